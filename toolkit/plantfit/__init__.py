@@ -1,0 +1,1 @@
+"""Validate and calibrate power-plant models against recorded tests and events."""

@@ -1,0 +1,50 @@
+"""The user's cache of things built: keyed by content, and safe under concurrent runs."""
+
+import hashlib
+import os
+import shutil
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from filelock import FileLock
+from platformdirs import user_cache_path
+
+from plantfit.errors import InputError
+
+
+def cache_folder() -> Path:
+    """Return the cache's root, which `PLANTFIT_CACHE` overrides."""
+    return Path(os.environ.get("PLANTFIT_CACHE") or user_cache_path("plantfit")).absolute()
+
+
+def digest(parts: Iterable[str | bytes]) -> str:
+    """Return a SHA-256 that also depends on where one part ends and the next begins."""
+    total = hashlib.sha256()
+    for part in parts:
+        total.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
+    return total.hexdigest()
+
+
+def cached(kind: str, key: Iterable[str | bytes], build: Callable[[Path], object]) -> Path:
+    """Return the folder for this key, which `build` fills the first time that it is asked for."""
+    folder = cache_folder() / kind / digest(key)[:32]
+    if folder.is_dir():
+        return folder
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder.parent}: the cache cannot be written: {error.strerror}. "
+            "Set PLANTFIT_CACHE to a folder that can."
+        ) from error
+    with FileLock(folder.with_suffix(".lock")):
+        if not folder.is_dir():
+            draft = folder.with_suffix(".draft")
+            shutil.rmtree(draft, ignore_errors=True)
+            draft.mkdir()
+            try:
+                build(draft)
+                draft.rename(folder)
+            finally:
+                shutil.rmtree(draft, ignore_errors=True)
+    return folder
