@@ -1,0 +1,113 @@
+"""The keys of a case file that say how a record is read, and which signal is taken from it."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+
+def _as_name(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+def _as_names(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value,)
+
+
+Name = Annotated[str, BeforeValidator(_as_name)]
+Names = Annotated[tuple[Name, ...], BeforeValidator(_as_names)]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class _Keys(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class Reading(_Keys):
+    """How a file is read. Each key settles something that most files show by themselves."""
+
+    time: Annotated[Names, Field(min_length=1, max_length=2)] | None = None
+    time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"] | None = None
+    day_first: bool | None = None
+    time_zone: str | None = None
+    sample_rate: Positive | None = None
+    encoding: str | None = None
+    separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    decimal: Literal[".", ","] | None = None
+    header: Annotated[int, Field(ge=0)] | None = None
+    sheet: Name | None = None
+    missing: Annotated[tuple[float | str, ...], BeforeValidator(_as_names)] = ()
+    where: dict[str, Name] = Field(default_factory=dict)
+
+
+class Phasor(_Keys):
+    """The columns of a voltage or a current: one each, or one for each of the phases a, b and c."""
+
+    waveforms: Names = ()
+    magnitude: Names = ()
+    angle: Names = ()
+    real: Names = ()
+    imaginary: Names = ()
+    line_to_line: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_list(cls, value: Any) -> Any:
+        return {"waveforms": value} if isinstance(value, list | tuple) else value
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        counts = tuple(map(len, (self.waveforms, self.magnitude, self.angle, self.real, self.imaginary)))
+        if counts not in {
+            (3, 0, 0, 0, 0),
+            *((0, n, n, 0, 0) for n in (1, 3)),
+            *((0, 0, 0, n, n) for n in (1, 3)),
+        }:
+            raise ValueError(
+                "give three waveform columns, or magnitude and angle, or real and imaginary "
+                "(one column each, or three each)"
+            )
+        return self
+
+
+class Channel(_Keys):
+    """One signal: a column, or a quantity derived from several, as (value - offset) / base."""
+
+    column: Name | None = None
+    offset: float = 0.0
+    base: float = 1.0
+    shift: float = 0.0
+    lowpass: Positive | None = None
+    unwrap: bool = False
+    angle_unit: Literal["deg", "rad"] | None = None
+    derive: Literal["magnitude", "angle", "real", "imaginary", "frequency", "P", "Q", "Pm"] | None = None
+    voltage: Phasor | None = None
+    current: Phasor | None = None
+    nominal_frequency: Positive | None = None
+    power: "Channel | None" = None
+    speed: "Channel | None" = None
+    H: Positive | None = None
+    D: float = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_name(cls, value: Any) -> Any:
+        return {"column": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.base == 0:
+            raise ValueError("base must not be 0")
+        sources = ("column", "voltage", "current", "power", "speed", "H")
+        given = {key for key in sources if getattr(self, key) is not None}
+        if self.derive is None:
+            if given != {"column"}:
+                raise ValueError('give either column, or derive with its sources, such as derive = "P"')
+        elif self.derive == "Pm":
+            if given != {"power", "speed", "H"}:
+                raise ValueError('derive = "Pm" takes power, speed and H, and no other source')
+        elif self.derive in ("P", "Q"):
+            if given != {"voltage", "current"}:
+                raise ValueError(f'derive = "{self.derive}" takes voltage and current, and no other source')
+        elif given not in ({"voltage"}, {"current"}):
+            raise ValueError(f'derive = "{self.derive}" takes either voltage or current, and no other source')
+        return self
