@@ -1,0 +1,4 @@
+/* The one translation unit of an exported model. */
+#include "model.h"
+
+#include "equations.h"

@@ -1,0 +1,98 @@
+/* Arithmetic on PF_LANES members at once. No operation lets one lane affect another.
+ *
+ * `real` takes + - * / as a double does, and `mask` takes & | ~. Generated code uses pf_const and the pf_
+ * functions, in which truth is 1.0. */
+#ifndef PF_LANES_H
+#define PF_LANES_H
+
+#include <math.h>
+#include <stdint.h>
+
+#if !defined(PF_ENSEMBLE)
+#define PF_LANES 1
+#elif defined(__AVX512DQ__)
+#define PF_LANES 8
+#elif defined(__AVX__)
+#define PF_LANES 4
+#else
+#define PF_LANES 2
+#endif
+
+#define PF_FUNCTION static inline
+#define PF_INLINE static inline __attribute__((always_inline))
+#define PF_APART static __attribute__((noinline, unused))
+#define PF_RARELY(condition) __builtin_expect(!!(condition), 0)
+#define EACH(i, count) for (int i = 0; i < (count); i++)
+
+#ifdef _WIN32
+#define PF_EXPORT __declspec(dllexport)
+#else
+#define PF_EXPORT __attribute__((visibility("default")))
+#endif
+
+#if PF_LANES == 1
+typedef double real;
+typedef int64_t mask;
+#define LANE(v, lane) (v)
+#define IS(comparison) (-(mask)(comparison))
+PF_INLINE real pick(mask where, real yes, real no) { return where ? yes : no; }
+PF_INLINE real pf_const(double value) { return value; }
+PF_INLINE int any(mask where) { return where != 0; }
+#else
+typedef double real __attribute__((vector_size(8 * PF_LANES)));
+typedef int64_t mask __attribute__((vector_size(8 * PF_LANES)));
+#define LANE(v, lane) (v)[lane]
+#define IS(comparison) ((mask)(comparison))
+PF_INLINE real pick(mask where, real yes, real no) { return (real)((where & (mask)yes) | (~where & (mask)no)); }
+PF_INLINE real pf_const(double value) { return value - (real){0}; }
+/* Built-ins stand in for immintrin.h, which takes longer to compile than a whole model. */
+PF_INLINE int any(mask where) {
+#if PF_LANES == 8
+    typedef long long words __attribute__((vector_size(64)));
+    return __builtin_ia32_cvtq2mask512((words)where) != 0;
+#elif PF_LANES == 4
+    return __builtin_ia32_movmskpd256((real)where) != 0;
+#else
+    return (where[0] | where[1]) != 0;
+#endif
+}
+#endif
+
+#define ZERO pf_const(0.0)
+#define ONE pf_const(1.0)
+#define NONE ((mask){0})
+#define ALL (~NONE)
+
+PF_INLINE mask bits_of(real x) { return (union { real x; mask bits; }){.x = x}.bits; }
+PF_INLINE real from_bits(mask bits) { return (union { mask bits; real x; }){.bits = bits}.x; }
+PF_INLINE real truth(mask where) { return pick(where, ONE, ZERO); }
+
+PF_INLINE real pf_lt(real a, real b) { return truth(IS(a < b)); }
+PF_INLINE real pf_le(real a, real b) { return truth(IS(a <= b)); }
+PF_INLINE real pf_eq(real a, real b) { return truth(IS(a == b)); }
+PF_INLINE real pf_ne(real a, real b) { return truth(IS(a != b)); }
+PF_INLINE real pf_not(real a) { return truth(IS(a == 0.0)); }
+PF_INLINE real pf_and(real a, real b) { return truth(IS(a != 0.0) & IS(b != 0.0)); }
+PF_INLINE real pf_or(real a, real b) { return truth(IS(a != 0.0) | IS(b != 0.0)); }
+PF_INLINE real pf_if_else(real condition, real yes, real no) { return pick(IS(condition != 0.0), yes, no); }
+PF_INLINE real pf_if_else_zero(real condition, real yes) { return pf_if_else(condition, yes, ZERO); }
+
+PF_INLINE real pf_fabs(real x) { return from_bits(bits_of(x) & INT64_MAX); }
+PF_INLINE real pf_copysign(real x, real sign) {
+    return from_bits((bits_of(x) & INT64_MAX) | (bits_of(sign) & INT64_MIN));
+}
+PF_INLINE real pf_sign(real x) { return pick(IS(x > 0.0), ONE, pick(IS(x < 0.0), -ONE, x)); }
+
+/* These two give b if either is NaN. */
+PF_INLINE real lesser(real a, real b) { return pick(IS(a < b), a, b); }
+PF_INLINE real greater(real a, real b) { return pick(IS(a > b), a, b); }
+
+/* Unlike C's, these keep a NaN: a limiter must not hide that its input has no value. */
+PF_INLINE real pf_fmin(real a, real b) { return pick(IS(a != a), a, lesser(a, b)); }
+PF_INLINE real pf_fmax(real a, real b) { return pick(IS(a != a), a, greater(a, b)); }
+
+PF_INLINE mask is_finite(real x) { return IS(pf_fabs(x) < INFINITY); }
+
+#include "elementary.h"
+
+#endif
