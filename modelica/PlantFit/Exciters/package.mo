@@ -1,0 +1,3 @@
+within PlantFit;
+package Exciters "Excitation systems with their voltage regulators"
+end Exciters;

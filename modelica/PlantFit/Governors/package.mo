@@ -1,0 +1,3 @@
+within PlantFit;
+package Governors "Turbines with their governors"
+end Governors;

@@ -1,0 +1,3 @@
+within PlantFit;
+package Interfaces "What a plant asks of the component in each slot"
+end Interfaces;

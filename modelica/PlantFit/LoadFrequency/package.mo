@@ -1,0 +1,3 @@
+within PlantFit;
+package LoadFrequency "Control areas, tie lines and automatic generation control"
+end LoadFrequency;

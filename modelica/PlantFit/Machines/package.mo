@@ -1,0 +1,3 @@
+within PlantFit;
+package Machines "Synchronous machines"
+end Machines;

@@ -1,0 +1,3 @@
+within PlantFit;
+package Stabilizers "Power system stabilisers"
+end Stabilizers;
