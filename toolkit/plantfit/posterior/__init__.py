@@ -1,0 +1,20 @@
+"""Priors, and posteriors as Gaussian mixtures with their modes, regions and identifiability."""
+
+from plantfit.posterior.grids import Curve, Surface
+from plantfit.posterior.identifiability import Summary
+from plantfit.posterior.posterior import Mode, Posterior
+from plantfit.posterior.prior import LogUniform, Normal, Prior, Uniform
+from plantfit.posterior.reconstruction import BANDWIDTHS
+
+__all__ = [
+    "BANDWIDTHS",
+    "Curve",
+    "LogUniform",
+    "Mode",
+    "Normal",
+    "Posterior",
+    "Prior",
+    "Summary",
+    "Surface",
+    "Uniform",
+]

@@ -1,0 +1,139 @@
+"""Distributions over all parameters at once: a Gaussian mixture inside bounds, or a few candidates."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from plantfit.arrays import Array
+from plantfit.posterior.prior import Prior
+from plantfit.posterior.warp import Warp
+from plantfit.posterior.weighted import Indices, log_sum_exp, log_volume, resample, whiten
+
+
+@dataclass(frozen=True)
+class Kernels:
+    """Gaussians that share one covariance, and belong to one mode."""
+
+    centres: Array  # [kernels, p]
+    weights: Array
+    factor: Array  # the covariance's Cholesky factor
+    mode: int = 0
+
+    def squared_distances(self, points: Array) -> Array:
+        """Return the squared Mahalanobis distances [points, kernels]."""
+        here, there = (whiten(x - self.centres[0], self.factor) for x in (points, self.centres))
+        return np.asarray((here**2).sum(axis=1)[:, None] - 2 * here @ there.T + (there**2).sum(axis=1))
+
+    def log_terms(self, points: Array) -> Array:
+        """Return each kernel's weighted log density [points, kernels]."""
+        constant = log_volume(self.factor) + 0.5 * len(self.factor) * math.log(math.tau)
+        return np.asarray(np.log(self.weights) - constant - 0.5 * self.squared_distances(points))
+
+
+class Mixture:
+    """A Gaussian mixture in warped coordinates, cut off at the prior's bounds and normalised inside them."""
+
+    def __init__(self, prior: Prior, warp: Warp, groups: Sequence[Kernels]) -> None:
+        self.prior, self.warp, self.groups = prior, warp, tuple(groups)
+        self.low, self.high = warp.forward(prior.low), warp.forward(prior.high)
+
+    def draw(self, n: int, rng: np.random.Generator) -> tuple[Array, Indices]:
+        """Return θ[n, p], and the mode of each."""
+        kept: list[tuple[Array, Indices]] = []
+        missing = n
+        for attempt in range(40, -1, -1):
+            warped, modes = self._unbounded(n if attempt == 40 else max(n, 4096), rng)
+            # Only a Gaussian that lies almost wholly outside reaches the last attempt, and is clipped.
+            inside = np.flatnonzero(self._inside(warped) | (attempt == 0))[:missing]
+            kept.append((np.clip(warped[inside], self.low, self.high), modes[inside]))
+            if not (missing := missing - len(inside)):
+                break
+        theta = self.warp.backward(np.concatenate([warped for warped, _ in kept]))
+        return np.clip(theta, self.prior.low, self.prior.high), np.concatenate([modes for _, modes in kept])
+
+    def log_density(self, theta: Array) -> Array:
+        """Return the log density at θ[N, p]."""
+        result = np.full(len(theta), -np.inf)
+        for rows, warped in self._blocks(theta):
+            terms = np.concatenate([group.log_terms(warped) for group in self.groups], axis=1)
+            result[rows] = log_sum_exp(terms) + self.warp.log_jacobian(theta[rows]) - self._log_mass
+        return result
+
+    def nearest(self, theta: Array) -> Array:
+        """Return the squared Mahalanobis distance from θ[N, p] to the nearest kernel."""
+        result = np.full(len(theta), np.inf)
+        for rows, warped in self._blocks(theta):
+            result[rows] = np.min([g.squared_distances(warped).min(axis=1) for g in self.groups], axis=0)
+        return result
+
+    def to_dict(self) -> dict[str, Any]:
+        groups = [
+            {key: np.asarray(value).tolist() for key, value in vars(group).items()} for group in self.groups
+        ]
+        return {"powers": list(self.warp.powers), "groups": groups}
+
+    @classmethod
+    def from_dict(cls, prior: Prior, stored: Mapping[str, Any]) -> "Mixture":
+        groups = [
+            Kernels(
+                np.array(each["centres"]), np.array(each["weights"]), np.array(each["factor"]), each["mode"]
+            )
+            for each in stored["groups"]
+        ]
+        return cls(prior, Warp(tuple(stored["powers"])), groups)
+
+    def _blocks(self, theta: Array) -> Iterator[tuple[Indices, Array]]:
+        """Yield the rows inside the bounds, few enough at a time for their distances to fit the cache."""
+        warped = self.warp.forward(theta)
+        rows = np.flatnonzero(np.isfinite(self.prior.log_density(theta)) & np.isfinite(warped).all(axis=1))
+        step = 1 + 2**17 // sum(len(group.weights) for group in self.groups)
+        for first in range(0, len(rows), step):
+            yield rows[first : first + step], warped[rows[first : first + step]]
+
+    def _unbounded(self, n: int, rng: np.random.Generator) -> tuple[Array, Indices]:
+        chosen = resample(np.concatenate([group.weights for group in self.groups]), n, rng)
+        owners = np.repeat(np.arange(len(self.groups)), [len(g.weights) for g in self.groups])[chosen]
+        warped = np.concatenate([group.centres for group in self.groups])[chosen]
+        noise = rng.standard_normal(warped.shape)
+        for index, group in enumerate(self.groups):
+            warped[owners == index] += noise[owners == index] @ group.factor.T
+        return warped, np.array([group.mode for group in self.groups])[owners]
+
+    def _inside(self, warped: Array) -> Array:
+        return np.asarray(((warped >= self.low) & (warped <= self.high)).all(axis=1))
+
+    @cached_property
+    def _log_mass(self) -> float:
+        inside = self._inside(self._unbounded(40_000, np.random.default_rng(0))[0])
+        total = sum(group.weights.sum() for group in self.groups)
+        return math.log(total * max(inside.sum(), 1) / len(inside))
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """A few parameter sets that hold all the probability. Each is a mode."""
+
+    points: Array  # [candidates, p]
+    weights: Array
+
+    def draw(self, n: int, rng: np.random.Generator) -> tuple[Array, Indices]:
+        chosen = resample(self.weights, n, rng)
+        return self.points[chosen], chosen
+
+    def log_density(self, theta: Array) -> Array:
+        """Return the log probability of θ[N, p]."""
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(self._matches(theta) @ self.weights))
+
+    def nearest(self, theta: Array) -> Array:
+        return np.where(self._matches(theta).any(axis=1), 0.0, np.inf)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"candidates": self.points.tolist(), "weights": self.weights.tolist()}
+
+    def _matches(self, theta: Array) -> Array:
+        return np.asarray(np.isclose(theta[:, None], self.points, rtol=1e-12, atol=0).all(axis=2))

@@ -1,0 +1,257 @@
+"""What the data say of the parameters, whichever method found it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from plantfit.arrays import Array
+from plantfit.errors import InputError
+from plantfit.posterior.clusters import find_modes
+from plantfit.posterior.grids import Curve, Surface, curve, surface
+from plantfit.posterior.identifiability import Summary, Verdict, judge, judge_candidates
+from plantfit.posterior.marginal import Marginal, stepped
+from plantfit.posterior.mixture import Candidates, Kernels, Mixture
+from plantfit.posterior.prior import Prior, Uniform
+from plantfit.posterior.reconstruction import marginalise, reconstruct
+from plantfit.posterior.warp import Warp
+from plantfit.posterior.weighted import distinct, quantile, triangular, whiten
+
+FORMAT = 1
+REGIONS = (0.5, 0.95)
+Point = ArrayLike | Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Mode:
+    """One answer that the data allow: its share of the probability, and its peak."""
+
+    weight: float
+    parameters: dict[str, float]
+
+
+class Posterior:
+    """A distribution over the parameters, with no mass outside their bounds.
+
+    Make one with a `from_` method. Wherever θ is asked for, give one vector in the order of `names`,
+    an array of them, or a mapping by name.
+    """
+
+    def __init__(
+        self, prior: Prior, joint: Mixture | Candidates, marginals: Sequence[Marginal], modes: Sequence[Mode]
+    ) -> None:
+        self.prior, self.names, self.modes = prior, prior.names, list(modes)
+        self.estimate = self._points(max(modes, key=lambda mode: mode.weight).parameters)
+        self._joint, self._marginals = joint, tuple(marginals)
+
+    @classmethod
+    def from_particles(
+        cls,
+        prior: Prior,
+        particles: ArrayLike,
+        weights: ArrayLike | None = None,
+        *,
+        bandwidth: str = "auto",
+        climb: Callable[[list[Array]], Array] | None = None,
+    ) -> "Posterior":
+        """Reconstruct the distribution of weighted particles [N, p], in one of the `BANDWIDTHS`.
+
+        `climb` maps the particles of each mode to the peaks [modes, p]. Without it, a mode's peak is its
+        particle of the highest density.
+        """
+        theta, shares = distinct(*_checked(particles, weights, len(prior)))
+        if not np.isfinite(prior.log_density(theta)).all():
+            raise InputError("Some particles lie outside the prior's bounds. Give those a weight of zero.")
+        members = find_modes(Warp.natural(prior).forward(theta), shares)
+        joint, marginals = reconstruct(prior, theta, shares, members, bandwidth)
+        groups = [theta[each] for each in members]
+        peaks = climb(groups) if climb else [each[np.argmax(joint.log_density(each))] for each in groups]
+        modes = [
+            _mode(prior.names, shares[each].sum(), peak) for each, peak in zip(members, peaks, strict=True)
+        ]
+        return cls(prior, joint, marginals, modes)
+
+    @classmethod
+    def from_gaussian(cls, prior: Prior, mean: ArrayLike, covariance: ArrayLike) -> "Posterior":
+        """Cut a Gaussian off at the prior's bounds. A mean that lies outside is moved onto them."""
+        centre, spread = np.asarray(mean, dtype=float), np.asarray(covariance, dtype=float)
+        if centre.shape != (len(prior),) or spread.shape != (len(prior),) * 2:
+            raise InputError(f"The mean and the covariance must be those of the {len(prior)} parameters.")
+        if not (np.isfinite(centre).all() and np.isfinite(spread).all() and (np.diag(spread) >= 0).all()):
+            raise InputError("The mean and the covariance must be finite, and no variance negative.")
+        centre = np.clip(centre, prior.low, prior.high)
+        kernel = Kernels(centre[None], np.ones(1), _factor(spread, centre, prior.high - prior.low))
+        joint = Mixture(prior, Warp((1,) * len(prior)), [kernel])
+        return cls(prior, joint, marginalise(joint), [_mode(prior.names, 1.0, centre)])
+
+    @classmethod
+    def from_candidates(cls, names: Sequence[str], candidates: ArrayLike, weights: ArrayLike) -> "Posterior":
+        """Put all the probability on candidates [K, p]. Each is a mode, in the order given."""
+        points, shares = _checked(candidates, weights, len(names))
+        low, high = points.min(axis=0), points.max(axis=0)
+        high = np.where(high > low, high, low + 1e-9 * np.maximum(np.abs(low), 1))
+        prior = Prior(
+            {name: Uniform(a, b) for name, a, b in zip(names, low.tolist(), high.tolist(), strict=True)}
+        )
+        modes = [_mode(names, share, point) for share, point in zip(shares, points, strict=True)]
+        return cls(prior, Candidates(points, shares), [stepped(values, shares) for values in points.T], modes)
+
+    def summary(self, name: str) -> Summary:
+        """Return one parameter's estimate, moments, interval and identifiability."""
+        column = self.prior.index(name)
+        marginal, estimate = self._marginals[column], float(self.estimate[column])
+        return Summary(estimate, marginal.mean, marginal.sd, self.interval(name), *self._verdicts[column])
+
+    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """Return the shortest interval that holds this share of a parameter's probability."""
+        return self._marginals[self.prior.index(name)].shortest(_level(level))
+
+    def sample(self, n: int, seed: int = 0) -> Array:
+        """Draw θ[n, p]."""
+        return self._joint.draw(n, np.random.default_rng(seed))[0]
+
+    def density(self, theta: Point) -> Any:
+        """Return the probability density at θ; for candidates, the probability."""
+        points = self._points(theta)
+        return np.exp(self._joint.log_density(points.reshape(-1, len(self.names)))).reshape(
+            points.shape[:-1]
+        )[()]
+
+    def threshold(self, level: float = 0.95) -> float:
+        """Return the density that bounds the highest-density region of this level."""
+        return quantile(self._densities, np.ones(len(self._densities)), 1 - _level(level))
+
+    def contains(self, theta: Point, level: float = 0.95, region: str = "highest-density") -> Any:
+        """Return whether θ lies in the "highest-density" region, or in the union of "ellipsoids".
+
+        The union takes from each Gaussian the ellipsoid that holds `level`, and so holds at least that.
+        """
+        points = self._points(theta)
+        if region == "highest-density":
+            inside = np.asarray(self.density(points) >= self.threshold(level))
+        elif region == "ellipsoids":
+            from scipy.special import chdtri
+
+            distances = self._joint.nearest(points.reshape(-1, len(self.names))).reshape(points.shape[:-1])
+            inside = np.asarray(distances <= chdtri(len(self.names), 1 - _level(level)))
+        else:
+            raise InputError(f'There is no region "{region}". Choose "highest-density" or "ellipsoids".')
+        return inside if inside.ndim else bool(inside)
+
+    def marginal(self, name: str, points: int = 200, levels: Sequence[float] = REGIONS) -> Curve:
+        """Return one parameter's density on a grid, which is uneven where narrow peaks need that."""
+        return curve(self._marginals[self.prior.index(name)], points, [_level(level) for level in levels])
+
+    def pair(self, x: str, y: str, points: int = 48, levels: Sequence[float] = REGIONS) -> Surface:
+        """Return two parameters' density on a grid."""
+        columns = [self.prior.index(x), self.prior.index(y)]
+        marginals = [self._marginals[column] for column in columns]
+        return surface(marginals, self._draws[:, columns], points, [_level(level) for level in levels])
+
+    def to_arviz(self, draws: int = 4000, seed: int = 0) -> Any:
+        """Return independent draws as ArviZ's inference data, in one chain."""
+        try:
+            import arviz
+        except ImportError as error:
+            raise InputError(
+                'Exporting needs ArviZ. Install it with: pip install "plantfit[arviz]"'
+            ) from error
+        columns = dict(zip(self.names, self.sample(draws, seed).T[:, None], strict=True))
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=columns)
+        return arviz.from_dict({"posterior": columns})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return JSON values from which `from_dict` makes the same posterior."""
+        marginals = [
+            {key: np.asarray(x).tolist() for key, x in vars(each).items()} for each in self._marginals
+        ]
+        return {
+            "format": FORMAT,
+            "names": list(self.names),
+            "prior": self.prior.to_dict(),
+            "modes": [asdict(mode) for mode in self.modes],
+            "joint": self._joint.to_dict(),
+            "marginals": marginals,
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Posterior":
+        """Undo `to_dict`."""
+        if stored.get("format") != FORMAT:
+            raise InputError(
+                f"This posterior has the format {stored.get('format')}, not {FORMAT}. Update plantfit."
+            )
+        prior = Prior.from_dict({name: stored["prior"][name] for name in stored["names"]})
+        joint: Mixture | Candidates
+        if "candidates" in stored["joint"]:
+            joint = Candidates(np.array(stored["joint"]["candidates"]), np.array(stored["joint"]["weights"]))
+        else:
+            joint = Mixture.from_dict(prior, stored["joint"])
+        marginals = [
+            Marginal(np.array(each["levels"]), np.array(each["values"]), each["mean"], each["sd"])
+            for each in stored["marginals"]
+        ]
+        return cls(prior, joint, marginals, [Mode(**mode) for mode in stored["modes"]])
+
+    def _points(self, theta: Point) -> Array:
+        if isinstance(theta, Mapping):
+            if missing := [name for name in self.names if name not in theta]:
+                raise InputError(f"θ has no value for {', '.join(missing)}. Give every estimated parameter.")
+            return np.stack(np.broadcast_arrays(*(theta[name] for name in self.names)), axis=-1).astype(float)
+        points = np.atleast_1d(np.asarray(theta, dtype=float))
+        if points.shape[-1] != len(self.names):
+            raise InputError(f"θ has {points.shape[-1]} values where it needs {', '.join(self.names)}.")
+        return points
+
+    @cached_property
+    def _draws(self) -> Array:
+        return self.sample(40_000)
+
+    @cached_property
+    def _densities(self) -> Array:
+        return np.asarray(self.density(self.sample(8000)))
+
+    @cached_property
+    def _verdicts(self) -> list[Verdict]:
+        if isinstance(self._joint, Candidates):
+            return judge_candidates(self.names, self._marginals)
+        theta, labels = self._joint.draw(4000, np.random.default_rng(0))
+        return judge(self.prior, self._marginals, theta, labels, self._joint.warp)
+
+
+def _mode(names: Sequence[str], weight: float, peak: Array) -> Mode:
+    return Mode(min(float(weight), 1.0), dict(zip(names, peak.tolist(), strict=True)))
+
+
+def _level(level: float) -> float:
+    if not 0 < level < 1:
+        raise InputError(f"A level is a share between 0 and 1, such as 0.95, not {level}.")
+    return level
+
+
+def _checked(points: ArrayLike, weights: ArrayLike | None, p: int) -> tuple[Array, Array]:
+    theta = np.asarray(points, dtype=float)
+    if theta.ndim != 2 or theta.shape[1] != p or not len(theta) or not np.isfinite(theta).all():
+        raise InputError(
+            f"The points must be finite, in an array [N, {p}]; theirs has the shape {theta.shape}."
+        )
+    shares = np.ones(len(theta)) if weights is None else np.asarray(weights, dtype=float)
+    if shares.shape != (len(theta),) or not ((shares >= 0).all() and 0 < shares.sum() < np.inf):
+        raise InputError("There must be one finite weight for each point, none negative and not all zero.")
+    return theta, shares / shares.sum()
+
+
+def _factor(covariance: Array, mean: Array, widths: Array) -> Array:
+    """Return a Cholesky factor, even where the covariance is singular or dwarfs the bounds."""
+    sd = np.maximum(np.sqrt(np.diag(covariance)), 1e-12 * np.abs(mean) + 1e-100)
+    variances, axes = np.linalg.eigh((covariance + covariance.T) / (2 * np.outer(sd, sd)))
+    factor = triangular((axes * np.sqrt(np.maximum(variances, 1e-14))).T * sd)
+    if (sd <= widths).all():
+        return factor
+    # Hardly a draw would fall inside. A Gaussian as wide as the bounds is nearly as flat between them.
+    root = triangular(np.vstack([whiten(np.eye(len(sd)), factor).T, np.diag((sd > widths) / widths)]))
+    return triangular(whiten(np.eye(len(sd)), root).T)
