@@ -1,4 +1,5 @@
 within PlantFit;
 package Blocks "The pieces of a block diagram. Each starts at rest, and a zero time constant bypasses it"
+  constant Real pi = 3.141592653589793;
   constant Real shortTime(unit = "s") = 0.001 "Stands for a zero time constant whose block must keep its state";
 end Blocks;

@@ -1,0 +1,10 @@
+within PlantFit.Blocks;
+block Change "How far the input has moved since the start"
+  extends Interfaces.SISO;
+protected
+  parameter Real u0(unit = "pu", fixed = false) "Input at the start";
+initial equation
+  u0 = u;
+equation
+  y = u - u0;
+end Change;

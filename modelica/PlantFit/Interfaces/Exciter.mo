@@ -1,0 +1,20 @@
+within PlantFit.Interfaces;
+partial model Exciter "An excitation system, which starts at rest with efd = efd0 whatever its inputs are"
+  parameter Real efd0(unit = "pu") = 1.5 "Field voltage at the start";
+  input Real vt(unit = "pu", start = 1) "Terminal voltage";
+  input Real vref(unit = "pu", start = 1) "Voltage reference; only its change acts (optional)";
+  input Real vs(unit = "pu", start = 0) "Stabiliser's signal (optional)";
+  input Real ifd(unit = "pu", start = 0) "Field current (optional)";
+  output Real efd(unit = "pu") "Field voltage";
+protected
+  parameter Real vt0(unit = "pu", fixed = false, start = 1) "Terminal voltage at the start";
+  parameter Real vref0(unit = "pu", fixed = false, start = 1) "Voltage reference at the start";
+  parameter Real vs0(unit = "pu", fixed = false) "Stabiliser's signal at the start";
+  Real setpoint(unit = "pu") "The terminal voltage at the start, plus what vref and vs have added since";
+initial equation
+  vt0 = vt;
+  vref0 = vref;
+  vs0 = vs;
+equation
+  setpoint = vt0 + (vref - vref0) + (vs - vs0);
+end Exciter;

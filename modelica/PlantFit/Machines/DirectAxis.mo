@@ -1,0 +1,34 @@
+within PlantFit.Machines;
+partial model DirectAxis "The field, d-axis damper and shaft that PSS/E's machines share"
+  extends Stator(final xd = Xppd, final pm0 = te0*(1 + dw0) + D*dw0);
+  parameter Real Tpd0(unit = "s", min = 0) = 5 "d-axis open-circuit transient time constant T'd0";
+  parameter Real Tppd0(unit = "s", min = 0) = 0.07 "d-axis open-circuit subtransient time constant T''d0";
+  parameter Real Tppq0(unit = "s", min = 0) = 0.09 "q-axis open-circuit subtransient time constant T''q0";
+  parameter Real H(unit = "s", min = 0) = 4.28 "Inertia constant";
+  parameter Real D(unit = "pu") = 0 "Damping";
+  parameter Real Xd(unit = "pu", min = 0) = 1.84 "d-axis synchronous reactance";
+  parameter Real Xq(unit = "pu", min = 0) = 1.75 "q-axis synchronous reactance";
+  parameter Real Xpd(unit = "pu", min = 0) = 0.41 "d-axis transient reactance X'd";
+  parameter Real Xppd(unit = "pu", min = 0) = 0.2 "Subtransient reactance X''d";
+  parameter Real Xl(unit = "pu", min = 0) = 0.12 "Leakage reactance";
+  parameter Real S10(unit = "1", min = 0) = 0.11 "Saturation at 1.0 pu";
+  parameter Real S12(unit = "1", min = 0) = 0.39 "Saturation at 1.2 pu";
+  Real epq(unit = "pu") "Transient q-axis voltage";
+  Real psikd(unit = "pu") "Flux of the d-axis damper";
+  Real isat(unit = "pu") "Field current that saturation takes";
+protected
+  final parameter Real kd(unit = "1") = (Xppd - Xl)/(Xpd - Xl) "Share of epq in eq";
+  final parameter Real epq0(unit = "pu") = eq0 + (Xpd - Xppd)*id0 "epq at the start";
+  Real damperd(unit = "pu") "Voltage that drives the d-axis damper";
+initial equation
+  epq = epq0;
+  psikd = epq0 - (Xpd - Xl)*id0;
+equation
+  assert(Xpd > Xl, "The machine's Xpd must be greater than its Xl");
+  eq = kd*epq + (1 - kd)*psikd;
+  damperd = epq - psikd - (Xpd - Xl)*id;
+  ifd = epq + (Xd - Xpd)*(id + (1 - kd)/(Xpd - Xl)*damperd) + isat;
+  der(epq) = (efd - ifd)/Blocks.nonzero(Tpd0);
+  der(psikd) = damperd/Blocks.nonzero(Tppd0);
+  der(dw) = ((pm - D*dw)/(1 + dw) - te)/(2*H);
+end DirectAxis;

@@ -1,0 +1,6 @@
+within PlantFit.Machines;
+model GENROU "Round-rotor machine with quadratic saturation"
+  extends RoundRotor(final saturation0 = Blocks.quadraticSaturation(flux0, 1.0, S10, 1.2, S12)/flux0);
+equation
+  saturation = Blocks.quadraticSaturation(flux, 1.0, S10, 1.2, S12)/flux;
+end GENROU;
