@@ -24,6 +24,19 @@
 #define PF_RARELY(condition) __builtin_expect(!!(condition), 0)
 #define EACH(i, count) for (int i = 0; i < (count); i++)
 
+/* C has no empty arrays. */
+#define PF_ROOM(count) ((count) > 0 ? (count) : 1)
+
+/* A small model is inlined into each stage of a step, where its states stay in registers. */
+#define PF_SMALL (PF_LANES > 1 && PF_STATES <= 6 && !PF_DELAYS)
+#if PF_LANES > 1
+#define PF_FLAT __attribute__((flatten))
+#define EACH_UNROLLED(i, count) _Pragma("GCC unroll 8") EACH(i, count)
+#else
+#define PF_FLAT
+#define EACH_UNROLLED EACH
+#endif
+
 #ifdef _WIN32
 #define PF_EXPORT __declspec(dllexport)
 #else
@@ -90,6 +103,20 @@ PF_INLINE real greater(real a, real b) { return pick(IS(a > b), a, b); }
 /* Unlike C's, these keep a NaN: a limiter must not hide that its input has no value. */
 PF_INLINE real pf_fmin(real a, real b) { return pick(IS(a != a), a, lesser(a, b)); }
 PF_INLINE real pf_fmax(real a, real b) { return pick(IS(a != a), a, greater(a, b)); }
+
+/* a b + c, rounded once where the CPU can. */
+PF_INLINE real fused(real a, real b, real c) {
+#if PF_LANES >= 4 && defined(__FMA__) && defined(__clang__)
+    EACH(lane, PF_LANES) c[lane] = __builtin_fma(a[lane], b[lane], c[lane]);
+    return c;
+#elif PF_LANES == 8
+    return __builtin_ia32_vfmaddpd512_mask(a, b, c, 0xff, 4);
+#elif PF_LANES == 4 && defined(__FMA__)
+    return __builtin_ia32_vfmaddpd256(a, b, c);
+#else
+    return a * b + c;
+#endif
+}
 
 PF_INLINE mask is_finite(real x) { return IS(pf_fabs(x) < INFINITY); }
 

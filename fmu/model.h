@@ -28,9 +28,6 @@
 #include "lanes.h"
 #include "sizes.h"
 
-/* C has no empty arrays. */
-#define PF_ROOM(count) ((count) > 0 ? (count) : 1)
-
 typedef struct {
     real t;
     real x[PF_ROOM(PF_STATES)];

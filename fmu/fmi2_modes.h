@@ -1,0 +1,129 @@
+/* The functions that belong to model exchange or to co-simulation alone. Part of fmi2.h. */
+
+fmi2Status fmi2EnterEventMode(fmi2Component c) { return fmi2OK; }
+fmi2Status fmi2EnterContinuousTimeMode(fmi2Component c) { return fmi2OK; }
+
+fmi2Status fmi2NewDiscreteStates(fmi2Component c, fmi2EventInfo *info) {
+    Instance *self = c;
+    System *s = SYSTEM(self);
+    double before[STATE_ROOM], after[STATE_ROOM];
+    refresh(self);
+    memcpy(before, s->m.x, sizeof before);
+    system_event(s, ALL, after);
+    self->readable = 0;
+    *info = (fmi2EventInfo){
+        .terminateSimulation = terminated(self),
+        .valuesOfContinuousStatesChanged = update(ALL, PF_STATES, before, after) != 0,
+        .nextEventTimeDefined = s->next_time < INFINITY,
+        .nextEventTime = s->next_time,
+    };
+    return health(self);
+}
+
+fmi2Status fmi2CompletedIntegratorStep(fmi2Component c, fmi2Boolean no_return, fmi2Boolean *event,
+                                       fmi2Boolean *terminate) {
+    Instance *self = c;
+    System *s = SYSTEM(self);
+    const double planned = s->next_time;
+    refresh(self);
+    /* The importer shows only the ends of its steps, so a delay line is linear between them. */
+    system_note(s, 3);
+    EACH(i, PF_DELAYS) {
+        double *v = s->line[i].noted;
+        v[1] = v[0] + (v[3] - v[0]) / 3, v[2] = v[3] - (v[3] - v[0]) / 3;
+    }
+    system_accept(s, s->alive);
+    system_crossings(s, self->solver.z);
+    *event = any(any_crossed(&self->solver, self->solver.z)) || s->next_time != planned;
+    *terminate = terminated(self);
+    return health(self);
+}
+
+fmi2Status fmi2SetTime(fmi2Component c, fmi2Real t) {
+    MODEL(c)->t = t;
+    touch(c);
+    return fmi2OK;
+}
+
+fmi2Status fmi2SetContinuousStates(fmi2Component c, const fmi2Real x[], size_t n) {
+    if (n != PF_STATES) return refuse(c, "That is not the number of states.");
+    EACH(i, PF_STATES) MODEL(c)->x[i] = x[i];
+    touch(c);
+    return fmi2OK;
+}
+
+fmi2Status fmi2GetContinuousStates(fmi2Component c, fmi2Real x[], size_t n) {
+    if (n != PF_STATES) return refuse(c, "That is not the number of states.");
+    refresh(c);
+    EACH(i, PF_STATES) x[i] = MODEL(c)->x[i];
+    return fmi2OK;
+}
+
+fmi2Status fmi2GetNominalsOfContinuousStates(fmi2Component c, fmi2Real nominal[], size_t n) {
+    if (n != PF_STATES) return refuse(c, "That is not the number of states.");
+    EACH(i, PF_STATES) nominal[i] = pf_state_nominal[i];
+    return fmi2OK;
+}
+
+fmi2Status fmi2GetDerivatives(fmi2Component c, fmi2Real dx[], size_t n) {
+    if (n != PF_STATES) return refuse(c, "That is not the number of states.");
+    refresh(c);
+    pf_derivatives(MODEL(c), dx);
+    return SYSTEM(c)->unsolved ? fmi2Discard : fmi2OK;
+}
+
+/* An indicator is kept off zero, on the side that its relation holds, so that leaving zero is a crossing. */
+fmi2Status fmi2GetEventIndicators(fmi2Component c, fmi2Real z[], size_t n) {
+    if (n != PF_RELATIONS) return refuse(c, "That is not the number of event indicators.");
+    refresh(c);
+    system_crossings(SYSTEM(c), z);
+    EACH(i, PF_RELATIONS) z[i] += MODEL(c)->relation[i] != 0 ? 1e-14 : -1e-14;
+    return SYSTEM(c)->unsolved ? fmi2Discard : fmi2OK;
+}
+
+fmi2Status fmi2SetRealInputDerivatives(fmi2Component c, const fmi2ValueReference vr[], size_t n,
+                                       const fmi2Integer order[], const fmi2Real value[]) {
+    for (size_t i = 0; i < n; i++) {
+        if (vr[i] < FIRST_INPUT || vr[i] >= FIRST_STATE || order[i] != 1)
+            return refuse(c, "Only the first derivatives of inputs can be set.");
+        ((Instance *)c)->progress.slope[vr[i] - FIRST_INPUT] = value[i];
+    }
+    return fmi2OK;
+}
+
+fmi2Status fmi2GetRealOutputDerivatives(fmi2Component c, const fmi2ValueReference vr[], size_t n,
+                                        const fmi2Integer order[], fmi2Real value[]) {
+    return refuse(c, "The FMU provides no derivatives of outputs.");
+}
+
+fmi2Status fmi2DoStep(fmi2Component c, fmi2Real t, fmi2Real dt, fmi2Boolean no_return) {
+    Instance *self = c;
+    Solver *s = &self->solver;
+    double u[PF_ROOM(PF_INPUTS)];
+    if (self->progress.phase != RUNNING) return refuse(self, "The FMU is not initialised.");
+    if (!(dt >= 0 && dt < INFINITY)) return refuse(self, "The step is negative or not finite.");
+    refresh(self);
+    const double span = self->progress.stop - self->progress.start;
+    solver_set_span(s, span >= dt ? span : 512 * dt);
+    EACH(i, PF_INPUTS) u[i] = s->u_end[i] + self->progress.slope[i] * dt;
+    s->attempts = 0;
+    if (t + dt > s->end) solver_advance(s, t + dt, u);
+    self->readable = 0;
+    return terminated(self) ? fmi2Discard : health(self);
+}
+
+fmi2Status fmi2CancelStep(fmi2Component c) { return refuse(c, "Steps are never asynchronous."); }
+
+fmi2Status fmi2GetRealStatus(fmi2Component c, const fmi2StatusKind kind, fmi2Real *value) {
+    *value = MODEL(c)->t;
+    return kind == fmi2LastSuccessfulTime ? fmi2OK : fmi2Discard;
+}
+
+fmi2Status fmi2GetBooleanStatus(fmi2Component c, const fmi2StatusKind kind, fmi2Boolean *value) {
+    *value = terminated(c);
+    return kind == fmi2Terminated ? fmi2OK : fmi2Discard;
+}
+
+fmi2Status fmi2GetStatus(fmi2Component c, const fmi2StatusKind kind, fmi2Status *value) { return fmi2Discard; }
+fmi2Status fmi2GetIntegerStatus(fmi2Component c, const fmi2StatusKind kind, fmi2Integer *value) { return fmi2Discard; }
+fmi2Status fmi2GetStringStatus(fmi2Component c, const fmi2StatusKind kind, fmi2String *value) { return fmi2Discard; }

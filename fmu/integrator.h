@@ -1,0 +1,288 @@
+/* Carries a block of members across one interval of the input grid. Each lane has its own steps, method and
+ * events, and decides on them from its own numbers alone. */
+#ifndef PF_INTEGRATOR_H
+#define PF_INTEGRATOR_H
+
+#include "methods.h"
+
+#define STRAIN_LIMIT 8.0     /* attempts that speak for the other method, before it is taken */
+#define ROUGHNESS_LIMIT 48.0 /* rejections that mark a right-hand side as chattering; one corner costs fewer */
+#define CHATTER_LIMIT 8.0    /* events in quick succession, after which they are no longer located */
+#define RIPPLE 2e-4          /* the share of its range by which a chattering state may swing */
+#define FINEST 1e-6          /* the share of the run below which chatter is not resolved */
+
+/* An implicit step costs about this many explicit ones. */
+#define IMPLICIT_COST (1.5 + PF_STATES / 6.0 + PF_STATES * PF_STATES / 400.0)
+
+/* Say how long the run is. Steps are kept well below that, lest one pass over a pulse unseen. */
+static inline void solver_set_span(Solver *s, double span) {
+    s->span = span;
+    s->longest = span / (PF_RELATIONS ? 512 : 64);
+}
+
+/* Take new states, and widen their ranges. */
+PF_INLINE void solver_set_states(Solver *s, mask where, const real *x) {
+    EACH_UNROLLED(i, PF_STATES) {
+        const real value = s->now.x[i] = pick(where, x[i], s->now.x[i]);
+        s->low[i] = lesser(value, s->low[i]);
+        s->high[i] = greater(value, s->high[i]);
+    }
+}
+
+/* Begin from an initialised system. solver_jump must come next. */
+static inline void solver_start(Solver *s, const real *x, const double *nominal) {
+    EACH(i, PF_STATES) {
+        s->now.x[i] = s->low[i] = s->high[i] = x[i];
+        s->nominal[i] = pf_const(nominal[i] != 0 ? fabs(nominal[i]) : 1);
+    }
+    s->wish = s->chatter_step = pf_const(INFINITY);
+    s->last_event = pf_const(-INFINITY);
+    s->attempts = s->strain = s->roughness = s->chatter = ZERO;
+    s->stiff = s->jacobian_known = NONE;
+    s->allowance = 1e7;
+}
+
+PF_INLINE mask any_crossed(const Solver *s, const real *z) {
+    mask crossed = NONE;
+    EACH_UNROLLED(i, PF_RELATIONS) crossed |= system_crossed(&s->system, i, z[i]);
+    return crossed;
+}
+
+PF_INLINE mask time_event_due(const Solver *s, real left) {
+    const real t = s->end - left;
+    return IS(system_next_time(&s->system) <= t + slack(t));
+}
+
+/* Handle an event at the point where the system is. Return the step that keeps its kick within RIPPLE. */
+PF_APART real fire(Solver *s, mask where) {
+    real x[STATE_ROOM], dx[STATE_ROOM], calm = pf_const(INFINITY);
+    system_event(&s->system, where, x);
+    where &= system_alive(&s->system);
+    solver_set_states(s, where, x);
+    evaluate(s, where, s->left, s->now.x, dx);
+    EACH(i, PF_STATES) {
+        calm = lesser(RIPPLE * (s->high[i] - s->low[i]) / pf_fabs(dx[i] - s->now.dx[i]), calm);
+        s->now.dx[i] = pick(where, dx[i], s->now.dx[i]);
+    }
+    s->jacobian_known &= ~where;
+    return calm;
+}
+
+/* Go on from time t with the inputs u, though they, or the states, may have jumped. With `event` false, an
+ * event is handled only if an indicator or a clock asks for one. */
+PF_APART void solver_jump(Solver *s, double t, const double *u, int event) {
+    const mask alive = system_alive(&s->system);
+    s->end = t;
+    s->left = ZERO;
+    EACH(i, PF_INPUTS) s->u_end[i] = u[i], s->slope[i] = 0;
+    s->jacobian_known = NONE;
+    evaluate(s, alive, ZERO, s->now.x, s->now.dx);
+    system_crossings(&s->system, s->z);
+    const mask due = alive & (event ? ALL : any_crossed(s, s->z) | time_event_due(s, ZERO));
+    if (any(due)) fire(s, due);
+}
+
+/* Try a step of h by each lane's method, and leave the system at its end. */
+PF_APART void attempt(Solver *s, mask where, real h) {
+    const mask implicit = where & s->stiff;
+    system_rewind(&s->system, where);
+    if (any(where & ~s->stiff)) dormand_prince(s, where & ~s->stiff, h);
+    if (any(implicit)) rodas(s, implicit, h);
+#if PF_DELAYS
+    for (int thirds = 1; thirds <= 3; thirds++) {
+        real x[STATE_ROOM];
+        interpolate(s, h, thirds / 3.0, x);
+        revisit(s, where, s->left - thirds / 3.0 * h, thirds < 3 ? x : s->trial.x);
+        system_note(&s->system, thirds);
+    }
+    s->error += system_delay_error(&s->system);
+#else
+    if (any(implicit)) revisit(s, implicit, s->left - h, s->trial.x);
+#endif
+    system_crossings(&s->system, s->z);
+}
+
+/* Shorten the attempt until it ends just past its first crossing, by the Illinois rule. Return its length. */
+PF_APART real locate(Solver *s, mask accepted, mask where, real h) {
+    real z_before[PF_ROOM(PF_RELATIONS)], z_after[PF_ROOM(PF_RELATIONS)];
+    real before = ZERO, after = h, last_side = ZERO;
+    const real resolution = 1e-9 * h + 1e-15 * (fabs(s->end) + s->left);
+    EACH(i, PF_RELATIONS) z_after[i] = s->z[i];
+    system_rewind(&s->system, where);
+    revisit(s, where, s->left, s->now.x);
+    system_crossings(&s->system, z_before);
+    for (int round = 0; round < 100 && any(where &= IS(after - before > resolution)); round++) {
+        real share = ONE;
+        EACH(i, PF_RELATIONS) {
+            const real root = z_before[i] / (z_before[i] - z_after[i]);
+            share = pick(system_crossed(&s->system, i, z_after[i]), lesser(root, share), share);
+        }
+        if (round > 6 && round % 2) share = pf_const(0.5);
+        const real guess = before + share * (after - before);
+        const real probe = lesser(greater(guess, before + 0.5 * resolution), after - 0.5 * resolution);
+        attempt(s, where, probe);
+        const mask past = where & any_crossed(s, s->z), short_of = where & ~past;
+        const real side = pick(past, ONE, -ONE), weight = pick(IS(side == last_side), pf_const(0.5), ONE);
+        EACH(i, PF_RELATIONS) {
+            z_before[i] = pick(short_of, s->z[i], weight * z_before[i]);
+            z_after[i] = pick(past, s->z[i], weight * z_after[i]);
+        }
+        before = pick(short_of, probe, before);
+        after = pick(past, probe, after);
+        last_side = side;
+    }
+    /* The probes overwrote the other lanes' attempts, which come out the same again. */
+    attempt(s, accepted, after);
+    return after;
+}
+
+/* Factors come from a short list, so nearby parameters take the very same steps and can be differenced. */
+static inline real step_factor(real error) {
+    static const double below[] = {1e10, 1e5, 100, 1, 0.3, 1e-2, 1e-4, 1e-8};
+    static const double factor[] = {0.125, 0.3, 0.6, 0.9, 1, 1.3, 2, 5};
+    real chosen = pf_const(0.1);
+    _Pragma("GCC unroll 8") EACH(i, 8) chosen = pick(IS(error <= below[i]), pf_const(factor[i]), chosen);
+    return chosen;
+}
+
+/* Return the lanes that should change method: to implicit where stability holds the explicit steps down,
+ * and back where explicit steps would cost less. */
+static inline mask weigh_method(Solver *s, mask where, mask accepted, real h, double width) {
+    mask strained = NONE;
+    if (any(where & ~s->stiff))
+        strained = ~IS(explicit_stiffness(s, h) < 4.0) & IS(h * IMPLICIT_COST < fmin(width, s->longest));
+    if (any(where & s->stiff)) {
+        const real reach = lesser(s->wish, pf_const(width));
+        const mask wasted = accepted & IS(implicit_stiffness(s, reach) < 4.0 * IMPLICIT_COST * IMPLICIT_COST);
+        strained = (s->stiff & wasted) | (~s->stiff & strained);
+    }
+    const real strain = pick(strained, s->strain + pick(s->stiff, pf_const(0.25), ONE),
+                             greater(s->strain - pick(s->stiff, ONE, pf_const(0.25)), ZERO));
+    const mask change = where & IS(strain >= STRAIN_LIMIT);
+    s->strain = pick(where, pick(change, ZERO, strain), s->strain);
+    return change;
+}
+
+/* Return the attempts that stand. Across a discontinuity that the solution slides along, no step meets the
+ * tolerance; but neither do the errors add up, so there the ripple is bounded instead. */
+static inline mask judge(Solver *s, mask where, real h) {
+    const mask rough = where & IS(s->roughness >= ROUGHNESS_LIMIT);
+    if (any(rough)) {
+        mask ripples = rough & IS(h <= FINEST * s->span) & is_finite(s->error);
+        EACH(i, PF_STATES) {
+            const real size = greater(s->high[i] - s->low[i], s->nominal[i]);
+            ripples &= IS(pf_fabs(s->trial.x[i] - s->now.x[i]) <= 1e-3 * size);
+        }
+        s->error = pick(rough, pick(ripples, lesser(s->error, pf_const(1e-3)), 0.04 * s->error), s->error);
+    }
+    const mask accepted = where & IS(s->error <= 1.0);
+    const real roughness = s->roughness + pick(accepted, pf_const(-0.125), ONE);
+    s->roughness = pick(where, lesser(greater(roughness, ZERO), pf_const(ROUGHNESS_LIMIT + 4)), s->roughness);
+    return accepted;
+}
+
+PF_INLINE mask commit(Solver *s, mask where, real h) {
+    solver_set_states(s, where, s->trial.x);
+    EACH_UNROLLED(i, PF_STATES) s->now.dx[i] = pick(where, s->trial.dx[i], s->now.dx[i]);
+    s->left = pick(where, s->left - h, s->left);
+    return system_accept(&s->system, where);
+}
+
+/* Count events that follow each other at once, as in a sliding mode. While they do, they are handled at the
+ * ends of steps that are short enough to bound the ripple. */
+static inline void watch_chatter(Solver *s, mask crossed, real calm) {
+    const real t = s->end - s->left;
+    const mask quick = IS(t - s->last_event < FINEST * s->span), sliding = IS(s->chatter >= CHATTER_LIMIT);
+    const real count = pick(sliding, pf_const(3 * CHATTER_LIMIT), pick(quick, s->chatter + 1.0, ZERO));
+    const real step = lesser(greater(calm, pf_const(FINEST * s->span)), pf_const(100 * FINEST * s->span));
+    s->chatter = pick(crossed, count, s->chatter);
+    s->chatter_step = pick(crossed, from_bits(bits_of(step) & -((int64_t)1 << 51)), s->chatter_step);
+    s->last_event = pick(crossed, t, s->last_event);
+}
+
+/* Whether the attempt finished the interval with nothing to decide, so that the fast path may take it. */
+PF_INLINE mask uneventful(const Solver *s, real h) {
+    return IS(s->error <= 1.0) & IS(h == s->left) & ~s->stiff & ~any_crossed(s, s->z);
+}
+
+/* Accept or reject the last attempt, handle its events, and choose the next step and method. */
+PF_APART void conclude(Solver *s, mask where, real h, double width) {
+    const mask easy = where & uneventful(s, h) & IS(h == width), hard = where & ~easy;
+    s->strain = pick(easy, ZERO, s->strain);
+    s->roughness = pick(easy, ZERO, s->roughness);
+    s->attempts += truth(hard);
+    const mask accepted = easy | judge(s, hard, h);
+    const mask change = weigh_method(s, hard, accepted, h, width);
+    const real factor = step_factor(s->error);
+    s->wish = pick(hard, pick(IS(factor >= 1.0), greater(factor * h, s->wish), factor * h), s->wish);
+
+    const mask sliding = IS(s->chatter >= CHATTER_LIMIT), crossed = accepted & any_crossed(s, s->z);
+    if (PF_RELATIONS && any(crossed & ~sliding)) h = locate(s, accepted, crossed & ~sliding, h);
+    const mask implicit = accepted & s->stiff;
+    if (any(implicit))
+        EACH(i, PF_STATES) EACH(j, PF_STATES)
+            s->jacobian[i][j] = pick(implicit, s->trial_jacobian[i][j], s->jacobian[i][j]);
+    const mask asked = commit(s, accepted, h);
+    const mask due = accepted & system_alive(&s->system) & (asked | crossed | time_event_due(s, s->left));
+    if (any(due)) watch_chatter(s, crossed, fire(s, due));
+    s->chatter -= truth(accepted & sliding & ~crossed);
+
+    s->wish = pick(change & ~s->stiff, pf_const(INFINITY), s->wish);
+    s->stiff ^= change;
+    s->jacobian_known &= ~change;
+    const mask stuck = hard & ~accepted & IS(s->wish < 1e-15 * s->left);
+    const mask spent = hard & IS(s->attempts > s->allowance);
+    if (any(stuck | spent)) {
+        system_fail(&s->system, stuck, PF_NOT_FINITE);
+        system_fail(&s->system, spent, PF_TOO_MANY_STEPS);
+    }
+}
+
+/* The next step: to the end of the interval or to a time event, without leaving a sliver before it. */
+PF_INLINE real plan(const Solver *s) {
+    const real early = s->end - system_next_time(&s->system);
+    const real reach = pick(IS(early > slack(pf_const(s->end))), greater(s->left - early, 1e-15 * s->left), s->left);
+    real most = lesser(s->wish, pf_const(s->longest));
+    if (PF_RELATIONS) most = pick(IS(s->chatter >= CHATTER_LIMIT), lesser(most, s->chatter_step), most);
+    return pick(IS(reach <= 1.05 * most), reach, lesser(most, 0.5 * reach));
+}
+
+PF_APART void finish_interval(Solver *s, double width) {
+    mask active;
+    while (any(active = system_alive(&s->system) & IS(s->left > 0.0))) {
+        if (s->cancelled && *s->cancelled) system_fail(&s->system, active, PF_CANCELLED);
+        const real h = plan(s);
+        attempt(s, active, h);
+        conclude(s, active, h, width);
+    }
+    /* Lanes that arrived early were dragged along by the others. */
+    if (PF_LANES > 1) revisit(s, NONE, ZERO, s->now.x);
+}
+
+/* Integrate up to the later time `end`, while the inputs move linearly to u. */
+PF_INLINE void solver_advance(Solver *s, double end, const double *u) {
+    const double width = end - s->end;
+    const mask alive = system_alive(&s->system);
+    EACH_UNROLLED(i, PF_INPUTS) s->slope[i] = (u[i] - s->u_end[i]) / width, s->u_end[i] = u[i];
+    s->end = end;
+    s->allowance += 1000;
+    const real h = s->left = pf_const(width);
+
+    /* The fast path does exactly what the general one would, for the case that one step serves every lane. */
+    const mask plain = IS(h <= 1.05 * s->wish) & ~s->stiff & IS(s->chatter < CHATTER_LIMIT) & ~time_event_due(s, ZERO);
+    if (PF_LANES > 1 && !PF_DELAYS && width <= 1.05 * s->longest && !any(alive & ~plain)) {
+        system_rewind(&s->system, alive);
+        dormand_prince(s, alive, h);
+        system_crossings(&s->system, s->z);
+        if (!PF_RARELY(any(alive & ~uneventful(s, h)))) {
+            s->strain = s->roughness = ZERO;
+            const mask asked = commit(s, alive, h);
+            if (PF_RARELY(any(asked))) fire(s, asked);
+            return;
+        }
+        conclude(s, alive, h, width);
+    }
+    finish_interval(s, width);
+}
+
+#endif

@@ -1,0 +1,228 @@
+/* One attempt at a step: explicit by Dormand and Prince's 5(4) pair, or implicit by Hairer and Wanner's
+ * Rosenbrock method RODAS. Errors are squared, and 1 is the tolerance. */
+#ifndef PF_METHODS_H
+#define PF_METHODS_H
+
+#include "linear.h"
+#include "system.h"
+
+/* Tolerances are shares of the range that a state has covered, since a response can be tiny beside its level. */
+#define EXPLICIT_TOLERANCE 2e-6
+#define IMPLICIT_TOLERANCE 1e-5
+
+#define STATE_ROOM PF_ROOM(PF_STATES)
+
+typedef struct {
+    real x[STATE_ROOM], dx[STATE_ROOM];
+} Point;
+
+typedef struct {
+    System system;
+
+    /* The interval, over which the inputs are linear. Times count back from its end, which is then exact. */
+    double end, u_end[PF_ROOM(PF_INPUTS)], slope[PF_ROOM(PF_INPUTS)];
+    real left;
+
+    Point now;
+    real low[STATE_ROOM], high[STATE_ROOM], nominal[STATE_ROOM];
+
+    /* The last attempt. */
+    Point trial;
+    real error, z[PF_ROOM(PF_RELATIONS)];
+    real k[7][STATE_ROOM], last_stage[STATE_ROOM];
+
+    /* The choice of step and method: see integrator.h. */
+    double span, longest, allowance;
+    const volatile int32_t *cancelled;
+    real wish, attempts, strain, roughness, chatter, chatter_step, last_event;
+    mask stiff, jacobian_known;
+
+    real jacobian[STATE_ROOM][STATE_ROOM], trial_jacobian[STATE_ROOM][STATE_ROOM];
+    real factors[STATE_ROOM * STATE_ROOM], pivot[STATE_ROOM];
+} Solver;
+
+PF_INLINE void evaluate_inline(Solver *s, mask where, real left, const real *x, real *dx) {
+    real u[PF_ROOM(PF_INPUTS)];
+    EACH_UNROLLED(i, PF_INPUTS) u[i] = s->u_end[i] - left * s->slope[i];
+    system_evaluate(&s->system, where, s->end - left, x, u, dx);
+}
+
+PF_APART PF_FLAT void evaluate(Solver *s, mask where, real left, const real *x, real *dx) {
+    evaluate_inline(s, where, left, x, dx);
+}
+
+/* Put the system at a point whose derivatives are known already. */
+static inline void revisit(Solver *s, mask where, real left, const real *x) {
+    real known[STATE_ROOM];
+    evaluate(s, where, left, x, known);
+}
+
+PF_INLINE real range_with(const Solver *s, int i, real x) { return greater(s->high[i], x) - lesser(s->low[i], x); }
+
+/* The error that state i may have at x. The last two terms keep it above rounding noise. */
+PF_INLINE real allowed(const Solver *s, int i, real x, double tolerance) {
+    return tolerance * range_with(s, i, x) + (1e-11 * pf_fabs(x) + 1e-13 * s->nominal[i]);
+}
+
+PF_INLINE real square(real x) { return x * x; }
+
+PF_INLINE void dormand_prince(Solver *s, mask where, real h) {
+    static const double c[7] = {0, 1.0 / 5, 3.0 / 10, 4.0 / 5, 8.0 / 9, 1, 1};
+    static const double a[7][6] = {
+        {0},
+        {1.0 / 5},
+        {3.0 / 40, 9.0 / 40},
+        {44.0 / 45, -56.0 / 15, 32.0 / 9},
+        {19372.0 / 6561, -25360.0 / 2187, 64448.0 / 6561, -212.0 / 729},
+        {9017.0 / 3168, -355.0 / 33, 46732.0 / 5247, 49.0 / 176, -5103.0 / 18656},
+        {35.0 / 384, 0, 500.0 / 1113, 125.0 / 192, -2187.0 / 6784, 11.0 / 84},
+    };
+    static const double e[7] = {71.0 / 57600, 0, -71.0 / 16695, 71.0 / 1920, -17253.0 / 339200, 22.0 / 525, -1.0 / 40};
+    const real left = s->left;
+    EACH_UNROLLED(i, PF_STATES) s->k[0][i] = s->now.dx[i];
+    _Pragma("GCC unroll 6") for (int stage = 1; stage < 7; stage++) {
+        real *x = stage == 6 ? s->trial.x : s->last_stage, weight[6];
+        _Pragma("GCC unroll 6") EACH(j, stage) weight[j] = h * a[stage][j];
+        EACH_UNROLLED(i, PF_STATES) {
+            real sum = s->now.x[i];
+            _Pragma("GCC unroll 6") EACH(j, stage) if (a[stage][j] != 0) sum = fused(weight[j], s->k[j][i], sum);
+            x[i] = sum;
+        }
+        (PF_SMALL ? evaluate_inline : evaluate)(s, where, left - c[stage] * h, x, s->k[stage]);
+    }
+    real error = ZERO;
+    EACH_UNROLLED(i, PF_STATES) {
+        real sum = e[0] * s->k[0][i];
+        _Pragma("GCC unroll 6") for (int j = 2; j < 7; j++) sum = fused(pf_const(e[j]), s->k[j][i], sum);
+        error += square(h * sum / allowed(s, i, s->trial.x[i], EXPLICIT_TOLERANCE));
+        s->trial.dx[i] = s->k[6][i];
+    }
+    s->error = error;
+}
+
+/* The square of h times the fastest eigenvalue, from the last two explicit stages, which share their time. */
+static inline real explicit_stiffness(const Solver *s, real h) {
+    real rise = ZERO, run = ZERO;
+    EACH(i, PF_STATES) {
+        const real weight = 1.0 / allowed(s, i, s->now.x[i], EXPLICIT_TOLERANCE);
+        rise += square(weight * (s->k[6][i] - s->k[5][i]));
+        run += square(weight * (s->trial.x[i] - s->last_stage[i]));
+    }
+    return h * h * rise / (run + 1e-300);
+}
+
+/* The same from the Jacobian's cycles of one or two states, which do not depend on the states' units. */
+static inline real implicit_stiffness(const Solver *s, real h) {
+    real largest = ZERO;
+    EACH(i, PF_STATES) EACH(j, i + 1) largest = greater(pf_fabs(s->jacobian[i][j] * s->jacobian[j][i]), largest);
+    return h * h * largest;
+}
+
+/* Difference each state towards `side`: at a limiter's corner, that decides which slope is found. */
+PF_APART void differentiate(Solver *s, mask where, real left, const Point *at, const real *side,
+                            real jacobian[][STATE_ROOM]) {
+    real x[STATE_ROOM], dx[STATE_ROOM];
+    EACH(i, PF_STATES) x[i] = at->x[i];
+    EACH(j, PF_STATES) {
+        const real size = greater(greater(pf_fabs(x[j]), range_with(s, j, x[j])), 0.01 * s->nominal[j]);
+        x[j] += pf_copysign(4e-9 * size, side[j]);
+        evaluate(s, where, left, x, dx);
+        const real per_change = 1.0 / (x[j] - at->x[j]);
+        EACH(i, PF_STATES) {
+            const real slope = (dx[i] - at->dx[i]) * per_change;
+            jacobian[i][j] = pick(where, pick(is_finite(slope), slope, ZERO), jacobian[i][j]);
+        }
+        x[j] = at->x[j];
+    }
+}
+
+/* A state that stops being stiff within a step, as on leaving a limit, is still held by the old Jacobian,
+ * and the embedded error estimate is blind to that. */
+static inline real release_error(Solver *s, mask where, real h) {
+    real pull[STATE_ROOM], error = ZERO;
+    EACH(i, PF_STATES) pull[i] = h * s->trial.dx[i] - (s->trial.x[i] - s->now.x[i]);
+    differentiate(s, where, s->left - h, &s->trial, pull, s->trial_jacobian);
+    EACH(i, PF_STATES) {
+        const real before = h * pf_fabs(s->jacobian[i][i]), after = h * pf_fabs(s->trial_jacobian[i][i]);
+        const real miss = 0.5 * pull[i] / ((1.0 + after) * allowed(s, i, s->trial.x[i], IMPLICIT_TOLERANCE));
+        error += square(pick(IS(before > 1.0 + 4.0 * after), miss, 0.0 * miss));
+    }
+    return error;
+}
+
+PF_APART void rodas(Solver *s, mask where, real h) {
+    static const double c[6] = {0, 0.386, 0.21, 0.63, 1, 1}, d[6] = {0.25, -0.1043, 0.1035, -0.0362, 0, 0};
+    static const double a[6][5] = {
+        {0},
+        {1.544},
+        {0.9466785280815826, 0.2557011698983284},
+        {3.314825187068521, 2.896124015972201, 0.9986419139977817},
+        {1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950},
+        {1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950, 1},
+    };
+    static const double coupling[6][5] = {
+        {0},
+        {-5.6688},
+        {-2.430093356833875, -0.2063599157091915},
+        {-0.1073529058151375, -9.594562251023355, -20.47028614809616},
+        {7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160},
+        {8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054},
+    };
+    const mask unknown = where & ~s->jacobian_known;
+    if (any(unknown)) differentiate(s, unknown, s->left, &s->now, s->now.dx, s->jacobian);
+    s->jacobian_known |= where;
+    system_rewind(&s->system, where);
+
+    const real per_h = 1.0 / h;
+    EACH(i, PF_STATES) {
+        EACH(j, PF_STATES) s->factors[i * PF_STATES + j] = -s->jacobian[i][j];
+        s->factors[i * PF_STATES + i] += 4.0 * per_h;
+    }
+    factorise(where, PF_STATES, s->factors, s->pivot);
+
+    real drift[STATE_ROOM], x[STATE_ROOM], dx[STATE_ROOM], k[6][STATE_ROOM];
+    evaluate(s, where, s->left - 1e-4 * h, s->now.x, drift);
+    EACH(i, PF_STATES) drift[i] = 1e4 * (drift[i] - s->now.dx[i]), dx[i] = s->now.dx[i];
+    EACH(stage, 6) {
+        EACH(i, PF_STATES) {
+            real sum = s->now.x[i];
+            EACH(j, stage) sum += a[stage][j] * k[j][i];
+            x[i] = sum;
+        }
+        if (stage) evaluate(s, where, s->left - c[stage] * h, x, dx);
+        EACH(i, PF_STATES) {
+            real sum = ZERO;
+            EACH(j, stage) sum += coupling[stage][j] * k[j][i];
+            k[stage][i] = dx[i] + per_h * sum + d[stage] * drift[i];
+        }
+        substitute(PF_STATES, s->factors, s->pivot, k[stage]);
+    }
+
+    real error = ZERO;
+    EACH(i, PF_STATES) {
+        s->trial.x[i] = pick(where, x[i] + k[5][i], s->trial.x[i]);
+        error += square(k[5][i] / allowed(s, i, s->trial.x[i], IMPLICIT_TOLERANCE));
+        if (PF_DELAYS) EACH(j, 5) s->k[j][i] = pick(where, k[j][i], s->k[j][i]);
+    }
+    evaluate(s, where, s->left - h, s->trial.x, dx);
+    EACH(i, PF_STATES) s->trial.dx[i] = pick(where, dx[i], s->trial.dx[i]);
+    s->error = pick(where, error + release_error(s, where, h), s->error);
+}
+
+/* The states at a share of the last attempt: by Hermite's cubic, or by RODAS's own, since the derivative
+ * of a stiff state is mostly noise. */
+static inline void interpolate(const Solver *s, real h, double share, real *x) {
+    static const double b[2][5] = {
+        {10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662},
+        {-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872},
+    };
+    EACH(i, PF_STATES) {
+        const real change = s->trial.x[i] - s->now.x[i];
+        const real hermite = (1 - share) * (h * s->now.dx[i] - change) - share * (h * s->trial.dx[i] - change);
+        real own = ZERO;
+        EACH(j, 5) own += (b[0][j] + share * b[1][j]) * s->k[j][i];
+        x[i] = s->now.x[i] + share * (change + (1 - share) * pick(s->stiff, own, hermite));
+    }
+}
+
+#endif

@@ -1,0 +1,135 @@
+/* One sample at a time, from states that the caller chooses. Part of ensemble.h. */
+
+typedef struct {
+    const Experiment *experiment;
+    int64_t given;        /* how many inputs the caller gives */
+    const int64_t *input; /* [given]: their places among the model's inputs */
+    const uint8_t *held;  /* [given]: whether one keeps its value until the step ends, as a switch does */
+    int64_t members;
+    Solver *blocks;
+} Stepper;
+
+static inline int64_t blocks_of(int64_t members) { return (members + PF_LANES - 1) / PF_LANES; }
+
+/* Make room for this many members, all of them uninitialised. Return 0 if there is no memory. */
+PF_EXPORT int64_t plantfit_resize(Stepper *stepper, int64_t members) {
+    EACH(b, blocks_of(stepper->members)) free_delay_lines(&stepper->blocks[b].system);
+    release(stepper->blocks);
+    stepper->blocks = members ? allocate((size_t)blocks_of(members) * sizeof(Solver)) : NULL;
+    stepper->members = stepper->blocks ? members : 0;
+    return stepper->members == members;
+}
+
+static inline void give_states(const Solver *s, double *x, int count) {
+    EACH(i, PF_STATES) scatter(pick(s->system.alive, s->now.x[i], pf_const(NAN)), x + i, PF_STATES, count);
+}
+
+PF_EXPORT void plantfit_initial(Stepper *stepper, const double *theta, double *x) {
+    const Experiment *e = stepper->experiment;
+    for (int64_t first = 0; first < stepper->members; first += PF_LANES) {
+        Solver *s = &stepper->blocks[first / PF_LANES];
+        const int count = block_size(stepper->members, first);
+        set_parameters(&s->system.m, e, theta + first * e->columns, count);
+        block_start(s, first_lanes(count), e->time[0], e->u_initial);
+        give_states(s, x + first * PF_STATES, count);
+    }
+}
+
+/* Give the members their parameters, and all that initialisation derives from them. A member that failed
+ * gets another chance, with its discrete variables as they start. */
+PF_INLINE void retune(System *s, const Experiment *e, const double *theta, int count) {
+    const mask wanted = first_lanes(count), revived = wanted & ~s->alive;
+    mask changed = revived;
+    EACH(j, e->columns) {
+        const real value = gather(theta + j, e->columns, count);
+        changed |= wanted & IS(value != s->m.p[e->column[j]]);
+        s->m.p[e->column[j]] = value;
+    }
+    if (!any(changed)) return;
+    pf_model fresh;
+    fresh.t = pf_const(e->time[0]);
+    EACH_UNROLLED(i, PF_PARAMETERS) fresh.p[i] = s->m.p[i];
+    EACH_UNROLLED(i, PF_INPUTS) fresh.u[i] = pf_const(e->u_initial[i]);
+    const mask unsolved = solve_initial_system(&fresh, changed);
+    EACH_UNROLLED(i, PF_CONSTANTS) s->m.c[i] = pick(changed, fresh.c[i], s->m.c[i]);
+    if (PF_RARELY(any(revived))) {
+        update(revived, PF_UNKNOWNS, s->m.a, fresh.a);
+        update(revived, PF_DELAYS, s->m.delayed, fresh.delayed);
+        update(revived, PF_DISCRETES, s->m.d, fresh.d);
+        update(revived, PF_DISCRETES, s->m.pre, fresh.pre);
+        s->alive |= revived;
+    }
+    fail_if(s, unsolved, PF_NO_INITIAL_SOLUTION);
+}
+
+PF_APART PF_FLAT void step_block(Solver *restrict s, const Experiment *restrict e, int count, double *restrict x,
+                                 const double *theta, double u[3][PF_ROOM(PF_INPUTS)], double t, double dt,
+                                 double *restrict y) {
+    real v[PF_ROOM(VARIABLES)], state[STATE_ROOM];
+    const mask revived = ~s->system.alive;
+    retune(&s->system, e, theta, count);
+    EACH_UNROLLED(i, PF_STATES) {
+        state[i] = gather(x + i, PF_STATES, count);
+        fail_if(&s->system, s->system.alive & ~is_finite(state[i]), PF_NOT_FINITE);
+        s->low[i] = pick(revived, state[i], s->low[i]);
+        s->high[i] = pick(revived, state[i], s->high[i]);
+    }
+    solver_set_states(s, s->system.alive, state);
+    s->wish = pick(revived, pf_const(INFINITY), s->wish);
+    s->attempts = ZERO;
+    s->allowance = 1e6;
+    solver_set_span(s, fmax(e->time[e->points - 1] - e->time[0], 512 * dt));
+
+    /* Clocks, delays and discrete variables may depend on what has just been set. */
+    solver_jump(s, t, u[0], PF_DISCRETES || PF_CLOCKS || PF_DELAYS || PF_LOOPS || !(t + dt > t));
+    if (t + dt > t) solver_advance(s, t + dt, u[1]);
+    int switched = 0;
+    EACH(i, PF_INPUTS) switched |= u[2][i] != s->u_end[i];
+    if (PF_RARELY(switched)) solver_jump(s, t + dt, u[2], 1);
+
+    observe(&s->system, e, wants_only_outputs(e), v);
+    EACH(j, e->outputs) scatter(pick(s->system.alive, v[e->output[j]], pf_const(NAN)), y + j, e->outputs, count);
+    give_states(s, x, count);
+}
+
+/* Members beyond those that were initialised give NaN. */
+PF_EXPORT void plantfit_step(Stepper *stepper, int64_t members, double *x, const double *theta, const double *u,
+                             double t, double dt, double *y) {
+    const Experiment *e = stepper->experiment;
+    const int64_t known = members < stepper->members ? members : stepper->members;
+    double inputs[3][PF_ROOM(PF_INPUTS)]; /* at the start, just before the end, and at the end */
+    EACH(i, PF_INPUTS) inputs[0][i] = inputs[1][i] = inputs[2][i] = e->u_initial[i];
+    EACH(j, stepper->given) {
+        const int64_t i = stepper->input[j];
+        inputs[0][i] = u[j];
+        inputs[2][i] = u[stepper->given + j];
+        inputs[1][i] = stepper->held[j] ? inputs[0][i] : inputs[2][i];
+    }
+    for (int64_t first = 0; first < known; first += PF_LANES) {
+        Solver *s = &stepper->blocks[first / PF_LANES];
+        const int count = block_size(known, first);
+        s->system.alive &= first_lanes(count);
+        step_block(s, e, count, x + first * PF_STATES, theta + first * e->columns, inputs, t, dt,
+                   y + first * e->outputs);
+    }
+    for (int64_t i = known * PF_STATES; i < members * PF_STATES; i++) x[i] = NAN;
+    for (int64_t i = known * e->outputs; i < members * e->outputs; i++) y[i] = NAN;
+}
+
+/* Write the members' memory to `bytes`, unless that is null, and return its size. */
+PF_EXPORT int64_t plantfit_save(const Stepper *stepper, char *bytes) {
+    size_t size = 0;
+    EACH(b, blocks_of(stepper->members)) size += block_save(&stepper->blocks[b], bytes ? bytes + size : NULL);
+    return (int64_t)size;
+}
+
+/* Return 0 if the bytes are not those of as many members. */
+PF_EXPORT int64_t plantfit_load(Stepper *stepper, const char *bytes, int64_t size) {
+    size_t used = 0;
+    EACH(b, blocks_of(stepper->members)) {
+        const size_t length = block_load(&stepper->blocks[b], bytes + used, (size_t)size - used);
+        if (!length) return 0;
+        used += length;
+    }
+    return used == (size_t)size;
+}

@@ -1,0 +1,79 @@
+"""The sample times and every input's own times, merged into one grid on which all inputs are linear."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plantfit.arrays import Array, Signal
+from plantfit.fmi.model import Experiment
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A time that stands twice is a jump. The inputs are in the order of `Experiment.inputs`."""
+
+    time: Array  # [points]
+    u: Array  # [points, inputs]
+    sampled: NDArray[np.bool_]  # [points]: whether the outputs are wanted there
+    u_initial: Array  # [inputs]: the model is initialised with these, and they then jump to u[0]
+
+
+def merge(experiment: Experiment, is_held: Callable[[str], bool]) -> Grid:
+    """Lay out an experiment's inputs. One that is held keeps each value until its next sample."""
+    samples = np.asarray(experiment.time, dtype=np.float64)
+    signals = [
+        _corners(_held(signal) if is_held(name) else signal) for name, signal in experiment.inputs.items()
+    ]
+    corners = [signal.time[(signal.time > samples[0]) & (signal.time < samples[-1])] for signal in signals]
+    times = np.unique(np.concatenate([samples, *_snapped(corners, samples)]))
+    signals = [Signal(*_snapped([signal.time], samples), signal.values) for signal in signals]
+    before, after = (_limits(signals, times, side) for side in (True, False))
+
+    jumps = (before != after).any(axis=1)
+    jumps[0] = False
+    wanted = np.bincount(np.searchsorted(times, samples), minlength=len(times))
+    copies = jumps + np.maximum(wanted, 1)
+    first = np.cumsum(copies) - copies
+    u, sampled = np.repeat(after, copies, axis=0), np.repeat(wanted > 0, copies)
+    u[first[jumps]], sampled[first[jumps]] = before[jumps], False
+    initial = [
+        experiment.initial_inputs.get(name, value)
+        for name, value in zip(experiment.inputs, before[0], strict=True)
+    ]
+    return Grid(np.repeat(times, copies), u, sampled, np.array(initial, dtype=np.float64))
+
+
+def _held(signal: Signal) -> Signal:
+    return Signal(np.repeat(signal.time, 2)[1:], np.repeat(signal.values, 2)[:-1])
+
+
+def _corners(signal: Signal) -> Signal:
+    """Drop the samples within a constant stretch, each of which would cost a step."""
+    time, values = np.asarray(signal.time, dtype=np.float64), np.asarray(signal.values, dtype=np.float64)
+    keep = np.ones(len(time), dtype=bool)
+    keep[1:-1] = (values[1:-1] != values[:-2]) | (values[1:-1] != values[2:])
+    return Signal(time[keep], values[keep])
+
+
+def _snapped(times: Sequence[Array], samples: Array) -> list[Array]:
+    """Move times onto the samples that they miss by rounding, so that a step at 0.3 is seen at 3 × 0.1."""
+    midpoints = (samples[1:] + samples[:-1]) / 2
+    nearest = [samples[np.searchsorted(midpoints, time)] for time in times]
+    return [
+        np.where(abs(near - time) <= 1e-13 * abs(near), near, time)
+        for near, time in zip(nearest, times, strict=True)
+    ]
+
+
+def _limits(signals: Sequence[Signal], times: Array, from_left: bool) -> Array:
+    """Return u[times, signals], just before or just after each time."""
+    u = np.empty((len(times), len(signals)))
+    for column, signal in enumerate(signals):
+        u[:, column] = signal.at(times)
+        if from_left:
+            first = np.searchsorted(signal.time, times).clip(max=len(signal.time) - 1)
+            exact = signal.time[first] == times
+            u[exact, column] = signal.values[first[exact]]
+    return u

@@ -1,0 +1,170 @@
+"""Reading modelDescription.xml, of FMI 2 or 3. FMPy's reader takes longer to import than a fit to run."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Literal
+from xml.etree.ElementTree import Element, ParseError, fromstring
+
+from plantfit.errors import InputError
+from plantfit.fmi.archive import Archive
+from plantfit.fmi.model import Description, Variable
+
+_NOT_NUMBERS = ("String", "Binary", "Clock")
+_MOST_ELEMENTS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Slot:
+    """Where an FMU keeps one scalar."""
+
+    reference: int
+    type: str  # as the FMI functions name it: Real, Integer, Float64, Boolean, Enumeration, ...
+    variability: str
+    index: int = 0  # within an FMI 3 array
+    length: int = 1  # of that array
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """An FMU's description, with what it takes to call the FMU."""
+
+    description: Description
+    slots: Mapping[str, Slot]
+    guid: str
+    interfaces: Mapping[str, Mapping[str, str]]  # the attributes of ModelExchange and of CoSimulation
+    event_indicators: int
+    xml: Element
+
+    def is_held(self, name: str) -> bool:
+        """Whether this input changes in steps only, and so is not interpolated."""
+        return self.slots[name].variability != "continuous"
+
+
+def read_manifest(archive: Archive) -> Manifest:
+    """Read the description of an FMU."""
+    text = archive.read("modelDescription.xml")
+    try:
+        root = fromstring(text)
+        if root.attrib["fmiVersion"].startswith(("2.", "3.")):
+            return _manifest(root, archive.sha256)
+    except (ParseError, LookupError, ValueError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(
+            f"{archive.path}: modelDescription.xml is not valid: {cause}. Export the FMU again."
+        ) from error
+    raise InputError(f"{archive.path}: is of FMI {root.get('fmiVersion')}. Export it as FMI 2.0 or 3.0.")
+
+
+def _manifest(root: Element, sha256: str) -> Manifest:
+    version = root.attrib["fmiVersion"]
+    elements = root.findall("ModelVariables/*")
+    types = {element.get("name"): _typed(element).attrib for element in root.findall("TypeDefinitions/*")}
+    if version.startswith("2."):
+        by_key = {str(index): element for index, element in enumerate(elements, 1)}
+        rates = [by_key[rate.attrib["index"]] for rate in root.findall("ModelStructure/Derivatives/Unknown")]
+        indicators = int(root.get("numberOfEventIndicators", 0))
+    else:
+        by_key = {element.attrib["valueReference"]: element for element in elements}
+        rates, crossings = (
+            [by_key[listed.attrib["valueReference"]] for listed in root.findall(f"ModelStructure/{tag}")]
+            for tag in ("ContinuousStateDerivative", "EventIndicator")
+        )
+        indicators = sum(len(_subscripts(crossing, by_key)) for crossing in crossings)
+    scalars = [scalar for element in elements for scalar in _scalars(element, types, by_key)]
+    states = [by_key[_typed(rate).attrib["derivative"]] for rate in rates]
+    description = Description(
+        name=root.get("modelName", ""),
+        fmi_version=version,
+        generation_tool=root.get("generationTool", ""),
+        sha256=sha256,
+        variables={variable.name: variable for variable, _ in scalars},
+        states=[
+            state.attrib["name"] + subscript for state in states for subscript in _subscripts(state, by_key)
+        ],
+    )
+    return Manifest(
+        description=description,
+        slots={variable.name: slot for variable, slot in scalars},
+        guid=root.get("guid") or root.get("instantiationToken", ""),
+        interfaces={
+            child.tag: child.attrib for child in root if child.tag in ("ModelExchange", "CoSimulation")
+        },
+        event_indicators=indicators,
+        xml=root,
+    )
+
+
+def _typed(element: Element) -> Element:
+    """Return the element that holds type and start: in FMI 2 a child, in FMI 3 the variable's own."""
+    return element[0] if element.tag in ("ScalarVariable", "SimpleType") else element
+
+
+def _subscripts(element: Element, by_reference: Mapping[str, Element]) -> Sequence[str]:
+    """Return "[1,1]", "[1,2]" and so on for an FMI 3 array, and one empty string for a scalar."""
+    sizes, total = [], 1
+    for dimension in element.findall("Dimension"):
+        sizes.append(
+            int(dimension.get("start") or by_reference[dimension.attrib["valueReference"]].attrib["start"])
+        )
+        total *= max(sizes[-1], 1)
+    if total > _MOST_ELEMENTS:
+        raise ValueError(f"the array {element.get('name')} has more than {_MOST_ELEMENTS} elements")
+    indices = product(*(range(1, size + 1) for size in sizes))
+    return [f"[{','.join(map(str, index))}]" for index in indices] if sizes else [""]
+
+
+def _scalars(
+    element: Element, types: Mapping[str | None, Mapping[str, str]], by_reference: Mapping[str, Element]
+) -> Iterator[tuple[Variable, Slot]]:
+    typed = _typed(element)
+    if typed.tag in _NOT_NUMBERS:
+        return
+    given = {**types.get(typed.get("declaredType"), {}), **typed.attrib, **element.attrib}
+    kind = _kind(typed.tag)
+    variability = given.get("variability", "continuous" if kind == "real" else "discrete")
+    role, frozen = _role(given.get("causality", "local"), variability, given.get("initial"), "start" in given)
+    if frozen and (note := element.find("Annotations/Tool[@name='plantfit']/Frozen")) is not None:
+        frozen = note.get("reason", frozen)
+    subscripts = _subscripts(element, by_reference)
+    starts = given.get("start", "").split()
+    for named, (index, subscript) in product([element, *element.findall("Alias")], enumerate(subscripts)):
+        variable = Variable(
+            name=named.attrib["name"] + subscript,
+            role=role,
+            kind=kind,
+            unit=given.get("unit", ""),
+            description=named.get("description", given.get("description", "")),
+            start=_number(starts[index % len(starts)] if starts else None),
+            minimum=_number(given.get("min")),
+            maximum=_number(given.get("max")),
+            frozen=frozen,
+        )
+        yield variable, Slot(int(given["valueReference"]), typed.tag, variability, index, len(subscripts))
+
+
+def _kind(tag: str) -> Literal["real", "integer", "boolean"]:
+    return "real" if tag in ("Real", "Float32", "Float64") else "boolean" if tag == "Boolean" else "integer"
+
+
+def _role(
+    causality: str, variability: str, initial: str | None, has_start: bool
+) -> tuple[Literal["parameter", "input", "output", "local"], str]:
+    """Return a variable's role, and for a parameter that cannot be set, the reason."""
+    if causality == "input":
+        return "input", ""
+    if causality == "output":
+        return "output", ""
+    if causality == "structuralParameter":
+        return "parameter", "it is structural, like the size of an array"
+    if variability == "constant":
+        return "parameter", "the exporter made it a constant"
+    if causality == "calculatedParameter" or (causality == "parameter" and initial == "calculated"):
+        return "parameter", "the FMU calculates it, from other parameters or from a value fixed on export"
+    if causality == "parameter":
+        return "parameter", "" if has_start else "the exporter gave it no start value"
+    return "local", ""
+
+
+def _number(text: str | None) -> float | None:
+    return None if text is None else float({"true": "1", "false": "0"}.get(text, text))

@@ -1,0 +1,32 @@
+"""From an FMU's file to its description, or to the kind of Model that runs it."""
+
+import os
+from pathlib import Path
+
+from plantfit.errors import InputError, ModelError
+from plantfit.fmi.archive import Archive
+from plantfit.fmi.embedded import EmbeddedModel
+from plantfit.fmi.manifest import read_manifest
+from plantfit.fmi.model import Description, Model
+from plantfit.fmi.native import load_library
+
+
+def describe(path: str | os.PathLike[str]) -> Description:
+    """Return what an FMU says of itself, without unpacking it or running any of its code."""
+    return read_manifest(Archive(Path(path))).description
+
+
+def open_fmu(path: str | os.PathLike[str], jobs: int | None = None) -> Model:
+    """Make an FMU ready to run, on `jobs` cores or else on all that this process may use."""
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs is {jobs}, but must be at least 1. Leave it out to use all cores.")
+    archive = Archive(Path(path))
+    manifest = read_manifest(archive)
+    jobs = jobs or _cores()
+    if library := load_library(archive, manifest):
+        return EmbeddedModel(manifest, library, jobs)
+    raise ModelError(f"{path}: only FMUs that plantfit has built can be run.")
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
