@@ -1,1 +1,50 @@
 """Validate and calibrate power-plant models against recorded tests and events."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from plantfit.errors import InputError, ModelError, PlantfitError
+
+if TYPE_CHECKING:
+    from plantfit import observers, posterior, records
+    from plantfit.commands.fit import fit
+    from plantfit.commands.simulate import simulate
+    from plantfit.commands.validate import validate
+    from plantfit.report import Result, load
+
+__all__ = [
+    "InputError",
+    "ModelError",
+    "PlantfitError",
+    "Result",
+    "fit",
+    "load",
+    "observers",
+    "posterior",
+    "records",
+    "simulate",
+    "validate",
+]
+
+_HOMES = {
+    "Result": "report",
+    "fit": "commands.fit",
+    "load": "report",
+    "simulate": "commands.simulate",
+    "validate": "commands.validate",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `plantfit --help` answers at once."""
+    if name in _HOMES:
+        return getattr(import_module(f"plantfit.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"plantfit.{name}")
+    if name == "__version__":
+        return import_module("importlib.metadata").version("plantfit")
+    raise AttributeError(f"module 'plantfit' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

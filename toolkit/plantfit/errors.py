@@ -1,6 +1,7 @@
 """The two ways in which plantfit says no, and help in wording them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -22,13 +23,29 @@ class ModelError(PlantfitError, RuntimeError):
     exit_code = 3
 
 
+def nearest(name: str, known: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest known name, or nothing if none is near."""
+    folded = {candidate.casefold(): candidate for candidate in known}
+    wanted = name.casefold()
+    near = [candidate for candidate in folded if candidate == wanted or candidate.endswith(f".{wanted}")]
+    near = sorted(near, key=len) or get_close_matches(wanted, folded, n=1, cutoff=0.5)
+    return f'Did you mean "{folded[near[0]]}"?' if near else ""
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """Return a sentence that offers the nearest known name, or else lists the first few."""
     names = list(known)
-    folded = {candidate.casefold(): candidate for candidate in names}
-    if nearest := get_close_matches(name.casefold(), folded, n=1, cutoff=0.5):
-        return f'Did you mean "{folded[nearest[0]]}"?'
     if not names:
         return "There are none."
     listed = ", ".join(f'"{candidate}"' for candidate in names[:12])
-    return f"Choose from {listed}{', …' if len(names) > 12 else '.'}"
+    return nearest(name, names) or f"Choose from {listed}{', …' if len(names) > 12 else '.'}"
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put the place before the message of any refusal raised inside."""
+    try:
+        yield
+    except PlantfitError as error:
+        error.args = (f"{place}: {error}",)
+        raise

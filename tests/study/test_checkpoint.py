@@ -1,0 +1,48 @@
+import pytest
+
+import plantfit
+from step_test import step_test, write_case
+
+
+class Stages(list):
+    """Collects the progress of a fit, and presses Ctrl-C after a number of reports."""
+
+    def __init__(self, patience=None):
+        self.patience = patience
+
+    def __call__(self, stage, share):
+        if len(self) == self.patience:
+            raise KeyboardInterrupt
+        self.append(stage)
+
+
+@pytest.fixture
+def interrupted(tmp_path):
+    case, whole = write_case(tmp_path), Stages()
+    result = plantfit.fit(case, progress=whole).to_dict()
+    with pytest.raises(KeyboardInterrupt):
+        plantfit.fit(case, checkpoint=tmp_path / "state.npz", progress=Stages(len(whole) - 1))
+    return case, tmp_path / "state.npz", result, whole
+
+
+def test_an_interrupted_fit_resumes_to_the_same_result(interrupted):
+    case, checkpoint, result, whole = interrupted
+    rest = Stages()
+    assert plantfit.fit(case, checkpoint=checkpoint, progress=rest).to_dict() == result
+    assert len(rest) < len(whole)
+
+
+@pytest.mark.parametrize("change", ["record", "case", "seed", "damage"])
+def test_a_checkpoint_of_other_inputs_is_not_used(interrupted, change):
+    case, checkpoint, _, _ = interrupted
+    seed = int(change == "seed")
+    if change == "record":
+        write_case(case.parent, record=step_test(R=0.06))
+    elif change == "case":
+        case.write_text(case.read_text().replace("T1 = 0.4", "T1 = 0.5"))
+    elif change == "damage":
+        checkpoint.write_bytes(checkpoint.read_bytes()[:200])
+    assert (
+        plantfit.fit(case, seed=seed, checkpoint=checkpoint).to_dict()
+        == plantfit.fit(case, seed=seed).to_dict()
+    )

@@ -1,0 +1,5 @@
+"""`python -m plantfit`"""
+
+from plantfit.cli import main
+
+raise SystemExit(main())

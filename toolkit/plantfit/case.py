@@ -1,0 +1,266 @@
+"""The keys of a case file, and what each may hold."""
+
+import os
+import re
+from collections.abc import Mapping
+from itertools import pairwise
+from pathlib import Path, PureWindowsPath
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    FiniteFloat,
+    PlainValidator,
+    PositiveFloat,
+    Tag,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from plantfit.errors import nearest
+from plantfit.records import Channel, Reading
+from plantfit.validation import Limits
+
+Method = Literal["pf", "rapid", "batch-ukf", "ukf", "imm"]
+Compiler = Literal["auto", "embedded", "openmodelica"]
+
+
+def _expand(text: str) -> str:
+    def value(match: re.Match[str]) -> str:
+        if not os.environ.get(match[1]):
+            raise ValueError(f"uses the environment variable {match[1]}, which is not set")
+        found = Path(os.environ[match[1]])
+        # A variable that leads a path was set in the shell, so it starts at the shell's folder.
+        return str(found.absolute()) if match.start() == 0 and found.is_dir() else os.environ[match[1]]
+
+    return re.sub(r"\$\{(\w+)\}", value, text)
+
+
+def _locate(value: Any, info: ValidationInfo) -> Path:
+    """Find a file from the case's folder, however a Windows user typed its name."""
+    if not isinstance(value, str | os.PathLike) or not (text := _expand(os.fspath(value))).strip():
+        raise ValueError("must be a file's name in quotes")
+    folder: Path = (info.context or {}).get("folder", Path())
+    paths = [folder / Path(name).expanduser() for name in (text, PureWindowsPath(text.strip()).as_posix())]
+    for path in paths:
+        if os.path.exists(path):  # noqa: PTH110 (unlike Path.exists, it takes names that no file can have)
+            return path.absolute()
+    beside = [entry.name for entry in paths[1].parent.glob("*")]
+    alike = [name for name in beside if name.casefold() == paths[1].name.casefold()]
+    if len(alike) == 1:
+        return paths[1].with_name(alike[0]).absolute()
+    hint = nearest(paths[1].name, beside) or "Paths start at the case's folder."
+    raise ValueError(f'names the file "{paths[1]}", which does not exist. {hint}')
+
+
+def _locate_record(value: Any, info: ValidationInfo) -> Any:
+    return value if hasattr(value, "columns") else _locate(value, info)
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | os.PathLike | Mapping) else value
+
+
+def _flattened(keys: frozenset[str]) -> BeforeValidator:
+    """Read `spring.c = 1`, which TOML takes for a table, as the name "spring.c"."""
+
+    def flatten(table: Any, prefix: str = "") -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        flat: dict[str, Any] = {}
+        for name, value in table.items():
+            if isinstance(value, Mapping) and value and keys.isdisjoint(value):
+                entries = flatten(value, f"{prefix}{name}.")
+            else:
+                entries = {f"{prefix}{name}": value}
+            if twice := flat.keys() & entries.keys():
+                raise ValueError(f'gives "{twice.pop()}" twice')
+            flat |= entries
+        return flat
+
+    return BeforeValidator(flatten)
+
+
+class Table(BaseModel):
+    """A table in which an unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+File = Annotated[Path, PlainValidator(_locate)]
+RecordFile = Annotated[Any, PlainValidator(_locate_record)]  # a Path, or from Python a DataFrame
+
+
+class ModelTable(Table):
+    """`[model]`"""
+
+    name: str | None = None
+    fmu: File | None = None
+    sources: Annotated[list[File], BeforeValidator(_listed)] = []
+    slots: dict[str, str] = {}
+    compiler: Compiler = "auto"
+
+    @model_validator(mode="after")
+    def _has_one_origin(self) -> Self:
+        if (self.name is None) == (self.fmu is None):
+            raise ValueError('needs either name = "A.Modelica.Model" or fmu = "vendor.fmu", and not both')
+        if self.fmu and (self.sources or self.slots):
+            raise ValueError("has sources or slots, which an FMU cannot take: it is already compiled")
+        return self
+
+
+class Range(Table):
+    """A parameter to estimate."""
+
+    min: float | None = None
+    max: float | None = None
+    start: float | None = None
+    prior: Literal["uniform", "log-uniform", "normal"] = "uniform"
+    mean: float | None = None
+    sd: PositiveFloat | None = None
+
+    @model_validator(mode="after")
+    def _is_a_distribution(self) -> Self:
+        if self.min is not None and self.max is not None and self.min >= self.max:
+            fault = "above" if self.min > self.max else "equal to"
+            raise ValueError(
+                f"has min = {self.min:g} {fault} max = {self.max:g}. "
+                "Make min the smaller, or give a bare number to fix the parameter"
+            )
+        if self.prior == "normal":
+            if self.sd is None or (self.mean is None and self.start is None):
+                raise ValueError("has a normal prior, which needs sd, and mean or start")
+        elif self.mean is not None or self.sd is not None:
+            raise ValueError('has mean or sd, which only prior = "normal" takes')
+        elif self.min is None or self.max is None:
+            raise ValueError("needs both min and max. To fix the parameter, give a bare number")
+        elif self.prior == "log-uniform" and self.min <= 0:
+            raise ValueError("has a log-uniform prior, which needs min above zero")
+        return self
+
+
+class Candidates(Table):
+    """A parameter that has one of a few values."""
+
+    candidates: list[float]
+    start: float | None = None
+
+    @field_validator("candidates")
+    @classmethod
+    def _differ(cls, values: list[float]) -> list[float]:
+        if len(values) < 2 or len(set(values)) < len(values):
+            raise ValueError("needs two values or more, all different")
+        return values
+
+
+class Column(Channel):
+    """A recorded signal."""
+
+    file: RecordFile = None  # where another recorder took it
+    reading: Reading | None = None  # how that file is read
+
+
+class Output(Column):
+    """A recorded signal that the model should match."""
+
+    sigma: Annotated[FiniteFloat, Field(gt=0)] | None = None
+
+
+def _in_order(steps: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    if not steps or any(later <= earlier for (earlier, _), (later, _) in pairwise(steps)):
+        raise ValueError("needs pairs [time, value] whose times increase")
+    return steps
+
+
+class Steps(Table):
+    """An input that was not recorded, and jumps at known times."""
+
+    steps: Annotated[list[tuple[float, float]], AfterValidator(_in_order)]
+
+
+def _parameter_kind(value: Any) -> str:
+    if not isinstance(value, Mapping):
+        return "<number>"
+    return "<candidates>" if "candidates" in value else "<range>"
+
+
+def _input_kind(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "<steps>" if "steps" in value else "<column>"
+    return "<column>" if isinstance(value, str) else "<number>"
+
+
+Number = Annotated[float, Tag("<number>")]
+Parameter = Annotated[
+    Number | Annotated[Range, Tag("<range>")] | Annotated[Candidates, Tag("<candidates>")],
+    Discriminator(_parameter_kind),
+]
+Input = Annotated[
+    Number | Annotated[Column, Tag("<column>")] | Annotated[Steps, Tag("<steps>")],
+    Discriminator(_input_kind),
+]
+_SIGNALS = _flattened(frozenset(Output.model_fields) | {"steps"})
+_PARAMETERS = _flattened(frozenset(Range.model_fields) | {"candidates"})
+
+
+class RecordTable(Reading):
+    """`[[records]]`"""
+
+    file: RecordFile
+    window: tuple[float, float] | None = None
+    decimate: Annotated[FiniteFloat, Field(gt=0)] | None = None  # the new rate, in Hz
+    use: Literal["fit", "check"] = "fit"
+    inputs: Annotated[dict[str, Input], _SIGNALS] = Field(default_factory=dict)
+    outputs: Annotated[dict[str, Output], _SIGNALS] = Field(default_factory=dict)
+    initial: Annotated[dict[str, Column], _SIGNALS] = Field(default_factory=dict)
+    values: Annotated[dict[str, FiniteFloat], _flattened(frozenset())] = Field(default_factory=dict)
+
+    @field_validator("window")
+    @classmethod
+    def _runs_forward(cls, window: tuple[float, float]) -> tuple[float, float]:
+        if not window[0] < window[1]:
+            raise ValueError(f"is empty: it must end after it starts, and is {list(window)}")
+        return window
+
+    @model_validator(mode="after")
+    def _sets_each_parameter_once(self) -> Self:
+        if twice := self.initial.keys() & self.values.keys():
+            raise ValueError(f'sets "{twice.pop()}" in both initial and values. Remove one')
+        return self
+
+
+class EstimatorTable(Table):
+    """`[estimator]`: but for `method` and `seed`, the keyword options of the estimators."""
+
+    method: Method = "pf"
+    seed: Annotated[int, Field(ge=0)] = 0
+    particles: Annotated[int, Field(ge=10)] | None = None
+    noise: Literal["auto", "white"] | None = None
+    cost: Literal["vector", "scalar"] | None = None
+    switching_rate: Annotated[float, Field(ge=0)] | None = None
+
+
+class Case(Table):
+    """A whole case."""
+
+    model: ModelTable
+    parameters: Annotated[dict[str, Parameter], _PARAMETERS] = {}
+    records: Annotated[list[RecordTable], BeforeValidator(_listed), Field(min_length=1)]
+    estimator: EstimatorTable = Field(default_factory=EstimatorTable)
+    validation: Limits = Field(default_factory=Limits)
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The parameters that are given as a number."""
+        return {name: value for name, value in self.parameters.items() if isinstance(value, float)}
+
+    @property
+    def unknown(self) -> dict[str, Range | Candidates]:
+        """The parameters to estimate."""
+        return {name: value for name, value in self.parameters.items() if not isinstance(value, float)}

@@ -1,0 +1,130 @@
+"""Reading a case, with messages that name the key and the way out."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from plantfit import case
+from plantfit.errors import InputError, suggestion
+from plantfit.records import Channel, Phasor, Reading
+from plantfit.text import read_text
+from plantfit.validation import ErrorLimits, Limits
+
+CaseSource = str | os.PathLike[str] | Mapping[str, Any]
+
+_TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\xa0": " ", "−": "-"})
+_QUOTED_PATHS = re.compile(r"""\b(?:file|fmu|sources)\s*=\s*(?:"[^"\n]*"|\[[^\]]*\])""")
+
+
+def case_name(source: CaseSource) -> str:
+    """Return what messages call the case."""
+    return "the case" if isinstance(source, Mapping) else str(_path(source))
+
+
+def read_case(source: CaseSource) -> case.Case:
+    """Read a case from its file or folder, or from a dictionary whose paths start at the current folder."""
+    if isinstance(source, Mapping):
+        tables, folder = source, Path()
+    else:
+        tables, folder = _read_toml(_path(source)), _path(source).parent
+    try:
+        return case.Case.model_validate(tables, context={"folder": folder})
+    except ValidationError as error:
+        # A misspelt key is also a missing one, and the spelling is the cause.
+        faults = [fault for fault in error.errors() if fault["type"] == "extra_forbidden"] or error.errors()
+        raise InputError("\n".join(f"{case_name(source)}: {_explain(fault)}" for fault in faults)) from None
+
+
+def _path(source: str | os.PathLike[str]) -> Path:
+    path = Path(source)
+    return path / "case.toml" if path.is_dir() else path
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    text = _QUOTED_PATHS.sub(_forward_slashes, re.sub(r"\r+\n?", "\n", read_text(path)).rstrip("\x1a\0"))
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        fault = error
+    try:
+        return tomllib.loads(_QUOTED_PATHS.sub(_forward_slashes, text.translate(_TYPOGRAPHY)))
+    except tomllib.TOMLDecodeError:
+        raise InputError(f"{path}: is not valid TOML: {fault}.{_hint(text, fault)}") from None
+
+
+def _forward_slashes(match: re.Match[str]) -> str:
+    r"""Keep TOML from reading the \t of "data\test.csv" as a tab."""
+    return re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|\")", "/", match[0])
+
+
+def _hint(text: str, fault: tomllib.TOMLDecodeError) -> str:
+    if not (place := re.search(r"at line (\d+)", str(fault))):
+        return ""
+    line = text.split("\n")[int(place[1]) - 1].strip()[:200]
+    if re.search(r"=\s*-?\d+,\d", line):
+        advice = "Write numbers with a decimal point."
+    elif re.search(r"[=\[,]\s*-?(\.\d|\d+\.(?!\d))", line):
+        advice = "Write a digit on both sides of a decimal point, as in 0.5 and 5.0."
+    else:
+        advice = "Text needs quotes, a key may stand only once, and a table in braces must be on one line."
+    return f"\n    {line}\n{advice}"
+
+
+def _explain(fault: ErrorDetails) -> str:
+    location = fault["loc"]
+    if fault["type"] == "extra_forbidden":
+        key, known = str(location[-1]), _table_at(location[:-1]).model_fields
+        return f'{_dotted(location[:-1])} has the unknown key "{key}". {suggestion(key, known)}'
+    if fault["type"] == "missing" and isinstance(location[-1], str):
+        return f'{_dotted(location[:-1])} lacks the key "{location[-1]}".'
+    if fault["type"] == "value_error":
+        cause = str(fault["ctx"]["error"])
+        return f"{_dotted(location)} {cause}{'' if cause.endswith(('.', '?')) else '.'}"
+    if fault["type"] in ("model_type", "dict_type"):
+        return f"{_dotted(location)} must be a table of keys and values, and is {fault['input']!r}."
+    if location[-1] == "<number>":
+        other = "{ min = …, max = … }" if location[0] == "parameters" else "a column's name or a table"
+        return f"{_dotted(location)} must be a finite number or {other}, and is {fault['input']!r}."
+    return f"{_dotted(location)} is {fault['input']!r}: {fault['msg'].replace('Input should', 'it should')}."
+
+
+def _dotted(location: Sequence[str | int]) -> str:
+    parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)
+    return "".join(part for part in parts if not part.startswith(".<")).lstrip(".") or "the file"
+
+
+def _table_at(location: Sequence[str | int]) -> type[BaseModel]:
+    match location:
+        case ["model"]:
+            return case.ModelTable
+        case ["estimator"]:
+            return case.EstimatorTable
+        case ["validation"]:
+            return Limits
+        case ["validation", _]:
+            return ErrorLimits
+        case ["records", int()]:
+            return case.RecordTable
+        case ["records", _, _, _, *_, "reading"]:
+            return Reading
+        case ["records", _, _, _, *_, "voltage" | "current"]:
+            return Phasor
+        case ["records", _, _, _, *_, "power" | "speed"]:
+            return Channel
+        case ["records", int(), "outputs", _]:
+            return case.Output
+        case [*_, "<steps>"]:
+            return case.Steps
+        case ["records", *_]:
+            return case.Column
+        case [*_, "<candidates>"]:
+            return case.Candidates
+        case ["parameters", *_]:
+            return case.Range
+    return case.Case

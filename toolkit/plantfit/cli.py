@@ -1,0 +1,176 @@
+"""The command line. Each command imports its work when it runs, so that `--help` answers at once."""
+
+import argparse
+import io
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import plantfit
+from plantfit.errors import InputError, PlantfitError
+
+Arguments = argparse.Namespace
+CHECKPOINT = "checkpoint.npz"
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "--method": {
+        "choices": ["pf", "rapid", "batch-ukf", "ukf", "imm"],
+        "help": "the estimator (default: pf, a particle filter that needs no tuning)",
+    },
+    "--compiler": {
+        "choices": ["auto", "embedded", "openmodelica"],
+        "help": "the Modelica compiler (default: auto, the embedded one wherever it can)",
+    },
+    "--seed": {"type": int, "help": "the same seed gives the same numbers (default: 0)"},
+    "--jobs": {"type": int, "help": "how many cores to use (default: all)"},
+    "--source": {
+        "type": Path,
+        "action": "extend",
+        "nargs": "+",
+        "default": [],
+        "help": "your own Modelica files or package folders",
+    },
+    "--record": {"type": int, "default": 0, "help": "which of the case's records, counted from 0"},
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. 0: done; 1: the verdict is no; 2: bad input; 3: the model could not be run."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    arguments = _parser().parse_args(argv)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return int(arguments.run(arguments) or 0)
+    except PlantfitError as error:
+        print(error, file=sys.stderr)
+        return error.exit_code
+    except KeyboardInterrupt:
+        print("Interrupted. Earlier results are kept, and the same command resumes a fit.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        print(f"{error.filename or 'plantfit'}: {error.strerror or error}.", file=sys.stderr)
+        return InputError.exit_code
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="plantfit", description=plantfit.__doc__, epilog="To begin, run: plantfit example demo"
+    )
+    parser.add_argument("--version", action="version", version=f"plantfit {plantfit.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(
+        run: Callable[[Arguments], int | None], *options: str, out: str = ""
+    ) -> argparse.ArgumentParser:
+        added = commands.add_parser(run.__name__.lstrip("_"), help=run.__doc__, description=run.__doc__)
+        added.set_defaults(run=run)
+        if out:
+            added.add_argument("--out", type=Path, required=True, metavar=out, help="where to write")
+        for option in options:
+            added.add_argument(option, **_OPTIONS[option])
+        return added
+
+    case = {"type": Path, "metavar": "CASE", "help": "a case.toml, or its folder"}
+    command(_fit, "--method", "--compiler", "--seed", "--jobs", out="DIR").add_argument("case", **case)
+    command(_validate, "--compiler", "--jobs", out="DIR").add_argument("case", **case)
+    command(_simulate, "--compiler", "--record", out="FILE.csv").add_argument("case", **case)
+    command(_build, "--compiler", "--source", out="FILE.fmu").add_argument("name", metavar="NAME")
+    command(_inspect).add_argument("file", type=Path, metavar="FILE")
+    command(_example).add_argument("folder", type=Path, metavar="DIR")
+    init = command(_init, "--compiler", "--source")
+    init.add_argument("record", type=Path, metavar="RECORD")
+    init.add_argument("--model", required=True, metavar="NAME", help="a Modelica model, or an .fmu file")
+    init.add_argument("--out", type=Path, default=Path("case.toml"), help="default: case.toml")
+    return parser
+
+
+def _fit(arguments: Arguments) -> None:
+    """Estimate a case's parameters, and write result.json and report.html."""
+    from plantfit import terminal
+
+    _require_folder(arguments.out)
+    checkpoint = arguments.out / CHECKPOINT
+    with terminal.progress_bar() as progress:
+        result = plantfit.fit(
+            arguments.case,
+            method=arguments.method,
+            seed=arguments.seed,
+            jobs=arguments.jobs,
+            compiler=arguments.compiler,
+            checkpoint=checkpoint,
+            progress=progress,
+        )
+        result.save(arguments.out)
+    checkpoint.unlink(missing_ok=True)
+    terminal.show_result(result.to_dict(), arguments.out)
+
+
+def _validate(arguments: Arguments) -> int:
+    """Judge the fixed and start values against the records; exit with 1 unless they pass."""
+    from plantfit import terminal
+
+    _require_folder(arguments.out)
+    with terminal.progress_bar():
+        result = plantfit.validate(arguments.case, jobs=arguments.jobs, compiler=arguments.compiler)
+        result.save(arguments.out)
+    terminal.show_result(result.to_dict(), arguments.out)
+    return 0 if result.verdict == "pass" else 1
+
+
+def _simulate(arguments: Arguments) -> None:
+    """Write the model's response to a record's inputs."""
+    from plantfit.commands.simulate import simulate_to_csv
+
+    simulate_to_csv(arguments.case, arguments.out, arguments.record, arguments.compiler)
+    print(f"Wrote {arguments.out}")
+
+
+def _build(arguments: Arguments) -> None:
+    """Compile a Modelica model to an FMI 2.0 FMU."""
+    from plantfit.compile import build_fmu
+    from plantfit.files import write_whole
+
+    built = build_fmu(arguments.name, arguments.source, arguments.compiler or "auto")
+    write_whole({arguments.out: built.path.read_bytes()})
+    print(f"Wrote {arguments.out}. Compiler: {built.compiler}. {built.reason}".rstrip())
+
+
+def _inspect(arguments: Arguments) -> None:
+    """Show what is in a record, an FMU or a .dyr file."""
+    from plantfit.commands.inspect import inspect
+
+    inspect(arguments.file)
+
+
+def _example(arguments: Arguments) -> None:
+    """Write a starter case: a governor step test, on simulated data."""
+    from plantfit.commands.example import write_example
+
+    case = write_example(arguments.folder)
+    print("Wrote a simulated step test and its case. Now run:")
+    print(f"  plantfit fit {case} --out {case.parent / 'out'}")
+
+
+def _init(arguments: Arguments) -> None:
+    """Draft a case from a record and a model."""
+    from plantfit.commands.init import write_draft
+
+    write_draft(arguments.record, arguments.model, arguments.source, arguments.compiler, arguments.out)
+    print(f"Wrote {arguments.out}. Edit it, then run:\n  plantfit fit {arguments.out} --out out")
+
+
+def _require_folder(out: Path) -> None:
+    """Refuse a place that cannot take the results before the work is done, not after."""
+    existing = next(path for path in (out.absolute(), *out.absolute().parents) if path.exists())
+    if not existing.is_dir():
+        raise InputError(f"--out {out}: {existing} is a file, and the results need a folder.")
+    if not os.access(existing, os.W_OK):
+        raise InputError(f"--out {out}: {existing} cannot be written. Choose another folder.")

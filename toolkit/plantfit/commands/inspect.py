@@ -1,0 +1,63 @@
+"""Showing what is in a record or an FMU."""
+
+from pathlib import Path
+
+from plantfit.fmi import describe
+from plantfit.fmi.model import Variable
+from plantfit.records import read_record, summarize
+from plantfit.report.wording import number
+from plantfit.terminal import say, show_table
+
+
+def inspect(file: Path) -> None:
+    """Print a summary of the file."""
+    {".fmu": _inspect_fmu}.get(file.suffix.lower(), _inspect_record)(file)
+
+
+def _inspect_record(file: Path) -> None:
+    summary = summarize(read_record(file))
+    start = f", from {summary.start}" if summary.start else ""
+    say(f"{summary.name}: {summary.samples:,} samples{start}")
+    say(f"Rate {summary.rate:.6g} Hz, span {summary.span:.6g} s.")
+    gaps = ", ".join(f"{first:.6g} to {last:.6g} s" for first, last in summary.gaps[:10])
+    more = ", …" if len(summary.gaps) > 10 else ""
+    say(f"{len(summary.gaps)} gaps: {gaps}{more}" if gaps else "No gaps.")
+    say(
+        "No event stands out."
+        if summary.event is None
+        else f"The event seems to be at {summary.event:.4g} s."
+    )
+    show_table(
+        ["channel", "unit", "lowest", "highest", "missing"],
+        (
+            [
+                c.name,
+                c.unit,
+                *("–" if end is None else f"{end:.7g}" for end in (c.minimum, c.maximum)),
+                str(c.missing),
+            ]
+            for c in summary.channels
+        ),
+    )
+    for note in summary.notes:
+        say(f"Note: {note}")
+
+
+def _inspect_fmu(file: Path) -> None:
+    model = describe(file)
+    say(f"{model.name}: FMI {model.fmi_version}, made by {model.generation_tool or 'an unnamed tool'}")
+    for role in ("input", "output", "parameter"):
+        if variables := [variable for variable in model.variables.values() if variable.role == role]:
+            show_table([role, "unit", "value", "description"], map(_row, variables))
+    say(
+        f"{len(model.states)} states: {', '.join(model.states)}"
+        if model.states
+        else "No states are declared."
+    )
+    others = sum(variable.role == "local" for variable in model.variables.values())
+    say(f"{others} inner variables, which a case may also take as outputs.")
+
+
+def _row(variable: Variable) -> list[str]:
+    frozen = f" Frozen: {variable.frozen}" if variable.frozen else ""
+    return [variable.name, variable.unit, number(variable.start), f"{variable.description}{frozen}".strip()]

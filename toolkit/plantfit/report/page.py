@@ -1,0 +1,54 @@
+"""report.html: one file that opens offline."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from plantfit.posterior import Posterior
+from plantfit.report import wording
+from plantfit.report.curves import Curves
+from plantfit.report.figures import MOST_PAIRS, marginal_figures, pair_figures, response_figure
+from plantfit.report.plots import plotly_script
+
+
+def render(template: str, **values: Any) -> str:
+    """Fill one of the templates. Every value is escaped."""
+    return _environment().get_template(template).render(plotly_script=plotly_script, **values)
+
+
+def report_page(result: Mapping[str, Any], curves: Sequence[Curves], posterior: Posterior | None) -> str:
+    """Return the report of a fit or a validation."""
+    parameters, records = result["parameters"], result["records"]
+    drawn = posterior if result["method"] != "imm" else None  # candidates have no density
+    return render(
+        "report.html",
+        result=result,
+        is_fit=posterior is not None,
+        responses=[(c, response_figure(c, records[c.record]["outputs"][c.output]["unit"])) for c in curves],
+        marginals=marginal_figures(drawn, parameters) if drawn else [],
+        pairs=pair_figures(drawn, parameters) if drawn else [],
+        most_pairs=MOST_PAIRS,
+    )
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.filters.update(
+        number=wording.number,
+        interval=wording.interval,
+        percent=wording.percent,
+        failed_checks=wording.failed_checks,
+        in_words=wording.VERDICTS.get,
+    )
+    return environment

@@ -1,0 +1,1 @@
+"""A case bound to its model and records: what every command starts from."""

@@ -1,0 +1,80 @@
+"""Running the estimator that a case asks for."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import get_args
+
+from threadpoolctl import threadpool_limits
+
+from plantfit.case import Method
+from plantfit.errors import InputError, ModelError, located, suggestion
+from plantfit.estimate.problem import Estimate, Run
+from plantfit.study.problems import candidates_of, prior_of, sample_by_sample, start_of, whole_records
+from plantfit.study.study import Study
+
+
+def estimate(study: Study, method: Method, run: Run) -> Estimate:
+    """Estimate the study's parameters, with those `[estimator]` settings that the method takes."""
+    _check_fittable(study)
+    estimator = _estimator(study, method)
+    settings = study.case.estimator.model_dump(exclude={"method", "seed"}, exclude_none=True)
+    taken = {key: settings[key] for key in inspect.signature(estimator).parameters if key in settings}
+    try:
+        # Threaded linear algebra sums in an order that depends on the machine, and is slower at these sizes.
+        with threadpool_limits(1), located(study.name):
+            found = estimator(run, **taken)
+    except ModelError as error:
+        raise ModelError("\n  ".join([str(error), *study.failure_reasons])) from error
+    unused = [
+        f"estimator.{key} has no effect on the method {method}." for key in settings if key not in taken
+    ]
+    return replace(found, warnings=[*found.warnings, *unused])
+
+
+def _estimator(study: Study, method: Method) -> Callable[..., Estimate]:
+    """Each is imported only when chosen: the recursive ones load Numba."""
+    match method:
+        case "pf":
+            from plantfit.estimate.particle import particle_filter
+
+            return partial(particle_filter, whole_records(study))
+        case "rapid":
+            from plantfit.estimate.rapid import rapid
+
+            return partial(rapid, whole_records(study))
+        case "batch-ukf":
+            from plantfit.estimate.batch_ukf import batch_ukf
+
+            return partial(batch_ukf, whole_records(study))
+        case "ukf":
+            from plantfit.estimate.ukf import ukf
+
+            prior = prior_of(study)
+            return partial(
+                ukf, [sample_by_sample(study, trial) for trial in study.fitted], prior, start_of(study)
+            )
+        case "imm":
+            from plantfit.estimate.imm import imm
+
+            candidates = candidates_of(study)
+            return partial(imm, [sample_by_sample(study, trial) for trial in study.fitted], candidates)
+    raise InputError(f'There is no method "{method}". {suggestion(str(method), get_args(Method))}')
+
+
+def _check_fittable(study: Study) -> None:
+    study.require_outputs()
+    if not study.names:
+        raise InputError(
+            f"{study.name}: there is nothing to estimate. Give a parameter a range, as in "
+            "R = { min = 0.02, max = 0.1 }, or run plantfit validate."
+        )
+    if not study.fitted:
+        raise InputError(f'{study.name}: every record has use = "check". One at least must be fitted.')
+    for name in study.names:
+        if all(name in trial.own_values for trial in study.fitted):
+            raise InputError(
+                f"{study.name}: parameters.{name} is to be estimated, but every fitted record sets it "
+                "in initial or values. Remove one of the two."
+            )

@@ -1,0 +1,108 @@
+"""A study, put in the terms of the estimators: arrays and callables."""
+
+from functools import reduce
+
+import numpy as np
+
+from plantfit.arrays import Array, Signal
+from plantfit.case import Candidates, Range
+from plantfit.errors import InputError, located
+from plantfit.estimate.problem import Problem, Series
+from plantfit.estimate.tracking import Tracking
+from plantfit.posterior import LogUniform, Normal, Prior, Uniform
+from plantfit.study.study import Study
+from plantfit.study.trial import Trial
+
+
+def prior_of(study: Study) -> Prior:
+    """Return the prior over the parameters to estimate, which must all have ranges."""
+    marginals = {}
+    for name, given in study.case.unknown.items():
+        if not isinstance(given, Range):
+            raise InputError(f"{study.name}: parameters.{name} has candidates, which need --method imm.")
+        with located(f"{study.name}: parameters.{name}"):
+            marginals[name] = _marginal(given)
+    return Prior(marginals)
+
+
+def candidates_of(study: Study) -> dict[str, list[float]]:
+    """Return the candidates of the parameters to estimate, which must all have some."""
+    candidates = {}
+    for name, given in study.case.unknown.items():
+        if not isinstance(given, Candidates):
+            raise InputError(
+                f"{study.name}: parameters.{name} has a range, but imm chooses among candidates. "
+                "Give it candidates = [...] or a fixed value, or use another method."
+            )
+        candidates[name] = given.candidates
+    return candidates
+
+
+def start_of(study: Study) -> Array | None:
+    """Return the vendor's values, if every parameter has one."""
+    return study.start if np.isfinite(study.start).all() else None
+
+
+def whole_records(study: Study) -> Problem:
+    """Return the problem of the estimators that simulate whole records."""
+
+    def simulate(theta: Array) -> Array:
+        parts = [y for trial in study.fitted for y in study.predict(trial, theta).values()]
+        if len(parts) == 1:
+            return parts[0]
+        joined = np.concatenate(parts, axis=1)
+        joined[np.any([np.isnan(part[:, 0]) for part in parts], axis=0)] = np.nan
+        return joined
+
+    series = [
+        Series(f"{name} in {trial.name}", signal.time, signal.values, trial.table.outputs[name].sigma)
+        for trial in study.fitted
+        for name, signal in trial.measured.items()
+    ]
+    return Problem(prior_of(study), series, simulate, start_of(study))
+
+
+def sample_by_sample(study: Study, trial: Trial) -> Tracking:
+    """Return a record as the recursive filters take it: a row wherever an input or an output has a sample."""
+    if overridden := trial.own_values.keys() & study.names:
+        raise InputError(
+            f'{study.name}: {trial.name} sets "{overridden.pop()}" for itself, and a recursive filter '
+            "cannot estimate it too. Remove one of the two, or use --method pf."
+        )
+    inputs = [trial.recording.within(signal) for signal in trial.experiment.inputs.values()]
+    time = reduce(np.union1d, [signal.time for signal in inputs], trial.experiment.time)
+    jumps = reduce(np.union1d, [signal.time[1:][np.diff(signal.time) == 0] for signal in inputs], np.empty(0))
+    time = np.sort(np.concatenate([time, jumps]))
+
+    measured = np.full((len(time), len(trial.measured)), np.nan)
+    for column, signal in enumerate(trial.measured.values()):
+        measured[np.searchsorted(time, signal.time, side="right") - 1, column] = signal.values
+    u = np.empty((len(time), len(inputs)))
+    for column, signal in enumerate(trial.experiment.inputs.values()):
+        u[:, column] = _on_both_sides(signal, time)
+    with located(study.name):
+        stepper = study.model.stepper(trial.varying(study.names))
+    return Tracking(
+        stepper=stepper,
+        time=time,
+        inputs=u,
+        measured=measured,
+        input_names=list(trial.experiment.inputs),
+        output_names=list(trial.measured),
+        sigma=[output.sigma for output in trial.table.outputs.values()],
+    )
+
+
+def _on_both_sides(signal: Signal, time: Array) -> Array:
+    """Where a time stands twice, the first row gets the value before the jump."""
+    before = np.append(np.diff(time) == 0, False)
+    return signal.at(np.where(before, np.nextafter(time, -np.inf), time))
+
+
+def _marginal(given: Range) -> Uniform | LogUniform | Normal:
+    low = -np.inf if given.min is None else given.min
+    high = np.inf if given.max is None else given.max
+    mean = given.start if given.mean is None else given.mean
+    if mean is not None and given.sd is not None:
+        return Normal(mean, given.sd, low, high)
+    return LogUniform(low, high) if given.prior == "log-uniform" else Uniform(low, high)

@@ -1,0 +1,93 @@
+"""How well a set of values matches each record: errors, verdicts and the curves to draw."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from plantfit.arrays import Array
+from plantfit.posterior import Posterior
+from plantfit.report import Curves
+from plantfit.study.study import Study
+from plantfit.study.trial import Trial
+from plantfit.validation import Judgement, judge
+
+_BAND_DRAWS, _DRAWS_AT_ONCE = 32, 16
+
+
+@dataclass(frozen=True)
+class Score:
+    """One output of one record, under one set of values."""
+
+    simulated: Array
+    rmse: float
+    judgement: Judgement
+
+    @property
+    def failed(self) -> bool:
+        """Whether the model could not be run."""
+        return not np.isfinite(self.rmse)
+
+
+Scores = Sequence[Mapping[str, Score]]  # by record, then by output
+
+
+def score(study: Study, theta: Array) -> Scores:
+    """Simulate every record with these values, held-out ones included, and judge each output."""
+    return [_score_trial(study, trial, theta[None]) for trial in study.trials]
+
+
+def _score_trial(study: Study, trial: Trial, theta: Array) -> dict[str, Score]:
+    simulated = study.predict(trial, theta)
+    # With no input that moves and no quiet stretch, the record is a free response: it is not meant to rest.
+    is_driven = any(np.ptp(signal.values) > 0 for signal in trial.experiment.inputs.values())
+    held = study.predict(trial.undisturbed(), theta) if is_driven or trial.quiet_until is not None else {}
+    scores = {}
+    for name, measured in trial.measured.items():
+        y, flat = simulated[name][0], held[name][0] if held else None
+        judgement = judge(measured, y, study.case.validation, trial.quiet_until, flat)
+        scores[name] = Score(y, float(np.sqrt(np.mean((y - measured.values) ** 2))), judgement)
+    return scores
+
+
+def curves(
+    study: Study, start: Scores, fitted: Scores | None = None, posterior: Posterior | None = None
+) -> Iterator[Curves]:
+    """Yield what the report draws for each output of each record."""
+    for index, trial in enumerate(study.trials):
+        spread = _parameter_spread(study, trial, posterior, fitted[index]) if posterior and fitted else {}
+        for name, measured in trial.measured.items():
+            yield Curves(
+                record=index,
+                output=name,
+                measured=measured,
+                start=start[index][name].simulated,
+                fitted=fitted[index][name].simulated if fitted else None,
+                band=1.96 * np.sqrt(spread[name] + _noise(study, fitted, index, name) ** 2)
+                if fitted
+                else None,
+            )
+
+
+def _noise(study: Study, fitted: Scores, index: int, name: str) -> float:
+    """A held-out record's band must not widen with its own misfit, so it takes the fitted records' noise."""
+    if sigma := study.trials[index].table.outputs[name].sigma:
+        return sigma
+    others = [
+        s[name].rmse for t, s in zip(study.trials, fitted, strict=True) if t.table.use == "fit" and name in s
+    ]
+    return fitted[index][name].rmse if study.trials[index].table.use == "fit" else max(others, default=0.0)
+
+
+def _parameter_spread(
+    study: Study, trial: Trial, posterior: Posterior, fitted: Mapping[str, Score]
+) -> dict[str, Array]:
+    """Return the mean square by which draws from the posterior differ from the fitted curve."""
+    squares = {name: np.zeros_like(score.simulated) for name, score in fitted.items()}
+    counts = dict.fromkeys(fitted, 0)
+    for draws in np.split(posterior.sample(_BAND_DRAWS, 0), _BAND_DRAWS // _DRAWS_AT_ONCE):
+        for name, y in study.predict(trial, draws).items():
+            ran = y[np.isfinite(y[:, 0])]
+            squares[name] += ((ran - fitted[name].simulated) ** 2).sum(axis=0)
+            counts[name] += len(ran)
+    return {name: total / max(counts[name], 1) for name, total in squares.items()}

@@ -1,0 +1,92 @@
+"""The signals that one `[[records]]` table asks for, on its record's clock."""
+
+from pathlib import Path
+
+import numpy as np
+
+from plantfit.arrays import Array, Signal
+from plantfit.case import Column, RecordTable, Steps
+from plantfit.errors import InputError
+from plantfit.records import Record, decimate, read_record
+
+_CLOSE = 1e-9  # seconds within which a sample counts as on the window's edge
+
+
+class Recording:
+    """A record's file and window, with the files of the other recorders that its signals name."""
+
+    def __init__(self, table: RecordTable) -> None:
+        self._table = table
+        self.record = read_record(table.file, table)
+        self.others: dict[Path | int, Record] = {}
+        self.notes = list(self.record.notes)
+
+        duration = float(self.record.time[-1])
+        start, end = table.window or (0, duration)
+        self.start, self.end = max(float(start), 0.0), min(float(end), duration)
+        self.time = self.within(self._thinned(Signal(self.record.time, self.record.time))).time
+        if len(self.time) < 2:
+            raise InputError(
+                f"the window {[start, end]} is empty: it holds {len(self.time)} of the samples of "
+                f"{self.record.name}, which runs from 0 to {duration:g} s. "
+                "A window counts seconds from the first sample."
+            )
+        if self.time[0] - self.start < _CLOSE:
+            self.start = float(self.time[0])
+        if end > duration + 2 * np.median(np.diff(self.time)):
+            self.notes.append(f"The window ends at {end:g} s, but the record already at {duration:g} s.")
+
+    def within(self, signal: Signal) -> Signal:
+        """Return the samples that lie in the window."""
+        first, last = np.searchsorted(signal.time, [self.start - _CLOSE, self.end + _CLOSE])
+        return Signal(signal.time[first:last], signal.values[first:last])
+
+    def signal(self, column: Column) -> Signal:
+        """Return the whole signal, which has samples in the window."""
+        record = self._record_of(column)
+        signal, lead = record.signal(column), record.origin - self.record.origin
+        signal = self._thinned(Signal(signal.time + lead, signal.values) if lead else signal)
+        if len(self.within(signal).time) < 2:
+            advice = f" Its clock is {lead:g} s from that of {self.record.name}: set shift." if lead else ""
+            raise InputError(
+                f"{record.name} has no values for it from {self.start:g} to {self.end:g} s.{advice}"
+            )
+        return signal
+
+    def given(self, value: float | Steps, resting: float) -> Signal:
+        """Return an input that was not recorded. Before its first step it is `resting`."""
+        if not isinstance(value, Steps):
+            return Signal(np.array([self.start, self.end]), np.full(2, value))
+        points = [(self.start, resting)]
+        for time, level in value.steps:
+            if time <= self.start:
+                points = [(self.start, level)]
+            elif time < self.end:
+                points += [(time, points[-1][1]), (time, level)]
+        times, levels = np.array([*points, (self.end, points[-1][1])]).T
+        return Signal(times.copy(), levels.copy())
+
+    def _record_of(self, column: Column) -> Record:
+        if column.file is None:
+            return self.record
+        key = column.file if isinstance(column.file, Path) else id(column.file)
+        if key not in self.others:
+            other = self.others[key] = read_record(column.file, column.reading)
+            self.notes += [f"{other.name}: {note}" for note in other.notes]
+        return self.others[key]
+
+    def _thinned(self, signal: Signal) -> Signal:
+        return decimate(signal, self._table.decimate) if self._table.decimate else signal
+
+
+def level(signal: Signal, quiet_until: float | None) -> float:
+    """Return the mean over the quiet stretch, without its outliers; else the first sample."""
+    quiet: Array = signal.values[
+        : 0 if quiet_until is None else np.searchsorted(signal.time, quiet_until, "right")
+    ]
+    if not quiet.size:
+        return float(signal.values[0])
+    deviation = quiet - np.median(quiet)
+    # The 90th percentile, unlike the median, is not zero for a coarsely quantised signal.
+    usual = np.abs(deviation) <= 3 * np.quantile(np.abs(deviation), 0.9)
+    return float(np.median(quiet) + deviation[usual].mean())

@@ -1,0 +1,124 @@
+"""A case with its model compiled and opened, and its records read."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from plantfit.arrays import Array
+from plantfit.cache import digest
+from plantfit.case import Case, Compiler, ModelTable
+from plantfit.case_file import CaseSource, case_name, read_case
+from plantfit.compile import build_fmu
+from plantfit.errors import InputError, located
+from plantfit.fmi import open_fmu
+from plantfit.fmi.model import Model
+from plantfit.study.names import check_names
+from plantfit.study.trial import Trial, bind
+
+_REASONS_KEPT = 5
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where the FMU came from."""
+
+    path: Path
+    compiler: str | None = None  # None for a vendor's FMU
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Study:
+    """Everything that a command needs to run the model against the records."""
+
+    name: str
+    case: Case
+    origin: Origin
+    model: Model
+    trials: Sequence[Trial]
+    failure_reasons: list[str] = field(default_factory=list)  # the first few that differ
+
+    @property
+    def names(self) -> list[str]:
+        """The parameters to estimate."""
+        return list(self.case.unknown)
+
+    @property
+    def start(self) -> Array:
+        """The vendor's values for them: `start`, else the model's own, else NaN."""
+        variables = self.model.description.variables
+        given = self.case.unknown.items()
+        return np.array([variables[name].start if p.start is None else p.start for name, p in given], float)
+
+    @property
+    def fitted(self) -> list[Trial]:
+        """The trials that are not held out."""
+        return [trial for trial in self.trials if trial.table.use == "fit"]
+
+    def start_values(self, trial: Trial) -> dict[str, float]:
+        """Return the vendor's values by name, but for those that the trial sets itself."""
+        pairs = zip(self.names, self.start.tolist(), strict=True)
+        return {name: value for name, value in pairs if np.isfinite(value) and name not in trial.own_values}
+
+    def predict(self, trial: Trial, theta: Array) -> dict[str, Array]:
+        """Return each output at its measured times, as [members, samples]; NaN for a member that fails.
+
+        A NaN in θ leaves that parameter to the model.
+        """
+        known = np.isfinite(theta).all(axis=0)
+        columns = [i for i, name in enumerate(self.names) if known[i] and name not in trial.own_values]
+        experiment = trial.varying([self.names[i] for i in columns])
+        runs = self.model.simulate(experiment, np.ascontiguousarray(theta[:, columns]))
+        self._note(runs.failures)
+        rows = trial.measured_rows
+        return {name: runs.y[:, rows[i], i] for i, name in enumerate(trial.measured)}
+
+    def require_outputs(self) -> None:
+        """Refuse a record that has nothing to compare the model with."""
+        for index, trial in enumerate(self.trials):
+            if not trial.measured:
+                example = f'outputs = {{ {next(iter(trial.experiment.outputs), "y")} = "a column" }}'
+                raise InputError(f"{self.name}: records[{index}] has no outputs. Add {example}.")
+
+    def fingerprint(self) -> str:
+        """Return a digest of the case's settings, its model and its records, wherever their files lie."""
+        settings = json.dumps(self.case.model_dump(warnings=False), default=lambda _: "a file")
+        records = (r for t in self.trials for r in (t.recording.record, *t.recording.others.values()))
+        return digest([settings, self.model.description.sha256, *(record.sha256 for record in records)])
+
+    def _note(self, failures: Mapping[int, str]) -> None:
+        for _, reason in sorted(failures.items()):
+            if len(self.failure_reasons) < _REASONS_KEPT and reason not in self.failure_reasons:
+                self.failure_reasons.append(reason)
+
+
+@contextmanager
+def open_study(
+    source: CaseSource, compiler: Compiler | None = None, jobs: int | None = None
+) -> Iterator[Study]:
+    """Read the case, compile its model if need be, and keep that running for the length of the block."""
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs is {jobs}, and must be 1 or more.")
+    name, case = case_name(source), read_case(source)
+    with located(name):
+        origin = _origin(case.model, compiler)
+        model = open_fmu(origin.path, jobs)
+    with closing(model):
+        with located(name):
+            check_names(case, model.description)
+            trials = [
+                bind(f"records[{index}]", table, case.fixed, model.description)
+                for index, table in enumerate(case.records)
+            ]
+        yield Study(name, case, origin, model, trials)
+
+
+def _origin(table: ModelTable, compiler: Compiler | None) -> Origin:
+    if table.fmu is not None:
+        return Origin(table.fmu)
+    built = build_fmu(str(table.name), table.sources, compiler or table.compiler, table.slots)
+    return Origin(built.path, built.compiler, built.reason)
