@@ -1,0 +1,107 @@
+"""The least-squares predictor, and the well-scaled coordinates that the other designs start from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_discrete_are
+
+from plantfit.arrays import Array
+from plantfit.errors import InputError
+from plantfit.observers.linear import MARGINAL, covariance_root, settling, sizes, spectral_radius
+from plantfit.observers.plant import Plant
+
+_ROUNDING = 1e-13  # the share of a signal's size below which it carries no information
+_SLOWEST = 10**7  # a predictor that needs more samples than this is heading for the unit circle
+_PATIENCE = 4096  # samples that one may take where the optimum would take for ever
+
+
+def stabilizing_gain(A: Array, C: Array) -> Array:
+    """Return some L that makes A − L C stable, for a detectable pair."""
+    if spectral_radius(A) < 1 - MARGINAL:
+        return np.zeros(C.T.shape)
+    scale = sizes(C)
+    C = C / scale
+    try:
+        P = solve_discrete_are(A.T, C.T, np.eye(len(A)), np.eye(len(C)))
+    except (np.linalg.LinAlgError, ValueError) as error:
+        raise InputError(
+            "No observer was found: (C, A) is within rounding of not being detectable. "
+            "Measure an output that the unstable modes move more."
+        ) from error
+    return np.asarray(np.linalg.solve(C @ P @ C.T + np.eye(len(C)), C @ P @ A.T).T / scale.T)
+
+
+def least_squares_gain(plant: Plant) -> tuple[Array, bool]:
+    """Return the steady Kalman gain for white w of unit variance, and whether that optimum is stable.
+
+    Where it is not, the gain is a stable one near to it. Hewer's iteration, on square roots, needs no
+    noise on the outputs and keeps every iterate stable.
+    """
+    A, B, C, D = plant.A, plant.B, plant.C, plant.D
+    gain = fallback = stabilizing_gain(A, C)
+    F, G = plant.error_dynamics(gain)
+    start = settling(F, 0.01)
+    # A trace of noise on each output makes the gain unique where outputs repeat each other.
+    trace = _ROUNDING * np.diag(_reach(plant, gain)[1][:, 0])
+    variances, radius = np.full(len(A), np.inf), np.inf
+    for _ in range(100):
+        S = covariance_root(F, np.hstack([G, gain @ trace]))
+        before, variances, slowest, radius = variances, np.sum(S**2, axis=1), radius, spectral_radius(F)
+        if np.all(before - variances <= 1e-9 * variances) and abs(radius - slowest) < 1e-3 * (1 - radius):
+            break
+        seen, wanted = np.hstack([C @ S, D, trace]), np.hstack([A @ S, B, np.zeros(gain.shape)])
+        scale = sizes(seen)
+        gain = np.linalg.lstsq((seen / scale).T, wanted.T, rcond=_ROUNDING * 10)[0].T / scale.T
+        F, G = plant.error_dynamics(gain)
+        samples = settling(F, 0.01)
+        if samples > max(_SLOWEST, 4 * start):
+            return fallback, False
+        if samples <= max(_PATIENCE, 4 * start):
+            fallback = gain
+    return gain, True
+
+
+def _reach(plant: Plant, gain: Array) -> tuple[Array, Array]:
+    """Return the sizes of the states' errors and of the innovations, as columns."""
+    S = covariance_root(*plant.error_dynamics(gain))
+    return sizes(S), sizes(np.hstack([np.abs(plant.C) @ np.abs(S), plant.D]))
+
+
+@dataclass(frozen=True, eq=False)
+class Whitened:
+    """A predictor's error as `errors @ ξ`, with [ξ⁺; r] = system [ξ; w] and r = whitening @ innovation.
+
+    For white w, both ξ and r have unit covariance, so the system is well scaled whatever the plant's units
+    and sample period. What w cannot move, and outputs that repeat others, are left out.
+    """
+
+    system: Array
+    errors: Array
+    whitening: Array
+
+    @property
+    def blocks(self) -> tuple[Array, Array, Array, Array]:
+        """The system's A, B, C and D."""
+        n = self.errors.shape[1]
+        return self.system[:n, :n], self.system[:n, n:], self.system[n:, :n], self.system[n:, n:]
+
+
+def whiten(plant: Plant, gain: Array) -> Whitened:
+    """Return the error of the predictor with this gain in its own coordinates."""
+    F, G = plant.error_dynamics(gain)
+    state_sizes, output_sizes = _reach(plant, stabilizing_gain(plant.A, plant.C))
+    S = covariance_root(F, G)
+    to_unit = _normalizer(S, state_sizes)
+    errors = S @ (to_unit @ S).T
+    innovations = np.hstack([plant.C @ errors, plant.D])
+    whitening = _normalizer(innovations, output_sizes)
+    # These rows are orthonormal but for rounding, which must not make the system unstable.
+    left, _, right = np.linalg.svd(to_unit @ np.hstack([F @ errors, G]), full_matrices=False)
+    return Whitened(np.vstack([left @ right, whitening @ innovations]), errors, whitening)
+
+
+def _normalizer(rows: Array, scale: Array) -> Array:
+    """Return the T that makes the rows of T @ rows orthonormal, without those that are only rounding."""
+    directions, strengths, _ = np.linalg.svd(rows / scale, full_matrices=False)
+    kept = strengths > 30 * _ROUNDING
+    return np.asarray((directions[:, kept] / strengths[kept] / scale).T)

@@ -1,0 +1,80 @@
+"""Facts about a discrete linear system: its hidden modes, how long it rings, and its covariance."""
+
+import numpy as np
+from scipy.linalg import matrix_balance
+
+from plantfit.arrays import Array
+
+MARGINAL = 1e-9  # a mode this near to the unit circle counts as on it
+NEVER = 2**40  # the settling time, in samples, of a system that does not settle
+
+
+def spectral_radius(A: Array) -> float:
+    """Return the magnitude of the slowest mode."""
+    return float(np.abs(np.linalg.eigvals(A)).max(initial=0))
+
+
+def sizes(rows: Array) -> Array:
+    """Return a column of the rows' lengths, to divide them by: 1 where a row is zero."""
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return np.where(lengths > 0, lengths, 1.0)
+
+
+def root(covariance: Array) -> Array:
+    """Return S with S S' = covariance, which may be singular."""
+    scale = sizes(np.sqrt(np.abs(np.diag(covariance)))[:, None])
+    variances, directions = np.linalg.eigh(covariance / scale / scale.T)
+    return scale * directions * np.sqrt(np.where(variances > 1e-14, variances, 0))
+
+
+def undetectable_modes(A: Array, C: Array) -> Array:
+    """Return the eigenvalues of A that neither decay nor show in C x.
+
+    The staircase of orthogonal steps works for defective A too, where eigenvectors do not.
+    """
+    A, (scale, _) = matrix_balance(A, permute=False, separate=True)
+    seen = C * scale / sizes(C * scale)
+    # A finely sampled A is nearly the identity, which would drown the couplings.
+    shift = np.trace(A) / len(A)
+    rest = A - shift * np.eye(len(A))
+    threshold, coupling = 1e-11, 1e-11 * np.linalg.norm(rest) + 1e-14 * np.linalg.norm(A)
+    while rest.size and seen.size:
+        _, strengths, directions = np.linalg.svd(seen)
+        visible, hidden = np.split(directions, [np.count_nonzero(strengths > threshold)])
+        seen, rest, threshold = visible @ rest @ hidden.T, hidden @ rest @ hidden.T, coupling
+    modes = np.linalg.eigvals(rest) + shift
+    return modes[np.abs(modes) > 1 - MARGINAL]
+
+
+def listed(modes: Array) -> str:
+    """Return eigenvalues as they stand in a message."""
+    return ", ".join(f"{mode.real if abs(mode.imag) < 1e-7 else mode:.6g}" for mode in modes)
+
+
+def settling(A: Array, share: float) -> int:
+    """Return a number of samples after which every free response has fallen to this share."""
+    if spectral_radius(A) >= 1:
+        return NEVER
+    powers = [matrix_balance(A, permute=False)[0]]
+    with np.errstate(over="ignore", invalid="ignore"):
+        while not np.linalg.norm(powers[-1]) <= share:
+            if 2 ** len(powers) >= NEVER:
+                return NEVER
+            powers.append(powers[-1] @ powers[-1])
+    samples, reached = 0, np.eye(len(A))
+    for bit in reversed(range(len(powers) - 1)):
+        if np.linalg.norm(further := reached @ powers[bit]) > share:
+            samples, reached = samples + 2**bit, further
+    return samples + len(A)
+
+
+def covariance_root(A: Array, B: Array) -> Array:
+    """Return S with S S' = Σ Aᵏ B B' A'ᵏ, for a stable A.
+
+    Working on the root keeps directions that are 1e-14 of the largest, as at fine sampling.
+    """
+    S = np.hstack([B, np.zeros_like(A)])
+    for _ in range(settling(A, 1e-16).bit_length()):
+        S = np.linalg.qr(np.hstack([S, A @ S]).T, mode="r").T
+        A = A @ A
+    return S

@@ -1,0 +1,61 @@
+"""A correction to an estimate: a few delayed, low-passed copies of the innovations."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from plantfit.arrays import Array
+
+
+class Tap(NamedTuple):
+    """Adds Re(weight · s[k − delay]) to a state's estimate, where s[k] = pole · s[k − 1] + innovation[k]."""
+
+    state: int
+    channel: int
+    pole: complex
+    delay: int
+    weight: complex
+
+
+def corrector(taps: Sequence[Tap], states: int) -> Callable[[Array, Array], None]:
+    """Return a function that corrects estimates in place, from innovations, one block after another."""
+    from plantfit.observers import kernels
+
+    if not taps:
+        return lambda estimates, innovations: None
+    places = {key: place for place, key in enumerate(dict.fromkeys((tap.channel, tap.pole) for tap in taps))}
+    poles = np.array([pole for _, pole in places], dtype=complex)
+    sections = (
+        np.array([channel for channel, _ in places], dtype=np.int64),
+        poles.real.copy(),
+        poles.imag.copy(),
+    )
+    products = sorted(
+        (tap.state, 2 * places[tap.channel, tap.pole] + part, tap.delay, weight)
+        for tap in taps
+        for part, weight in enumerate((tap.weight.real, -tap.weight.imag))
+        if weight
+    )
+    table = np.array(products).reshape(-1, 4).T.copy()
+    owners, columns, delays = table[:3].astype(np.int64)
+    ends = np.searchsorted(owners, np.arange(states), side="right")
+    history = np.zeros((2 ** max(int(delays.max(initial=0)).bit_length(), 1), 2 * len(places)))
+    done = 0
+
+    def correct(estimates: Array, innovations: Array) -> None:
+        nonlocal done
+        kernels.correct(estimates, innovations, sections, (ends, columns, delays, table[3]), history, done)
+        done += len(estimates)
+
+    return correct
+
+
+def frequency_response(taps: Sequence[Tap], angles: Array, states: int, channels: int) -> Array:
+    """Return the response [angles, states, channels] from the innovations to the correction."""
+    response = np.zeros((len(angles), states, channels), dtype=complex)
+    lag = np.exp(-1j * angles)
+    for state, channel, pole, delay, weight in taps:
+        both = weight / (1 - pole * lag) + np.conj(weight) / (1 - np.conj(pole) * lag)
+        response[:, state, channel] += both / 2 * np.exp(-1j * delay * angles)
+    return response
