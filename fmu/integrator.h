@@ -6,7 +6,6 @@
 #include "methods.h"
 
 #define STRAIN_LIMIT 8.0     /* attempts that speak for the other method, before it is taken */
-#define ROUGHNESS_LIMIT 48.0 /* rejections that mark a right-hand side as chattering; one corner costs fewer */
 #define CHATTER_LIMIT 8.0    /* events in quick succession, after which they are no longer located */
 #define RIPPLE 2e-4          /* the share of its range by which a chattering state may swing */
 #define FINEST 1e-6          /* the share of the run below which chatter is not resolved */
@@ -176,8 +175,8 @@ static inline mask judge(Solver *s, mask where, real h) {
         s->error = pick(rough, pick(ripples, lesser(s->error, pf_const(1e-3)), 0.04 * s->error), s->error);
     }
     const mask accepted = where & IS(s->error <= 1.0);
-    const real roughness = s->roughness + pick(accepted, pf_const(-0.125), ONE);
-    s->roughness = pick(where, lesser(greater(roughness, ZERO), pf_const(ROUGHNESS_LIMIT + 4)), s->roughness);
+    const real roughness = s->roughness + pick(accepted, -0.125 - h / (100 * FINEST * s->span), ONE);
+    s->roughness = pick(where, lesser(greater(roughness, ZERO), pf_const(ROUGHNESS_LIMIT + 32)), s->roughness);
     return accepted;
 }
 

@@ -78,16 +78,19 @@ PF_INLINE int any(mask where) {
 
 PF_INLINE mask bits_of(real x) { return (union { real x; mask bits; }){.x = x}.bits; }
 PF_INLINE real from_bits(mask bits) { return (union { mask bits; real x; }){.bits = bits}.x; }
-PF_INLINE real truth(mask where) { return pick(where, ONE, ZERO); }
+PF_INLINE real truth(mask where) { return from_bits(where & bits_of(ONE)); }
+
+/* x != 0, in a form that compilers cancel against truth(): comparisons are slow in a chain. */
+PF_INLINE mask is_true(real x) { return -(bits_of(x) & INT64_MAX) >> 63; }
 
 PF_INLINE real pf_lt(real a, real b) { return truth(IS(a < b)); }
 PF_INLINE real pf_le(real a, real b) { return truth(IS(a <= b)); }
 PF_INLINE real pf_eq(real a, real b) { return truth(IS(a == b)); }
 PF_INLINE real pf_ne(real a, real b) { return truth(IS(a != b)); }
-PF_INLINE real pf_not(real a) { return truth(IS(a == 0.0)); }
-PF_INLINE real pf_and(real a, real b) { return truth(IS(a != 0.0) & IS(b != 0.0)); }
-PF_INLINE real pf_or(real a, real b) { return truth(IS(a != 0.0) | IS(b != 0.0)); }
-PF_INLINE real pf_if_else(real condition, real yes, real no) { return pick(IS(condition != 0.0), yes, no); }
+PF_INLINE real pf_not(real a) { return truth(~is_true(a)); }
+PF_INLINE real pf_and(real a, real b) { return truth(is_true(a) & is_true(b)); }
+PF_INLINE real pf_or(real a, real b) { return truth(is_true(a) | is_true(b)); }
+PF_INLINE real pf_if_else(real condition, real yes, real no) { return pick(is_true(condition), yes, no); }
 PF_INLINE real pf_if_else_zero(real condition, real yes) { return pf_if_else(condition, yes, ZERO); }
 
 PF_INLINE real pf_fabs(real x) { return from_bits(bits_of(x) & INT64_MAX); }

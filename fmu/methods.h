@@ -10,6 +10,9 @@
 #define EXPLICIT_TOLERANCE 2e-6
 #define IMPLICIT_TOLERANCE 1e-5
 
+/* So many rejected steps in a short time mean that a right-hand side chatters. One corner costs fewer. */
+#define ROUGHNESS_LIMIT 64.0
+
 #define STATE_ROOM PF_ROOM(PF_STATES)
 
 typedef struct {
@@ -66,6 +69,15 @@ PF_INLINE real allowed(const Solver *s, int i, real x, double tolerance) {
 
 PF_INLINE real square(real x) { return x * x; }
 
+/* By how much state i's derivative jumped within the attempt, without an event, as its stages tell by falling
+ * into two groups. The embedded estimate misses all but a hundredth of the error that this makes. */
+PF_INLINE real hidden_jump(const Solver *s, int i) {
+    const real jump = pf_fabs(s->k[6][i] - s->k[0][i]);
+    real stray = ZERO;
+    for (int j = 2; j < 4; j++) stray += lesser(pf_fabs(s->k[j][i] - s->k[0][i]), pf_fabs(s->k[j][i] - s->k[6][i]));
+    return pick(IS(stray < 0.05 * jump), jump, ZERO);
+}
+
 PF_INLINE void dormand_prince(Solver *s, mask where, real h) {
     static const double c[7] = {0, 1.0 / 5, 3.0 / 10, 4.0 / 5, 8.0 / 9, 1, 1};
     static const double a[7][6] = {
@@ -90,10 +102,13 @@ PF_INLINE void dormand_prince(Solver *s, mask where, real h) {
         }
         (PF_SMALL ? evaluate_inline : evaluate)(s, where, left - c[stage] * h, x, s->k[stage]);
     }
+    /* A corner is pinned down far below the tolerance, so that results follow a limit smoothly. */
+    const real jump_weight = pick(IS(s->roughness < ROUGHNESS_LIMIT), pf_const(20), ZERO);
     real error = ZERO;
     EACH_UNROLLED(i, PF_STATES) {
         real sum = e[0] * s->k[0][i];
         _Pragma("GCC unroll 6") for (int j = 2; j < 7; j++) sum = fused(pf_const(e[j]), s->k[j][i], sum);
+        sum = fused(jump_weight, hidden_jump(s, i), pf_fabs(sum));
         error += square(h * sum / allowed(s, i, s->trial.x[i], EXPLICIT_TOLERANCE));
         s->trial.dx[i] = s->k[6][i];
     }

@@ -24,7 +24,6 @@ _FLAGS = ("-std=gnu11", "-O2", "-shared", "-fvisibility=hidden", "-fno-math-errn
 _X86 = platform.machine().lower() in ("x86_64", "amd64")
 
 
-@cache
 def find_compiler() -> tuple[str, ...]:
     """Return the command that compiles C: `CC`, else cc, gcc or clang, else the ziglang package."""
     if chosen := os.environ.get("CC", "").strip():
