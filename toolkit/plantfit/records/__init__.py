@@ -1,16 +1,11 @@
 """Files from recorders, PMUs, spreadsheets and simulators, as signals in time."""
 
+from plantfit.records.filters import decimate
+from plantfit.records.formats import source_files
 from plantfit.records.keys import Channel, Phasor, Reading
-from plantfit.records.record import (
-    ColumnSummary,
-    Record,
-    Summary,
-    decimate,
-    quiet_until,
-    read_record,
-    source_files,
-    summarize,
-)
+from plantfit.records.quiet import quiet_until
+from plantfit.records.record import Record, read_record
+from plantfit.records.summary import ColumnSummary, Summary, summarize
 
 __all__ = [
     "Channel",

@@ -36,7 +36,6 @@ class Reading(_Keys):
     header: Annotated[int, Field(ge=0)] | None = None
     sheet: Name | None = None
     missing: Annotated[tuple[float | str, ...], BeforeValidator(_as_names)] = ()
-    where: dict[str, Name] = Field(default_factory=dict)
 
 
 class Phasor(_Keys):

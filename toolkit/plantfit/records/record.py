@@ -1,96 +1,77 @@
-"""A record: named columns on one time axis."""
+"""A record: a file's signals on one time axis."""
 
-import csv
-import hashlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from plantfit.arrays import Array, Signal
-from plantfit.errors import InputError, suggestion
+from plantfit.errors import InputError
+from plantfit.records.columns import Columns, align
+from plantfit.records.formats import read_file, read_frame
 from plantfit.records.keys import Channel, Reading
-from plantfit.text import read_text
+from plantfit.records.signals import take_signal
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Record:
+    """What `read_record` gives."""
+
     name: str
-    time: Array
+    time: Array = field(repr=False)
+    """Seconds from the first sample, strictly increasing."""
     origin: float
-    columns: dict[str, Array]
+    """The first sample's time in seconds: since 1970 if the file has dates, else as the file counts."""
+    start: str | None
+    """The first sample's date and time in ISO form, if the file has dates."""
+    columns: dict[str, Array] = field(repr=False)
+    """The columns of numbers, with NaN for a missing value."""
     units: dict[str, str]
     notes: tuple[str, ...]
+    """What was unusual, and what was assumed, in sentences for the user."""
     sha256: str
+    _columns: Columns = field(repr=False)
 
     def signal(self, channel: Channel | str) -> Signal:
-        channel = Channel(column=channel) if isinstance(channel, str) else channel
-        if channel.column not in self.columns:
-            hint = suggestion(channel.column or "", self.columns)
-            raise InputError(f'{self.name} has no column "{channel.column}". {hint}')
-        return Signal(
-            self.time + channel.shift, (self.columns[channel.column] - channel.offset) / channel.base
-        )
+        """Return a column, or what is derived from several, without its missing samples."""
+        return take_signal(self._columns, Channel(column=channel) if isinstance(channel, str) else channel)
 
 
-@dataclass(frozen=True)
-class ColumnSummary:
-    name: str
-    unit: str
-    minimum: float | None
-    maximum: float | None
-    missing: int
+def read_record(source: "str | os.PathLike[str] | DataFrame", reading: Reading | None = None) -> Record:
+    """Read a file of any supported format, or a DataFrame. Whatever is wrong with it raises InputError."""
+    reading = reading or Reading()
+    try:
+        # Damaged numbers may overflow; they are refused or left out further on.
+        with np.errstate(over="ignore", invalid="ignore"):
+            is_file = isinstance(source, str | os.PathLike)
+            table, sha256 = read_file(Path(source), reading) if is_file else read_frame(source)
+            columns, times = align(table, reading)
+    except MemoryError:
+        name = source if is_file else "DataFrame"
+        raise InputError(
+            f"{name}: does not fit in memory. Export a shorter stretch, or fewer channels."
+        ) from None
+    signals = [column for column in columns.all if not column.refusal]
+    return Record(
+        name=table.file,
+        time=columns.time,
+        origin=float(times.origin),
+        start=_iso(times.origin) if times.dated else None,
+        columns={column.name: column.values for column in signals},
+        units={column.name: column.unit for column in signals},
+        notes=tuple(dict.fromkeys(table.notes)),
+        sha256=sha256,
+        _columns=columns,
+    )
 
 
-@dataclass(frozen=True)
-class Summary:
-    """`start` is an ISO stamp or None; `gaps` are (from, to), and `event` a time, in seconds from the first sample."""
-
-    name: str
-    samples: int
-    span: float
-    rate: float
-    start: str | None
-    gaps: tuple[tuple[float, float], ...]
-    event: float | None
-    channels: tuple[ColumnSummary, ...]
-    notes: tuple[str, ...]
-
-
-def read_record(source: Any, reading: Reading | None = None) -> Record:
-    path = Path(source)
-    names, *rows = csv.reader(read_text(path).splitlines())
-    cells = dict(zip(names, zip(*rows, strict=True), strict=True))
-    if "date" in cells:
-        del cells["date"]
-        time = np.array([s.split(":") for s in cells.pop("time")], float) @ [3600.0, 60.0, 1.0]
-    else:
-        time = np.array(cells.pop(names[0]), float)
-    columns = {name: np.array(values, float) for name, values in cells.items()}
-    digest = hashlib.sha256(path.read_bytes()).hexdigest()
-    return Record(path.name, time - time[0], time[0], columns, dict.fromkeys(columns, ""), (), digest)
-
-
-def source_files(path: Path) -> list[Path]:
-    return [path]
-
-
-def decimate(signal: Signal, rate: float) -> Signal:
-    time = np.arange(signal.time[0], signal.time[-1], 1 / rate)
-    return Signal(time, signal.at(time))
-
-
-def quiet_until(signals: Sequence[Signal]) -> float | None:
-    ends = []
-    for s in signals:
-        moved = np.abs(s.values - np.median(s.values[:10])) > 6 * np.std(s.values[:10]) + 1e-12
-        ends.append(s.time[int(0.9 * (moved.argmax() - 1))] if moved.any() else s.time[-1])
-    return float(min(ends)) if ends else None
-
-
-def summarize(record: Record) -> Summary:
-    channels = tuple(ColumnSummary(n, "", v.min(), v.max(), 0) for n, v in record.columns.items())
-    span, count = float(record.time[-1]), len(record.time)
-    return Summary(record.name, count, span, (count - 1) / span, None, (), None, channels, record.notes)
+def _iso(seconds: float) -> str | None:
+    if abs(seconds) > 1e10:
+        return None
+    return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)).replace(tzinfo=None).isoformat()

@@ -1,0 +1,167 @@
+"""From a file's table to columns of numbers on one time axis."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from plantfit.arrays import Array
+from plantfit.errors import InputError
+from plantfit.records.keys import Reading
+from plantfit.records.names import find_column, words
+from plantfit.records.numerals import is_number, numbers
+from plantfit.records.sampling import in_order, spacing_notes
+from plantfit.records.table import Cells, Table, Times, counted
+from plantfit.records.timecolumns import read_times
+
+_PLACEHOLDERS = (-999.0, -999.9, -999.99, -9999.0, -99999.0, -999999.0, 9999.0, 99999.0, 999999.0)
+_OVERFLOW = 1e30
+_SOURCE_WORDS = {
+    "id",
+    "termid",
+    "ptid",
+    "pmu",
+    "name",
+    "tag",
+    "tagname",
+    "channel",
+    "signal",
+    "point",
+    "station",
+}
+_MOST_SOURCES = 500
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column's values, NaN where missing, or else the reason why it has none."""
+
+    name: str
+    values: Array = field(default_factory=lambda: np.empty(0))
+    unit: str = ""
+    skew: float = 0.0
+    refusal: str = ""
+
+
+@dataclass(frozen=True)
+class Columns:
+    """All of a file's columns, in its order, at times that increase from 0."""
+
+    name: str
+    time: Array
+    all: tuple[Column, ...]
+    encoding: str | None
+
+    def find(self, name: str) -> Column:
+        """Return the column of numbers that is meant. A fault in a column matters only once it is asked for."""
+        column = self.all[find_column(name, [column.name for column in self.all], self.name, self.encoding)]
+        if column.refusal:
+            raise InputError(column.refusal)
+        return column
+
+
+def align(table: Table, reading: Reading) -> tuple[Columns, Times]:
+    """Return the columns and the first sample's time, and note on the table all that is unusual."""
+    times, used = read_times(table, reading)
+    columns = [_column(table, place, place in used, reading) for place in range(len(table.names))]
+    seconds = times.seconds
+    if (source := _source_column(table, seconds, used)) is not None:
+        signals = [column for place, column in enumerate(columns) if place != source and not column.refusal]
+        seconds, columns = _side_by_side(table, source, seconds, signals)
+    seconds, values = in_order(table, seconds, {c.name: c.values for c in columns if not c.refusal})
+    if not values:
+        reasons = [column.refusal for place, column in enumerate(columns) if place not in used]
+        raise InputError(
+            reasons[0] if reasons else f"{table.file}: has a time but no signals. Check the key separator."
+        )
+    time = seconds - seconds[0] if seconds[0] else seconds
+    table.notes += spacing_notes(time) + _missing_notes(values)
+    aligned = tuple(replace(column, values=values.get(column.name, column.values)) for column in columns)
+    return Columns(table.file, time, aligned, table.encoding), Times(
+        time, times.origin + seconds[0], times.dated
+    )
+
+
+def _column(table: Table, place: int, is_time: bool, reading: Reading) -> Column:
+    name = table.names[place]
+    if is_time:
+        return Column(name, refusal=f'{table.file}: the column "{name}" is the time, not a signal.')
+    try:
+        values = numbers(table, place, reading.missing)
+    except InputError as error:
+        if any(is_number(str(cell)) for cell in table.columns[place][:20]):
+            table.notes.append(f"A column cannot be used. {error}")
+        return Column(name, refusal=str(error))
+    return Column(
+        name, _without_placeholders(table, name, values), table.units[place], table.skews.get(name, 0.0)
+    )
+
+
+def _without_placeholders(table: Table, name: str, values: Array) -> Array:
+    """Take a value such as -9999 as missing if it lies far from all the others."""
+    for extreme in {np.fmin.reduce(values), np.fmax.reduce(values)}:
+        if extreme in _PLACEHOLDERS or abs(extreme) > _OVERFLOW:
+            rest = values[(values != extreme) & (np.abs(values) <= _OVERFLOW)]
+            if len(rest) and np.abs(rest - extreme).min() > max(3 * np.ptp(rest), 0.2 * abs(extreme)):
+                table.notes.append(f'The value {extreme:g} in "{name}" is taken to mark a missing sample.')
+                values = np.where(values == extreme, np.nan, values)
+    return values
+
+
+def _missing_notes(columns: dict[str, Array]) -> list[str]:
+    counts = {
+        name: count for name, values in columns.items() if (count := np.count_nonzero(np.isnan(values)))
+    }
+    listed = [f'{count:,} in "{name}"' for name, count in counts.items()]
+    if len(listed) > 8:
+        listed[8:] = [f"and more in {counted(len(listed) - 8, 'other column')}"]
+    return [f"Missing values are left out: {', '.join(listed)}."] if listed else []
+
+
+def _source_column(table: Table, seconds: Array, used: list[int]) -> int | None:
+    """Find the column that says whose value a row holds, in a table that lists several sources in turn."""
+    if (np.diff(seconds) > 0).all() or (np.diff(seconds) < 0).all():
+        return None
+    timed = ~np.isnan(seconds)
+    for place, cells in enumerate(table.columns):
+        named = not _SOURCE_WORDS.isdisjoint(words(table.names[place]))
+        textual = cells.dtype == object and not any(is_number(str(cell)) for cell in cells[:20])
+        if place in used or not (named or textual) or not 1 < len(set(cells.tolist())) <= _MOST_SOURCES:
+            continue
+        labels, sources = _sources(cells[timed])
+        series = [seconds[timed][sources == source] for source in range(len(labels))]
+        if not series or min(map(len, series)) < 2:
+            continue
+        once = sum(len(np.unique(time)) for time in series) > 0.98 * timed.sum()
+        shared = len(np.unique(seconds[timed])) < 0.7 * timed.sum()
+        together = max(time.min() for time in series) < min(time.max() for time in series)
+        if once and together and (shared or named):
+            return place
+    return None
+
+
+def _sources(cells: Cells) -> tuple[Cells, Cells]:
+    labels = [re.sub(r"\.0$", "", str(cell).strip()) for cell in cells.tolist()]
+    return np.unique(labels, return_inverse=True)
+
+
+def _side_by_side(
+    table: Table, place: int, seconds: Array, signals: list[Column]
+) -> tuple[Array, list[Column]]:
+    """Give each source columns of its own."""
+    timed = ~np.isnan(seconds)
+    labels, sources = _sources(table.columns[place][timed])
+    time, rows = np.unique(seconds[timed], return_inverse=True)
+    columns = []
+    for source, label in enumerate(labels):
+        own = sources == source
+        for signal in signals:
+            values = np.full(len(time), np.nan)
+            values[rows[own]] = signal.values[timed][own]
+            columns.append(
+                Column(f"{label} {signal.name}" if len(signals) > 1 else str(label), values, signal.unit)
+            )
+    table.notes.append(
+        f'The rows list {len(labels)} sources, by "{table.names[place]}"; each gets its own columns.'
+    )
+    return time, columns

@@ -1,0 +1,69 @@
+"""Low-pass filtering and decimation, without delay and never across a gap."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from plantfit.arrays import Array, Signal
+from plantfit.errors import InputError
+
+
+def lowpass(signal: Signal, cutoff: float) -> Signal:
+    """Keep what is below 0.75 of the cutoff in Hz, halve the cutoff, and take 80 dB off all above 1.25 of it."""
+    pieces = [_filtered(piece, cutoff).at(piece.time) for piece in _unbroken(signal, cutoff)]
+    return Signal(signal.time, np.concatenate(pieces))
+
+
+def decimate(signal: Signal, rate: float) -> Signal:
+    """Return `rate` samples a second, free of all above half that rate. A slower signal stays as it is."""
+    if not rate > 0:
+        raise InputError(f"The rate to decimate to must be above 0, not {rate}.")
+    if len(signal.time) < 3 or np.median(np.diff(signal.time)) * rate > 0.999:
+        return signal
+    times, values = [], []
+    for piece in _unbroken(signal, 0.4 * rate):
+        first, last = (piece.time[[0, -1]] - signal.time[0]) * rate
+        time = signal.time[0] + np.arange(np.ceil(first - 1e-6), np.floor(last + 1e-6) + 1) / rate
+        times.append(time if len(time) else piece.time[:1])
+        values.append(_filtered(piece, 0.4 * rate).at(times[-1]))
+    return Signal(np.concatenate(times), np.concatenate(values))
+
+
+def _unbroken(signal: Signal, cutoff: float) -> Iterator[Signal]:
+    steps = np.diff(signal.time)
+    longest = max(3 * np.median(steps), 0.4 / cutoff) if len(steps) else 0
+    breaks = np.flatnonzero(steps > longest) + 1
+    for time, values in zip(np.split(signal.time, breaks), np.split(signal.values, breaks), strict=True):
+        yield Signal(time, values)
+
+
+def _filtered(signal: Signal, cutoff: float) -> Signal:
+    """Filter on an even grid, with a sinc in a Kaiser window."""
+    span = signal.time[-1] - signal.time[0]
+    if len(signal.time) < 3 or span == 0:
+        return signal
+    step = max(float(np.quantile(np.diff(signal.time), 0.25)), span / (8 * len(signal.time)))
+    time, step = np.linspace(signal.time[0], signal.time[-1], round(span / step) + 1, retstep=True)
+    if cutoff * step >= 0.5:
+        return signal
+    reach = min(int(np.ceil(5.1 / (cutoff * step))), 4 * len(time))
+    kernel = np.sinc(2 * cutoff * step * np.arange(-reach, reach + 1)) * np.kaiser(2 * reach + 1, 7.9)
+    level = signal.values[0]
+    padded = _extended(signal.at(time) - level, reach)
+    from scipy.signal import oaconvolve
+
+    return Signal(time, level + oaconvolve(padded, kernel / kernel.sum(), mode="valid"))
+
+
+def _extended(values: Array, reach: int) -> Array:
+    """Mirror each end about its trend, so that a ramp stays one and the last sample's noise is averaged too."""
+    padded = np.pad(values, reach, mode="reflect")
+    count = min(max(reach // 4, 3), len(values))
+    places = np.arange(count)
+    for inward in (padded, padded[::-1]):
+        slope = np.polyfit(places, inward[reach : reach + count], 1, w=np.sqrt(np.hanning(count + 2)[1:-1]))[
+            0
+        ]
+        mirrored = np.pad(np.arange(len(values)), (reach, 0), mode="reflect")[:reach]
+        inward[:reach] += slope * (np.arange(-reach, 0) - mirrored)
+    return padded

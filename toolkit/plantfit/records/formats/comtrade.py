@@ -1,0 +1,219 @@
+"""COMTRADE records of every revision: a configuration with ASCII or binary data, or both in one .cff file."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from plantfit.arrays import Array
+from plantfit.errors import InputError
+from plantfit.records.clock import steadied
+from plantfit.records.formats.comtrade_config import SAMPLE_TYPES, Analog, Config, read_config
+from plantfit.records.formats.ending import judge_last_cell
+from plantfit.records.keys import Reading
+from plantfit.records.numerals import plain_numbers
+from plantfit.records.table import Cells, Table, Times, counted, damaged
+from plantfit.text import decode
+
+_SECTION = re.compile(rb"--- *file type: *([a-z]+)[ a-z\d]*(?:: *(\d+))? *--- *\r?\n?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class _Samples:
+    """The stored numbers, a column to a row; NaN where the file marks one as missing."""
+
+    numbers: Array
+    stamps: Array
+    analogs: list[Array]
+    digitals: list[Cells]
+
+
+def comtrade_files(path: Path) -> list[Path]:
+    """Return the configuration and the data, given any file of a record in parts; else nothing."""
+    suffix = path.suffix.lower()
+    if suffix not in (".cfg", ".dat", ".hdr", ".inf") or not path.is_file():
+        return []
+    others = sorted(path.parent.iterdir(), key=lambda other: other.stem == path.stem)
+    parts = {other.suffix.lower(): other for other in others if other.stem.lower() == path.stem.lower()}
+    parts[suffix] = path
+    if ".cfg" not in parts:
+        return []
+    if ".dat" not in parts:
+        raise InputError(
+            f"{path}: its samples belong in {path.stem}.dat, which is missing. Put it in the same folder."
+        )
+    return [parts[".cfg"], parts[".dat"]]
+
+
+def read_cff(data: bytes, file: str, reading: Reading) -> Table:
+    """Read the 2013 revision's single file, whose last section is the data."""
+    if b"\0" in data[:8]:
+        data = decode(data, file)[0].encode()
+    config = b""
+    sections = _SECTION.finditer(data)
+    section = next(sections, None)
+    while section and section[1].upper() != b"DAT":
+        following = next(sections, None)
+        if following and section[1].upper() == b"CFG":
+            config = data[section.end() : following.start()]
+        section = following
+    if not section or not config:
+        raise damaged(file, "it lacks its CFG or its DAT section")
+    binary = section[2] and b"ASCII" not in section[0].upper()
+    return read_comtrade(
+        config, data[section.end() :][: int(section[2]) if binary else None], file, file, reading
+    )
+
+
+def read_comtrade(config_data: bytes, data: bytes, file: str, data_file: str, reading: Reading) -> Table:
+    """Return each channel's values as the file scales them, on the primary or the secondary side."""
+    text, encoding = decode(config_data, file, reading.encoding)
+    config = read_config(text, file, reading.day_first)
+    samples = (_ascii if config.data_type == "ASCII" else _binary)(data, config, data_file)
+    pairs = zip(config.analogs, samples.analogs, strict=True)
+    table = Table(
+        file,
+        names=[analog.name for analog in config.analogs] + config.digitals,
+        columns=[analog.gain * stored + analog.offset for analog, stored in pairs] + samples.digitals,
+        units=[analog.unit for analog in config.analogs] + [""] * len(config.digitals),
+        encoding=None if reading.encoding else encoding,
+    )
+    table.skews = {name: analog.skew for name, analog in zip(table.names, config.analogs, strict=False)}
+    table.times = Times(
+        _seconds(samples, config, data_file, table.notes), config.start or 0.0, config.start is not None
+    )
+    if reading.time_zone and table.times.dated and not config.zoned:
+        first = steadied(
+            table, Times(np.array([0.0, 1e-3]), table.times.origin, dated=True), reading.time_zone
+        )
+        table.times = Times(table.times.seconds, first.origin, dated=True)
+    ratios = {
+        f'"{a.name}" {a.secondary_ratio:g}' for a in config.analogs if a.secondary_ratio not in (None, 1)
+    }
+    if ratios:
+        table.notes.append(
+            f"These channels hold secondary values; their ratios to primary are {', '.join(sorted(ratios))}."
+        )
+    return table
+
+
+def _ascii(data: bytes, config: Config, file: str) -> _Samples:
+    text = decode(data, file)[0].rstrip("\x1a\0 ")
+    width = 2 + len(config.analogs) + len(config.digitals)
+    rows = []
+    for number, line in enumerate(text.replace("\x1a", "").replace(" ", "").splitlines(), 1):
+        if not line.strip():
+            continue
+        rows.append(cells := line.split(","))
+        if len(cells) < width or any(cells[width:]):
+            raise damaged(
+                f"{file}, line {number}", f"has {counted(len(cells), 'value')}, not the {width} declared"
+            )
+    if not rows:
+        raise damaged(file, "has no samples")
+    texts = list(zip(*rows, strict=False))[:width]
+    if not text.endswith(("\n", "\r")) and len(rows[-1]) == width and judge_last_cell(texts[-1]) == "cut":
+        raise damaged(file, "ends within a value")
+    columns = []
+    for place, column in enumerate(texts, 1):
+        if (values := plain_numbers(column, ".")) is None:
+            raise damaged(file, f"its column {place} has text that is not a number")
+        columns.append(values.astype(float))
+    analogs = [_marked(v, analog, config) for v, analog in zip(columns[2:], config.analogs, strict=False)]
+    return _Samples(columns[0], columns[1], analogs, columns[2 + len(analogs) :])
+
+
+def _marked(stored: Array, analog: Analog, config: Config) -> Array:
+    """Blank the number that marks a missing ASCII value, unless the channel's declared range goes beyond it."""
+    marker = 999_999 if config.first_revision else 99_999
+    return stored if analog.largest > marker else np.where(stored == marker, np.nan, stored)
+
+
+def _binary(data: bytes, config: Config, file: str) -> _Samples:
+    sample_type = np.dtype(SAMPLE_TYPES[config.data_type])
+    words = -(-len(config.digitals) // 16)
+    layout = np.dtype(
+        [
+            ("number", "<u4"),
+            ("stamp", "<u4"),
+            ("analog", sample_type, (len(config.analogs),)),
+            ("bits", "u1", (2 * words,)),
+        ]
+    )
+    count, rest = divmod(len(data), layout.itemsize)
+    if data[len(data) - rest :].strip(b"\x1a\0\r\n") or not count:
+        raise damaged(
+            file, f"its {len(data):,} bytes are no whole number of samples of {layout.itemsize} bytes"
+        )
+    # Recorders fill the last block of the file with zeros or end-of-file marks.
+    count = min(count, -(-len(data.rstrip(b"\x1a\0")) // layout.itemsize))
+    rows = np.frombuffer(data, layout, count)
+    analogs = rows["analog"].T.astype(float)
+    if sample_type.kind == "i":
+        analogs[analogs == np.iinfo(sample_type).min] = np.nan
+    if config.first_revision:
+        for stored in analogs:
+            _blank_stray_ones(stored)
+    bits = np.unpackbits(rows["bits"], axis=1, bitorder="little").T[: len(config.digitals)]
+    stamps = np.where(rows["stamp"] == 0xFFFFFFFF, np.nan, rows["stamp"])
+    return _Samples(rows["number"].astype(float), stamps, list(analogs), list(bits))
+
+
+def _blank_stray_ones(stored: Array) -> None:
+    """In 1991, FFFF marks a missing value, but it is also -1: keep it where its neighbours lead there."""
+    marked, known = np.flatnonzero(stored == -1), np.flatnonzero((stored != -1) & ~np.isnan(stored))
+    if len(marked) and len(known) > 2:
+        allowed = 2 + np.quantile(np.abs(np.diff(stored[known], 2)), 0.9)
+        stored[marked[np.abs(np.interp(marked, known, stored[known]) + 1) > allowed]] = np.nan
+
+
+def _seconds(samples: _Samples, config: Config, file: str, notes: list[str]) -> Array:
+    """Time the samples by the declared rates or, where there are none, by their stamps."""
+    numbers = _sample_numbers(samples.numbers, file)
+    rates, ends = (np.array(values) for values in zip(*config.rates, strict=True))
+    if (np.diff(ends) <= 0).any() or (len(ends) > 1 and ends.sum() == numbers[-1]):
+        ends = np.cumsum(ends)  # counts in place of last samples
+    if numbers[-1] < ends[-1]:
+        raise damaged(file, f"has {counted(len(numbers), 'sample')} of the {ends[-1]:,} declared")
+    if numbers[-1] > ends[-1] > 0:
+        notes.append(f"The file has {numbers[-1]:,} samples and declares {ends[-1]:,}; all are read.")
+    stamps = samples.stamps.copy()
+    stamps[1:] += 2.0**32 * np.cumsum(np.diff(stamps) < -(2.0**31))
+    stamped = (stamps - stamps[0]) * config.tick if not np.isnan(stamps[0]) else stamps * config.tick
+    if not (rates > 0).all():
+        if not np.nansum(np.abs(stamped)):
+            raise InputError(f"{file}: has neither a sample rate nor time stamps. Export the record again.")
+        return stamped
+    # Where the rate changes, recorders differ on whether the step between belongs to the old rate or the new.
+    options = [_at_rates(numbers, rates, ends + lag) for lag in (0, 1)]
+    usable = bool((np.diff(stamped) > 0).all())
+    seconds = min(options, key=lambda option: np.abs(option - stamped).max()) if usable else options[0]
+    if usable and abs(stamped[-1] - seconds[-1]) > 0.01 * seconds[-1] + 2 * config.tick:
+        notes.append(
+            f"The declared rate, which is used, spans {seconds[-1]:.6g} s; the stamps {stamped[-1]:.6g} s."
+        )
+    return seconds
+
+
+def _sample_numbers(stored: Array, file: str) -> Cells:
+    """Count from 1, with a skip where samples were lost. A counter may start again, or never run."""
+    steps = np.diff(stored)
+    if not np.nansum(np.abs(steps)):
+        return np.arange(1, len(stored) + 1)
+    steps[(steps < 0) & (stored[1:] <= 1)] = 1
+    wrong = ~(steps >= 1) | (steps > len(stored))
+    if wrong.any() or np.count_nonzero(steps > 1) > 0.2 * len(steps) + 1:
+        first = np.argmax(wrong if wrong.any() else steps > 1) + 1
+        raise damaged(
+            file, f"its samples are out of step after number {first:,}, or do not fit the configuration"
+        )
+    return np.append(1, 1 + np.cumsum(steps)).astype(np.int64)
+
+
+def _at_rates(numbers: Cells, rates: Array, ends: Cells) -> Array:
+    starts = np.append(1, ends[:-1])
+    spans = np.append(ends[:-1], np.inf) - starts
+    return np.asarray(
+        sum(np.clip(numbers - s, 0, n) / rate for s, n, rate in zip(starts, spans, rates, strict=True))
+    )

@@ -1,0 +1,103 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+
+from plantfit.errors import InputError, suggestion
+from plantfit.records.formats.delimited import read_delimited
+from plantfit.records.formats.layout import COMMENT, HEAD, find_layout, footer_start, trimmed
+from plantfit.records.formats.packed import refusing_damage
+from plantfit.records.keys import Reading
+from plantfit.records.numerals import decimal_marks
+from plantfit.records.table import Cells, Table
+from plantfit.records.timecolumns import time_columns
+
+
+def read_workbook(data: bytes, file: str, reading: Reading) -> Table:
+    """Read the sheet that the case names, or else the only one that holds a record."""
+    with refusing_damage(file, "it is not a valid workbook, or has a password"):
+        from python_calamine import CalamineWorkbook
+
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = book.sheet_names if reading.sheet is None else [_named(book.sheet_names, reading.sheet, file)]
+        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    tables, refusals = {}, []
+    for name, rows in sorted(sheets.items(), key=lambda sheet: -len(sheet[1])):
+        try:
+            table = _table(rows, file, reading)
+            if not reading.sample_rate:
+                time_columns(table, reading)
+            tables[name] = table
+        except InputError as refusal:
+            refusals.append(refusal)
+    if len(tables) > 1:
+        choices = " or ".join(f'sheet = "{name}"' for name in names if name in tables)
+        raise InputError(f"{file}: several sheets hold records. Set {choices}.")
+    if not tables:
+        raise refusals[0] if refusals else InputError(f"{file}: has no sheets. Export the record again.")
+    name, table = tables.popitem()
+    if len(sheets) > 1:
+        table.notes.append(f'The record is taken from the sheet "{name}".')
+    return table
+
+
+def _named(names: list[str], wanted: str, file: str) -> str:
+    for name in [*(name for name in names if name == wanted), *names]:
+        if name.strip().casefold() == wanted.strip().casefold():
+            return name
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return names[int(wanted) - 1]
+    raise InputError(f'{file} has no sheet "{wanted}". {suggestion(wanted, names)}')
+
+
+def _table(rows: list[list[Any]], file: str, reading: Reading) -> Table:
+    margin = min(
+        (next(p for p, cell in enumerate(row) if cell != "") for row in rows if set(row) - {""}), default=0
+    )
+    rows = [row[margin:] for row in rows]
+    if rows and len(rows[0]) == 1 and isinstance(rows[-1][0], str):
+        # A CSV file that was opened with the wrong separator has each of its lines in one cell.
+        return read_delimited("".join(f"{row[0]}\n" for row in rows).encode(), file, reading)
+    header = None if reading.header is None else reading.header - 1
+    layout = find_layout([_texts(row) for row in rows[: HEAD + (header or 0)]], header, file)
+    tail = max(len(rows) - 40, layout.start)
+    end = tail + footer_start([_texts(row) for row in rows[tail:]], _texts(rows[layout.start]))
+    kept = [place for place in range(layout.start, end) if _is_data(rows[place], layout.heading)]
+    places = [place for place, name in enumerate(layout.names) if name or place < layout.needed]
+    columns = [
+        _cells([rows[row][place] if place < len(rows[row]) else "" for row in kept]) for place in places
+    ]
+    marks = decimal_marks(cell for cells in columns if cells.dtype == object for cell in cells[:HEAD])
+    return Table(
+        file,
+        names=[layout.names[place] for place in places],
+        columns=columns,
+        units=[layout.units[place] for place in places],
+        lines=[row + 1 for row in kept],
+        decimal=reading.decimal or (marks.pop() if len(marks) == 1 else None),
+    )
+
+
+def _is_data(row: list[Any], heading: list[list[str]]) -> bool:
+    if not isinstance(row[0], str):
+        return True
+    texts = trimmed(_texts(row))
+    return bool(texts) and texts not in heading and not COMMENT.match(texts[0])
+
+
+def _texts(row: list[Any]) -> list[str]:
+    return [str(_cell(cell)).removesuffix(".0") for cell in row]
+
+
+def _cell(cell: Any) -> float | str:
+    if isinstance(cell, timedelta):
+        return f"{cell.days} days {(datetime.min + cell % timedelta(days=1)).time()}"
+    return float(cell) if isinstance(cell, int | float) else str(cell)
+
+
+def _cells(column: list[Any]) -> Cells:
+    cells = [np.nan if cell == "" else _cell(cell) for cell in column]
+    return np.array(cells, object if any(isinstance(cell, str) for cell in cells) else float)

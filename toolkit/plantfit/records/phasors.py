@@ -1,0 +1,114 @@
+"""Positive-sequence phasors, their angles and their frequency."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plantfit.arrays import Array
+from plantfit.errors import InputError
+
+Complex = NDArray[np.complex128]
+_GRID_FREQUENCIES = np.array([50 / 3, 25.0, 50.0, 60.0, 400.0])
+
+
+def positive_sequence(phases: Complex | Array) -> Complex:
+    """Combine the rows a, b and c."""
+    return np.asarray(np.exp(2j * np.pi / 3 * np.arange(3)) @ phases / 3)
+
+
+def check_rotation(phases: Complex, what: str) -> None:
+    """Refuse phasors whose negative sequence is by far the larger, as when two phases are exchanged."""
+    if np.nansum(np.abs(positive_sequence(phases[::-1]))) > 3 * np.nansum(np.abs(positive_sequence(phases))):
+        raise InputError(
+            f"{what} turn backwards. List the phases in the order a, b, c: exchange two of them."
+        )
+
+
+def grid_frequency(time: Array, waveforms: Array, what: str) -> float:
+    """Return the nominal frequency that the waveforms are nearest to."""
+    whole = ~np.isnan(waveforms).any(axis=0)
+    time, waveforms = time[whole], waveforms[:, whole]
+    if len(time) > 3:
+        # The steps' own direction turns with the wave, whatever its offset.
+        steps = np.diff(time)
+        slope = np.diff(positive_sequence(waveforms))
+        usual = np.abs(steps / np.median(steps) - 1) < 0.2
+        turns = (slope[1:] * slope[:-1].conj())[usual[1:] & usual[:-1]]
+        vector = positive_sequence(waveforms - waveforms.mean(axis=1, keepdims=True))
+        for turn in ((vector[1:] * vector[:-1].conj())[usual].sum(), turns.sum()):
+            misfit = np.abs(abs(np.angle(turn)) / (2 * np.pi * np.median(steps)) / _GRID_FREQUENCIES - 1)
+            if misfit.min() < 0.08:
+                return float(_GRID_FREQUENCIES[misfit.argmin()])
+    raise InputError(
+        f"{what} are not clearly three-phase waveforms of 50 or 60 Hz. If they are, set nominal_frequency."
+    )
+
+
+def waveform_phasor(time: Array, waveforms: Array, skews: Array, nominal: float, what: str) -> Complex:
+    """Return the RMS positive-sequence phasor at each time, against a cosine of the nominal frequency.
+
+    It is the mean over one cycle, taken twice and centred, so that it has no delay and rejects offsets, harmonics
+    and the negative sequence off the nominal frequency too. It is NaN within a cycle of an end or a gap.
+    """
+    whole = ~np.isnan(waveforms).any(axis=0)
+    known, cycle = time[whole], 1 / nominal
+    edges = np.concatenate([[-1], np.flatnonzero(np.diff(known) > 0.3 * cycle), [len(known) - 1]])
+    piece = np.searchsorted(edges, np.arange(len(known))) - 1
+    inside = (known - cycle >= known[edges[piece] + 1]) & (known + cycle <= known[edges[piece + 1]])
+    if inside.sum() < 2:
+        raise InputError(
+            f"{what} need over two cycles of {nominal:g} Hz, with four samples a cycle, to give a phasor."
+        )
+    turned = np.sqrt(2) * waveforms[:, whole] * np.exp(-2j * np.pi * nominal * (known + skews[:, None]))
+    phases = np.array([_cycle_mean(known, _cycle_mean(known, phase, cycle), cycle) for phase in turned])
+    check_rotation(phases[:, inside], what)
+    known, phasor = known[inside], positive_sequence(phases[:, inside])
+    # The two means lose sinc² of a phasor that turns. Its slip is taken over many cycles, to pass over faults.
+    slip = _cycle_mean(
+        known, np.clip(derivative(known, unwrapped(known, np.angle(phasor))), -20, 20), 10 * cycle
+    )
+    result = np.full(len(time), np.nan, complex)
+    result[np.flatnonzero(whole)[inside]] = phasor / np.sinc(slip.real * cycle / (2 * np.pi)) ** 2
+    return result
+
+
+def unwrapped(time: Array, angle: Array, turn: float = 2 * np.pi) -> Array:
+    """Take out the jumps of a whole turn. Across a gap, the angle is taken to keep its pace."""
+    angle = np.unwrap(angle, period=turn)
+    steps = np.diff(time)
+    if len(steps) < 3:
+        return angle
+    gap = steps > 2.5 * np.median(steps)
+    pace = np.where(gap, np.nan, np.diff(angle) / steps)
+    lost = np.zeros(len(angle))
+    for place in np.flatnonzero(gap):
+        near = pace[max(place - 15, 0) : place + 16]
+        if np.count_nonzero(~np.isnan(near)) >= 4:
+            expected = np.nanmedian(near) * steps[place]
+            lost[place + 1] = np.round((expected - (angle[place + 1] - angle[place])) / turn)
+    return np.asarray(angle + turn * np.cumsum(lost))
+
+
+def derivative(time: Array, values: Array) -> Array:
+    """Differentiate by central differences, and by one-sided ones at the ends and beside a gap."""
+    steps = np.diff(time)
+    gap = np.concatenate([[True], steps > 3 * np.median(steps), [True]])
+    places = np.arange(len(time))
+    alone = gap[:-1] & gap[1:]
+    before = np.maximum(np.where(gap[:-1] & ~alone, places, places - 1), 0)
+    after = np.minimum(np.where(gap[1:] & ~alone, places, places + 1), len(time) - 1)
+    return np.asarray((values[after] - values[before]) / (time[after] - time[before]))
+
+
+def _cycle_mean(time: Array, values: Complex | Array, length: float) -> Complex:
+    """Average the broken line through the samples over a centred window, which the ends cut short."""
+    steps = np.diff(time)
+    integral = np.append(0, np.cumsum(steps * (values[1:] + values[:-1]) / 2))
+
+    def up_to(end: Array) -> Complex:
+        left = np.clip(np.searchsorted(time, end) - 1, 0, len(steps) - 1)
+        rest = end - time[left]
+        slope = (values[left + 1] - values[left]) / steps[left]
+        return np.asarray(integral[left] + rest * (values[left] + slope * rest / 2))
+
+    start, end = np.maximum(time - length / 2, time[0]), np.minimum(time + length / 2, time[-1])
+    return (up_to(end) - up_to(start)) / (end - start)

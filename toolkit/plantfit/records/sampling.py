@@ -1,0 +1,164 @@
+"""Putting rows in the order of time, and describing how they are spaced."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plantfit.arrays import Array
+from plantfit.errors import InputError
+from plantfit.records.table import Table, counted
+
+Rows = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """The usual step in seconds, its standard deviation, and the samples after which there is a gap."""
+
+    step: float
+    jitter: float
+    gaps: Rows
+    even: bool
+
+
+def spacing(time: Array) -> Spacing:
+    """Describe increasing times. Where steps vary widely, as a solver's do, only a very long one is a gap."""
+    steps = np.diff(time)
+    some = steps[:: len(steps) // 100_003 + 1]
+    median = float(np.median(some))
+    usual = np.abs(steps - median) <= 0.55 * median
+    if usual.mean() < 0.75:
+        return Spacing(
+            float(steps.mean()), 0.0, np.flatnonzero(steps > 20 * np.quantile(some, 0.9)), even=False
+        )
+    regular = steps if usual.all() else steps[usual]
+    return Spacing(
+        float(regular.mean()), float(regular.std()), np.flatnonzero(steps > 1.55 * median), even=True
+    )
+
+
+def spacing_notes(time: Array) -> list[str]:
+    """Say what is uneven about the times."""
+    found, notes = spacing(time), []
+    if not found.even:
+        steps = np.diff(time)
+        notes.append(f"Samples are unevenly spaced, {steps.min():.3g} to {steps.max():.3g} s apart.")
+    elif found.jitter > 0.005 * found.step:
+        notes.append(
+            f"The step of {found.step:.4g} s has a jitter of {found.jitter:.2g} s; times are used as written."
+        )
+    if len(found.gaps):
+        lengths = time[found.gaps + 1] - time[found.gaps]
+        notes.append(
+            f"The record has {counted(len(lengths), 'gap')}; the longest, of {lengths.max():.4g} s, "
+            f"begins at {time[found.gaps[lengths.argmax()]]:.6g} s."
+        )
+    return notes
+
+
+def in_order(table: Table, seconds: Array, columns: dict[str, Array]) -> tuple[Array, dict[str, Array]]:
+    """Return strictly increasing times and their values, and note on the table what that took."""
+    if (np.diff(seconds) > 0).all():
+        return seconds, columns
+    rows = np.flatnonzero(~np.isnan(seconds))
+    if len(rows) < 2:
+        raise InputError(
+            f"{table.file}: fewer than two rows have a time. Name another column with the key time."
+        )
+    if timeless := len(seconds) - len(rows):
+        table.notes.append(f"Left out {counted(timeless, 'row')} without a time.")
+    steps = np.diff(seconds[rows])
+    if np.count_nonzero(steps < 0) > 4 * np.count_nonzero(steps > 0):
+        rows = rows[::-1]
+        table.notes.append("The rows are newest first, and are read in reverse.")
+    order = np.argsort(seconds[rows], kind="stable")
+    columns = dict(columns)
+    order = order[_merge_repeats(table, seconds, columns, rows[order])]
+    _check_resolution(table, seconds[rows[order]])
+    _check_order(table, seconds, rows[np.sort(order)])
+    time, rows = _jumps(table, seconds[rows[order]], rows[order])
+    return time, {name: values[rows] for name, values in columns.items()}
+
+
+def _merge_repeats(table: Table, seconds: Array, columns: dict[str, Array], rows: Rows) -> NDArray[np.bool_]:
+    """Return which sorted rows to keep. One that contradicts nothing at its time only fills in missing values."""
+    repeats = np.flatnonzero(np.diff(seconds[rows]) == 0) + 1
+    while True:
+        keep = np.ones(len(rows), bool)
+        keep[repeats] = False
+        kept = rows[np.maximum.accumulate(np.where(keep, np.arange(len(rows)), 0))[repeats]]
+        clash = np.zeros(len(repeats), bool)
+        for values in columns.values():
+            clash |= np.abs(values[rows[repeats]] - values[rows[repeats - 1]]) > 0
+            clash |= np.abs(values[rows[repeats]] - values[kept]) > 0
+        if not clash.any():
+            break
+        # Only the first clash at a time is sure: the rows after it may well agree with that one.
+        first = clash & ~np.append(False, clash[:-1] & (np.diff(repeats) == 1))
+        repeats = repeats[~(clash if clash.mean() > 0.5 else first)]
+    for name, values in columns.items():
+        if (holes := np.isnan(values[kept]) & ~np.isnan(values[rows[repeats]])).any():
+            columns[name] = values.copy()
+            columns[name][kept[holes]] = values[rows[repeats[holes]]]
+    if len(repeats):
+        table.notes.append(
+            f"Merged {counted(len(repeats), 'duplicate row')} into the row with the same time."
+        )
+    return keep
+
+
+def _check_resolution(table: Table, time: Array) -> None:
+    """Refuse times that are too coarse to tell the samples apart."""
+    steps = np.diff(time)
+    distinct = np.count_nonzero(steps) + 1
+    if distinct > 1 and (np.count_nonzero(steps == 0) < 8 or distinct > 0.8 * len(time)):
+        return
+    if distinct > 1 and not _is_coarse(time):
+        return
+    raise InputError(
+        f"{table.file}: its {len(time):,} rows have only {counted(distinct, 'different time')}. The times have "
+        "lost digits, as happens when a spreadsheet such as Excel saves a recorder's file again, or the record "
+        "holds several runs. Use the original file or, if the samples are evenly spaced, set sample_rate."
+    )
+
+
+def _is_coarse(time: Array) -> bool:
+    """Tell rounded times, which all lie on one grid, from a solver's many events."""
+    steps = np.diff(np.unique(time))
+    return bool(np.mean(np.abs(steps - np.median(steps)) < 0.01 * np.median(steps)) > 0.9) or len(
+        steps
+    ) < 0.25 * len(time)
+
+
+def _check_order(table: Table, seconds: Array, rows: Rows) -> None:
+    """Accept rows that are merely out of place: sorted, they neither collide, interleave nor stand far off."""
+    time = seconds[rows]
+    back = np.flatnonzero(np.diff(time) < 0)
+    if not len(back):
+        return
+    order = np.argsort(time, kind="stable")
+    steps, moved = np.diff(time[order]), np.diff(order) != 1
+    far = steps > 10 * np.median(steps)
+    stray = (far[0] and order[0] != 0) or (far[-1] and order[-1] != len(order) - 1)
+    if stray or moved.sum() > 4 * len(back) or (moved & (steps == 0)).any():
+        raise InputError(
+            f"{table.place(rows[back[0] + 1])}: the time goes back by {time[back[0]] - time[back[0] + 1]:.6g} s. "
+            "Mend that time, or keep each run in a file of its own. If the clock was changed, set time_zone; "
+            "if the samples are evenly spaced, sample_rate replaces their times."
+        )
+    table.notes.append(f"The rows are out of order in {counted(len(back), 'place')}, and are sorted by time.")
+
+
+def _jumps(table: Table, time: Array, rows: Rows) -> tuple[Array, Rows]:
+    """Of different values at one time, keep the last, and the first an instant before it."""
+    opens, closes = np.append(True, np.diff(time) > 0), np.append(np.diff(time) > 0, True)
+    if closes.all():
+        return time, rows
+    table.notes.append(
+        f"Different values share a time in {counted((opens & ~closes).sum(), 'place')}: read as jumps."
+    )
+    instant = np.maximum(1e-9, 4 * np.spacing(np.abs(time)))
+    before = opens & ~closes & (np.diff(time, prepend=time[0]) > 2 * instant)
+    keep = before | closes
+    return (time - before * instant)[keep], rows[keep]

@@ -1,0 +1,219 @@
+"""Dates and times of day, written as text.
+
+Stamps that differ only in their digits share a shape. Each shape is matched once, and the digits of all its
+stamps are then read together, so that millions take a second.
+"""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plantfit.errors import InputError
+from plantfit.records.numerals import is_missing
+from plantfit.records.table import Cells, Table
+
+Integers = NDArray[np.int64]
+SECOND = 10**9
+DAY = 86_400 * SECOND
+
+_MONTHS = {
+    name: number
+    for number, names in enumerate(
+        [
+            *("jan ene", "feb fev", "mar mrz", "apr avr abr", "may mai", "jun"),
+            *("jul", "aug aou ago", "sep", "oct okt", "nov", "dec dez dic"),
+        ],
+        1,
+    )
+    for name in names.split()
+}
+_ZONE_HOURS = {
+    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2},
+    **{"eet": 2, "eest": 3, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+    **{"cst": -6, "cdt": -5, "aest": 10, "aedt": 11},
+}
+_NAME = rf"(?P<name>(?:{'|'.join(_MONTHS)})[a-z]*)\.?"
+_CLOCK = (
+    r"(?P<hour>\d\d?){0}(?P<minute>\d\d?)(?:{0}(?P<second>\d\d?)(?:(?:[.,]|:(?=\d{{3}}))(?P<fraction>\d+))?)?"
+)
+_SUFFIX = (
+    r" *(?P<half>[ap]\.?m\.?)? *(?P<zone>z|[a-z]{3,4})? *"
+    r"(?:(?P<sign>[+-])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?)?"
+)
+_DATES = (
+    r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+    r"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?(?P<year>\d{4}|\d\d)\.?",
+    r"(?P<first>\d\d?)[-/](?P<other>\d\d?)[-/](?P<year>\d{4}|\d\d)",
+    rf"(?P<day>\d\d?)\.?[-/ ]?{_NAME}[-/ ,]*(?P<year>\d{{4}}|\d\d)",
+    rf"{_NAME}[-/ ]+(?P<day>\d\d?)[-/ ,]+(?P<year>\d{{4}})",
+    rf"(?P<year>\d{{4}})[-/ ]{_NAME}[-/ ](?P<day>\d\d?)",
+)
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
+_FORMS = (
+    *(rf"{_WEEKDAY}{date}(?:(?:t|[ ,_:-]+){_CLOCK.format('[:.-]')}{_SUFFIX})?" for date in _DATES),
+    rf"(?P<year>\d{{4}})(?P<month>\d\d)(?P<day>\d\d)[t _-](?=\d{{6}}|\d\d:){_CLOCK.format(':?')}{_SUFFIX}",
+    rf"{_WEEKDAY}{_NAME} +(?P<day>\d\d?) {_CLOCK.format(':')}{_SUFFIX} (?P<year>\d{{4}})",
+    rf"(?:(?P<days>\d+) days?,? )?{_CLOCK.format(':')}{_SUFFIX}",
+    r"(?P<minute>\d+):(?P<second>\d\d)[.,](?P<fraction>\d+)",
+)
+_LIMITS = {"month": 12, "day": 31, "first": 31, "other": 31, "minute": 59, "second": 60, "zone_hour": 14}
+_BLOCK = 1 << 16
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """A column of stamps, taken apart."""
+
+    present: NDArray[np.bool_]
+    date: NDArray[np.int16]
+    """Three rows: year, month and day; or the year and the two numbers before it, as in 01/02/2024."""
+    clock: Integers
+    """Nanoseconds since midnight."""
+    offset: NDArray[np.int16]
+    """Minutes ahead of UTC."""
+    open_order: NDArray[np.bool_]
+    """Where day and month may stand either way round."""
+    parts: frozenset[str]
+
+
+def stamp_parts(cell: str) -> set[str]:
+    """Return which of "year", "hour", "second" and so on a stamp has: none if the text is no stamp."""
+    match = _match(_ascii(cell))
+    return _parts(match) if match else set()
+
+
+def read_stamps(table: Table, place: int) -> Stamps:
+    """Take a column of text apart, or say which line has no stamp."""
+    cells = table.columns[place]
+    count = len(cells)
+    stamps = Stamps(
+        np.zeros(count, bool),
+        np.ones((3, count), np.int16),
+        np.zeros(count, np.int64),
+        np.zeros(count, np.int16),
+        np.zeros(count, bool),
+        frozenset(),
+    )
+    parts: set[str] = set()
+    for start in range(0, count, _BLOCK):
+        letters = _letters(cells[start : start + _BLOCK])
+        digits = letters - np.uint8(ord("0"))
+        shapes = (letters - digits * (digits < 10)).view(f"S{letters.shape[1]}")[:, 0]
+        pending = np.ones(len(shapes), bool)
+        while pending.any():
+            shape = shapes[pending.argmax()]
+            alike = shapes == shape
+            pending &= ~alike
+            rows = start + np.flatnonzero(alike)
+            if match := _match(shape.decode()):
+                wrong = _fill(stamps, rows, digits if alike.all() else digits[alike], match)
+                if parts and len({"year"} & (parts ^ _parts(match))):
+                    wrong[:] = True
+                parts |= _parts(match)
+            else:
+                wrong = np.array([not is_missing(str(cells[rows[0]]))])
+            if wrong.any():
+                row = int(rows[wrong.argmax()])
+                raise InputError(
+                    f'{table.place(row)}: "{str(cells[row])[:60]}" in the column "{table.names[place]}" '
+                    "is not a time like the others. Mend that line, or name another column with the key time."
+                )
+    return Stamps(**{**vars(stamps), "parts": frozenset(parts)})
+
+
+def calendar_readings(stamps: Stamps, day_first: bool | None) -> dict[str, Integers]:
+    """Return each row's midnight, in nanoseconds since 1970, under every order that gives real dates."""
+    year, first, other = stamps.date
+    orders = {"": (year, first, other)}
+    if (unsure := stamps.open_order).any():
+        swapped = (year, np.where(unsure, other, first), np.where(unsure, first, other))
+        orders = {"day first": swapped, "month first": orders[""]}
+        if day_first is not None:
+            del orders["month first" if day_first else "day first"]
+        elif unsure[stamps.present].all() and year.max() < 32:
+            orders["year first"] = (first, other, year)
+    changes = np.flatnonzero(np.append(True, (stamps.date[:, 1:] != stamps.date[:, :-1]).any(axis=0)))
+    lengths = np.diff(changes, append=len(year))
+    readings = {}
+    for order, fields in orders.items():
+        years, months, days = (field[changes].astype(np.int64) for field in fields)
+        years += np.where(years < 70, 2000, np.where(years < 100, 1900, 0))
+        month = ((years - 1970) * 12 + months - 1).astype("M8[M]")
+        date = month.astype("M8[D]") + (days - 1)
+        if (
+            (date.astype("M8[M]") == month) & (months >= 1) & (months <= 12) & (abs(years - 2000) < 250)
+        ).all():
+            readings[order] = np.repeat(date.astype(np.int64) * DAY, lengths)
+    return readings
+
+
+def _fill(
+    stamps: Stamps, rows: Integers, digits: NDArray[np.uint8], match: re.Match[str]
+) -> NDArray[np.bool_]:
+    """Enter the stamps of one shape, and return which of them are out of range."""
+    parts = _parts(match)
+    wrong = np.zeros(len(rows), bool)
+
+    def field(name: str) -> Integers:
+        value = np.zeros(len(rows), np.int64)
+        if name in parts:
+            for position in range(*match.span(name))[:9]:
+                value = 10 * value + digits[:, position]
+        if name in _LIMITS and (name != "minute" or "hour" in parts):
+            wrong[value > _LIMITS[name]] = True
+        return value
+
+    if "year" in parts:
+        stamps.open_order[rows] = "first" in parts
+        stamps.date[0, rows] = field("year")
+        month = _MONTHS[match["name"][:3].lower()] if "name" in parts else field("month") + field("first")
+        stamps.date[1, rows] = month
+        stamps.date[2, rows] = field("day") + field("other")
+    hour = field("hour")
+    if "half" in parts:
+        wrong |= hour > 12
+        hour = hour % 12 + (12 if match["half"][0] in "pP" else 0)
+    if "year" in parts:
+        wrong |= hour > 24
+    stamps.clock[rows] = (
+        (field("days") * 24 + hour) * 3600 + field("minute") * 60 + field("second")
+    ) * SECOND
+    if "fraction" in parts:
+        stamps.clock[rows] += field("fraction") * 10 ** max(9 - len(match["fraction"]), 0)
+    if "sign" in parts:
+        stamps.offset[rows] = int(f"{match['sign']}1") * (field("zone_hour") * 60 + field("zone_minute"))
+    elif "zone" in parts:
+        stamps.offset[rows] = 60 * _ZONE_HOURS[match["zone"].lower()]
+    stamps.present[rows] = True
+    return wrong
+
+
+def _match(text: str) -> re.Match[str] | None:
+    if not re.search(r"\d[-/.:_ tT]|\d[a-zA-Z]{3}", text):
+        return None
+    matches = (re.fullmatch(rf"\s*'?{form}\s*", text, re.IGNORECASE) for form in _FORMS)
+    return next(filter(None, matches), None)
+
+
+def _parts(match: re.Match[str]) -> set[str]:
+    parts = {name for name, text in match.groupdict().items() if text}
+    # An abbreviation that is not listed, such as IST, means several things: its time is taken as local.
+    return parts if "zone" in parts and match["zone"].lower() in _ZONE_HOURS else parts - {"zone"}
+
+
+def _ascii(cell: object) -> str:
+    text = re.sub("[年月]", "-", str(cell)[:80])
+    return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+
+
+def _letters(cells: Cells) -> NDArray[np.uint8]:
+    """Return the cells as a matrix of ASCII codes, padded with zeros."""
+    try:
+        text = cells.astype("S80")
+    except UnicodeError:
+        text = np.array([_ascii(cell) for cell in cells], "S80")
+    width = max(int(np.strings.str_len(text).max()), 1)
+    return np.ascontiguousarray(text.view(np.uint8).reshape(len(cells), 80)[:, :width])
