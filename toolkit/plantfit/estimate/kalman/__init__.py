@@ -1,0 +1,1 @@
+"""What the UKF and the IMM filter share: one compiled loop, its tuning, and its bad-data tests."""

@@ -1,0 +1,203 @@
+"""The Python side of the compiled loop: starting a bank of filters, feeding it, and keeping it."""
+
+import ctypes
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from plantfit.arrays import Array
+from plantfit.errors import InputError, ModelError
+from plantfit.estimate.kalman import loop
+from plantfit.estimate.tracking import Stepper, Tracking
+
+_WORD, _DOUBLE = ctypes.c_void_p, ctypes.c_double
+_STEP = ctypes.CFUNCTYPE(None, _WORD, ctypes.c_int64, _WORD, _WORD, _WORD, _DOUBLE, _DOUBLE, _WORD)
+
+
+class Gaussian(NamedTuple):
+    """A belief about the parameters."""
+
+    mean: Array
+    covariance: Array
+
+
+class Noise(NamedTuple):
+    """What a filter assumes of one record, as standard deviations in the model's units."""
+
+    sigma: Array  # [outputs]
+    persistence: Array  # [outputs]: how many innovations count as one
+    offset: Array  # [outputs]: of the sensor's offset at the start
+    jump: Array  # [outputs]: of a change in that offset
+    material: Array  # [outputs]: the least offset that is worth reporting
+    process: Array  # [states]: gained in one second
+    initial: Array  # [states]: about the model's own start
+    after_gap: Array  # [states]
+    gap: Array  # [1]: the shortest time without a measurement that counts as a gap
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """What a bank looks for: parameters within bounds, or else one of several candidates."""
+
+    start: Gaussian
+    lower: Array
+    upper: Array
+    drift: Array  # [parameters]: the standard deviation gained in one second
+    candidates: Array  # [filters, values]; with estimated parameters, one row of none
+    log_probability: Array  # [filters]
+    switching_rate: float = 0.0
+
+
+class Bank:
+    """Unscented Kalman filters that step the model of one record together."""
+
+    def __init__(self, record: Tracking, unknowns: Unknowns, noise: Noise, gate: float) -> None:
+        self._record, self._unknowns = record, unknowns
+        self._rules = loop.Rules(
+            lower=_doubles(unknowns.lower),
+            upper=_doubles(unknowns.upper),
+            diffusion=np.concatenate([unknowns.drift, noise.process]) ** 2,
+            after_gap=np.concatenate([np.zeros(len(unknowns.drift)), noise.after_gap]) ** 2,
+            gap=float(noise.gap[0]),
+            variance=noise.sigma**2,
+            persistence=_doubles(noise.persistence),
+            jump=noise.jump**2,
+            gate=float(gate),
+            switching_rate=float(unknowns.switching_rate),
+        )
+        self._theta, mean, covariance = _begin(record.stepper, unknowns, noise)
+        self.belief = loop.Belief(
+            mean=mean,
+            covariance=covariance,
+            log_probability=_doubles(unknowns.log_probability),
+            cusum=np.zeros((len(noise.sigma), 2)),
+            last=_doubles(np.concatenate([record.time[:1], record.inputs[0]])),
+            heard=_doubles(record.time[:1]),
+            failures=np.zeros(1),
+        )
+
+    @property
+    def members(self) -> int:
+        """The number of sigma points in all filters."""
+        return len(self._theta)
+
+    @property
+    def parameters(self) -> Gaussian:
+        """The first filter's belief about the parameters."""
+        p = len(self._rules.lower)
+        return Gaussian(self.belief.mean[0, :p].copy(), self.belief.covariance[0, :p, :p].copy())
+
+    def advance(self, samples: Tracking) -> loop.Trace:
+        """Filter the next rows of the record."""
+        rows, outputs = samples.measured.shape
+        p = len(self._rules.lower)
+        trace = loop.Trace(
+            innovation=np.full((rows, outputs), np.nan),
+            log_likelihood=np.zeros((rows, outputs)),
+            alarm=np.zeros((rows, outputs)),
+            offset=np.zeros((rows, outputs)),
+            mean=np.zeros((rows, p)),
+            covariance=np.zeros((rows, p, p)),
+            probability=np.zeros((rows, len(self.belief.mean))),
+        )
+        columns = _doubles(samples.time), _doubles(samples.inputs), _doubles(samples.measured)
+        with _entry(self._record, self._theta.shape[1]) as stepper:
+            done = loop.advance(stepper, self._theta, self.belief, self._rules, columns, trace)
+        if done < rows:
+            values = ", ".join(f"{value:.6g}" for value in self._theta[0])
+            raise ModelError(
+                f"The model fails at {samples.time[done]:g} s, in the state that the filter reached, with the "
+                f"values {values}. Narrow the ranges, or use the method pf or batch-ukf, which set no states."
+            )
+        return trace
+
+    def state(self) -> dict[str, Any]:
+        """Return what `restore` needs, or raise InputError if the model hides part of it."""
+        try:
+            memory = self._record.stepper.memory()
+        except InputError:
+            if self._record.stepper.hidden_memory:
+                raise
+            memory = b""
+        arrays = {name: array.copy() for name, array in self.belief._asdict().items()}
+        return {**arrays, "memory": np.frombuffer(memory, np.uint8)}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Go on from where a bank with the same start was."""
+        self.belief = loop.Belief(*(_doubles(state[name]) for name in loop.Belief._fields))
+        if memory := np.asarray(state["memory"], np.uint8).tobytes():
+            self._record.stepper.restore(memory)
+
+
+def replay(record: Tracking, theta: Array) -> tuple[Array, Array]:
+    """Run each row of θ uncorrected; return y[N, rows, outputs], and how far each state moves [N, states]."""
+    theta = _doubles(theta)
+    x = _doubles(record.stepper.initial(theta))
+    y, variance = np.empty((len(record.time), len(theta), len(record.output_names))), np.zeros(x.shape)
+    with _entry(record, theta.shape[1]) as stepper:
+        loop.replay(stepper, x, theta, _doubles(record.time), _doubles(record.inputs), y, variance)
+    return y.transpose(1, 0, 2), np.sqrt(np.abs(variance))
+
+
+def _begin(stepper: Stepper, unknowns: Unknowns, noise: Noise) -> tuple[Array, Array, Array]:
+    """Initialise the members, and carry the doubt about the parameters over to the first states."""
+    (mean, covariance), filters = unknowns.start, len(unknowns.candidates)
+    p, n = len(mean), len(mean) + len(stepper.states)
+    root = np.zeros((p, p))
+    loop.factor(_doubles(covariance), p, root)
+    reach = np.sqrt(n) * np.vstack([root.T, np.zeros((n - p, p))])
+    points = np.clip(mean + np.vstack([np.zeros(p), reach, -reach]), unknowns.lower, unknowns.upper)
+    theta = _doubles(
+        np.hstack([np.tile(points, (filters, 1)), unknowns.candidates.repeat(len(points), axis=0)])
+    )
+    x = np.asarray(stepper.initial(theta)).reshape(filters, len(points), n - p)
+
+    means = np.zeros((filters, n + len(noise.offset)))
+    own = np.diag(np.concatenate([np.zeros(p), noise.initial, noise.offset]) ** 2)
+    covariances = np.tile(own, (filters, 1, 1))
+    for k in range(filters):
+        slopes = np.nan_to_num(x[k, 1 : 1 + p] - x[k, 1 + n : 1 + n + p]) / (2 * np.sqrt(max(n, 1)))
+        joint_root = np.vstack([root, slopes.T])
+        means[k, :n] = np.concatenate([mean, x[k, 0]])
+        covariances[k, :n, :n] += joint_root @ joint_root.T
+    return theta, means, covariances
+
+
+@contextmanager
+def _entry(record: Tracking, parameters: int) -> Iterator[tuple[int, int]]:
+    """Give the address and context of the stepper's C function, making one of its `step` if it has none."""
+    stepper = record.stepper
+    if stepper.address is not None:
+        yield int(stepper.address), int(stepper.context)
+        return
+    raised: list[BaseException] = []
+
+    def step(_: int, members: int, x: int, theta: int, u: int, t: float, dt: float, y: int) -> None:
+        states, outputs = _view(x, members, len(stepper.states)), _view(y, members, len(record.output_names))
+        outputs[:] = np.nan
+        if raised:
+            return
+        try:
+            inputs = _view(u, 2, len(record.input_names))
+            states[:], outputs[:] = stepper.step(states, _view(theta, members, parameters), inputs, t, dt)
+        except BaseException as error:  # ctypes would print it and go on
+            raised.append(error)
+
+    callback = _STEP(step)
+    yield ctypes.cast(callback, _WORD).value or 0, 0
+    if raised:
+        raise raised[0]
+
+
+def _view(address: int, rows: int, columns: int) -> Array:
+    if not columns:
+        return np.empty((rows, 0))
+    return np.frombuffer((_DOUBLE * (rows * columns)).from_address(address)).reshape(rows, columns)
+
+
+def _doubles(values: Any) -> Array:
+    """Return a copy in the one layout for which the loop is compiled."""
+    return np.array(values, dtype=np.float64, order="C")

@@ -1,0 +1,87 @@
+"""Reading the sensors' estimated offsets: a lasting bias, a passing disturbance, or a model adrift."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from plantfit.estimate.kalman.history import EVENTS
+from plantfit.estimate.kalman.sweep import Leg
+
+LASTING = 0.03  # the share of the record for which an offset must hold
+MOST_LEVELS = 5  # more than these are a drift or a misfit
+
+
+class Level(NamedTuple):
+    """A time through which an output stood off from the model by a steady amount."""
+
+    start: float
+    end: float
+    size: float
+
+
+def biases(leg: Leg) -> Iterator[dict[str, Any]]:
+    """Yield each lasting offset that is large enough to matter."""
+    for output, name in enumerate(leg.record.output_names):
+        for level in [] if _is_adrift(leg, output) else _levels(leg, output):
+            if abs(level.size) > leg.treatment.noise.material[output]:
+                yield {"signal": name, **level._asdict()}
+
+
+def bias_warnings(leg: Leg) -> Iterator[str]:
+    """Yield the same in words, and the outputs whose offset never settles."""
+    for bias in biases(leg):
+        side, since, level = "above" if bias["size"] > 0 else "below", f"{bias['start']:.6g} s", "set-point"
+        if bias["start"] == leg.record.time[0]:
+            since, level = "the start", "operating point"
+        yield (
+            f"A lasting bias: {bias['signal']} reads {abs(bias['size']):.3g} {side} the model from {since} "
+            f"to {bias['end']:.6g} s. Check its sensor, the inputs' sensors and the {level}. "
+            "The filter estimated this offset apart from the parameters."
+        )
+    for output, name in enumerate(leg.record.output_names):
+        if _is_adrift(leg, output):
+            first = leg.history.alarms[leg.history.alarms[:, 1] == output][0, 0]
+            yield (
+                f"From {first:.6g} s on, {name} keeps leaving the model's prediction. A sensor's bias is "
+                "drifting, the plant has changed, or the model does not describe it. Distrust the estimates."
+            )
+
+
+def _steady_times(leg: Leg, output: int) -> list[Level]:
+    """Return the long times between alarms; the last may be short, as the record's end may cut it."""
+    history = leg.history
+    alarms, _, offsets = history.alarms[history.alarms[:, 1] == output].T
+    edges = [leg.record.time[0], *alarms, history.time[history.used][-1]]
+    sizes = [*offsets, history.offset[history.used][-1, output]]
+    return [
+        Level(float(start), float(end), float(size))
+        for (start, end), size in zip(pairwise(edges), sizes, strict=True)
+        if end - start >= LASTING * (edges[-1] - edges[0]) / (1 + 5 * (end == edges[-1]))
+    ]
+
+
+def _levels(leg: Leg, output: int) -> list[Level]:
+    """Join the steady times of like offset. A new level dates from the alarm that ended the one before."""
+    levels: list[Level] = []
+    for steady in _steady_times(leg, output):
+        if levels and abs(steady.size - levels[-1].size) <= leg.treatment.noise.material[output]:
+            levels[-1] = levels[-1]._replace(end=steady.end)
+        else:
+            levels.append(steady._replace(start=levels[-1].end if levels else float(leg.record.time[0])))
+    return levels
+
+
+def _is_adrift(leg: Leg, output: int) -> bool:
+    history = leg.history
+    if not (history.alarms[:, 1] == output).any():
+        return False
+    steady = sum(level.end - level.start for level in _steady_times(leg, output))
+    restless = (
+        steady < 0.7 * (history.time[history.used][-1] - leg.record.time[0]) or len(history.alarms) >= EVENTS
+    )
+    wander = np.ptp(np.quantile(history.offset[history.used, output], [0.05, 0.95]))
+    return len(_levels(leg, output)) > MOST_LEVELS or (
+        restless and wander > 2 * leg.treatment.noise.material[output]
+    )

@@ -1,0 +1,57 @@
+"""The few things that a user may tell a recursive filter."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from plantfit.arrays import Array
+from plantfit.errors import InputError, suggestion
+from plantfit.estimate.tracking import Tracking
+
+
+@dataclass(frozen=True)
+class Options:
+    """Settings of the UKF and the IMM filter; docs/kalman-filters.md explains each."""
+
+    process_noise: float | Mapping[str, float] | None = None
+    gate: float = 3.0
+    prefilter: bool = True
+    input_limits: Mapping[str, float] = field(default_factory=dict)
+
+    def check(self, records: Sequence[Tracking]) -> None:
+        """Refuse settings that make no sense for these records."""
+        if not records:
+            raise InputError("There is no record to filter. Give at least one.")
+        if not self.gate >= 2:
+            raise InputError(f"gate is {self.gate}, which would reject sound samples. Give 2 or more.")
+        if self.input_limits and not self.prefilter:
+            raise InputError("input_limits belongs to the prefilter, which is off. Remove one of the two.")
+        inputs = dict.fromkeys(name for record in records for name in record.input_names)
+        _check_table("input_limits", self.input_limits, "an input", list(inputs))
+        if isinstance(self.process_noise, Mapping):
+            _check_table("process_noise", self.process_noise, "a state", records[0].stepper.states)
+        elif self.process_noise is not None:
+            check_amount("process_noise", self.process_noise)
+        for record in records:
+            for name, sigma in zip(record.output_names, record.sigma, strict=True):
+                if sigma is not None and not 0 < sigma < math.inf:
+                    raise InputError(f"The sigma of {name} is {sigma}. Give a positive number, or none.")
+
+    def limits(self, record: Tracking) -> Array:
+        """Return each input's limit, or NaN where the data are to choose it."""
+        return np.array([self.input_limits.get(name, np.nan) for name in record.input_names], float)
+
+
+def check_amount(key: str, value: float) -> None:
+    """Refuse a rate or a noise level that is negative or not finite."""
+    if not 0 <= value < math.inf:
+        raise InputError(f"{key} is {value}. Give a finite number that is not negative.")
+
+
+def _check_table(key: str, table: Mapping[str, float], kind: str, known: Sequence[str]) -> None:
+    for name, value in table.items():
+        if name not in known:
+            raise InputError(f'{key} names "{name}", which is not {kind}. {suggestion(name, known)}')
+        check_amount(f"{key}.{name}", value)

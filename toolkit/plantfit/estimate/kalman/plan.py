@@ -1,0 +1,184 @@
+"""All that the UKF decides before it filters, and the estimate that it makes of a pass."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from plantfit.arrays import Array
+from plantfit.estimate.kalman import findings
+from plantfit.estimate.kalman.bank import Gaussian, Unknowns
+from plantfit.estimate.kalman.options import Options
+from plantfit.estimate.kalman.pilot import Misfit, Pilot, find_start, prior_moments, widened
+from plantfit.estimate.kalman.prefilter import Cleaning
+from plantfit.estimate.kalman.stretch import take_stretch, with_cleaning
+from plantfit.estimate.kalman.sweep import Leg, State, Treatment, cleanings, nested, part, sweep
+from plantfit.estimate.kalman.tuning import Tuner
+from plantfit.estimate.problem import Estimate, Run
+from plantfit.estimate.tracking import Tracking
+from plantfit.posterior import Posterior, Prior
+
+HOUR = 3600.0
+MOST_PASSES = 6
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Where a pass starts, and how it treats each record."""
+
+    start: Gaussian
+    treatments: Sequence[Treatment]
+    systematic: Array  # the covariance that comes of not knowing the inputs exactly
+    simulations: int
+    failures: int
+    passes: int = 1
+
+    def state(self) -> State:
+        """Return the arrays by name."""
+        counts = [self.simulations, self.failures, self.passes]
+        state = self.start._asdict() | {"systematic": self.systematic, "counts": counts}
+        for index, treatment in enumerate(self.treatments):
+            state |= nested(f"record{index}", treatment.state())
+        return nested("plan", state)
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any], records: int) -> "Plan | None":
+        """Undo `state`, if it holds a plan."""
+        if not (own := part("plan", state)):
+            return None
+        treatments = [Treatment.from_state(part(f"record{index}", own)) for index in range(records)]
+        start = Gaussian(np.array(own["mean"]), np.array(own["covariance"]))
+        return cls(start, treatments, np.array(own["systematic"]), *map(int, own["counts"]))
+
+
+def unknowns(prior: Prior, start: Gaussian, drift: float) -> Unknowns:
+    """Return the task of one filter that estimates the parameters."""
+    per_second = drift * np.sqrt(12 * np.diag(prior_moments(prior).covariance) / HOUR)
+    return Unknowns(start, prior.low, prior.high, per_second, np.zeros((1, 0)), np.zeros(1))
+
+
+def make_plan(
+    records: Sequence[Tracking], prior: Prior, start: Array | None, options: Options, drift: float, run: Run
+) -> Plan:
+    """Choose the prefilter, the start and the noise levels from the data."""
+    run.progress("finding a start", 0.0)
+    chosen = cleanings(records, options)
+    misfit = Misfit(
+        [take_stretch(record, cleaning) for record, cleaning in zip(records, chosen, strict=True)]
+    )
+    pilot = find_start(misfit, prior, None if start is None else np.asarray(start, float), run.seed)
+    systematic = _doubt_of_inputs(records, chosen, misfit, pilot)
+    first = widened(pilot.theta, pilot.information, prior_moments(prior))
+    treatments, simulations = [], misfit.simulations
+    for index, (stretch, cleaning) in enumerate(zip(misfit.stretches, chosen, strict=True)):
+        run.progress("choosing the noise levels", index / len(records))
+        tuner = Tuner(stretch, unknowns(prior, first, drift), options)
+        treatments.append(Treatment(cleaning, tuner.choose()))
+        simulations += tuner.simulations
+    return Plan(first, treatments, systematic, simulations, misfit.failures)
+
+
+def _doubt_of_inputs(
+    records: Sequence[Tracking], chosen: Sequence[Cleaning], misfit: Misfit, pilot: Pilot
+) -> Array:
+    """Smoothing leaves some noise and rounds some peaks: see how far half or twice as much moves the fit."""
+    doubt = np.zeros((len(pilot.theta),) * 2)
+    for factor in (0.5, 2.0) if any(cleaning.window.any() for cleaning in chosen) else ():
+        others = [
+            with_cleaning(record, stretch.rows, cleaning._replace(window=factor * cleaning.window))
+            for record, stretch, cleaning in zip(records, misfit.stretches, chosen, strict=True)
+        ]
+        moved = np.nan_to_num(pilot.moved(misfit.with_inputs(others)(pilot.theta[None])[0]))
+        misfit.simulations += 1
+        doubt += np.outer(moved, moved) / 2
+    return doubt
+
+
+def settle(
+    records: Sequence[Tracking], prior: Prior, plan: Plan, options: Options, drift: float, run: Run
+) -> tuple[Plan, list[Leg]]:
+    """Filter the records, and again from where that ended until it ends near its start."""
+    while True:
+        task = unknowns(prior, plan.start, drift)
+        legs = sweep(records, task, plan.treatments, options.gate, run, plan.state())
+        following = None if drift or plan.passes == MOST_PASSES else _next_plan(plan, legs, prior)
+        if following is None:
+            return plan, legs
+        plan = following
+
+
+def _next_plan(plan: Plan, legs: Sequence[Leg], prior: Prior) -> Plan | None:
+    """Return the plan for another pass, if this one began too far from where it ended to be trusted."""
+    moments, (mean, covariance) = prior_moments(prior), legs[-1].bank.parameters
+    information = (_inverse(covariance) - _inverse(plan.start.covariance)) / _overconfidence(legs)
+    again = widened(mean, information, moments)
+    before, after = np.diag(plan.start.covariance), np.diag(again.covariance)
+    if ((mean - plan.start.mean) ** 2 <= 4 * after).all() and (before <= 100 * after).all():
+        return None
+    return replace(plan, start=again, simulations=_simulations(plan, legs), passes=plan.passes + 1)
+
+
+def conclude(plan: Plan, legs: Sequence[Leg], prior: Prior) -> Estimate:
+    """Return the estimate after a pass, with bands as wide as the estimates' own scatter demands."""
+    known, excess = _inverse(prior_moments(prior).covariance), _overconfidence(legs)
+
+    def honest(covariance: Array) -> Array:
+        return _inverse(known + (_inverse(covariance) - known) / excess) + plan.systematic
+
+    time, means = findings.end_to_end(legs, "mean")
+    sds = np.sqrt(np.diagonal(honest(findings.end_to_end(legs, "covariance")[1]), axis1=1, axis2=2))
+    track = {
+        name: {"mean": means[:, i].tolist(), "sd": sds[:, i].tolist()} for i, name in enumerate(prior.names)
+    }
+    mean, covariance = legs[-1].bank.parameters
+    unsettled = (
+        f"The estimates were still moving after {MOST_PASSES - 1} passes through the data, so their intervals "
+        "may be too narrow. Use the method pf, which does not assume a Gaussian posterior."
+    )
+    return Estimate(
+        posterior=Posterior.from_gaussian(prior, mean, honest(covariance)),
+        simulations=_simulations(plan, legs),
+        failures=plan.failures + sum(int(min(leg.bank.belief.failures[0], leg.bank.members)) for leg in legs),
+        warnings=[unsettled] * (plan.passes == MOST_PASSES) + findings.warnings(legs),
+        details={"track": {"time": time, "parameters": track}} | findings.details(legs),
+    )
+
+
+def _overconfidence(legs: Sequence[Leg]) -> float:
+    """Return by what factor the filter's variances are too small.
+
+    A sound filter's estimate moves, between any two times, by as much as its variance falls. Correlated
+    innovations make it move more. The comparison is made over equal shares of the information.
+    """
+    start, factor = legs[0].unknowns.start, 1.0
+    means = np.vstack([start.mean, *(leg.history.mean[leg.history.used] for leg in legs)])
+    covariances = np.concatenate(
+        [[start.covariance], *(leg.history.covariance[leg.history.used] for leg in legs)]
+    )
+    variances = np.maximum(np.diagonal(covariances, axis1=1, axis2=2), 1e-300)
+    for shares in (6, 24) if not legs[0].unknowns.drift.any() else ():
+        ratios = []
+        for mean, variance in zip(means.T, variances.T, strict=True):
+            information = np.maximum.accumulate(1 / variance)
+            at = np.unique(
+                np.searchsorted(information, np.linspace(information[0], information[-1], shares + 1))
+            )
+            fall = -np.diff(1 / information[at])
+            if information[-1] > 2 * information[0]:
+                ratios += list(np.diff(mean[at]) ** 2 / fall)
+        if ratios:
+            # Chance alone raises the mean ratio by about this much.
+            factor = max(factor, np.mean(ratios) - np.sqrt(2 / len(ratios)))
+    return float(factor)
+
+
+def _simulations(plan: Plan, legs: Sequence[Leg]) -> int:
+    return plan.simulations + legs[0].bank.members
+
+
+def _inverse(covariance: Array) -> Array:
+    """Invert in the parameters' own scales, which may lie many decades apart."""
+    sd = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 1e-300))
+    scale = sd[..., :, None] * sd[..., None, :]
+    return np.asarray(np.linalg.inv(covariance / scale + 1e-12 * np.eye(sd.shape[-1])) / scale)

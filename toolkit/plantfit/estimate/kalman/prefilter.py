@@ -1,0 +1,186 @@
+"""Cleaning inputs of spikes and noise, which backlash and limits would rectify into a bias.
+
+Each cleaned value depends only on the samples within `reach` of it, so a stream cleaned in pieces equals
+the same record cleaned at once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plantfit.arrays import Array
+from plantfit.estimate.kalman.loop import compiled
+
+SPIKE_REACH = 3  # the longest burst that counts as a spike, in samples
+SPIKE_LIMIT = 5.0  # in standard deviations
+EDGE_LIMIT = 6.0  # likewise: a wider window that moves the value by more has met an edge
+LONGEST_WINDOW = 512  # samples on either side
+SAMPLES_JUDGED = 32_768
+
+
+class Cleaning(NamedTuple):
+    """How to clean each input."""
+
+    limit: Array  # the distance from its neighbours beyond which a sample is a spike
+    noise: Array  # the standard deviation of its white noise
+    window: Array  # samples on either side that are averaged; below 2, that share of the way to 2
+
+    @property
+    def reach(self) -> int:
+        """How many samples on either side a cleaned value depends on."""
+        return (
+            int(self.window.max(initial=0))
+            + 2 * bool(self.window.any())
+            + 2 * SPIKE_REACH * bool(np.isfinite(self.limit).any())
+        )
+
+
+def no_cleaning(inputs: int) -> Cleaning:
+    """Return the cleaning that changes nothing."""
+    return Cleaning(np.full(inputs, np.inf), np.zeros(inputs), np.zeros(inputs))
+
+
+def choose_cleaning(inputs: Array, limits: Array) -> Cleaning:
+    """Choose from the samples themselves; a limit that is not NaN is the user's."""
+    cleaning = no_cleaning(inputs.shape[1])
+    for i, values in enumerate(inputs[:SAMPLES_JUDGED].T):
+        cleaning.limit[i] = spike_limit(values) if np.isnan(limits[i]) else limits[i]
+        steady = despike(np.array(values, float), cleaning.limit[i])
+        cleaning.noise[i] = white_noise(steady)
+        cleaning.window[i] = _best_window(steady, cleaning.noise[i])
+    return cleaning
+
+
+def clean(inputs: Array, cleaning: Cleaning, rows: slice) -> tuple[Array, NDArray[np.bool_]]:
+    """Return these rows of the inputs, cleaned, and which of their samples were spikes."""
+    first, last, _ = rows.indices(len(inputs))
+    margin = min(first, cleaning.reach)
+    around = inputs[first - margin : last + cleaning.reach]
+    inner = slice(margin, margin + last - first)
+    cleaned, spikes = np.empty(around[inner].shape), np.empty(around[inner].shape, bool)
+    for i, (limit, noise, window) in enumerate(zip(*cleaning, strict=True)):
+        steady = despike(np.array(around[:, i], float), limit)
+        spikes[:, i] = steady[inner] != around[inner, i]
+        cleaned[:, i] = steady[inner]
+        if window:
+            smooth = _smooth(steady, inner.start, inner.stop, max(round(window), 2), EDGE_LIMIT * noise)
+            cleaned[:, i] += min(window / 2, 1) * (smooth - steady[inner])
+    return cleaned, spikes
+
+
+def white_noise(values: Array) -> float:
+    """Return the standard deviation of the part that is white, and not a random walk or a smooth curve.
+
+    Second differences over one and two samples have the variances 6σ² + 2q and 6σ² + 4q.
+    """
+    if len(values) < 16:
+        return 0.0
+    near, far = (
+        robust_sd(values[2 * lag :] - 2 * values[lag:-lag] + values[: -2 * lag]) ** 2 for lag in (1, 2)
+    )
+    white = min(2 * near - far, near)
+    return float(np.sqrt(white / 6)) if white > near * (0.1 + 8 / np.sqrt(len(values))) / 2 else 0.0
+
+
+def robust_sd(values: Array) -> float:
+    """Return the root mean square without the outliers; unlike the median's, it copes with rounded values."""
+    size = np.abs(values)
+    if not len(size):
+        return 0.0
+    level = np.quantile(size, 0.7) / 1.036 or np.quantile(size, 0.9) / 1.645
+    for _ in range(3):
+        level = np.sqrt(np.mean(size[size <= 4.5 * level] ** 2))
+    return float(level)
+
+
+def spike_limit(values: Array) -> float:
+    """Return the distance from its neighbours that a sound sample does not reach."""
+    if len(values) <= 2 * SPIKE_REACH:
+        return np.inf
+    steps = np.abs(np.diff(values))
+    # Rounding makes a signal flicker by one digit, however quiet it is.
+    digit = steps[steps > 0].min() if np.mean(steps > 0) > 0.01 else 0.0
+    return float(max(SPIKE_LIMIT * robust_sd(steps) / np.sqrt(2), 1.5 * digit))
+
+
+def _best_window(values: Array, noise: float) -> float:
+    """Return the window with the least error, by Stein's unbiased estimate of it."""
+    if not noise:
+        return 0.0
+    best, least, window = 2, np.inf, 2
+    while window <= min(LONGEST_WINDOW, len(values) // 8, 4 * best):
+        residual = np.mean((values - _smooth(values, 0, len(values), window, EDGE_LIMIT * noise)) ** 2)
+        removed = noise**2 * (1 - _weights(window)[0])
+        if window == 2 and removed < 0.75 * residual:
+            # A rough signal. The least error would flatten its peaks; half that smoothing keeps their height.
+            return float(removed / residual)
+        if residual - 2 * removed < least:
+            best, least = window, residual - 2 * removed
+        window = max(window + 1, round(window * np.sqrt(2)))
+    return best
+
+
+@compiled
+def despike(values: Array, limit: float) -> Array:
+    """Bridge each sample that stands out from the median of its neighbours. Steps and peaks stay."""
+    count, width = len(values), 2 * SPIKE_REACH + 1
+    steady, spike = values.copy(), np.zeros(count, np.bool_)
+    around, steps = np.empty(width), np.empty(width - 1)
+    for k in range(count if limit < np.inf and count >= width else 0):
+        first = min(max(k - SPIKE_REACH, 0), count - width)
+        for j in range(width):
+            around[j] = values[first + j]
+        for j in range(width - 1):
+            steps[j] = abs(around[j + 1] - around[j])
+        middle = _ranked(around, SPIKE_REACH)
+        distance = abs(values[k] - middle)
+        if distance > limit and distance > 4 * SPIKE_REACH * _ranked(steps, 1):
+            steady[k], spike[k] = middle, True
+    for k in range(1, count - 1):
+        if spike[k] and not spike[k - 1] and not spike[k + 1]:
+            steady[k] = (values[k - 1] + values[k + 1]) / 2
+    return steady
+
+
+@compiled
+def _ranked(values: Array, rank: int) -> float:
+    """Sort a few values in place, and return the one of this rank."""
+    for i in range(1, len(values)):
+        while i > 0 and values[i] < values[i - 1]:
+            values[i], values[i - 1] = values[i - 1], values[i]
+            i -= 1
+    return values[rank]
+
+
+@compiled
+def _weights(window: int) -> Array:
+    """Return one side of the symmetric weights of a local parabola, which keeps the height of peaks."""
+    weights, m0, m2, m4 = np.empty(window + 1), 0.0, 0.0, 0.0
+    for j in range(-window, window + 1):
+        taper = weights[abs(j)] = 1 - (j / (window + 1)) ** 2
+        m0, m2, m4 = m0 + taper, m2 + taper * j**2, m4 + taper * j**4
+    for j in range(window + 1):
+        weights[j] *= (m4 - m2 * j**2) / (m0 * m4 - m2**2)
+    return weights
+
+
+@compiled
+def _smooth(values: Array, first: int, last: int, window: int, edge: float) -> Array:
+    """Average over ever wider windows, at each sample only until one meets an edge (Lepski's rule)."""
+    smooth, stopped = values[first:last].copy(), np.zeros(last - first, np.bool_)
+    end, halvings, tolerance = len(values) - 1, 0, edge
+    while window >> halvings >= 2:
+        halvings += 1
+    for halving in range(halvings - 1, -1, -1):
+        reach = window >> halving
+        weights = _weights(reach)
+        for k in range(first, last if reach <= end else first):
+            total = weights[0] * values[k]
+            for j in range(1, reach + 1):
+                total += weights[j] * (values[abs(k - j)] + values[end - abs(end - k - j)])
+            stopped[k - first] |= abs(total - smooth[k - first]) > tolerance
+            if not stopped[k - first]:
+                smooth[k - first] = total
+        tolerance = edge * np.sqrt(weights[0]) * 0.7
+    return smooth

@@ -1,0 +1,138 @@
+"""A few thousand rows that stand for a record, so that tuning costs no more on a long one."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plantfit.arrays import Array
+from plantfit.estimate.kalman.prefilter import (
+    SAMPLES_JUDGED,
+    Cleaning,
+    clean,
+    despike,
+    robust_sd,
+    spike_limit,
+)
+from plantfit.estimate.tracking import Tracking
+
+CHUNK = 4096
+ROWS_IN_C, ROWS_IN_PYTHON = 12_000, 2_000
+TOLERANCE = 0.01  # how far a thinned input may stray, as a share of its standard deviation
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A record's cleaned inputs and its measurements, thinned and cut short."""
+
+    record: Tracking
+    rows: NDArray[np.intp]  # where in the whole record they are
+    steady: Array  # the measurements without spikes
+    white: Array  # [outputs]: the noise from sample to sample in the whole record
+    span: Array  # [outputs]: how far each moves
+    gap: float  # the shortest silence that counts as a gap
+
+    @property
+    def stride(self) -> float:
+        """How many rows of the record each one here stands for."""
+        return float(self.rows[-1] + 1) / len(self.rows)
+
+
+def cleaned_chunks(
+    record: Tracking, cleaning: Cleaning, first: int = 0, last: int | None = None
+) -> Iterator[tuple[int, Tracking, NDArray[np.bool_]]]:
+    """Yield the first row, the cleaned rows and their spikes, a chunk at a time."""
+    last = len(record.time) if last is None else last
+    size = CHUNK if record.stepper.address is not None else CHUNK // 4
+    for start in range(first, last, size):
+        rows = slice(start, min(start + size, last))
+        inputs, spikes = clean(record.inputs, cleaning, rows)
+        yield start, replace(record.rows(rows), inputs=inputs), spikes
+
+
+def take_stretch(record: Tracking, cleaning: Cleaning) -> Stretch:
+    """Thin the record as far as its inputs allow; if that is not enough, take its beginning."""
+    budget = ROWS_IN_C if record.stepper.address is not None else ROWS_IN_PYTHON
+    stride = -(-len(record.time) // budget)
+    tolerance = TOLERANCE * record.inputs[::stride].std(axis=0) + 1e-300
+    kept: list[NDArray[np.intp]] = []
+    for start, chunk, _ in cleaned_chunks(record, cleaning):
+        kept.append(start + _needed(chunk, stride, tolerance))
+        if sum(map(len, kept)) >= 3 * budget:
+            break
+    rows = np.concatenate(kept)
+    thinned = with_cleaning(record, rows, cleaning)
+    steady = np.column_stack([_without_spikes(values) for values in thinned.measured.T])
+    span = np.array([_span(values[np.isfinite(values)]) for values in steady.T])
+    white = np.array(
+        [_white(values[np.isfinite(values)]) for values in record.measured[: 4 * SAMPLES_JUDGED].T]
+    )
+    heard = np.diff(record.time[:SAMPLES_JUDGED][np.isfinite(record.measured[:SAMPLES_JUDGED]).any(axis=1)])
+    gap = 10 * float(np.quantile(heard, 0.95)) if heard.any() else np.inf
+    return Stretch(thinned, rows, steady, white, span, gap or np.inf)
+
+
+def with_cleaning(record: Tracking, rows: NDArray[np.intp], cleaning: Cleaning) -> Tracking:
+    """Return these rows of the record, with its inputs cleaned before they are picked."""
+    inputs = [
+        chunk.inputs[rows[(rows >= start) & (rows < start + len(chunk.time))] - start]
+        for start, chunk, _ in cleaned_chunks(record, cleaning, last=rows[-1] + 1)
+    ]
+    return replace(record.rows(rows), inputs=np.concatenate(inputs))
+
+
+def high_passed(values: Array) -> Array:
+    """Subtract a moving mean along the last axis, which leaves little of a sensor's offset or its jumps."""
+    count = values.shape[-1]
+    reach, index = max(count // 32, 4), np.arange(count)
+    low, high = np.maximum(index - reach, 0), np.minimum(index + reach + 1, count)
+    values = values - values[..., :1]
+    sums = np.concatenate([np.zeros((*values.shape[:-1], 1)), values.cumsum(axis=-1)], axis=-1)
+    return np.asarray(values - (sums[..., high] - sums[..., low]) / (high - low))
+
+
+def persistence(values: Array) -> float:
+    """Return how many of these samples count as one: the long-run variance over the variance."""
+    count = len(values)
+    if count < 16 or not values.any():
+        return 1.0
+    power = np.abs(np.fft.rfft(values, 2 * count)) ** 2
+    correlation = np.fft.irfft(power)[: count // 8]
+    times = 2 * np.cumsum(correlation / correlation[0]) - 1
+    # Sokal's window: sum until the lag is five times the sum so far, before noise takes over.
+    ends = np.flatnonzero(np.arange(len(times)) >= 5 * np.maximum.accumulate(times))
+    return float(max(times[: ends[0] + 1 if len(ends) else None].max(), 1.0))
+
+
+def _needed(chunk: Tracking, stride: int, tolerance: Array) -> NDArray[np.intp]:
+    """Keep every stride-th measurement, and halve the steps across which an input is not a line."""
+    keep = np.zeros(len(chunk.time), bool)
+    keep[[0, -1]] = True
+    for values in chunk.measured.T:
+        keep[np.flatnonzero(np.isfinite(values))[::stride]] = True
+    while True:
+        rows, astray = np.flatnonzero(keep), np.zeros(len(keep), bool)
+        for values, limit in zip(chunk.inputs.T, tolerance, strict=True):
+            astray |= np.abs(np.interp(chunk.time, chunk.time[rows], values[rows]) - values) > limit
+        after = np.unique(np.searchsorted(rows, np.flatnonzero(astray & ~keep)))
+        if not len(after):
+            return rows
+        keep[(rows[after - 1] + rows[after]) // 2] = True
+
+
+def _without_spikes(values: Array) -> Array:
+    steady, known = np.array(values, float), np.isfinite(values)
+    steady[known] = despike(steady[known], spike_limit(steady[known]))
+    return steady
+
+
+def _span(values: Array) -> float:
+    if not len(values):
+        return 1.0
+    return float(np.ptp(values) or np.abs(values).max() or 1.0)
+
+
+def _white(values: Array) -> float:
+    """Third differences leave nothing of a smooth signal, and multiply white noise's variance by 20."""
+    return robust_sd(np.diff(values, 3)) / np.sqrt(20)

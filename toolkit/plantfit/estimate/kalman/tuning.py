@@ -1,0 +1,158 @@
+"""Choosing the noise levels by the innovations' likelihood, from the plainest account of the data up."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from plantfit.arrays import Array
+from plantfit.errors import ModelError
+from plantfit.estimate.kalman.bank import Bank, Noise, Unknowns, replay
+from plantfit.estimate.kalman.options import Options
+from plantfit.estimate.kalman.prefilter import robust_sd
+from plantfit.estimate.kalman.stretch import Stretch, high_passed, persistence
+
+QUIETEST = 1e-4  # the least noise assumed, as a share of the span: a solver is no more exact
+WORTHWHILE = 5.0  # the gain in log-likelihood that pays for one more freedom
+LADDER = 10.0 ** np.arange(-3, 3)  # process noise in one step, over the sensors' noise
+
+
+class Trial(NamedTuple):
+    """One pass over the stretch."""
+
+    noise: Noise
+    score: float
+    scatter: Array  # [outputs]: the robust standard deviation of the normalised innovations
+    persistence: Array  # [outputs]
+    adequate: bool  # whether the innovations are as white and as large as assumed
+
+
+@dataclass
+class Tuner:
+    """Tries noise levels on the stretch of one record."""
+
+    stretch: Stretch
+    unknowns: Unknowns
+    options: Options
+    simulations: int = 0
+
+    def choose(self) -> Noise:
+        """Return the noise levels for the whole record."""
+        misfit, movement = self._open_loop()
+        best = self._try(self._plainest(misfit, movement))
+        if not best.adequate and (misfit > 1.1 * best.noise.sigma).any():
+            best = self._better(best, sigma=self._sigma(np.maximum(misfit, best.noise.sigma)))
+        if not best.adequate:
+            best = self._better(best, offset=self.stretch.span)
+        if not best.adequate:
+            best = self._better(best, initial=movement)
+        if not best.adequate:
+            best = self._better(best, offset=self.stretch.span, initial=movement)
+        if not best.adequate and self.options.process_noise is None:
+            best = self._with_process_noise(best, movement)
+        if not best.adequate:
+            best = self._better(best, sigma=self._sigma(best.noise.sigma * best.scatter), margin=0)
+        return self._for_whole_record(best)
+
+    def _open_loop(self) -> tuple[Array, Array]:
+        """Return each output's misfit and each state's movement, in the best uncorrected run."""
+        candidates, stretch = self.unknowns.candidates, self.stretch
+        theta = np.hstack([np.tile(self.unknowns.start.mean, (len(candidates), 1)), candidates])
+        predicted, movements = replay(stretch.record, theta)
+        self.simulations += len(theta)
+        misfits = np.array([[_scatter(each) for each in (run - stretch.steady).T] for run in predicted])
+        best = np.argmin((misfits / stretch.span).sum(axis=1))
+        if not (misfits[best] < 10 * stretch.span).all():  # only correction keeps this model near the data
+            return np.zeros(len(stretch.span)), np.full(movements.shape[1], stretch.span.mean())
+        movement = np.nan_to_num(movements[best])
+        return misfits[best], movement if movement.any() else movement + stretch.span.mean()
+
+    def _plainest(self, misfit: Array, movement: Array) -> Noise:
+        """White sensor noise, and nothing else but what the user gave."""
+        given, stretch = self.options.process_noise, self.stretch
+        if isinstance(given, Mapping):
+            process = np.array([given.get(name, 0.0) for name in stretch.record.stepper.states], float)
+        else:
+            process = (given or 0.0) * movement
+        return Noise(
+            sigma=self._sigma(stretch.white),
+            persistence=np.ones(len(stretch.span)),
+            offset=np.zeros(len(stretch.span)),
+            jump=stretch.span,
+            material=np.maximum(0.5 * misfit, 0.003 * stretch.span),
+            process=process,
+            initial=np.zeros(len(movement)),
+            after_gap=0.3 * movement,
+            gap=np.array([stretch.gap * np.ceil(stretch.stride) ** 1.5]),
+        )
+
+    def _with_process_noise(self, plain: Trial, movement: Array) -> Trial:
+        """Climb the ladder of process noise while the likelihood rises, and then look between rungs."""
+        stretch = self.stretch
+        white = plain.noise._replace(sigma=self._sigma(stretch.white), persistence=np.ones(len(stretch.span)))
+        step = np.ptp(stretch.record.time) / len(stretch.rows) or 1.0
+        unit = movement * 4 * np.min(white.sigma / stretch.span) / np.sqrt(step)
+        rungs: list[Trial] = []
+        for level in LADDER:
+            rungs.append(self._try(white._replace(process=level * unit)))
+            if len(rungs) > 1 and rungs[-1].score < rungs[-2].score - WORTHWHILE - 0.02 * len(stretch.rows):
+                break
+        best = max(rungs, key=lambda trial: trial.score)
+        for factor in (3.0, 1 / 3):
+            if (between := self._better(best, process=factor * best.noise.process, margin=0)) is not best:
+                best = between
+                break
+        return best if best.score > plain.score + WORTHWHILE else plain
+
+    def _for_whole_record(self, best: Trial) -> Noise:
+        """What is not white from one row of the stretch to the next may last for all the rows between."""
+        sigma = best.noise.sigma * best.scatter
+        white = np.minimum(1.1 * self.stretch.white / np.maximum(sigma, 1e-300), 1) ** 2
+        lasting = np.maximum(best.persistence / 1.2 - white, 0) * self.stretch.stride
+        return best.noise._replace(persistence=1 + lasting, gap=np.array([self.stretch.gap]))
+
+    def _sigma(self, estimate: Array) -> Array:
+        floored = np.maximum(estimate, QUIETEST * self.stretch.span)
+        return np.array([given or own for given, own in zip(self.stretch.record.sigma, floored, strict=True)])
+
+    def _better(self, best: Trial, margin: float = WORTHWHILE, **changes: Array) -> Trial:
+        if all(np.array_equal(getattr(best.noise, name), value) for name, value in changes.items()):
+            return best
+        trial = self._try(best.noise._replace(**changes))
+        return trial if trial.score > best.score + margin else best
+
+    def _try(self, noise: Noise) -> Trial:
+        gate, ones = self.options.gate, np.ones(len(noise.sigma))
+        bank = Bank(self.stretch.record, self.unknowns, noise, gate)
+        self.simulations += bank.members
+        try:
+            trace = bank.advance(self.stretch.record)
+        except ModelError:
+            return Trial(noise, -np.inf, ones, ones, adequate=False)
+        # The loop charges the same for all that it rejects; without a tail, rejecting all would pay.
+        tail = 2 * np.nansum(np.log(np.maximum(np.abs(trace.innovation) / gate, 1)))
+        columns = [column[np.isfinite(column)] for column in trace.innovation.T]
+        scatter = np.array([robust_sd(column) for column in columns])
+        lasting = np.array([persistence(np.where(np.abs(z) > 4, 0, z)) for z in columns])
+        chance = np.array([3 / np.sqrt(max(len(column), 1)) for column in columns])
+        adequate = (scatter < 1.02 + chance) & (lasting < 1.1 + 3 * chance) & ~trace.alarm.any(axis=0)
+        score = trace.log_likelihood.sum() - tail + sum(map(_credit_for_colour, columns))
+        return Trial(noise, float(score), scatter, lasting, bool(adequate.all()))
+
+
+def _credit_for_colour(innovations: Array) -> float:
+    """Return what the likelihood would gain if the sensor's noise were AR(1).
+
+    Process noise would also whiten such noise, but at the price of what the data say of the parameters.
+    """
+    z = np.where(np.abs(innovations) > 4, 0, innovations)
+    if len(z) < 16 or not z.any():
+        return 0.0
+    return float(-len(z) / 2 * np.log1p(-((z[1:] @ z[:-1] / (z @ z)) ** 2)))
+
+
+def _scatter(residuals: Array) -> float:
+    """Return the robust size of the residuals without the offset, or infinity for a run that failed."""
+    known = residuals[np.isfinite(residuals)]
+    return robust_sd(high_passed(known)) if len(known) and np.abs(known).max() < 1e100 else np.inf

@@ -1,0 +1,66 @@
+"""What a recursive filter is asked: one record, and the model that steps through it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plantfit.arrays import Array
+from plantfit.errors import InputError
+
+
+class Stepper(Protocol):
+    """Advances many members by one sample. `plantfit.fmi.model.Stepper` states the contract in full."""
+
+    states: Sequence[str]
+    hidden_memory: Sequence[str]
+    address: int | None
+    context: int
+
+    def initial(self, theta: Array) -> Array:
+        """Initialise the members, forgetting all memory, and return x[N, n]."""
+
+    def step(self, x: Array, theta: Array, u: Array, t: float, dt: float) -> tuple[Array, Array]:
+        """Return x[N, n] and y[N, outputs] at t + dt, given the inputs u[2, inputs] at both ends."""
+
+    def memory(self) -> bytes:
+        """Return the members' hidden memory."""
+
+    def restore(self, memory: bytes) -> None:
+        """Put back what `memory` returned."""
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """One record, a row for each instant. A time that stands twice is a jump of the inputs."""
+
+    stepper: Stepper
+    time: Array  # [T]
+    inputs: Array  # [T, inputs]
+    measured: Array  # [T, outputs], NaN where missing
+    input_names: Sequence[str]
+    output_names: Sequence[str]
+    sigma: Sequence[float | None]  # each output's noise level, where the user knows it
+
+    def __post_init__(self) -> None:
+        rows = len(self.time)
+        for field, names in (("inputs", self.input_names), ("measured", self.output_names)):
+            if (shape := np.shape(getattr(self, field))) != (rows, len(names)):
+                raise InputError(
+                    f"{field} has the shape {shape}, but needs {(rows, len(names))}: a row for each time, "
+                    f"and a column for each of {', '.join(names) or 'none'}."
+                )
+        if len(self.sigma) != len(self.output_names):
+            raise InputError("sigma needs one number or None for each output.")
+        if not np.isfinite(self.time).all() or (np.diff(self.time) < 0).any():
+            raise InputError("time must be finite and never decrease. Sort the samples by time.")
+        if not np.isfinite(self.inputs).all():
+            raise InputError("inputs must be finite. Interpolate a missing one, or leave its row out.")
+
+    def rows(self, chosen: slice | NDArray[np.intp]) -> "Tracking":
+        """Return the same record with only these rows."""
+        return replace(
+            self, time=self.time[chosen], inputs=self.inputs[chosen], measured=self.measured[chosen]
+        )
