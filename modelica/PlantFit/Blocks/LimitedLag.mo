@@ -8,6 +8,6 @@ block LimitedLag "1/(1 + sT) with a non-windup limit"
 initial equation
   x = u;
 equation
-  der(x) = if T > 0 then nonWindup((u - x)/T, x, low, high) else u - x;
+  der(x) = if T > 0 then nonWindup((u - x)/T, x <= low, x >= high) else u - x;
   y = clamp(if T > 0 then x else u, low, high);
 end LimitedLag;

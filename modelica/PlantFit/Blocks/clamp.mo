@@ -6,5 +6,4 @@ function clamp "The value between low and high that is nearest to u"
   output Real y;
 algorithm
   y := min(max(u, low), high);
-  annotation (Inline = true);
 end clamp;

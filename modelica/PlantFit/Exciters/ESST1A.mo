@@ -63,8 +63,8 @@ equation
   vi = Blocks.clamp(error - back*va, VIMIN, VIMAX);
   der(lag1) = (vi - lag1)/(if TB > 0 then TB else 1);
   der(lag2) = (lag1 + direct1*(vi - lag1) - lag2)/(if TB1 > 0 then TB1 else 1);
-  der(amplifier) = if TA > 0 then Blocks.nonWindup((stored + forward*vi - amplifier)/TA, amplifier, VAMIN, VAMAX)
-    else va - amplifier;
+  der(amplifier) = if TA > 0 then Blocks.nonWindup((stored + forward*vi - amplifier)/TA,
+    amplifier <= VAMIN, amplifier >= VAMAX) else va - amplifier;
   der(washout) = (va + added - washout)/(if TF > 0 then TF else 1);
   efd = Blocks.clamp(va + added, vt*VRMIN, vt*VRMAX - KC*ifd);
 end ESST1A;

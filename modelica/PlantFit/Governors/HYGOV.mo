@@ -32,7 +32,8 @@ equation
     "HYGOV cannot start at rest: the power needs a gate position outside GMIN to GMAX");
   errorRate = (dw0 - dw - R*(order - gate0) - error)/Blocks.nonzero(Tf);
   der(error) = errorRate;
-  der(order) = Blocks.nonWindup(Blocks.clamp((errorRate + error/Blocks.nonzero(Tr))/r, -VELM, VELM), order, GMIN, GMAX);
+  der(order) = Blocks.nonWindup(Blocks.clamp((errorRate + error/Blocks.nonzero(Tr))/r, -VELM, VELM),
+    order <= GMIN, order >= GMAX);
   servo.u = Blocks.clamp(order, GMIN, GMAX);
   gate = max(servo.y, leak);
   head = if TW > 0 then (q/gate)^2 else 1;

@@ -36,7 +36,8 @@ equation
   assert(Blocks.between(valve0, PMIN, PMAX),
     "IEEEG1 cannot start at rest: the power over K1 + K3 + K5 + K7 is outside PMIN to PMAX");
   relay.u = K*(dw - dw0);
-  der(valve) = Blocks.nonWindup(Blocks.clamp((valve0 - relay.y - valve)/Blocks.nonzero(T3), UC, UO), valve, PMIN, PMAX);
+  der(valve) = Blocks.nonWindup(Blocks.clamp((valve0 - relay.y - valve)/Blocks.nonzero(T3), UC, UO),
+    valve <= PMIN, valve >= PMAX);
   stage1.u = Blocks.clamp(valve, PMIN, PMAX);
   stage2.u = stage1.y;
   stage3.u = stage2.y;

@@ -13,8 +13,8 @@ model SMIB "A single machine that feeds an infinite bus through a step-up transf
   output Real vi(unit = "pu") "Imaginary part of the terminal voltage";
   output Real ir(unit = "pu") "Real part of the stator current";
   output Real ii(unit = "pu") "Imaginary part of the stator current";
-  replaceable Machines.Order6 machine(P0 = P0, Q0 = Q0, V0 = V0, angle0 = angle0, dw0 = 0)
-    constrainedby Interfaces.Machine(P0 = P0, Q0 = Q0, V0 = V0, angle0 = angle0, dw0 = 0);
+  replaceable Machines.Order6 machine(P0 = P0, Q0 = Q0, V0 = V0, angle0 = angle0, final dw0 = 0)
+    constrainedby Interfaces.Machine(P0 = P0, Q0 = Q0, V0 = V0, angle0 = angle0, final dw0 = 0);
   replaceable Governors.TypeI governor(p0 = machine.pm0) constrainedby Interfaces.Governor(p0 = machine.pm0);
   replaceable Exciters.TypeIII exciter(efd0 = machine.efd0) constrainedby Interfaces.Exciter(efd0 = machine.efd0);
   replaceable Stabilizers.TypeII stabilizer(fn = machine.fn) constrainedby Interfaces.Stabilizer(fn = machine.fn);
