@@ -38,19 +38,20 @@ PF_INLINE int block_size(int64_t members, int64_t first) {
 
 PF_INLINE mask first_lanes(int count) {
     real index;
-    _Pragma("GCC unroll 8") EACH(lane, PF_LANES) LANE(index, lane) = lane;
+    EACH_UNROLLED(lane, PF_LANES) LANE(index, lane) = lane;
     return IS(index < (double)count);
 }
 
 /* A column of `count` rows as lanes. Spare lanes repeat the last row, which keeps them on the fast paths. */
 PF_INLINE real gather(const double *column, int64_t stride, int count) {
     real value = ZERO;
-    _Pragma("GCC unroll 8") EACH(lane, PF_LANES) LANE(value, lane) = column[(lane < count ? lane : count - 1) * stride];
+    EACH_UNROLLED(lane, PF_LANES) LANE(value, lane) = column[(lane < count ? lane : count - 1) * stride];
     return value;
 }
 
 PF_INLINE void scatter(real value, double *column, int64_t stride, int count) {
-    _Pragma("GCC unroll 8") EACH(lane, PF_LANES) if (lane < count) column[lane * stride] = LANE(value, lane);
+    if (count == PF_LANES) EACH_UNROLLED(lane, PF_LANES) column[lane * stride] = LANE(value, lane);
+    else EACH(lane, count) column[lane * stride] = LANE(value, lane);
 }
 
 static inline int wants_only_outputs(const Experiment *e) {
@@ -74,7 +75,8 @@ PF_APART PF_FLAT void run_block(Solver *restrict s, const Experiment *restrict e
     real v[PF_ROOM(VARIABLES)];
     const int only_outputs = wants_only_outputs(e);
     const int64_t stride = e->samples * e->outputs;
-    for (int64_t k = 0; k < e->points && any(s->system.alive) && !*s->cancelled; k++) {
+    for (int64_t k = 0; k < e->points && !*s->cancelled; k++) {
+        if (k % 64 == 0 && !any(s->system.alive)) return;
         const double *u = e->u + k * PF_INPUTS;
         if (PF_RARELY(e->time[k] == s->end)) solver_jump(s, e->time[k], u, 1);
         else solver_advance(s, e->time[k], u);

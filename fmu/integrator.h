@@ -32,12 +32,13 @@ PF_INLINE void solver_set_states(Solver *s, mask where, const real *x) {
 static inline void solver_start(Solver *s, const real *x, const double *nominal) {
     EACH(i, PF_STATES) {
         s->now.x[i] = s->low[i] = s->high[i] = x[i];
-        s->nominal[i] = pf_const(nominal[i] != 0 ? fabs(nominal[i]) : 1);
+        s->nominal[i] = nominal[i] != 0 ? fabs(nominal[i]) : 1;
     }
     s->wish = s->chatter_step = pf_const(INFINITY);
     s->last_event = pf_const(-INFINITY);
     s->attempts = s->strain = s->roughness = s->chatter = ZERO;
     s->stiff = s->jacobian_known = NONE;
+    s->intervals = 0;
     s->allowance = 1e7;
 }
 
@@ -48,8 +49,8 @@ PF_INLINE mask any_crossed(const Solver *s, const real *z) {
 }
 
 PF_INLINE mask time_event_due(const Solver *s, real left) {
-    const real t = s->end - left;
-    return IS(system_next_time(&s->system) <= t + slack(t));
+    const real t = s->end - left, next = system_next_time(&s->system);
+    return IS(next < INFINITY) & IS(next <= t + slack(t));
 }
 
 /* Handle an event at the point where the system is. Return the step that keeps its kick within RIPPLE. */
@@ -169,7 +170,7 @@ static inline mask judge(Solver *s, mask where, real h) {
     if (any(rough)) {
         mask ripples = rough & IS(h <= FINEST * s->span) & is_finite(s->error);
         EACH(i, PF_STATES) {
-            const real size = greater(s->high[i] - s->low[i], s->nominal[i]);
+            const real size = greater(s->high[i] - s->low[i], pf_const(s->nominal[i]));
             ripples &= IS(pf_fabs(s->trial.x[i] - s->now.x[i]) <= 1e-3 * size);
         }
         s->error = pick(rough, pick(ripples, lesser(s->error, pf_const(1e-3)), 0.04 * s->error), s->error);
@@ -185,6 +186,13 @@ PF_INLINE mask commit(Solver *s, mask where, real h) {
     EACH_UNROLLED(i, PF_STATES) s->now.dx[i] = pick(where, s->trial.dx[i], s->now.dx[i]);
     s->left = pick(where, s->left - h, s->left);
     return system_accept(&s->system, where);
+}
+
+PF_INLINE void commit_uneventful(Solver *s, mask where, real h) {
+    s->strain = pick(where, ZERO, s->strain);
+    s->roughness = pick(where, ZERO, s->roughness);
+    const mask asked = commit(s, where, h);
+    if (PF_RARELY(any(asked))) fire(s, asked);
 }
 
 /* Count events that follow each other at once, as in a sliding mode. While they do, they are handled at the
@@ -258,28 +266,44 @@ PF_APART void finish_interval(Solver *s, double width) {
     if (PF_LANES > 1) revisit(s, NONE, ZERO, s->now.x);
 }
 
+/* Cross the interval in one classical step, in the lanes where that is accurate and nothing happens. One that
+ * fails waits for the next sixteenth interval, so that lanes try again together. Return the lanes that are left. */
+PF_INLINE mask cross_quickly(Solver *s, mask alive, mask plain, real h) {
+    const mask hopeful = alive & plain & (s->intervals++ % 16 ? s->quick : ALL);
+    if (!any(hopeful)) return s->quick = NONE, alive;
+    system_rewind(&s->system, hopeful);
+    runge_kutta(s, hopeful, h);
+    system_crossings(&s->system, s->z);
+    const mask done = s->quick = hopeful & IS(s->error <= 1.0) & ~any_crossed(s, s->z);
+    /* A branch that the CPU can foresee lets the next step start before this one's error is known. */
+    if (!PF_RARELY(any(alive & ~done))) return commit_uneventful(s, alive, h), NONE;
+    if (any(done)) commit_uneventful(s, done, h);
+    return alive & ~done;
+}
+
 /* Integrate up to the later time `end`, while the inputs move linearly to u. */
 PF_INLINE void solver_advance(Solver *s, double end, const double *u) {
     const double width = end - s->end;
-    const mask alive = system_alive(&s->system);
     EACH_UNROLLED(i, PF_INPUTS) s->slope[i] = (u[i] - s->u_end[i]) / width, s->u_end[i] = u[i];
     s->end = end;
     s->allowance += 1000;
-    const real h = s->left = pf_const(width);
+    s->left = pf_const(width);
+    if (PF_DELAYS || width > 1.05 * s->longest) return finish_interval(s, width);
 
-    /* The fast path does exactly what the general one would, for the case that one step serves every lane. */
-    const mask plain = IS(h <= 1.05 * s->wish) & ~s->stiff & IS(s->chatter < CHATTER_LIMIT) & ~time_event_due(s, ZERO);
-    if (PF_LANES > 1 && !PF_DELAYS && width <= 1.05 * s->longest && !any(alive & ~plain)) {
-        system_rewind(&s->system, alive);
-        dormand_prince(s, alive, h);
+    const mask calm = ~s->stiff & IS(s->chatter < CHATTER_LIMIT) & ~time_event_due(s, ZERO);
+    const mask plain = calm & IS(s->left <= 1.05 * s->wish);
+    const mask rest = cross_quickly(s, system_alive(&s->system), plain, pf_const(width));
+    if (!any(rest)) return;
+
+    /* This does exactly what finish_interval would, where one step serves every lane. Those that have
+     * arrived take a step of no length. */
+    if (PF_LANES > 1 && !any(rest & ~plain)) {
+        const real h = s->left;
+        system_rewind(&s->system, rest);
+        dormand_prince(s, rest, h);
         system_crossings(&s->system, s->z);
-        if (!PF_RARELY(any(alive & ~uneventful(s, h)))) {
-            s->strain = s->roughness = ZERO;
-            const mask asked = commit(s, alive, h);
-            if (PF_RARELY(any(asked))) fire(s, asked);
-            return;
-        }
-        conclude(s, alive, h, width);
+        if (!PF_RARELY(any(rest & ~uneventful(s, h)))) return commit_uneventful(s, rest, h);
+        conclude(s, rest, h, width);
     }
     finish_interval(s, width);
 }

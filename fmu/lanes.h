@@ -1,7 +1,7 @@
 /* Arithmetic on PF_LANES members at once. No operation lets one lane affect another.
  *
  * `real` takes + - * / as a double does, and `mask` takes & | ~. Generated code uses pf_const and the pf_
- * functions, in which truth is 1.0. */
+ * functions, in which a Boolean is exactly 1.0 or 0.0. */
 #ifndef PF_LANES_H
 #define PF_LANES_H
 
@@ -31,11 +31,12 @@
 #define PF_SMALL (PF_LANES > 1 && PF_STATES <= 6 && !PF_DELAYS)
 #if PF_LANES > 1
 #define PF_FLAT __attribute__((flatten))
-#define EACH_UNROLLED(i, count) _Pragma("GCC unroll 8") EACH(i, count)
+#define UNROLLED _Pragma("GCC unroll 8")
 #else
 #define PF_FLAT
-#define EACH_UNROLLED EACH
+#define UNROLLED
 #endif
+#define EACH_UNROLLED(i, count) UNROLLED EACH(i, count)
 
 #ifdef _WIN32
 #define PF_EXPORT __declspec(dllexport)
@@ -87,9 +88,9 @@ PF_INLINE real pf_lt(real a, real b) { return truth(IS(a < b)); }
 PF_INLINE real pf_le(real a, real b) { return truth(IS(a <= b)); }
 PF_INLINE real pf_eq(real a, real b) { return truth(IS(a == b)); }
 PF_INLINE real pf_ne(real a, real b) { return truth(IS(a != b)); }
-PF_INLINE real pf_not(real a) { return truth(~is_true(a)); }
-PF_INLINE real pf_and(real a, real b) { return truth(is_true(a) & is_true(b)); }
-PF_INLINE real pf_or(real a, real b) { return truth(is_true(a) | is_true(b)); }
+PF_INLINE real pf_not(real a) { return truth(~bits_of(a)); }
+PF_INLINE real pf_and(real a, real b) { return truth(bits_of(a) & bits_of(b)); }
+PF_INLINE real pf_or(real a, real b) { return truth(bits_of(a) | bits_of(b)); }
 PF_INLINE real pf_if_else(real condition, real yes, real no) { return pick(is_true(condition), yes, no); }
 PF_INLINE real pf_if_else_zero(real condition, real yes) { return pf_if_else(condition, yes, ZERO); }
 

@@ -1,5 +1,5 @@
-/* One attempt at a step: explicit by Dormand and Prince's 5(4) pair, or implicit by Hairer and Wanner's
- * Rosenbrock method RODAS. Errors are squared, and 1 is the tolerance. */
+/* One attempt at a step: explicit by Runge and Kutta's method or by Dormand and Prince's 5(4) pair, or implicit
+ * by Hairer and Wanner's Rosenbrock method RODAS. Errors are squared, and 1 is the tolerance. */
 #ifndef PF_METHODS_H
 #define PF_METHODS_H
 
@@ -27,18 +27,20 @@ typedef struct {
     real left;
 
     Point now;
-    real low[STATE_ROOM], high[STATE_ROOM], nominal[STATE_ROOM];
+    real low[STATE_ROOM], high[STATE_ROOM];
+    double nominal[STATE_ROOM];
 
     /* The last attempt. */
     Point trial;
     real error, z[PF_ROOM(PF_RELATIONS)];
-    real k[7][STATE_ROOM], last_stage[STATE_ROOM];
+    real k[6][STATE_ROOM], last_stage[STATE_ROOM];
 
     /* The choice of step and method: see integrator.h. */
     double span, longest, allowance;
     const volatile int32_t *cancelled;
     real wish, attempts, strain, roughness, chatter, chatter_step, last_event;
-    mask stiff, jacobian_known;
+    mask quick, stiff, jacobian_known;
+    int64_t intervals;
 
     real jacobian[STATE_ROOM][STATE_ROOM], trial_jacobian[STATE_ROOM][STATE_ROOM];
     real factors[STATE_ROOM * STATE_ROOM], pivot[STATE_ROOM];
@@ -63,8 +65,12 @@ static inline void revisit(Solver *s, mask where, real left, const real *x) {
 PF_INLINE real range_with(const Solver *s, int i, real x) { return greater(s->high[i], x) - lesser(s->low[i], x); }
 
 /* The error that state i may have at x. The last two terms keep it above rounding noise. */
+PF_INLINE real allowed_within(const Solver *s, int i, real range, real x, double tolerance) {
+    return fused(pf_const(tolerance), range, fused(pf_const(1e-11), pf_fabs(x), pf_const(1e-13 * s->nominal[i])));
+}
+
 PF_INLINE real allowed(const Solver *s, int i, real x, double tolerance) {
-    return tolerance * range_with(s, i, x) + (1e-11 * pf_fabs(x) + 1e-13 * s->nominal[i]);
+    return allowed_within(s, i, range_with(s, i, x), x, tolerance);
 }
 
 PF_INLINE real square(real x) { return x * x; }
@@ -72,10 +78,40 @@ PF_INLINE real square(real x) { return x * x; }
 /* By how much state i's derivative jumped within the attempt, without an event, as its stages tell by falling
  * into two groups. The embedded estimate misses all but a hundredth of the error that this makes. */
 PF_INLINE real hidden_jump(const Solver *s, int i) {
-    const real jump = pf_fabs(s->k[6][i] - s->k[0][i]);
+    const real jump = pf_fabs(s->trial.dx[i] - s->now.dx[i]);
     real stray = ZERO;
-    for (int j = 2; j < 4; j++) stray += lesser(pf_fabs(s->k[j][i] - s->k[0][i]), pf_fabs(s->k[j][i] - s->k[6][i]));
+    UNROLLED for (int j = 2; j < 4; j++)
+        stray += lesser(pf_fabs(s->k[j][i] - s->now.dx[i]), pf_fabs(s->k[j][i] - s->trial.dx[i]));
     return pick(IS(stray < 0.05 * jump), jump, ZERO);
+}
+
+PF_INLINE void explicit_stage(Solver *s, mask where, real left, const real *x, real *dx) {
+    (PF_SMALL ? evaluate_inline : evaluate)(s, where, left, x, dx);
+}
+
+/* The classical method, for a record so fine that less than Dormand and Prince's work will do. */
+PF_INLINE void runge_kutta(Solver *s, mask where, real h) {
+    const real half = 0.5 * h, sixth = h * (1.0 / 6);
+    real x[STATE_ROOM], k2[STATE_ROOM], k3[STATE_ROOM], k4[STATE_ROOM], error = ZERO;
+    const real *k1 = s->now.dx, *k5 = s->trial.dx;
+    EACH_UNROLLED(i, PF_STATES) x[i] = fused(half, k1[i], s->now.x[i]);
+    explicit_stage(s, where, half, x, k2);
+    EACH_UNROLLED(i, PF_STATES) x[i] = fused(half, k2[i], s->now.x[i]);
+    explicit_stage(s, where, half, x, k3);
+    EACH_UNROLLED(i, PF_STATES) x[i] = fused(h, k3[i], s->now.x[i]);
+    explicit_stage(s, where, ZERO, x, k4);
+    EACH_UNROLLED(i, PF_STATES)
+        s->trial.x[i] = fused(sixth, k4[i], fused(sixth, fused(pf_const(2), k2[i] + k3[i], k1[i]), s->now.x[i]));
+    explicit_stage(s, where, ZERO, s->trial.x, s->trial.dx);
+    EACH_UNROLLED(i, PF_STATES) {
+        /* k4 - k5 is the third-order estimate, but is blind to what depends on time alone, and to corners.
+         * A state that stops dead has met a limit, which is left to the other method. */
+        const real bend = pf_fabs(fused(pf_const(-2), k2[i], k1[i]) + k5[i]);
+        const real weight = pick(IS(k5[i] == 0.0), pf_const(100), pf_const(0.04));
+        const real miss = sixth * fused(weight, bend, pf_fabs(k4[i] - k5[i]));
+        error += square(miss / allowed_within(s, i, s->high[i] - s->low[i], s->now.x[i], EXPLICIT_TOLERANCE));
+    }
+    s->error = error;
 }
 
 PF_INLINE void dormand_prince(Solver *s, mask where, real h) {
@@ -91,26 +127,24 @@ PF_INLINE void dormand_prince(Solver *s, mask where, real h) {
     };
     static const double e[7] = {71.0 / 57600, 0, -71.0 / 16695, 71.0 / 1920, -17253.0 / 339200, 22.0 / 525, -1.0 / 40};
     const real left = s->left;
-    EACH_UNROLLED(i, PF_STATES) s->k[0][i] = s->now.dx[i];
-    _Pragma("GCC unroll 6") for (int stage = 1; stage < 7; stage++) {
-        real *x = stage == 6 ? s->trial.x : s->last_stage, weight[6];
-        _Pragma("GCC unroll 6") EACH(j, stage) weight[j] = h * a[stage][j];
+    UNROLLED for (int stage = 1; stage < 7; stage++) {
+        real *x = stage == 6 ? s->trial.x : s->last_stage;
         EACH_UNROLLED(i, PF_STATES) {
-            real sum = s->now.x[i];
-            _Pragma("GCC unroll 6") EACH(j, stage) if (a[stage][j] != 0) sum = fused(weight[j], s->k[j][i], sum);
-            x[i] = sum;
+            real sum = a[stage][0] * s->now.dx[i];
+            UNROLLED for (int j = 1; j < stage; j++)
+                if (a[stage][j] != 0) sum = fused(pf_const(a[stage][j]), s->k[j][i], sum);
+            x[i] = fused(h, sum, s->now.x[i]);
         }
-        (PF_SMALL ? evaluate_inline : evaluate)(s, where, left - c[stage] * h, x, s->k[stage]);
+        explicit_stage(s, where, left - c[stage] * h, x, stage == 6 ? s->trial.dx : s->k[stage]);
     }
     /* A corner is pinned down far below the tolerance, so that results follow a limit smoothly. */
     const real jump_weight = pick(IS(s->roughness < ROUGHNESS_LIMIT), pf_const(20), ZERO);
     real error = ZERO;
     EACH_UNROLLED(i, PF_STATES) {
-        real sum = e[0] * s->k[0][i];
-        _Pragma("GCC unroll 6") for (int j = 2; j < 7; j++) sum = fused(pf_const(e[j]), s->k[j][i], sum);
+        real sum = fused(pf_const(e[0]), s->now.dx[i], e[6] * s->trial.dx[i]);
+        UNROLLED for (int j = 2; j < 6; j++) sum = fused(pf_const(e[j]), s->k[j][i], sum);
         sum = fused(jump_weight, hidden_jump(s, i), pf_fabs(sum));
         error += square(h * sum / allowed(s, i, s->trial.x[i], EXPLICIT_TOLERANCE));
-        s->trial.dx[i] = s->k[6][i];
     }
     s->error = error;
 }
@@ -120,7 +154,7 @@ static inline real explicit_stiffness(const Solver *s, real h) {
     real rise = ZERO, run = ZERO;
     EACH(i, PF_STATES) {
         const real weight = 1.0 / allowed(s, i, s->now.x[i], EXPLICIT_TOLERANCE);
-        rise += square(weight * (s->k[6][i] - s->k[5][i]));
+        rise += square(weight * (s->trial.dx[i] - s->k[5][i]));
         run += square(weight * (s->trial.x[i] - s->last_stage[i]));
     }
     return h * h * rise / (run + 1e-300);
@@ -139,7 +173,7 @@ PF_APART void differentiate(Solver *s, mask where, real left, const Point *at, c
     real x[STATE_ROOM], dx[STATE_ROOM];
     EACH(i, PF_STATES) x[i] = at->x[i];
     EACH(j, PF_STATES) {
-        const real size = greater(greater(pf_fabs(x[j]), range_with(s, j, x[j])), 0.01 * s->nominal[j]);
+        const real size = greater(greater(pf_fabs(x[j]), range_with(s, j, x[j])), pf_const(0.01 * s->nominal[j]));
         x[j] += pf_copysign(4e-9 * size, side[j]);
         evaluate(s, where, left, x, dx);
         const real per_change = 1.0 / (x[j] - at->x[j]);

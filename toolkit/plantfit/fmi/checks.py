@@ -34,6 +34,19 @@ def check_experiment(description: Description, experiment: Experiment) -> None:
     _check_numbers(description, experiment)
 
 
+def check_kind(variable: Variable, values: Array) -> None:
+    """Raise InputError unless an integer or Boolean variable can take all these values."""
+    if variable.kind == "real":
+        return
+    whole = variable.kind == "integer"
+    wrong = np.extract(values != np.round(values) if whole else ~np.isin(values, (0, 1)), values)
+    if wrong.size:
+        raise InputError(
+            f'"{variable.name}" is of the type {variable.kind}, and cannot be {wrong[0]:g}. '
+            f"It takes only {'whole numbers' if whole else '0 or 1'}."
+        )
+
+
 def as_rows(values: Array, columns: int, what: str) -> Array:
     """Return a table with a row for each member, laid out as C expects it."""
     rows = np.ascontiguousarray(values, dtype=np.float64)
@@ -66,14 +79,11 @@ def _check_numbers(description: Description, experiment: Experiment) -> None:
             raise InputError(f'The input "{name}" needs times in rising order, and one value for each.')
         if not np.isfinite(signal.values).all():
             raise InputError(f'The input "{name}" has a value that is not finite. Leave that sample out.')
+        check_kind(description.variables[name], signal.values)
     for name, value in {**experiment.values, **experiment.initial_inputs}.items():
-        kind = description.variables[name].kind
         if math.isnan(value):
             raise InputError(f'The value of "{name}" is NaN. Give it a number.')
-        if name in experiment.values and kind != "real" and not float(value).is_integer():
-            raise InputError(
-                f'"{name}" is of the type {kind}, and cannot be {value:g}. Give it a whole number.'
-            )
+        check_kind(description.variables[name], np.array([value]))
 
 
 def _in_order(time: Array) -> bool:

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.fmi.checks import as_rows
+from plantfit.fmi.checks import as_rows, check_kind
 from plantfit.fmi.manifest import Manifest
 from plantfit.fmi.model import Experiment, Runs, Stepper
 from plantfit.fmi.native import Library, NativeExperiment
@@ -26,6 +26,8 @@ class EmbeddedModel:
     def simulate(self, experiment: Experiment, theta: Array) -> Runs:
         native = NativeExperiment(self._manifest, self._library, experiment)
         theta = as_rows(theta, native.columns, "θ")
+        for name, column in zip(experiment.parameters, theta.T, strict=True):
+            check_kind(self.description.variables[name], column)
         y = np.empty((len(theta), native.samples, native.outputs))
         failure = np.zeros(len(theta), dtype=np.int64)
         cancelled = ctypes.c_int32(0)

@@ -22,15 +22,26 @@ class Grid:
 
 def merge(experiment: Experiment, is_held: Callable[[str], bool]) -> Grid:
     """Lay out an experiment's inputs. One that is held keeps each value until its next sample."""
-    samples = np.asarray(experiment.time, dtype=np.float64)
-    signals = [
-        _corners(_held(signal) if is_held(name) else signal) for name, signal in experiment.inputs.items()
-    ]
-    corners = [signal.time[(signal.time > samples[0]) & (signal.time < samples[-1])] for signal in signals]
-    times = np.unique(np.concatenate([samples, *_snapped(corners, samples)]))
-    signals = [Signal(*_snapped([signal.time], samples), signal.values) for signal in signals]
-    before, after = (_limits(signals, times, side) for side in (True, False))
+    samples = np.array(experiment.time, dtype=np.float64)
+    signals = [_held(signal) if is_held(name) else signal for name, signal in experiment.inputs.items()]
+    if all(np.array_equal(signal.time, samples) for signal in signals) and np.diff(samples).all():
+        u = (
+            np.array([signal.values for signal in signals], dtype=np.float64)
+            .reshape(-1, len(samples))
+            .T.copy()
+        )
+        grid = Grid(samples, u, np.ones(len(samples), dtype=bool), u[0].copy())
+    else:
+        grid = _interleave(samples, [_snapped(_corners(signal), samples) for signal in signals])
+    for column, name in enumerate(experiment.inputs):
+        grid.u_initial[column] = experiment.initial_inputs.get(name, grid.u_initial[column])
+    return grid
 
+
+def _interleave(samples: Array, signals: Sequence[Signal]) -> Grid:
+    corners = [signal.time[(signal.time > samples[0]) & (signal.time < samples[-1])] for signal in signals]
+    times = np.unique(np.concatenate([samples, *corners]))
+    before, after = (_limits(signals, times, from_left) for from_left in (True, False))
     jumps = (before != after).any(axis=1)
     jumps[0] = False
     wanted = np.bincount(np.searchsorted(times, samples), minlength=len(times))
@@ -38,11 +49,7 @@ def merge(experiment: Experiment, is_held: Callable[[str], bool]) -> Grid:
     first = np.cumsum(copies) - copies
     u, sampled = np.repeat(after, copies, axis=0), np.repeat(wanted > 0, copies)
     u[first[jumps]], sampled[first[jumps]] = before[jumps], False
-    initial = [
-        experiment.initial_inputs.get(name, value)
-        for name, value in zip(experiment.inputs, before[0], strict=True)
-    ]
-    return Grid(np.repeat(times, copies), u, sampled, np.array(initial, dtype=np.float64))
+    return Grid(np.repeat(times, copies), u, sampled, before[0].copy())
 
 
 def _held(signal: Signal) -> Signal:
@@ -57,14 +64,11 @@ def _corners(signal: Signal) -> Signal:
     return Signal(time[keep], values[keep])
 
 
-def _snapped(times: Sequence[Array], samples: Array) -> list[Array]:
+def _snapped(signal: Signal, samples: Array) -> Signal:
     """Move times onto the samples that they miss by rounding, so that a step at 0.3 is seen at 3 × 0.1."""
-    midpoints = (samples[1:] + samples[:-1]) / 2
-    nearest = [samples[np.searchsorted(midpoints, time)] for time in times]
-    return [
-        np.where(abs(near - time) <= 1e-13 * abs(near), near, time)
-        for near, time in zip(nearest, times, strict=True)
-    ]
+    nearest = samples[np.searchsorted((samples[1:] + samples[:-1]) / 2, signal.time)]
+    missed = abs(nearest - signal.time) <= 1e-13 * abs(nearest)
+    return Signal(np.where(missed, nearest, signal.time), signal.values)
 
 
 def _limits(signals: Sequence[Signal], times: Array, from_left: bool) -> Array:
