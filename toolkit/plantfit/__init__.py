@@ -8,6 +8,8 @@ from plantfit.errors import InputError, ModelError, PlantfitError
 if TYPE_CHECKING:
     from plantfit import observers, posterior, records
     from plantfit.commands.fit import fit
+    from plantfit.commands.linearize import linearize
+    from plantfit.commands.online import online
     from plantfit.commands.simulate import simulate
     from plantfit.commands.validate import validate
     from plantfit.report import Result, load
@@ -18,8 +20,10 @@ __all__ = [
     "PlantfitError",
     "Result",
     "fit",
+    "linearize",
     "load",
     "observers",
+    "online",
     "posterior",
     "records",
     "simulate",
@@ -29,7 +33,9 @@ __all__ = [
 _HOMES = {
     "Result": "report",
     "fit": "commands.fit",
+    "linearize": "commands.linearize",
     "load": "report",
+    "online": "commands.online",
     "simulate": "commands.simulate",
     "validate": "commands.validate",
 }

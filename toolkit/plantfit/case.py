@@ -243,7 +243,13 @@ class EstimatorTable(Table):
     particles: Annotated[int, Field(ge=10)] | None = None
     noise: Literal["auto", "white"] | None = None
     cost: Literal["vector", "scalar"] | None = None
-    switching_rate: Annotated[float, Field(ge=0)] | None = None
+    simulations: Annotated[int, Field(ge=1)] | None = None
+    process_noise: float | dict[str, float] | None = None
+    drift: float | None = None
+    gate: Annotated[float, Field(allow_inf_nan=True)] | None = None
+    prefilter: bool | None = None
+    input_limits: dict[str, float] | None = None
+    switching_rate: float | None = None
 
 
 class Case(Table):

@@ -85,6 +85,7 @@ def _parser() -> argparse.ArgumentParser:
     command(_build, "--compiler", "--source", out="FILE.fmu").add_argument("name", metavar="NAME")
     command(_inspect).add_argument("file", type=Path, metavar="FILE")
     command(_example).add_argument("folder", type=Path, metavar="DIR")
+    command(_doctor)
     init = command(_init, "--compiler", "--source")
     init.add_argument("record", type=Path, metavar="RECORD")
     init.add_argument("--model", required=True, metavar="NAME", help="a Modelica model, or an .fmu file")
@@ -165,6 +166,13 @@ def _init(arguments: Arguments) -> None:
 
     write_draft(arguments.record, arguments.model, arguments.source, arguments.compiler, arguments.out)
     print(f"Wrote {arguments.out}. Edit it, then run:\n  plantfit fit {arguments.out} --out out")
+
+
+def _doctor(_: Arguments) -> None:
+    """Show which compilers and optional features are installed."""
+    from plantfit.commands.doctor import doctor
+
+    doctor()
 
 
 def _require_folder(out: Path) -> None:

@@ -11,6 +11,7 @@ from plantfit.posterior import Posterior
 from plantfit.report import wording
 from plantfit.report.curves import Curves
 from plantfit.report.figures import MOST_PAIRS, marginal_figures, pair_figures, response_figure
+from plantfit.report.filter_figures import innovation_figure, probability_figure, track_figures
 from plantfit.report.plots import plotly_script
 
 
@@ -21,7 +22,7 @@ def render(template: str, **values: Any) -> str:
 
 def report_page(result: Mapping[str, Any], curves: Sequence[Curves], posterior: Posterior | None) -> str:
     """Return the report of a fit or a validation."""
-    parameters, records = result["parameters"], result["records"]
+    parameters, records, details = result["parameters"], result["records"], result["details"]
     drawn = posterior if result["method"] != "imm" else None  # candidates have no density
     return render(
         "report.html",
@@ -31,6 +32,9 @@ def report_page(result: Mapping[str, Any], curves: Sequence[Curves], posterior: 
         marginals=marginal_figures(drawn, parameters) if drawn else [],
         pairs=pair_figures(drawn, parameters) if drawn else [],
         most_pairs=MOST_PAIRS,
+        tracks=track_figures(details["track"], parameters) if "track" in details else [],
+        probabilities=probability_figure(details["probabilities"]) if "probabilities" in details else None,
+        tests=[(test, innovation_figure(test)) for test in details.get("innovation_tests", [])],
     )
 
 

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import get_args
+from typing import Any, get_args
 
 from threadpoolctl import threadpool_limits
 
@@ -19,8 +19,7 @@ def estimate(study: Study, method: Method, run: Run) -> Estimate:
     """Estimate the study's parameters, with those `[estimator]` settings that the method takes."""
     _check_fittable(study)
     estimator = _estimator(study, method)
-    settings = study.case.estimator.model_dump(exclude={"method", "seed"}, exclude_none=True)
-    taken = {key: settings[key] for key in inspect.signature(estimator).parameters if key in settings}
+    taken = settings_for(estimator, study)
     try:
         # Threaded linear algebra sums in an order that depends on the machine, and is slower at these sizes.
         with threadpool_limits(1), located(study.name):
@@ -28,9 +27,21 @@ def estimate(study: Study, method: Method, run: Run) -> Estimate:
     except ModelError as error:
         raise ModelError("\n  ".join([str(error), *study.failure_reasons])) from error
     unused = [
-        f"estimator.{key} has no effect on the method {method}." for key in settings if key not in taken
+        f"estimator.{key} has no effect on the method {method}."
+        for key in _settings(study)
+        if key not in taken
     ]
     return replace(found, warnings=[*found.warnings, *unused])
+
+
+def settings_for(estimator: Callable[..., object], study: Study) -> dict[str, Any]:
+    """Return those of the case's `[estimator]` settings that the estimator takes."""
+    accepted = inspect.signature(estimator).parameters
+    return {key: value for key, value in _settings(study).items() if key in accepted}
+
+
+def _settings(study: Study) -> dict[str, Any]:
+    return study.case.estimator.model_dump(exclude={"method", "seed"}, exclude_none=True)
 
 
 def _estimator(study: Study, method: Method) -> Callable[..., Estimate]:
