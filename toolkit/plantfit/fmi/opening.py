@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from plantfit.errors import InputError, ModelError
+from plantfit.errors import InputError
 from plantfit.fmi.archive import Archive
 from plantfit.fmi.embedded import EmbeddedModel
 from plantfit.fmi.manifest import read_manifest
@@ -25,7 +25,9 @@ def open_fmu(path: str | os.PathLike[str], jobs: int | None = None) -> Model:
     jobs = jobs or _cores()
     if library := load_library(archive, manifest):
         return EmbeddedModel(manifest, library, jobs)
-    raise ModelError(f"{path}: only FMUs that plantfit has built can be run.")
+    from plantfit.fmi.foreign import ForeignModel
+
+    return ForeignModel(archive, manifest, jobs)
 
 
 def _cores() -> int:

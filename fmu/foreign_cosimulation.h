@@ -1,0 +1,183 @@
+/* Co-simulation. The FMU's own solver may be as crude as one Euler step a call, and steps cannot be taken
+ * back. So a member is run whole, again and again with steps half as long, until two runs agree. */
+#ifndef PF_FOREIGN_COSIMULATION_H
+#define PF_FOREIGN_COSIMULATION_H
+
+#include "foreign_plan.h"
+
+enum { NOT_FINITE = 1 }; /* as the integrator numbers it */
+
+#define AGREEMENT 3e-4 /* the share of an output's range by which two runs may differ */
+#define MOST_STEPS 4e6 /* of one run */
+#define ORDERS 4       /* the runs themselves, and three of Richardson's extrapolations */
+
+/* What the FMU allows. */
+enum { ANY_STEPS = 1, EQUAL_STEPS, STATED_STEP };
+
+typedef struct {
+    void *instance;
+    const Plan *plan;
+    double t, h; /* the end of the last step that was tried, and its length */
+    int ended;   /* whether the model has ended itself */
+} Run;
+
+static inline void blend(const double *from, const double *to, double share, int64_t count, double *between) {
+    EACH(i, count) between[i] = from[i] + share * (to[i] - from[i]);
+}
+
+/* Step to `end`, while the inputs go from one row to another. An FMU that holds its inputs is given those
+ * of the step's middle, which makes the error of holding one of second order. */
+static int step_to(Run *run, double end, double h, const double *from, const double *to) {
+    double u[PF_ROOM(PF_INPUTS)];
+    const double t = run->t;
+    if (run->ended) return TERMINATED;
+    run->t = end, run->h = h;
+    blend(from, to, PF_INTERPOLATES ? 0 : 0.5, PF_INPUTS, u);
+    if (!put_inputs(run->instance, run->plan, u)) return CALL_FAILED;
+#if PF_FMI == 2
+    const Ports *smooth = &run->plan->smooth;
+    if (PF_INTERPOLATES && smooth->count) {
+        fmi2Integer order[PF_ROOM(PF_INPUTS)];
+        EACH(j, smooth->columns) order[j] = 1, u[smooth->place[j]] = (to[j] - from[j]) / h;
+        if (!fine(fmi.SetRealInputDerivatives(run->instance, smooth->reference, smooth->count, order, u)))
+            return CALL_FAILED;
+    }
+    const int status = fmi.DoStep(run->instance, t, h, 1);
+    fmi2Boolean terminate = 0;
+    double reached = t;
+    if (status == DISCARD && fine(fmi.GetBooleanStatus(run->instance, fmi2Terminated, &terminate)) && terminate)
+        fmi.GetRealStatus(run->instance, fmi2LastSuccessfulTime, &reached);
+#else
+    fmi3Boolean event, terminate = 0, early;
+    double reached = end;
+    const int status = fmi.DoStep(run->instance, t, h, 1, &event, &terminate, &early, &reached);
+#endif
+    run->ended = terminate;
+    if (terminate) return reached < end - 1e-6 * h ? TERMINATED : 0;
+    return fine(status) ? 0 : CALL_FAILED;
+}
+
+/* The inputs are set first, for the outputs that follow them at once. */
+static int observe(Run *run, const double *u, double *y) {
+    const Ports *outputs = &run->plan->outputs;
+    if (!run->ended && !put_inputs(run->instance, run->plan, u)) return CALL_FAILED;
+    if (!fine(take(run->instance, outputs, y))) return CALL_FAILED;
+    return all_finite(y, outputs->columns) ? 0 : NOT_FINITE;
+}
+
+/* Split each interval of the grid evenly. */
+static int run_on_grid(Run *run, int64_t split, double *y) {
+    const Plan *plan = run->plan;
+    double from[PF_ROOM(PF_INPUTS)], to[PF_ROOM(PF_INPUTS)];
+    int reason = 0;
+    for (int64_t k = 0; k < plan->points && !reason; k++) {
+        const double *u = plan->u + k * PF_INPUTS, width = plan->time[k] - run->t;
+        const int64_t steps = width > 0 ? (int64_t)ceil(width / *plan->step) * split : 0;
+        for (int64_t i = 1; i <= steps && !reason; i++) {
+            const double end = plan->time[k] - width * (steps - i) / steps;
+            blend(u - PF_INPUTS, u, (i - 1.0) / steps, PF_INPUTS, from);
+            blend(u - PF_INPUTS, u, (double)i / steps, PF_INPUTS, to);
+            if (end > run->t) reason = step_to(run, end, end - run->t, from, to);
+        }
+        if (reason || !plan->sampled[k]) continue;
+        reason = observe(run, u, y);
+        y += plan->outputs.columns;
+    }
+    return reason;
+}
+
+/* The inputs at t, after the jumps up to `reach`. The search goes on from point *k. */
+static void inputs_at(const Plan *plan, int64_t *k, double t, double reach, double *u) {
+    while (*k + 1 < plan->points && plan->time[*k + 1] <= reach) ++*k;
+    const int64_t next = *k + 1 < plan->points ? *k + 1 : *k;
+    const double width = plan->time[next] - plan->time[*k];
+    blend(plan->u + *k * PF_INPUTS, plan->u + next * PF_INPUTS, width > 0 ? (t - plan->time[*k]) / width : 0, PF_INPUTS, u);
+}
+
+/* Take equal steps, whatever the grid is, and interpolate the outputs between them. */
+static int run_evenly(Run *run, int64_t split, double *y) {
+    const Plan *plan = run->plan;
+    const int64_t outputs = plan->outputs.columns;
+    const double h = *plan->step / split, hair = 1e-6 * h;
+    double from[PF_ROOM(PF_INPUTS)], to[PF_ROOM(PF_INPUTS)], before[PF_ROOM(outputs)], after[PF_ROOM(outputs)];
+    int64_t input = 0, k = 0;
+    for (int64_t i = 1;; i++) {
+        inputs_at(plan, &input, run->t, run->t + hair, from);
+        int reason = observe(run, from, after);
+        if (reason) return reason;
+        for (; k < plan->points && plan->time[k] <= run->t + hair; k++) {
+            if (!plan->sampled[k]) continue;
+            const double back = run->t - plan->time[k];
+            blend(after, back > hair ? before : after, back / h, outputs, y);
+            y += outputs;
+        }
+        if (k == plan->points) return 0;
+        memcpy(before, after, sizeof before);
+        const double end = plan->time[0] + i * h;
+        inputs_at(plan, &input, end, end - hair, to);
+        EACH(j, plan->held.columns) to[plan->smooth.columns + j] = from[plan->smooth.columns + j];
+        if ((reason = step_to(run, end, h, from, to))) return reason;
+    }
+}
+
+static int agree(const Plan *plan, const double *coarse, const double *fine) {
+    const int64_t outputs = plan->outputs.columns;
+    EACH(j, outputs) {
+        double low = INFINITY, high = -INFINITY, gap = 0;
+        for (int64_t i = j; i < plan->samples * outputs; i += outputs) {
+            low = lesser(fine[i], low), high = greater(fine[i], high);
+            gap = greater(fabs(fine[i] - coarse[i]), gap);
+        }
+        if (!(gap <= AGREEMENT * (high - low) + 10 * TOLERANCE * fmax(-low, high) + 1e-14)) return 0;
+    }
+    return 1;
+}
+
+/* Hold a new run y against the `known` entries of the table's last row, and move the table on. Each
+ * extrapolation cancels one more power of the step, so Euler's method needs far fewer halvings.
+ * Return whether two entries agree; y is then the finer one. */
+static int converge(const Plan *plan, double *table, int known, double *y) {
+    const int64_t size = plan->samples * plan->outputs.columns;
+    for (int order = 0; order < known; order++, table += size) {
+        if (agree(plan, table, y)) return 1;
+        for (int64_t i = 0; i < size; i++) {
+            const double change = y[i] - table[i];
+            table[i] = y[i];
+            y[i] += change / ((2 << order) - 1);
+        }
+    }
+    if (known < ORDERS) memcpy(table, y, (size_t)size * sizeof(double));
+    return 0;
+}
+
+static int refine(const Plan *plan, const double *theta, double *table, double *y) {
+    static void *instance;
+    const double steps = fmax(plan->points, (plan->time[plan->points - 1] - plan->time[0]) / *plan->step);
+    Run last = {.t = NAN};
+    int reason = 0, known = 0, repeats = 0;
+    for (int64_t split = 1; split <= 8 || split * steps <= MOST_STEPS; split *= 2) {
+        if ((reason = initialise(&instance, plan, theta, plan->time[0]))) return reason;
+        Run run = {instance, plan, plan->time[0]};
+        reason = PF_COSIMULATION == ANY_STEPS ? run_on_grid(&run, split, y) : run_evenly(&run, split, y);
+        if (PF_COSIMULATION == STATED_STEP || plantfit_spoilt) return reason;
+        if (!reason && converge(plan, table, known, y)) return 0;
+        known = reason ? 0 : known + (known < ORDERS);
+
+        /* A failure that comes of long steps moves as they shorten. One that stays is the model's own. */
+        repeats = reason && fabs(run.t - last.t) <= 2 * last.h ? repeats + 1 : 0;
+        if (repeats == 3) return reason;
+        last = run;
+        if (!reason) last.t = NAN;
+    }
+    return reason ? reason : UNCONVERGED;
+}
+
+/* Fill y[samples][outputs] for one member, and return 0 or the reason for failing. */
+PF_EXPORT int plantfit_simulate(const Plan *plan, const double *theta, double *y) {
+    double *table = malloc((size_t)(ORDERS * plan->samples * plan->outputs.columns + 1) * sizeof(double));
+    const int reason = table ? refine(plan, theta, table, y) : NO_MEMORY;
+    free(table);
+    return reason;
+}
+
+#endif

@@ -1,0 +1,136 @@
+"""An experiment laid out as fmu/foreign_plan.h declares it, in words that can be sent to a worker."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+
+from plantfit.arrays import Array
+from plantfit.fmi.checks import check_experiment
+from plantfit.fmi.foreign.traits import Steps, Traits
+from plantfit.fmi.grid import merge
+from plantfit.fmi.manifest import Manifest
+from plantfit.fmi.model import Experiment
+
+Words = list[int | bytes]  # the members of a C structure, where bytes stand for a pointer to them
+
+_INTEGERS = tuple(f"{sign}Int{bits}" for bits in (8, 16, 32, 64) for sign in ("", "U"))
+_TYPES = {2: ("Real", "Integer", "Boolean"), 3: ("Float64", "Float32", *_INTEGERS, "Boolean")}
+_ENUMERATION = {2: "Integer", 3: "Int64"}
+
+# OpenModelica's delay lines are linear between our steps, and its indicators cannot see them bend.
+_STEPS_WITH_DELAYS = 4096
+_LEAST_COSIMULATION_STEPS = 64
+
+
+@dataclass(frozen=True)
+class Ports:
+    """Variables that are set or read together."""
+
+    words: Words
+    names: Sequence[str]  # of each of their values
+
+
+@dataclass(frozen=True)
+class Plan:
+    """An experiment that is ready to be sent."""
+
+    words: Words
+    parameters: Sequence[str]  # of each value that is set before a run
+    u_initial: Array
+
+
+class Layout:
+    """Where an FMU's variables lie."""
+
+    def __init__(self, manifest: Manifest, traits: Traits) -> None:
+        self._manifest, self._traits = manifest, traits
+        variables = manifest.description.variables
+        self._elements: dict[tuple[int, int], dict[int, str]] = {}
+        for name, slot in manifest.slots.items():
+            self._elements.setdefault(self._key(name), {}).setdefault(slot.index, name)
+        inputs = {self._scalar(name): name for name in variables if variables[name].role == "input"}
+        self.inputs = sorted(inputs.values(), key=manifest.is_held)  # as in a row of u
+        self.smooth = sum(not manifest.is_held(name) for name in self.inputs)
+
+    def columns(self, inputs: Sequence[str] | Mapping[str, object]) -> list[int]:
+        """Return the places of these inputs in a row of u."""
+        scalars = [self._scalar(name) for name in self.inputs]
+        return [scalars.index(self._scalar(name)) for name in inputs]
+
+    def plan(self, experiment: Experiment) -> Plan:
+        """Check an experiment, and lay it out."""
+        check_experiment(self._manifest.description, experiment)
+        grid = merge(experiment, self._manifest.is_held)
+        u_initial = np.array([self._start(name) for name in self.inputs], dtype=np.float64)
+        u_initial[self.columns(experiment.initial_inputs)] = list(experiment.initial_inputs.values())
+        u_initial[self.columns(experiment.inputs)] = grid.u_initial
+        u = np.tile(u_initial, (len(grid.time), 1))
+        u[:, self.columns(experiment.inputs)] = grid.u
+        parameters = self.ports(experiment.parameters, experiment.values)
+        others = self.inputs[: self.smooth], self.inputs[self.smooth :], experiment.outputs
+        step = np.array([self._step(np.asarray(experiment.time, dtype=np.float64))])
+        words = [
+            *parameters.words,
+            *(word for names in others for word in self.ports(names).words),
+            len(grid.time),
+            len(experiment.time),
+            *(array.tobytes() for array in (grid.time, u, grid.sampled, u_initial, step)),
+        ]
+        return Plan(words, parameters.names, u_initial)
+
+    def ports(self, columns: Sequence[str], shared: Mapping[str, float] | None = None) -> Ports:
+        """Lay out the variables that the caller has columns for, and those with the `shared` values."""
+        shared = shared or {}
+        keys = list(dict.fromkeys(map(self._key, [*columns, *shared])))
+        lengths = [len(self._elements[key]) for key in keys]
+        offsets = dict(zip(keys, accumulate(lengths, initial=0), strict=False))
+        place = {
+            name: offsets[self._key(name)] + self._manifest.slots[name].index for name in [*shared, *columns]
+        }
+        names = [name for key in keys for name in self._elements[key].values()]
+        values = np.array([self._start(name) for name in names], dtype=np.float64)
+        for name, index in place.items():
+            names[index], values[index] = name, shared.get(name, 0.0)
+        types = [kind for kind, _ in keys]
+        words: Words = [
+            len(keys),
+            len(columns),
+            np.array([reference for _, reference in keys], dtype=np.uint32).tobytes(),
+            *(
+                np.array(row, dtype=np.int64).tobytes()
+                for row in (types, lengths, [place[n] for n in columns])
+            ),
+            values.tobytes(),
+            bytes(values.nbytes),
+            int(not any(types) and len(values) == len(keys)),
+        ]
+        return Ports(words, names)
+
+    def _key(self, name: str) -> tuple[int, int]:
+        slot, fmi = self._manifest.slots[name], self._traits.fmi
+        return _TYPES[fmi].index(
+            _ENUMERATION[fmi] if slot.type == "Enumeration" else slot.type
+        ), slot.reference
+
+    def _scalar(self, name: str) -> tuple[int, int, int]:
+        """Return what all aliases of a scalar share."""
+        return *self._key(name), self._manifest.slots[name].index
+
+    def _start(self, name: str) -> float:
+        return self._manifest.description.variables[name].start or 0.0
+
+    def _step(self, time: Array) -> float:
+        span, widths = float(time[-1] - time[0]), np.diff(np.unique(time))
+        if self._traits.steps is Steps.STATED:
+            return self._traits.stated_step
+        if self._traits.steps is Steps.OURS:
+            return span / _STEPS_WITH_DELAYS if self._traits.has_delays and span else math.inf
+        if not span:
+            return 1.0
+        usual = float(np.median(widths))
+        if self._traits.steps is Steps.ANY:
+            return min(1.5 * usual, span / _LEAST_COSIMULATION_STEPS)  # jitter is no reason for a second step
+        return usual / float(np.ceil(usual * _LEAST_COSIMULATION_STEPS / span))

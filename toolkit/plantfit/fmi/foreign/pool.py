@@ -1,0 +1,107 @@
+"""Workers that share out an ensemble. Whatever befalls one of them costs the member that it was running."""
+
+import threading
+from collections import deque
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from plantfit.arrays import Array
+from plantfit.errors import ModelError
+from plantfit.fmi.foreign.plan import Plan
+from plantfit.fmi.foreign.process import Patience, Program, Worker, WorkerLost
+from plantfit.fmi.foreign.reasons import Failure, explain
+
+_SHARES_PER_JOB = 8  # members differ in cost, so a worker that is done early takes another share
+_LARGEST_SHARE = 64
+
+
+@dataclass
+class _Ensemble:
+    plan: Plan
+    theta: Array
+    y: Array
+    shares: deque[range]
+    failures: dict[int, Failure] = field(default_factory=dict)
+    cancelled: bool = False
+
+
+class Pool:
+    """Up to `jobs` workers, each started when it is first needed."""
+
+    def __init__(self, program: Program, patience: Patience, first: Worker, jobs: int) -> None:
+        self.patience, self._program = patience, program
+        self._workers: list[Worker | None] = [first, *[None] * (jobs - 1)]
+        self._turn = threading.Lock()
+
+    def start_worker(self) -> Worker:
+        """Return a new worker, which is the caller's to close."""
+        worker = Worker(self._program, self.patience)
+        try:
+            worker.load()
+        except WorkerLost as loss:
+            raise ModelError(f"The FMU loaded once, but does not load again: {loss}. Try --jobs 1.") from None
+        return worker
+
+    def simulate(self, plan: Plan, theta: Array, y: Array) -> dict[int, Failure]:
+        """Fill y[members, samples, outputs], but for the members whose failures are returned."""
+        members, jobs = range(len(theta)), len(self._workers)
+        size = min(len(members) // (jobs * _SHARES_PER_JOB) + 1, _LARGEST_SHARE)
+        ensemble = _Ensemble(plan, theta, y, deque(members[i : i + size] for i in members[::size]))
+        # The calling thread only waits, so that it can answer Ctrl-C.
+        with self._turn, ThreadPoolExecutor(jobs, thread_name_prefix="plantfit") as threads:
+            try:
+                futures = [threads.submit(self._work, seat, ensemble) for seat in members[:jobs]]
+                while wait(futures, timeout=0.1).not_done:
+                    pass
+            except BaseException:
+                ensemble.cancelled = True
+                for worker in filter(None, self._workers):
+                    worker.kill()
+                raise
+        for future in futures:
+            future.result()
+        return dict(sorted(ensemble.failures.items()))
+
+    def close(self) -> None:
+        """End the workers. Others start if the pool is used again."""
+        for worker in filter(None, self._workers):
+            worker.close()
+
+    def _work(self, seat: int, ensemble: _Ensemble) -> None:
+        share = range(0)
+        while not ensemble.cancelled:
+            try:
+                share = share or ensemble.shares.popleft()
+            except IndexError:
+                return
+            worker = self._workers[seat]
+            if worker is None or not worker.lives:
+                self._workers[seat] = self.start_worker()
+            else:
+                share = self._run(worker, share, ensemble)
+
+    def _run(self, worker: Worker, share: range, ensemble: _Ensemble) -> range:
+        """Run members for as long as the worker lasts, and return the rest."""
+        rows = [ensemble.theta[member].tobytes() for member in share]
+        worker.ask(ensemble.plan.words, "simulate", rows, ensemble.y[0].nbytes)
+        for done, member in enumerate(share):
+            try:
+                failure, y, seconds, worn = worker.answer()
+            except WorkerLost as loss:
+                # What an earlier member left behind may be the cause, so only a new worker's loss counts.
+                if worker.used and not loss.hung:
+                    return share[done:]
+                ensemble.failures[member] = Failure(str(loss))
+                return share[done + 1 :]
+            worker.used = True
+            if failure:
+                ensemble.failures[member] = explain(*failure, ensemble.plan.parameters)
+            else:
+                ensemble.y[member] = np.frombuffer(y).reshape(ensemble.y.shape[1:])
+                self.patience.note_success(seconds)
+            if worn:
+                worker.close()
+                return share[done + 1 :]
+        return range(0)

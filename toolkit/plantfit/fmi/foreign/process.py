@@ -1,0 +1,179 @@
+"""A worker process as its parent sees it, and how long the parent lets an FMU's call take."""
+
+import math
+import os
+import signal
+import subprocess
+import sys
+import threading
+import weakref
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from plantfit.errors import InputError
+from plantfit.fmi.foreign import worker
+from plantfit.fmi.foreign.reasons import quoted
+
+_FIRST_PATIENCE = 10.0  # seconds
+_LOADING_PATIENCE = 60.0  # a licence may have to be fetched
+_SEARCH_PATH = {"win32": "PATH", "darwin": "DYLD_LIBRARY_PATH"}.get(sys.platform, "LD_LIBRARY_PATH")
+
+
+@dataclass(frozen=True)
+class Program:
+    """What a worker loads."""
+
+    driver: Path
+    binary: Path
+    identifier: str
+    guid: str
+    resources: str
+
+
+class WorkerLost(Exception):
+    """The worker has ended, for the reason that this tells."""
+
+    def __init__(self, reason: str, hung: bool = False) -> None:
+        super().__init__(reason)
+        self.hung = hung
+
+
+class Patience:
+    """How many seconds one call into an FMU may take, before it counts as a hang.
+
+    The first hang is given long. An FMU that hangs again and again is given less each time, or a fit would
+    do little but wait; yet never less than twenty times what a whole member has needed.
+    """
+
+    def __init__(self) -> None:
+        self._stated = _setting("PLANTFIT_FMU_TIMEOUT", "seconds")
+        self._hangs, self._slowest = 0, 0.0
+
+    @property
+    def seconds(self) -> float:
+        least = max(20 * self._slowest, 0.03) if self._slowest else 0.25
+        return self._stated or max(_FIRST_PATIENCE * 0.25**self._hangs, least)
+
+    def note_success(self, seconds: float) -> None:
+        self._slowest = max(self._slowest, seconds)
+
+    def note_hang(self) -> None:
+        self._hangs += 1
+
+
+class Worker:
+    """A process that has loaded the FMU. It ends with this object, and with the process that started it."""
+
+    def __init__(self, program: Program, patience: Patience) -> None:
+        self._program, self._patience, self._owner = program, patience, os.getpid()
+        self._megabytes = _setting("PLANTFIT_FMU_MEMORY_MB", "megabytes") or 2048
+        search = filter(None, [os.environ.get(_SEARCH_PATH), str(program.binary.parent)])
+        arguments = [program.driver, self._owner, int(self._megabytes * 2**20), *sys.path]
+        self._process = process = subprocess.Popen(
+            [sys.executable, "-I", "-S", worker.__file__, *map(str, arguments)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            env={**os.environ, _SEARCH_PATH: os.pathsep.join(search)},
+            start_new_session=True,  # Ctrl-C is for the parent to answer
+        )
+        assert process.stdin and process.stdout and process.stderr
+        self._requests, self._answers = process.stdin, process.stdout
+        self._printed: deque[bytes] = deque(maxlen=2)
+        self._listener = threading.Thread(target=_listen, args=(process.stderr, self._printed), daemon=True)
+        self._listener.start()
+        self.close = weakref.finalize(self, _close, process, self._owner)
+        self._plan: list[int | bytes] = []
+        self.used = False  # whether a member has run in it, and may have left damage behind
+
+    @property
+    def lives(self) -> bool:
+        """Whether this process can use it: after a fork, the workers are still the parent's."""
+        return self._owner == os.getpid() and self.close.alive and self._process.poll() is None
+
+    def load(self) -> None:
+        """Load the FMU, or raise WorkerLost."""
+        program = self._program
+        names = (
+            os.fsencode(n) for n in (program.binary, program.identifier, program.guid, program.resources)
+        )
+        self._send("load", max(self._patience.seconds, _LOADING_PATIENCE), *names)
+        if (complaint := self.answer()) is not None:
+            self.close()
+            raise WorkerLost(complaint.decode(errors="replace").replace(f"{program.binary}: ", ""))
+
+    def ask(self, plan: list[int | bytes], method: str, *arguments: object) -> None:
+        """Have the worker begin one of its Server's methods."""
+        if plan != self._plan:
+            self._send("plan", 0.0, plan)
+            self._plan = plan
+        self._send(method, self._patience.seconds, *arguments)
+
+    def answer(self) -> Any:
+        """Wait for the next answer, or raise WorkerLost."""
+        try:
+            return worker.receive(self._answers)
+        except (EOFError, OSError, ValueError, MemoryError, OverflowError):
+            raise self._loss() from None
+
+    def kill(self) -> None:
+        """End the process from any thread, so that whoever waits for its answer wakes."""
+        _kill(self._process)
+
+    def _send(self, method: str, patience: float, *arguments: object) -> None:
+        with suppress(OSError):  # `answer` tells why
+            worker.send(self._requests, (method, patience, *arguments))
+
+    def _loss(self) -> WorkerLost:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(5)
+        self.close()
+        code = self._process.returncode
+        if code == worker.HUNG:
+            self._patience.note_hang()
+            advice = "set PLANTFIT_FMU_TIMEOUT to the seconds that one call may take, if it is only slow"
+            return WorkerLost(f"the FMU hung, and was stopped at the time limit ({advice})", hung=True)
+        if code == worker.BLOATED:
+            limit = f"{self._megabytes:g} MB of memory, which is the limit in PLANTFIT_FMU_MEMORY_MB"
+            return WorkerLost(f"the FMU took more than {limit}")
+        self._listener.join(1)
+        last_words = b"".join(self._printed).strip().rpartition(b"\n")[2]
+        if code < 0 or code > 255:
+            cause = signal.strsignal(-code) if code < 0 else f"{code:#x}"
+            return WorkerLost(f"the FMU crashed ({cause}){quoted(last_words)}")
+        return WorkerLost(f"the FMU ended its process with the exit code {code}{quoted(last_words)}")
+
+
+def _listen(stream: IO[bytes], printed: deque[bytes]) -> None:
+    with stream:
+        while chunk := os.read(stream.fileno(), 65536):
+            printed.append(chunk)
+
+
+def _kill(process: "subprocess.Popen[bytes]") -> None:
+    with suppress(OSError):
+        if sys.platform == "win32":
+            process.kill()
+        else:
+            os.killpg(process.pid, signal.SIGKILL)
+
+
+def _close(process: "subprocess.Popen[bytes]", owner: int) -> None:
+    if owner != os.getpid():
+        return
+    _kill(process)
+    process.wait()
+    for stream in filter(None, (process.stdin, process.stdout)):
+        with suppress(OSError):
+            stream.close()
+
+
+def _setting(name: str, unit: str) -> float | None:
+    text = os.environ.get(name)
+    with suppress(ValueError):
+        if not text or 0 < float(text) < math.inf:
+            return float(text) if text else None
+    raise InputError(f'{name} is "{text}", but must be a positive number of {unit}.')

@@ -1,0 +1,166 @@
+"""The Stepper of another exporter's FMU: an instance for each member, all in one worker."""
+
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from plantfit.arrays import Array
+from plantfit.errors import InputError, ModelError
+from plantfit.fmi.checks import as_rows
+from plantfit.fmi.foreign.plan import Layout
+from plantfit.fmi.foreign.pool import Pool
+from plantfit.fmi.foreign.process import Worker, WorkerLost
+from plantfit.fmi.foreign.traits import Steps, Traits, is_true
+from plantfit.fmi.manifest import Manifest
+from plantfit.fmi.model import Experiment
+
+_OTHER_METHODS = "Use --method pf, rapid or batch-ukf, which run whole records."
+
+
+class ForeignStepper:
+    """See `Stepper`. A row of `_rows` is the Row of fmu/foreign_stepper.h."""
+
+    address: int | None = None
+    context = 0
+
+    def __init__(
+        self, manifest: Manifest, traits: Traits, layout: Layout, pool: Pool, experiment: Experiment
+    ) -> None:
+        self._description, self._pool, self._smooth = manifest.description, pool, layout.smooth
+        plan = layout.plan(experiment)
+        if traits.steps is not Steps.OURS:
+            raise self._refusal("it has only co-simulation, in which the FMU keeps its states to itself")
+        if is_true(manifest.interfaces[traits.interface].get("canBeInstantiatedOnlyOncePerProcess")):
+            raise self._refusal("it allows only one instance, and each sigma point needs its own")
+        self.states: Sequence[str] = manifest.description.states
+        memory = _hidden_memory(manifest, traits)
+        constants = _constants(manifest) if memory and traits.lists_everything else []
+        caveat = " (lost whenever a parameter changes)" if experiment.parameters and not constants else ""
+        self.hidden_memory: Sequence[str] = [part + caveat for part in memory]
+        self._words = [*plan.words, *layout.ports(constants).words, int(bool(memory))]
+        self._u_initial, self._inputs = plan.u_initial, layout.columns(experiment.inputs)
+        first = 3 * len(self.states) + 2
+        self._x, self._theta = slice(len(self.states)), slice(first, first + len(experiment.parameters))
+        self._y = slice(self._theta.stop, self._theta.stop + len(experiment.outputs))
+        self._rows = np.empty((0, self._y.stop))
+        self._worker: Worker | None = None
+        self._worn = False
+        self._probe(experiment)
+
+    def initial(self, theta: Array) -> Array:
+        theta = as_rows(theta, self._theta.stop - self._theta.start, "θ")
+        self._rows = np.full((len(theta), self._y.stop), np.nan)
+        self._rows[:, self._theta.start - 2 : self._theta.start] = np.inf, 0
+        self._rows[:, self._theta] = theta
+        self._exchange(range(len(theta)), None)
+        return self._rows[:, self._x].copy()
+
+    def step(self, x: Array, theta: Array, u: Array, t: float, dt: float) -> tuple[Array, Array]:
+        x, u = as_rows(x, len(self.states), "x"), as_rows(u, len(self._inputs), "u")
+        theta = as_rows(theta, self._theta.stop - self._theta.start, "θ")
+        if len(x) != len(theta) or len(u) != 2 or not dt >= 0:
+            raise InputError("A step needs a row of θ for each row of x, two rows of u, and dt ≥ 0.")
+        if not len(self._rows):
+            self.initial(theta)
+        if len(x) > len(self._rows):
+            raise InputError(f"{len(x)} members cannot be stepped: {len(self._rows)} were initialised.")
+        inputs = np.tile(self._u_initial, (3, 1))
+        inputs[:, self._inputs] = u[[0, 1, 1]]
+        inputs[1, self._smooth :] = inputs[0, self._smooth :]
+        rows = self._rows[: len(x)]
+        rows[:, self._x], rows[:, self._theta] = x, theta
+        self._exchange(range(len(x)), np.array([t, dt], dtype=np.float64).tobytes() + inputs.tobytes())
+        return rows[:, self._x].copy(), rows[:, self._y].copy()
+
+    def memory(self) -> bytes:
+        if self.hidden_memory:
+            raise InputError(
+                f"{self._description.name} has memory that its FMU cannot hand out: {self.hidden_memory[0]}. "
+                "Run the record in one go."
+            )
+        return self._seal(self._rows.tobytes()) + self._rows.tobytes()
+
+    def restore(self, memory: bytes) -> None:
+        if memory[:32] != self._seal(memory[32:]):
+            raise InputError("The saved memory is damaged, or is of another model. Start afresh.")
+        self._rows = np.frombuffer(memory[32:]).reshape(-1, self._y.stop).copy()
+
+    def close(self) -> None:
+        """End the worker."""
+        if self._worker:
+            self._worker.close()
+
+    def _exchange(self, members: range, interval: bytes | None) -> None:
+        """Step the members' rows in place, or initialise them if there is no interval."""
+        rows, worker = self._rows[members.start : members.stop], self._fit_worker(interval)
+        try:
+            worker.ask(self._words, "step", members.start, len(rows), rows.tobytes(), interval)
+            failed, table, seconds, self._worn = worker.answer()
+        except WorkerLost as loss:
+            if self.hidden_memory and not self._probing:
+                raise ModelError(
+                    f"{self._description.name}: {loss}, and the memory of every sigma point went with it. "
+                    f"Narrow the parameters' ranges. Or: {_OTHER_METHODS}"
+                ) from None
+            if len(members) > 1 or (worker.used and not loss.hung):
+                for member in members:
+                    self._exchange(range(member, member + 1), interval)
+                return
+            failed = list(members)
+        except BaseException:
+            worker.close()  # its answer would be taken for that of the next request
+            raise
+        else:
+            worker.used = True
+            self._pool.patience.note_success(seconds / max(len(rows), 1))
+            rows[:] = np.frombuffer(table).reshape(rows.shape)
+        for member in failed:
+            self._rows[member, self._x] = self._rows[member, self._y] = np.nan
+
+    def _fit_worker(self, interval: bytes | None) -> Worker:
+        """Return a worker. A worn one is replaced as soon as no memory is lost by that."""
+        if self._worn and (interval is None or not self.hidden_memory):
+            self.close()
+        if self._worker is None or not self._worker.lives:
+            self._worker, self._worn = self._pool.start_worker(), False
+        return self._worker
+
+    def _probe(self, experiment: Experiment) -> None:
+        """Refuse an FMU that takes no notice of the states that it is given."""
+        variables = self._description.variables
+        theta = np.array([[variables[name].start or 0.0 for name in experiment.parameters]] * 2)
+        self._probing = True
+        x = self.initial(theta)
+        nudged = x + np.array([[-1e-6], [1e-6]]) * (abs(x) + 1e-3)
+        u = np.tile(self._u_initial[self._inputs], (2, 1))
+        found, _ = self.step(nudged, theta, u, float(experiment.time[0]), 0.0)
+        self._rows, self._probing = self._rows[:0], False
+        if ignored := np.flatnonzero(found[0] == found[1]).tolist():
+            self.close()
+            raise self._refusal(f'it ignores the value that its state "{self.states[ignored[0]]}" is given')
+
+    def _refusal(self, cause: str) -> InputError:
+        return InputError(
+            f"The states of {self._description.name} cannot be set, as a recursive filter needs: {cause}. "
+            f"{_OTHER_METHODS}"
+        )
+
+    def _seal(self, content: bytes) -> bytes:
+        return hashlib.sha256(f"{self._description.sha256} {self._y}".encode() + content).digest()
+
+
+def _hidden_memory(manifest: Manifest, traits: Traits) -> list[str]:
+    variables = manifest.description.variables.values()
+    inputs = {manifest.slots[variable.name] for variable in variables if variable.role == "input"}
+    names = [
+        variable.name
+        for variable in variables
+        if manifest.slots[variable.name].variability == "discrete"
+        and manifest.slots[variable.name] not in inputs
+    ]
+    return [f"the discrete variable {name}" for name in names] + ["its delay lines"] * traits.has_delays
+
+
+def _constants(manifest: Manifest) -> list[str]:
+    return [name for name, slot in manifest.slots.items() if slot.variability in ("fixed", "tunable")]
