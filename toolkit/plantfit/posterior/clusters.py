@@ -3,7 +3,7 @@
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.posterior.weighted import Indices, Mask, effective_size, log_volume, moments, quantile
+from plantfit.posterior.weighted import Indices, Mask, effective_size, log_volume, moments, quantile, resample
 
 WINDOWS = (4, 16, 64)  # in points: short ones find small modes, and long ones shallow valleys
 
@@ -26,15 +26,19 @@ def find_modes(points: Array, weights: Array) -> list[Indices]:
 
 
 def _deepest_valley(points: Array, weights: Array) -> Mask | None:
-    if len(points) < 4 * WINDOWS[0]:
+    """Return which points lie on one side of the clearest valley, if there is any."""
+    # Evening out the weights drops the faint points, among which any gap would pass for a valley.
+    draws = resample(weights, round(1.5 * effective_size(weights)), np.random.default_rng(0))
+    kept, copies = np.unique(draws, return_counts=True)
+    if len(kept) < 4 * WINDOWS[0]:
         return None
-    standard = (points - points.mean(axis=0)) / (points.std(axis=0) + 1e-300)
-    axes = np.linalg.eigh(standard.T @ standard)[1]
-    # Across a thin curved ridge, the principal axes show its bend and not its modes.
-    for projections in (standard, standard @ axes):
-        valleys = [(*_valley(values, weights), values) for values in projections.T]
+    standard = (points - points[kept].mean(axis=0)) / (points[kept].std(axis=0) + 1e-100)
+    axes = np.linalg.eigh(standard[kept].T @ standard[kept])[1]
+    # Across a thin curved ridge, the principal axes show its bend, so a valley there must be deeper.
+    for projections, least in ((standard, 0.0), (standard @ axes, 1.5)):
+        valleys = [(*_valley(values[kept], copies.astype(float)), values) for values in projections.T]
         depth, cut, values = max(valleys, key=lambda valley: valley[0])
-        if depth > (0 if projections is standard else 1.5):
+        if depth > least:
             return np.asarray(values <= cut)
     return None
 
@@ -43,16 +47,18 @@ def _valley(values: Array, weights: Array) -> tuple[float, float]:
     """Return by how much the deepest valley in the log density exceeds chance, and where it lies."""
     order = np.argsort(values)
     ordered, total = values[order], np.cumsum(weights[order])
-    unevenness = len(values) / effective_size(weights)
+    gaps, middles = np.diff(ordered), (ordered[1:] + ordered[:-1]) / 2
+    if gaps.max() > 0.8 * np.ptp(ordered) > 1e-9:  # a mode too light for any window, and far away
+        return np.inf, middles[np.argmax(gaps)]
     best = (-np.inf, 0.0)
     for window in (k for k in WINDOWS if 4 * k <= len(values)):
         spans = ordered[window:] - ordered[:-window] + 1e-12
-        density = np.log((total[window:] - total[:-window]) / spans + 1e-300)
+        density = np.log((total[window:] - total[:-window]) / spans)
         rims = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
         first = int(np.argmax(rims - density))
-        depth = rims[first] - density[first] - (0.6 + (9 + np.log(unevenness) * 3) / np.sqrt(window))
+        depth = rims[first] - density[first] - (0.4 + 11 / np.sqrt(window))
         if depth > best[0]:
-            best = (depth, ordered[first + np.argmax(np.diff(ordered[first : first + window + 1]))])
+            best = (depth, middles[first + np.argmax(gaps[first : first + window])])
     return best
 
 

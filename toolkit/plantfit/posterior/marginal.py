@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.posterior.warp import Warp
 from plantfit.posterior.weighted import Indices, effective_size
 
 LEVELS = np.round((1 - np.cos(np.linspace(0, np.pi, 201))) / 2, 6)  # dense in the tails
-BINS = 512
+SCORES = np.linspace(-4.2, 4.2, 211)
+SHARES = np.array([NormalDist().cdf(score) for score in SCORES])
 
 
 @dataclass(frozen=True)
@@ -56,38 +57,38 @@ def stepped(values: Array, weights: Array) -> Marginal:
 
 
 def smoothed(
-    values: Array, weights: Array, cells: Sequence[Indices], power: int, bounds: tuple[float, float]
+    values: Array, weights: Array, modes: Sequence[Indices], bounds: tuple[float, float]
 ) -> Marginal:
-    """Return the marginal of weighted points, each cell smoothed on its own scale and in the warped axis."""
-    warp = Warp((power,))
-    warped = warp.forward(values[:, None])[:, 0]
-    low, high = warp.forward(np.array(bounds)[:, None])[:, 0]
-    parts = [_distribution(warped[cell], weights[cell], low, high) for cell in cells]
-    grid = np.unique(np.concatenate([edges for edges, _ in parts]))
-    total = np.sum([np.interp(grid, edges, shares) for edges, shares in parts], axis=0)
-    quantiles = np.interp(np.clip(LEVELS, 1e-6, 1 - 1e-6) * total[-1], total, grid)
-    # The table's ends are cut a little short, but not where the mass reaches a bound.
-    reach = 0.01 * (quantiles[-1] - quantiles[0])
-    quantiles[0] = low if quantiles[0] - low < reach and np.isfinite(low) else quantiles[0]
-    quantiles[-1] = high if high - quantiles[-1] < reach and np.isfinite(bounds[1]) else quantiles[-1]
-    table = np.clip(warp.backward(quantiles[:, None])[:, 0], *bounds)
+    """Return the marginal of weighted points, of which each mode is smoothed apart."""
+    tables = [_quantiles(values[mode], weights[mode], bounds) for mode in modes]
+    grid = np.unique(np.concatenate(tables))
+    below = np.zeros(len(grid))
+    for mode, table in zip(modes, tables, strict=True):
+        below += weights[mode].sum() * np.interp(grid, table, SHARES, left=0, right=1)
+    table = np.interp(LEVELS * below[-1], below, grid)
+    table[0] = grid[0]
     return Marginal(LEVELS, table, *_mean_and_sd(values, weights))
 
 
-def _distribution(values: Array, weights: Array, low: float, high: float) -> tuple[Array, Array]:
-    """Return a grid, and the weight below each of its points, by kernels that the bounds reflect."""
-    mean, sd = _mean_and_sd(values, weights)
-    ratio = min(0.9 * effective_size(weights) ** -0.2, 0.7)
-    width = max(ratio * sd, 1e-12 * abs(mean), 1e-100)
-    # Drawing the points together keeps the variance; beside a bound, reflection does that already.
-    room = np.where(values < mean, values.min() - low, high - values.max()) > width / 2
-    centres = np.where(room, mean + np.sqrt(1 - ratio**2) * (values - mean), values)
-    edges = np.linspace(max(centres.min() - 5 * width, low), min(centres.max() + 5 * width, high), BINS + 1)
-    step = (edges[-1] - edges[0]) / BINS
-    counts = np.bincount(np.clip((centres - edges[0]) // step, 0, BINS - 1).astype(int), weights, BINS)
-    gain = np.exp(-0.5 * (np.pi * np.arange(BINS + 1) / BINS * width / step) ** 2)
-    mirrored = np.fft.irfft(np.fft.rfft(np.concatenate([counts, counts[::-1]])) * gain)
-    return edges, np.concatenate([[0], np.cumsum(np.maximum(mirrored[:BINS], 0))])
+def _quantiles(values: Array, weights: Array, bounds: tuple[float, float]) -> Array:
+    """Return the quantiles at `SHARES`, smoothed against their normal scores.
+
+    That leaves a Gaussian as it is, and unlike a kernel it never spills over a sharp edge.
+    """
+    order = np.argsort(values)
+    middles = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+    scores, ordered = np.interp(middles, SHARES, SCORES), values[order]
+    table = np.interp(SCORES, scores, ordered)
+    for end, inwards in ((0, 1), (-1, -1)):
+        beyond = np.maximum(inwards * (scores[end] - SCORES), 0)
+        table += beyond * (ordered[end] - np.interp(scores[end] + inwards, scores, ordered))
+    width = 0.8 * effective_size(weights) ** -0.2
+    kernel = np.exp(-0.5 * ((SCORES[:, None] - SCORES) / width) ** 2)
+    table = np.maximum.accumulate(np.clip(kernel @ table / kernel.sum(axis=1), *bounds))
+    reach = 0.005 * (table[-1] - table[0])
+    for end, bound in zip((0, -1), bounds, strict=True):
+        table[end] = bound if abs(table[end] - bound) < reach else table[end]
+    return table
 
 
 def _mean_and_sd(values: Array, weights: Array) -> tuple[float, float]:

@@ -58,8 +58,8 @@ def marginalise(mixture: Mixture) -> list[Marginal]:
     theta, labels = mixture.draw(DRAWS, np.random.default_rng(0))
     if len(mixture.groups) == 1 and len(mixture.groups[0].weights) == 1:
         theta = _matched(mixture, theta)
-    cells = [np.flatnonzero(labels == label) for label in np.unique(labels)]
-    return _marginals(mixture.prior, mixture.warp, theta, np.full(DRAWS, 1 / DRAWS), cells)
+    modes = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    return _marginals(mixture.prior, theta, np.full(DRAWS, 1 / DRAWS), modes)
 
 
 def _matched(mixture: Mixture, theta: Array) -> Array:
@@ -73,13 +73,9 @@ def _matched(mixture: Mixture, theta: Array) -> Array:
     return np.clip(mixture.warp.backward(exact), mixture.prior.low, mixture.prior.high)
 
 
-def _marginals(
-    prior: Prior, warp: Warp, theta: Array, weights: Array, cells: list[Indices]
-) -> list[Marginal]:
-    return [
-        smoothed(values, weights, cells, power, (low, high))
-        for values, power, low, high in zip(theta.T, warp.powers, prior.low, prior.high, strict=True)
-    ]
+def _marginals(prior: Prior, theta: Array, weights: Array, modes: list[Indices]) -> list[Marginal]:
+    columns = zip(theta.T, prior.low, prior.high, strict=True)
+    return [smoothed(values, weights, modes, (low, high)) for values, low, high in columns]
 
 
 def _adaptive(
@@ -95,9 +91,7 @@ def _adaptive(
         groups.append(
             _compact(_keep_weight(prior, warp, replace(kernels, mode=mode)), len(cell) / len(theta))
         )
-    return Mixture(prior, warp, groups), _marginals(
-        prior, Warp.natural(prior), theta, weights, [c for _, c in cells]
-    )
+    return Mixture(prior, warp, groups), _marginals(prior, theta, weights, modes)
 
 
 def _kernels(points: Array, weights: Array, ratio: float) -> Kernels:

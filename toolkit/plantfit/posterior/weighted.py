@@ -37,8 +37,8 @@ def resample(weights: Array, count: int, rng: np.random.Generator) -> Indices:
 
 
 def distinct(points: Array, weights: Array) -> tuple[Array, Array]:
-    """Merge the copies that resampling leaves, and drop the points that carry no weight."""
-    kept = weights > 1e-12 * weights.max()
+    """Merge the copies that resampling leaves, and drop the points that carry next to no weight."""
+    kept = weights > 1e-4 * weights.mean()
     unique, copy_of = np.unique(points[kept], axis=0, return_inverse=True)
     merged = np.bincount(copy_of.ravel(), weights[kept])
     return unique, merged / merged.sum()

@@ -1,0 +1,70 @@
+"""What a user must be told about a fit, in plain words."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from plantfit.arrays import Array
+from plantfit.estimate.noise import Level, spans
+from plantfit.estimate.problem import Series
+from plantfit.posterior import Posterior
+
+
+def wrong_structure(series: Series, residuals: Array, level: Level) -> str:
+    """Return what in one series' residuals noise cannot explain, or nothing.
+
+    Correlation alone proves nothing, since noise may be coloured. But noise does not wait for the event.
+    """
+    size, response = math.sqrt(np.mean(residuals**2)), residuals + series.measured
+    if series.sigma is not None and size > series.sigma * (1.3 + 4 / math.sqrt(2 * len(residuals))):
+        return f"are {size / series.sigma:.2g} times the given sigma"
+    if level.kind != "coloured" or size < 2e-4 * np.ptp(series.measured):
+        return ""
+    quiet = residuals[: np.argmax(np.abs(response - response[0]) > 0.01 * np.ptp(response))]
+    if len(quiet) >= 20:
+        before = float(np.mean(quiet**2))
+        correlation = min(float(quiet[1:] @ quiet[:-1]) / (len(quiet) * before + 1e-300), 1.0)
+        independent = max(len(quiet) * (1 - correlation**2) / (1 + correlation**2), 2)
+        if size**2 > 1.2 * before * math.exp(4 * math.sqrt(2 / independent)):
+            return "follow the event, and are much larger than the noise before it"
+    if level.slope is not None and level.slope > 2.6:
+        return "have a smooth shape that noise would not have"
+    return ""
+
+
+def residual_warnings(series: Sequence[Series], residuals: Array, levels: Sequence[Level]) -> list[str]:
+    """Say which series the model does not explain, and where that has widened the intervals."""
+    warnings = []
+    for each, span, level in zip(series, spans(series), levels, strict=True):
+        if reason := wrong_structure(each, residuals[span], level):
+            warnings.append(
+                f"The residuals of {each.name} {reason}. The model's structure is probably wrong or incomplete, "
+                "or a fixed value or an input is. The estimates are the best that this model can do."
+            )
+        elif level.kind == "coloured" and level.inflation > 4:
+            warnings.append(
+                f"The residuals of {each.name} are correlated in time, through coloured noise or something "
+                f"that the model lacks. The intervals allow for it: they are about {math.sqrt(level.inflation):.2g} "
+                "times as wide as white noise would give."
+            )
+    return warnings
+
+
+def parameter_warnings(posterior: Posterior) -> list[str]:
+    """Say which parameters the data do not inform, and which press against a bound."""
+    warnings, prior = [], posterior.prior
+    for name, low, high in zip(prior.names, prior.low, prior.high, strict=True):
+        summary = posterior.summary(name)
+        if summary.identifiability == "uninformed":
+            warnings.append(
+                f"{name} is uninformed: within its range it has little or no effect on these records. "
+                "Fix it, or record a test that excites it."
+            )
+            continue
+        for side, bound in (("lower", low), ("upper", high)):
+            if abs(summary.estimate - bound) < 0.02 * summary.sd and summary.identifiability != "tied":
+                warnings.append(
+                    f"{name} sits at its {side} bound, {bound:g}. Widen its range, unless the bound is physical."
+                )
+    return warnings

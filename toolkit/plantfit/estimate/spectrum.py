@@ -1,0 +1,96 @@
+"""The spectrum of residuals: white noise plus a power law with a corner, by restricted likelihood."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from plantfit.arrays import Array
+from plantfit.posterior.weighted import log_sum_exp, normalised
+
+SLOPES = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0)
+MOST_PER_BAND = 48  # or the many fast terms would dictate the slow ones, which are those that bias a fit
+ODDS_FOR_WHITE = 3.0  # as a logarithm
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The variance of each cosine coefficient of a series' noise."""
+
+    power: Array
+    slope: float  # of the power law: 1 for pink noise, 2 for AR(1), and more for a smooth misfit
+    corner: float  # in cycles per sample
+
+
+def cosine_transform(columns: Array) -> Array:
+    """Return the orthonormal DCT-II of each column, without the cost of importing SciPy's."""
+    n = len(columns)
+    turns = np.exp(-0.5j * np.pi * np.arange(n) / n) * np.sqrt(2 / n)
+    turns[0] /= np.sqrt(2)
+    result = np.empty((columns.shape[1], n))
+    for index, column in enumerate(columns.T):
+        result[index] = (np.fft.fft(np.concatenate([column[::2], column[1::2][::-1]])) * turns).real
+    return result.T
+
+
+def fit_spectrum(residuals: Array, absorbed: Array) -> Spectrum | None:
+    """Return the spectrum of the residuals' cosine coefficients, or None unless they are clearly coloured.
+
+    The fit has taken from the residuals whatever lay along the orthonormal columns of `absorbed`, which
+    is mostly slow. The restricted likelihood allows for that. The result averages over a grid of
+    spectra, since a record says little of its slowest terms and the likeliest spectrum understates them.
+    """
+    n, k = absorbed.shape
+    if n < k + 12:
+        return None
+    edges = np.unique(np.rint(np.geomspace(1, n + 1, int(6 * np.log(n)) + 2)).astype(int)) - 1
+    counts, middles = np.diff(edges), (edges[1:] + edges[:-1] - 1) / 2
+    shares = np.minimum(1, MOST_PER_BAND / counts)
+    both = np.column_stack([absorbed, residuals / np.linalg.norm(residuals)])
+    grams = np.array(
+        [share * band.T @ band for share, band in zip(shares, np.split(both, edges[1:-1]), strict=True)]
+    )
+    shapes, slopes, corners, log_prior = _shapes(middles, n)
+    scores, scales = _restricted_likelihood(np.vstack([np.ones(len(counts)), shapes]), grams, shares * counts)
+    if log_sum_exp(scores[1:] + log_prior) < scores[0] + ODDS_FOR_WHITE:
+        return None
+    weights, logs = (
+        normalised(scores[1:] + log_prior),
+        np.log(shapes * scales[1:, None] * (residuals @ residuals)),
+    )
+    power = np.exp(weights @ logs)
+    corner = np.exp(weights @ np.log(corners)) / (2 * n)
+    return Spectrum(np.repeat(power, counts), float(weights @ slopes), float(corner))
+
+
+def _shapes(index: Array, n: int) -> tuple[Array, Array, Array, Array]:
+    """Return spectra [candidates, bands] whose white part is 1, and the slope, corner and log prior of each."""
+    corners = np.geomspace(0.5, n, int(2 * np.log(n)))
+    heights = np.exp(np.concatenate([np.arange(-1, 8, 0.5), np.arange(8, 25, 1.0)]))
+    slope, corner, height = (axis.ravel() for axis in np.meshgrid(SLOPES, corners, heights))
+    # Sampling folds the spectrum back, as the sine does: with a slope of 2 this is AR(1) exactly.
+    frequency = 2 * n / np.pi * np.sin(np.pi * index / (2 * n))
+    falls = (1 + (frequency / corner[:, None]) ** 2) ** (-slope[:, None] / 2)
+    distinct = height * falls[:, -1] < 30  # beyond this the white part is hidden, and nothing changes
+    # Flicker noise and noise through a lag are what instruments and plants mostly make.
+    odds = np.where((slope == 1) & (corner == corners[0]), 10 * len(corners), np.where(slope == 2, 10, 1))[
+        distinct
+    ]
+    return (
+        (1 + height[:, None] * falls)[distinct],
+        slope[distinct],
+        corner[distinct],
+        np.log(odds / odds.sum()),
+    )
+
+
+def _restricted_likelihood(shapes: Array, grams: Array, counts: Array) -> tuple[Array, Array]:
+    """Return each shape's log likelihood, and the scale at which it has it."""
+    size = grams.shape[1]
+    weighted = ((1 / shapes) @ grams.reshape(len(grams), -1)).reshape(-1, size, size)
+    weighted += 1e-12 * weighted * np.eye(size)
+    pivots = np.diagonal(np.linalg.cholesky(weighted), axis1=1, axis2=2) ** 2
+    freedom = counts.sum() - (size - 1)
+    scales = pivots[:, -1] / freedom
+    return -0.5 * (
+        np.log(shapes) @ counts + np.log(pivots[:, :-1]).sum(axis=1) + freedom * np.log(scales)
+    ), scales
