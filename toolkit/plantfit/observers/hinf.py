@@ -1,12 +1,14 @@
 """The observer that makes the error's worst energy least."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_discrete_are
 
 from plantfit.arrays import Array
 from plantfit.observers.innovations import Whitened, least_squares_gain, whiten
-from plantfit.observers.linear import MARGINAL, spectral_radius
+from plantfit.observers.linear import settling
 from plantfit.observers.observer import Observer, error_weights
 from plantfit.observers.plant import observable_plant
 
@@ -36,29 +38,36 @@ def hinf_observer(
     low, high = 0.0, best.energy_gain(W)
     if not (W @ whitened.errors).any() or not whitened.whitening.size:
         return best
+    slowest = 1000 * settling(plant.error_dynamics(base)[0], 0.01)
     while high - low > _TOLERANCE * high:
         level = (low + high) / 2
-        change = _central_gain(whitened, W @ whitened.errors / level)
-        # A level counts as reached only when the filter's own frequency response says so.
-        if change is not None:
+        for change in _central_gains(whitened, W @ whitened.errors / level):
+            # A level counts as reached only when the filter's own frequency response says so.
             candidate = Observer(plant, base + change)
-            stable = spectral_radius(plant.error_dynamics(candidate.gain)[0]) < 1 - MARGINAL
+            stable = settling(plant.error_dynamics(candidate.gain)[0], 0.01) < slowest
             if stable and (reached := candidate.energy_gain(W)) < level * (1 + _TOLERANCE / 10):
                 best, high = candidate, reached
-                continue
-        low = level
+                break
+        else:
+            low = level
     return best
 
 
-def _central_gain(whitened: Whitened, W: Array) -> Array | None:
-    """Return the change of gain that keeps the norm to W ξ below 1, if the Riccati equation has one."""
+def _central_gains(whitened: Whitened, W: Array) -> Iterator[Array]:
+    """Yield changes of gain that may keep the norm to W ξ below 1, from the H∞ Riccati equation.
+
+    A zero on the unit circle leaves that equation without a solution, unless a trace of noise is added.
+    """
     F, G, C, D = whitened.blocks
     seen, passed = np.vstack([C, W]), np.vstack([D, np.zeros((len(W), D.shape[1]))])
-    indefinite = passed @ passed.T - np.diag(np.r_[np.zeros(len(C)), np.ones(len(W))])
-    try:
-        P = solve_discrete_are(F.T, seen.T, G @ G.T, indefinite, s=G @ passed.T, balanced=False)
-        P += P @ W.T @ np.linalg.solve(np.eye(len(W)) - W @ P @ W.T, W @ P)
-        gain = np.linalg.solve(C @ P @ C.T + D @ D.T, C @ P @ F.T + D @ G.T).T
-    except (np.linalg.LinAlgError, ValueError):
-        return None
-    return np.asarray(whitened.errors @ gain @ whitened.whitening) if np.isfinite(gain).all() else None
+    for noise in (1e-4, 1e-7, 0.0):
+        Q = G @ G.T + noise * np.sum(G**2) * np.eye(len(F))
+        R = passed @ passed.T + np.diag(np.r_[np.full(len(C), noise), -np.ones(len(W))])
+        try:
+            P = solve_discrete_are(F.T, seen.T, Q, R, s=G @ passed.T, balanced=False)
+            P += P @ W.T @ np.linalg.solve(np.eye(len(W)) - W @ P @ W.T, W @ P)
+            gain = np.linalg.solve(C @ P @ C.T + R[: len(C), : len(C)], C @ P @ F.T + D @ G.T).T
+        except (np.linalg.LinAlgError, ValueError):
+            continue
+        if np.isfinite(gain).all():
+            yield whitened.errors @ gain @ whitened.whitening

@@ -12,7 +12,7 @@ from plantfit.observers.plant import Plant
 
 _ROUNDING = 1e-13  # the share of a signal's size below which it carries no information
 _SLOWEST = 10**7  # a predictor that needs more samples than this is heading for the unit circle
-_PATIENCE = 4096  # samples that one may take where the optimum would take for ever
+_PATIENCE = 256  # samples that one may take where the optimum would take for ever
 
 
 def stabilizing_gain(A: Array, C: Array) -> Array:
@@ -34,30 +34,30 @@ def stabilizing_gain(A: Array, C: Array) -> Array:
 def least_squares_gain(plant: Plant) -> tuple[Array, bool]:
     """Return the steady Kalman gain for white w of unit variance, and whether that optimum is stable.
 
-    Where it is not, the gain is a stable one near to it. Hewer's iteration, on square roots, needs no
-    noise on the outputs and keeps every iterate stable.
+    Where it is not, the gain is a stable one near to it. Hewer's iteration keeps every iterate stable. Noise
+    that fades from the outputs leads it to the best behaved of the optimal gains, where there are many.
     """
-    A, B, C, D = plant.A, plant.B, plant.C, plant.D
-    gain = fallback = stabilizing_gain(A, C)
-    F, G = plant.error_dynamics(gain)
-    start = settling(F, 0.01)
-    # A trace of noise on each output makes the gain unique where outputs repeat each other.
-    trace = _ROUNDING * np.diag(_reach(plant, gain)[1][:, 0])
-    variances, radius = np.full(len(A), np.inf), np.inf
-    for _ in range(100):
-        S = covariance_root(F, np.hstack([G, gain @ trace]))
-        before, variances, slowest, radius = variances, np.sum(S**2, axis=1), radius, spectral_radius(F)
-        if np.all(before - variances <= 1e-9 * variances) and abs(radius - slowest) < 1e-3 * (1 - radius):
-            break
-        seen, wanted = np.hstack([C @ S, D, trace]), np.hstack([A @ S, B, np.zeros(gain.shape)])
-        scale = sizes(seen)
-        gain = np.linalg.lstsq((seen / scale).T, wanted.T, rcond=_ROUNDING * 10)[0].T / scale.T
+    gain = fallback = stabilizing_gain(plant.A, plant.C)
+    start = settling(plant.error_dynamics(gain)[0], 0.01)
+    output_sizes = np.diag(_reach(plant, gain)[1][:, 0])
+    variances, radius = np.full(len(gain), np.inf), np.inf
+    for iteration in range(100):
         F, G = plant.error_dynamics(gain)
-        samples = settling(F, 0.01)
-        if samples > max(_SLOWEST, 4 * start):
+        if (samples := settling(F, 0.01)) > max(_SLOWEST, 4 * start):
             return fallback, False
         if samples <= max(_PATIENCE, 4 * start):
             fallback = gain
+        fading = 0.25**iteration
+        noise = max(fading, _ROUNDING) * output_sizes
+        S = covariance_root(F, np.hstack([G, gain @ noise]))
+        before, variances, slowest, radius = variances, np.sum(S**2, axis=1), radius, spectral_radius(F)
+        settled = np.all(before - variances <= 1e-9 * variances) and slowest - radius > -1e-3 * (1 - radius)
+        if settled and fading < _ROUNDING:
+            break
+        seen, left = np.hstack([plant.C @ S, plant.D, noise]), np.hstack([F @ S, G, -gain @ noise])
+        scale = sizes(seen)
+        # Least squares squares the condition number, so weaker directions keep the gain that they have.
+        gain = gain + np.linalg.lstsq((seen / scale).T, left.T, rcond=1e-6)[0].T / scale.T
     return gain, True
 
 

@@ -46,30 +46,35 @@ def correct(
     estimates: Array,
     innovations: Array,
     sections: tuple[Indices, Array, Array],
-    taps: tuple[Indices, Indices, Indices, Array],
+    taps: tuple[Indices, Indices, Array],
     history: Array,
-    done: int,
+    position: int,
 ) -> None:
-    """Add each state's taps to its estimates. `history` is a ring, whose length is a power of two."""
+    """Add each state's taps to its estimates.
+
+    `history` is a ring whose length is a power of two, and each sample writes two numbers a section into
+    it, from `position` on. A tap's offset counts from where its sample began to write.
+    """
     channels, real, imaginary = sections
-    ends, columns, delays, weights = taps
-    ring = len(history) - 1
+    ends, offsets, weights = taps
+    ring, width = len(history) - 1, 2 * len(channels)
     for k in range(len(estimates)):
-        now, before = np.uint64((done + k) & ring), np.uint64((done + k - 1) & ring)
         for s in range(len(channels)):
-            a, b = history[before, 2 * s], history[before, 2 * s + 1]
+            # Unsigned indices spare the test for counting from the end.
+            now, before = np.uint64((position + 2 * s) & ring), np.uint64((position + 2 * s - width) & ring)
+            a, b = history[before], history[before + np.uint64(1)]
             if abs(a) + abs(b) < 1e-250:
                 a = b = 0.0
-            history[now, 2 * s] = real[s] * a - imaginary[s] * b + innovations[k, channels[s]]
-            history[now, 2 * s + 1] = imaginary[s] * a + real[s] * b
+            history[now] = real[s] * a - imaginary[s] * b + innovations[k, channels[s]]
+            history[now + np.uint64(1)] = imaginary[s] * a + real[s] * b
         first = np.uint64(0)
         for i in range(len(ends)):
             total, last = 0.0, np.uint64(ends[i])
             for t in range(first, last):
-                # Unsigned indices spare the test for counting from the end.
-                total += weights[t] * history[np.uint64((done + k - delays[t]) & ring), np.uint64(columns[t])]
+                total += weights[t] * history[np.uint64((position + offsets[t]) & ring)]
             estimates[k, i] += total
             first = last
+        position += width
 
 
 @njit(cache=True, inline="always")

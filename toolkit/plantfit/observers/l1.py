@@ -47,16 +47,22 @@ def _correction(whitened: Whitened, state: int) -> list[Tap]:
     start = whitened.errors[state].copy()
     if not start.any() or not whitened.whitening.size:
         return []
-    q, least = _optimum(whitened, state)
+    q = _optimum(whitened, state)
     # Room for the arcs to die away in.
     q = np.pad(q, ((0, len(q) // 2), (0, 0)))
     program = Program(whitened, len(q))
+    enough = (1 + _SPARED) * program.cost(start, q) + _rounding(start)
     modes = np.linalg.eigvals(whitened.blocks[0])
-    return few_taps(state, q, modes, lambda near: program.cost(start, near) <= (1 + _SPARED) * least)
+    return few_taps(state, q, modes, lambda near: program.cost(start, near) <= enough)
 
 
-def _optimum(whitened: Whitened, state: int) -> tuple[Array, float]:
-    """Return the best correction and its peak gain, over a horizon that doubles while that pays."""
+def _rounding(start: Array) -> float:
+    """Return the peak gain that counts as none, for a state that can be known exactly."""
+    return 1e-10 * float(np.linalg.norm(start))
+
+
+def _optimum(whitened: Whitened, state: int) -> Array:
+    """Return the best correction, over a horizon that doubles while that pays."""
     from plantfit.observers.l1_program import Program
 
     start = whitened.errors[state].copy()
@@ -65,13 +71,13 @@ def _optimum(whitened: Whitened, state: int) -> tuple[Array, float]:
         program = Program(whitened, horizon)
         q = program.solve(start)
         before, least = least, program.cost(start, q)
-        if before - least <= _SETTLED * least:
-            return q, least
+        if before - least <= _SETTLED * least + _rounding(start):
+            return q
         if horizon == _LONGEST:
             warnings.warn(
                 f"The peak gain of state {state} may not be minimal: it still fell by "
-                f"{1 - least / before:.1%} as the filter's memory grew to {horizon} samples. Use a longer dt.",
+                f"{1 - least / before:.1%} as the memory grew to {horizon} samples. Use a longer dt.",
                 stacklevel=2,
             )
-            return q, least
+            return q
         horizon = min(2 * horizon, _LONGEST)

@@ -1,7 +1,7 @@
 """Facts about a discrete linear system: its hidden modes, how long it rings, and its covariance."""
 
 import numpy as np
-from scipy.linalg import matrix_balance
+from scipy.linalg.lapack import dgebal
 
 from plantfit.arrays import Array
 
@@ -27,12 +27,18 @@ def root(covariance: Array) -> Array:
     return scale * directions * np.sqrt(np.where(variances > 1e-14, variances, 0))
 
 
+def _balanced(A: Array) -> tuple[Array, Array]:
+    """Return A in units that make its rows and columns alike, and those units."""
+    scale = np.clip(dgebal(A, scale=1)[3], 2.0**-30, 2.0**30)
+    return A * scale / scale[:, None], scale
+
+
 def undetectable_modes(A: Array, C: Array) -> Array:
     """Return the eigenvalues of A that neither decay nor show in C x.
 
     The staircase of orthogonal steps works for defective A too, where eigenvectors do not.
     """
-    A, (scale, _) = matrix_balance(A, permute=False, separate=True)
+    A, scale = _balanced(A)
     seen = C * scale / sizes(C * scale)
     # A finely sampled A is nearly the identity, which would drown the couplings.
     shift = np.trace(A) / len(A)
@@ -55,7 +61,7 @@ def settling(A: Array, share: float) -> int:
     """Return a number of samples after which every free response has fallen to this share."""
     if spectral_radius(A) >= 1:
         return NEVER
-    powers = [matrix_balance(A, permute=False)[0]]
+    powers = [_balanced(A)[0]]
     with np.errstate(over="ignore", invalid="ignore"):
         while not np.linalg.norm(powers[-1]) <= share:
             if 2 ** len(powers) >= NEVER:

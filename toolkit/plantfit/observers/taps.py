@@ -40,13 +40,14 @@ def corrector(taps: Sequence[Tap], states: int) -> Callable[[Array, Array], None
     table = np.array(products).reshape(-1, 4).T.copy()
     owners, columns, delays = table[:3].astype(np.int64)
     ends = np.searchsorted(owners, np.arange(states), side="right")
-    history = np.zeros((2 ** max(int(delays.max(initial=0)).bit_length(), 1), 2 * len(places)))
-    done = 0
+    width, position = 2 * len(places), 0
+    history = np.zeros(2 ** (width * (int(delays.max(initial=0)) + 1)).bit_length())
+    laid_out = ends, columns - width * delays, table[3]
 
     def correct(estimates: Array, innovations: Array) -> None:
-        nonlocal done
-        kernels.correct(estimates, innovations, sections, (ends, columns, delays, table[3]), history, done)
-        done += len(estimates)
+        nonlocal position
+        kernels.correct(estimates, innovations, sections, laid_out, history, position)
+        position += width * len(estimates)
 
     return correct
 

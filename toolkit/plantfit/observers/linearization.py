@@ -1,0 +1,165 @@
+"""A model that can be stepped, such as an FMU, as a linear plant around its operating point."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plantfit.arrays import Array
+from plantfit.errors import InputError, ModelError, suggestion
+from plantfit.observers import checks
+from plantfit.observers.linear import spectral_radius
+from plantfit.observers.observer import Observer, OperatingPoint
+from plantfit.observers.plant import Plant
+
+_NUDGE = 1e-5  # of a variable's size, or of 1 if that is larger
+_WATCHED = 1000.0  # seconds for which a model with hidden memory is compared with its linearisation
+
+
+class Steppable(Protocol):
+    """What `linearize` needs of a model. An FMU's stepper has it."""
+
+    @property
+    def states(self) -> Sequence[str]:
+        """The names of the states."""
+
+    @property
+    def hidden_memory(self) -> Sequence[str]:
+        """What the model remembers outside its states, in words."""
+
+    def initial(self, theta: Array) -> Array:
+        """Start afresh with one member for each row of θ, and return x[N, n]."""
+
+    def step(self, x: Array, theta: Array, u: Array, t: float, dt: float) -> tuple[Array, Array]:
+        """Return x[N, n] and y[N, outputs] at t + dt, for the inputs u[2, inputs] at t and t + dt."""
+
+
+@dataclass(frozen=True, eq=False)
+class Linearization(Plant):
+    """A plant in deviations from `rest`, with its inputs held between samples."""
+
+    states: Sequence[str]
+    rest: OperatingPoint
+
+    def observer(self, design: Callable[..., Observer], **settings: Any) -> Observer:
+        """Apply a design such as `l1_observer`. The observer takes and gives absolute values."""
+        known = {"control": self.control, "feedthrough": self.feedthrough}
+        return replace(design(self.A, self.B, self.C, self.D, self.dt, **known, **settings), rest=self.rest)
+
+
+def linearize(
+    stepper: Steppable, inputs: Mapping[str, float], disturbances: Sequence[str], *, dt: float
+) -> Linearization:
+    """Linearise a model where it starts, which must be at rest, for samples dt seconds apart.
+
+    `inputs` gives each input's level, in the stepper's order. Those named in `disturbances` become w, in
+    that order, and the others the known inputs u. States that nothing moves are left out.
+    """
+    dt, names = checks.positive("dt", dt), list(inputs)
+    n = len(stepper.states)
+    unknown = n + _columns([disturbances] if isinstance(disturbances, str) else disturbances, names)
+    known = np.setdiff1d(n + np.arange(len(names)), unknown)
+    probe = _Probe(stepper, names, checks.numbers("inputs", list(inputs.values())))
+    # Over a step that is short against the fastest mode, the model's integrator makes no error of note.
+    halvings = 0
+    while spectral_radius(probe.slopes(dt / 2**halvings)[:n, :n] - np.eye(n)) > 0.02 and halvings < 40:
+        halvings += 1
+    short = dt / 2**halvings
+    probe.check_rest(short)
+    step = np.vstack([probe.smooth_slopes(short)[:n], np.eye(len(names), n + len(names), k=n)])
+    probe.check_memory(step, short)
+    # A block that is switched off keeps its state, which never moves and so cannot be observed.
+    moving = np.flatnonzero(np.any(step[:n] != np.eye(n, len(step)), axis=1))
+    transition = np.linalg.matrix_power(step, 2**halvings)[moving]
+    readout = probe.smooth_slopes(0.0)[n:]
+    A, C, B, D, control, feedthrough = (
+        M[:, part] for part in (moving, unknown, known) for M in (transition, readout)
+    )
+    rest = OperatingPoint(probe.point[moving], probe.advance(probe.point, 0.0)[n:], probe.point[known])
+    return Linearization(A, B, C, D, dt, control, feedthrough, tuple(stepper.states[i] for i in moving), rest)
+
+
+def _columns(disturbances: Sequence[str], names: list[str]) -> NDArray[np.int64]:
+    for name in disturbances:
+        if name not in names:
+            raise InputError(f'disturbances names "{name}", which is not an input. {suggestion(name, names)}')
+    if not disturbances or len(set(disturbances)) < len(disturbances):
+        raise InputError("disturbances must name at least one input, and none of them twice.")
+    return np.array([names.index(name) for name in disturbances])
+
+
+class _Probe:
+    """Nudges a model's states and inputs, which stand together in one point."""
+
+    def __init__(self, stepper: Steppable, inputs: Sequence[str], levels: Array) -> None:
+        if not len(stepper.states):
+            raise InputError("The model has no states, so there is nothing to observe.")
+        self._stepper, self._theta, self._n = stepper, np.empty((1, 0)), len(stepper.states)
+        self._names = [*stepper.states, *inputs]
+        self.point = np.r_[stepper.initial(self._theta)[0], levels]
+        self._nudges = _NUDGE * np.maximum(np.abs(self.point), 1)
+
+    def advance(self, point: Array, dt: float, t: float = 0.0) -> Array:
+        """Return the states and outputs dt later. At t = 0 the model first forgets all that it has seen."""
+        if t == 0:
+            self._stepper.initial(self._theta)
+        x, u = point[None, : self._n].copy(), np.tile(point[self._n :], (2, 1))
+        reached = np.hstack(self._stepper.step(x, self._theta, u, t, dt))[0]
+        if not np.isfinite(reached).all():
+            raise ModelError(
+                "The model fails at or near its operating point. Check its parameters and inputs."
+            )
+        return reached
+
+    def slopes(self, dt: float, side: int = 1) -> Array:
+        """Return the derivatives of the states and outputs dt later, from nudges to one side."""
+        nudged = np.array([self.advance(self.point + side * nudge, dt) for nudge in np.diag(self._nudges)])
+        return (nudged - self.advance(self.point, dt)).T / (self.point + side * self._nudges - self.point)
+
+    def smooth_slopes(self, dt: float) -> Array:
+        """Return central derivatives, unless the two sides disagree."""
+        up, down = self.slopes(dt, 1), self.slopes(dt, -1)
+        effects = (up + down) / 2 * self._nudges
+        effects[: self._n] -= np.eye(self._n, len(self.point)) * self._nudges
+        rounding = 1e-14 * np.abs(self.advance(self.point, dt))[:, None] + 1e-6 * dt * _NUDGE + 1e-19
+        bends = np.abs(up - down) * self._nudges > 0.02 * np.linalg.norm(effects, axis=1)[:, None] + rounding
+        if bends.any():
+            name = self._names[np.argwhere(bends)[0, 1]]
+            raise InputError(
+                f'The model has no linearisation here: it answers a rise of "{name}" otherwise than a fall, '
+                "as at a limit or the edge of a dead-band. Move the operating point, or switch that off."
+            )
+        return (up + down) / 2
+
+    def check_rest(self, dt: float) -> None:
+        """Refuse a model whose states move by themselves."""
+        x = self.point[: self._n]
+        rates = (self.advance(self.point, dt)[: self._n] - x) / dt
+        excess = np.abs(rates) / np.maximum(np.abs(x), 1) - 1e-6 - 1e-14 / dt
+        if excess[worst := int(excess.argmax())] > 0:
+            raise InputError(
+                f'The model does not start at rest: "{self._names[worst]}" moves by {rates[worst]:.3g} '
+                "a second. Give inputs and parameters at which it is steady."
+            )
+
+    def check_memory(self, step: Array, dt: float) -> None:
+        """Refuse a model whose hidden memory acts, since the matrices would silently lack it."""
+        if not self._stepper.hidden_memory:
+            return
+        n, t = self._n, 0.0
+        linear = self._nudges * np.cos(np.arange(len(self.point)))
+        point, reach = self.point + linear, np.abs(linear[:n])
+        while t < _WATCHED and np.abs(step @ linear / self._nudges).max() < 1e3:
+            linear = step @ linear
+            point[:n] = self.advance(point, dt, t)[:n]
+            reach = np.maximum(reach, np.abs(linear[:n]))
+            if np.any(np.abs(point - self.point - linear)[:n] > 0.05 * reach):
+                raise InputError(
+                    "The model cannot be linearised: it depends on memory outside its states "
+                    f"({', '.join(self._stepper.hidden_memory)}). Set its delays to 0, or write them as lags."
+                )
+            t += dt
+            if t >= 8 * dt:
+                step, dt = step @ step, 2 * dt
