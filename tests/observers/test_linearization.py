@@ -46,6 +46,14 @@ def test_a_stiff_nonlinear_model_gives_its_sampled_jacobian():
     assert_allclose(np.hstack([plant.C, plant.D, plant.feedthrough]), [[0, 8, 1, 0]], atol=1e-8)
 
 
+def test_named_states_come_first_and_bring_what_they_need():
+    assert linearize(Tank(), LEVELS, "leak", dt=0.5, states=["sensor"]).states == ("sensor", "level")
+    names = ("governor.valve.x", "governor.turbine.x", "df")
+    plant = linearize(area(), INPUTS, ["load", "ptie"], dt=0.2, states=names)
+    assert plant.states == names
+    assert_allclose(plant.A, park(0.2)[0][0], atol=1e-7)
+
+
 def test_its_observer_works_in_absolute_values():
     observer = linearize(Tank(), LEVELS, ["leak"], dt=0.5).observer(kalman_observer, noise_covariance=0.1)
     assert_allclose(observer.run(np.full(5, 17), np.full(5, 3)), np.full((5, 2), 4))
@@ -57,7 +65,7 @@ def test_its_observer_works_in_absolute_values():
     ("model", "levels", "disturbances", "message"),
     [
         (Tank(), LEVELS, ["leek"], 'Did you mean "leak"'),
-        (Tank(), LEVELS, [], "at least one input"),
+        (Tank(), LEVELS, [], "must name an input"),
         (Tank(), {"inflow": 3, "leak": 0}, ["leak"], 'not start at rest: "level" moves by 1 a second'),
         (Tank(lambda level: max(level, 4) / 2), LEVELS, ["leak"], 'a rise of "level" otherwise than a fall'),
     ],

@@ -95,7 +95,7 @@ def track_transient(
     if surprise > 1.2 + 5 * np.sqrt(2 / len(t)):
         warnings.warn(
             f"The record departs from the filter by {surprise**0.5:.2f} times what sigma allows, so its "
-            "rates are less sure than their covariances say. Start from a nearer guess, or add process_noise.",
+            "rates are less sure than their covariances say. Give a nearer guess, or add process_noise.",
             stacklevel=2,
         )
     return track

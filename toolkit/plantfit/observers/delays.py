@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from plantfit.arrays import Array
 from plantfit.errors import InputError
 from plantfit.observers import checks
-
-Complex = NDArray[np.complex128]
+from plantfit.observers.linear import Complex, eigenvalues
 
 
 class DelayMargin(NamedTuple):
@@ -124,7 +123,7 @@ class DelayLoop:
 
     def _roots(self, tau: float) -> Complex:
         """Return the rightmost roots: the eigenvalues of a collocation, polished by Newton's method."""
-        guesses = np.linalg.eigvals(self._collocation(tau)).astype(complex)
+        guesses = eigenvalues(self._collocation(tau))
         roots = guesses = guesses[guesses.imag >= 0]
         with np.errstate(all="ignore"):
             for _ in range(8):
@@ -150,7 +149,7 @@ class DelayLoop:
         whole = np.zeros((n + nodes, n + nodes))
         whole[:n, :n] = np.eye(n, k=1)
         whole[n - 1, :n], whole[n - 1, -1] = -p.coef[:n] / p.coef[n], -1 / p.coef[n]
-        whole[n:, : len(q.coef)], whole[n:, n:] = np.outer(slopes[1:, 0], q.coef), slopes[1:, 1:]
+        whole[n:, : len(q.coef)], whole[n:, n:] = slopes[1:, :1] * q.coef, slopes[1:, 1:]
         return whole
 
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from plantfit.arrays import Array
 from plantfit.observers.innovations import Whitened, least_squares_gain, whiten
-from plantfit.observers.linear import settling
+from plantfit.observers.linear import eigenvalues, settling
 from plantfit.observers.observer import Observer
 from plantfit.observers.plant import observable_plant
 from plantfit.observers.taps import Tap
@@ -52,7 +52,7 @@ def _correction(whitened: Whitened, state: int) -> list[Tap]:
     q = np.pad(q, ((0, len(q) // 2), (0, 0)))
     program = Program(whitened, len(q))
     enough = (1 + _SPARED) * program.cost(start, q) + _rounding(start)
-    modes = np.linalg.eigvals(whitened.blocks[0])
+    modes = eigenvalues(whitened.blocks[0])
     return few_taps(state, q, modes, lambda near: program.cost(start, near) <= enough)
 
 

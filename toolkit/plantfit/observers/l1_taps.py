@@ -11,6 +11,7 @@ import numpy as np
 
 from plantfit.arrays import Array
 from plantfit.observers import kernels
+from plantfit.observers.linear import Complex
 from plantfit.observers.taps import Tap
 
 _MOST_ARCS = 80
@@ -37,7 +38,7 @@ class _Shape(NamedTuple):
         return self.correlate(last)[::-1, 0]
 
 
-def few_taps(state: int, q: Array, modes: Array, good_enough: Callable[[Array], bool]) -> list[Tap]:
+def few_taps(state: int, q: Array, modes: Complex, good_enough: Callable[[Array], bool]) -> list[Tap]:
     """Return taps whose response, which approximates q[lags, channels], is good enough."""
     taps: list[Tap] = []
     residual = q
@@ -60,7 +61,7 @@ def few_taps(state: int, q: Array, modes: Array, good_enough: Callable[[Array], 
     ]
 
 
-def _shapes(modes: Array, length: int) -> list[_Shape]:
+def _shapes(modes: Complex, length: int) -> list[_Shape]:
     """Return an impulse, decays at every scale that dies within the length, and the modes that ring."""
     longest = length / 12
     scales = longest / 4.0 ** np.arange(np.log(max(longest / 2, 1)) / np.log(4))

@@ -1,17 +1,25 @@
 """Facts about a discrete linear system: its hidden modes, how long it rings, and its covariance."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dgebal
 
 from plantfit.arrays import Array
+
+Complex = NDArray[np.complex128]
 
 MARGINAL = 1e-9  # a mode this near to the unit circle counts as on it
 NEVER = 2**40  # the settling time, in samples, of a system that does not settle
 
 
+def eigenvalues(A: Array) -> Complex:
+    """Return the modes, as complex numbers even where all are real."""
+    return np.linalg.eigvals(A).astype(complex)
+
+
 def spectral_radius(A: Array) -> float:
     """Return the magnitude of the slowest mode."""
-    return float(np.abs(np.linalg.eigvals(A)).max(initial=0))
+    return float(np.abs(eigenvalues(A)).max(initial=0))
 
 
 def sizes(rows: Array) -> Array:
@@ -33,7 +41,7 @@ def _balanced(A: Array) -> tuple[Array, Array]:
     return A * scale / scale[:, None], scale
 
 
-def undetectable_modes(A: Array, C: Array) -> Array:
+def undetectable_modes(A: Array, C: Array) -> Complex:
     """Return the eigenvalues of A that neither decay nor show in C x.
 
     The staircase of orthogonal steps works for defective A too, where eigenvectors do not.
@@ -48,11 +56,11 @@ def undetectable_modes(A: Array, C: Array) -> Array:
         _, strengths, directions = np.linalg.svd(seen)
         visible, hidden = np.split(directions, [np.count_nonzero(strengths > threshold)])
         seen, rest, threshold = visible @ rest @ hidden.T, hidden @ rest @ hidden.T, coupling
-    modes = np.linalg.eigvals(rest) + shift
+    modes = eigenvalues(rest) + shift
     return modes[np.abs(modes) > 1 - MARGINAL]
 
 
-def listed(modes: Array) -> str:
+def listed(modes: Complex) -> str:
     """Return eigenvalues as they stand in a message."""
     return ", ".join(f"{mode.real if abs(mode.imag) < 1e-7 else mode:.6g}" for mode in modes)
 
@@ -81,6 +89,6 @@ def covariance_root(A: Array, B: Array) -> Array:
     """
     S = np.hstack([B, np.zeros_like(A)])
     for _ in range(settling(A, 1e-16).bit_length()):
-        S = np.linalg.qr(np.hstack([S, A @ S]).T, mode="r").T
+        S = np.linalg.qr(np.hstack([S, A @ S]).T).R.T
         A = A @ A
     return S

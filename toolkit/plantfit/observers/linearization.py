@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from plantfit.arrays import Array
 from plantfit.errors import InputError, ModelError, suggestion
@@ -50,17 +49,22 @@ class Linearization(Plant):
 
 
 def linearize(
-    stepper: Steppable, inputs: Mapping[str, float], disturbances: Sequence[str], *, dt: float
+    stepper: Steppable,
+    inputs: Mapping[str, float],
+    disturbances: Sequence[str],
+    *,
+    dt: float,
+    states: Sequence[str] | None = None,
 ) -> Linearization:
     """Linearise a model where it starts, which must be at rest, for samples dt seconds apart.
 
     `inputs` gives each input's level, in the stepper's order. Those named in `disturbances` become w, in
-    that order, and the others the known inputs u. States that nothing moves are left out.
+    that order, and the others the known inputs u. The plant has the `states` that are named, and then those
+    that they or the outputs depend on; by default, all that anything moves.
     """
-    dt, names = checks.positive("dt", dt), list(inputs)
-    n = len(stepper.states)
-    unknown = n + _columns([disturbances] if isinstance(disturbances, str) else disturbances, names)
-    known = np.setdiff1d(n + np.arange(len(names)), unknown)
+    dt, names, n = checks.positive("dt", dt), list(inputs), len(stepper.states)
+    unknown = [n + place for place in _places("disturbances", disturbances, names, "an input")]
+    known = [place for place in range(n, n + len(names)) if place not in unknown]
     probe = _Probe(stepper, names, checks.numbers("inputs", list(inputs.values())))
     # Over a step that is short against the fastest mode, the model's integrator makes no error of note.
     halvings = 0
@@ -70,24 +74,27 @@ def linearize(
     probe.check_rest(short)
     step = np.vstack([probe.smooth_slopes(short)[:n], np.eye(len(names), n + len(names), k=n)])
     probe.check_memory(step, short)
-    # A block that is switched off keeps its state, which never moves and so cannot be observed.
-    moving = np.flatnonzero(np.any(step[:n] != np.eye(n, len(step)), axis=1))
-    transition = np.linalg.matrix_power(step, 2**halvings)[moving]
     readout = probe.smooth_slopes(0.0)[n:]
-    A, C, B, D, control, feedthrough = (
-        M[:, part] for part in (moving, unknown, known) for M in (transition, readout)
+    if states is None:
+        kept = np.flatnonzero(np.any(step != np.eye(len(step)), axis=1)).tolist()
+    else:
+        kept = probe.needed(_places("states", states, list(stepper.states), "a state"), step, readout)
+    transition = np.linalg.matrix_power(step, 2**halvings)[kept]
+    A, C, B, D, control, direct = (
+        M[:, part] for part in (kept, unknown, known) for M in (transition, readout)
     )
-    rest = OperatingPoint(probe.point[moving], probe.advance(probe.point, 0.0)[n:], probe.point[known])
-    return Linearization(A, B, C, D, dt, control, feedthrough, tuple(stepper.states[i] for i in moving), rest)
+    rest = OperatingPoint(probe.point[kept], probe.advance(probe.point, 0.0)[n:], probe.point[known])
+    return Linearization(A, B, C, D, dt, control, direct, tuple(stepper.states[i] for i in kept), rest)
 
 
-def _columns(disturbances: Sequence[str], names: list[str]) -> NDArray[np.int64]:
-    for name in disturbances:
+def _places(argument: str, chosen: Sequence[str], names: list[str], kind: str) -> list[int]:
+    chosen = [chosen] if isinstance(chosen, str) else list(chosen)
+    for name in chosen:
         if name not in names:
-            raise InputError(f'disturbances names "{name}", which is not an input. {suggestion(name, names)}')
-    if not disturbances or len(set(disturbances)) < len(disturbances):
-        raise InputError("disturbances must name at least one input, and none of them twice.")
-    return np.array([names.index(name) for name in disturbances])
+            raise InputError(f'{argument} names "{name}", which is not {kind}. {suggestion(name, names)}')
+    if not chosen or len(set(chosen)) < len(chosen):
+        raise InputError(f"{argument} must name {kind} or several, and none twice.")
+    return [names.index(name) for name in chosen]
 
 
 class _Probe:
@@ -132,6 +139,17 @@ class _Probe:
                 "as at a limit or the edge of a dead-band. Move the operating point, or switch that off."
             )
         return (up + down) / 2
+
+    def needed(self, wanted: list[int], step: Array, readout: Array) -> list[int]:
+        """Return the wanted states, and then the moving ones that they or the outputs depend on."""
+        n, effects = self._n, np.abs(readout * self._nudges)
+        links = np.abs((step - np.eye(len(step))) * self._nudges / self._nudges[:, None])[:n] > 1e-10
+        needed = np.any(effects > 1e-10 * effects.max(axis=1, keepdims=True), axis=0)[:n]
+        needed[wanted] = True
+        for _ in range(n):
+            needed |= links[needed, :n].any(axis=0)
+        moving = np.any(step != np.eye(len(step)), axis=1)[:n]
+        return wanted + [place for place in np.flatnonzero(needed & moving).tolist() if place not in wanted]
 
     def check_rest(self, dt: float) -> None:
         """Refuse a model whose states move by themselves."""

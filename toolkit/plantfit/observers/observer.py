@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from plantfit.arrays import Array
 from plantfit.errors import InputError
 from plantfit.observers import checks
-from plantfit.observers.linear import settling
+from plantfit.observers.linear import Complex, eigenvalues, settling
 from plantfit.observers.plant import Plant
 from plantfit.observers.taps import Tap, corrector, frequency_response
 
@@ -77,7 +77,7 @@ class Observer:
     def energy_gain(self, weights: ArrayLike | None = None) -> float:
         """Return the H∞ norm from w to the error, or to weights @ error."""
         W = error_weights(weights, len(self.gain))
-        angles = _telling_angles(np.linalg.eigvals(self.plant.error_dynamics(self.gain)[0]))
+        angles = _telling_angles(eigenvalues(self.plant.error_dynamics(self.gain)[0]))
         gains = self._gains_at(angles, W)
         padded = np.pad(gains, 1)
         peaks = np.flatnonzero((gains >= padded[:-2]) & (gains >= padded[2:]))
@@ -162,7 +162,7 @@ def error_weights(weights: ArrayLike | None, states: int) -> Array:
     return checks.matrix("weights", np.diag(given) if given.ndim == 1 else given, "any, states", None, states)
 
 
-def _telling_angles(poles: Array) -> Array:
+def _telling_angles(poles: Complex) -> Array:
     """Return frequencies, in radians a sample, that are dense around each pole, where peaks are narrow."""
     offsets = np.geomspace(0.1, 100, 16)
     widths = np.outer(1 - np.abs(poles), np.r_[-offsets, 0, offsets])

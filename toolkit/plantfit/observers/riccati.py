@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from plantfit.arrays import Array
 from plantfit.errors import InputError
 from plantfit.observers import checks
-from plantfit.observers.linear import MARGINAL, root, sizes, undetectable_modes
+from plantfit.observers.linear import MARGINAL, Complex, root, sizes, spectral_radius, undetectable_modes
 
 Trend = Literal["constant", "non-increasing", "non-decreasing", "neither"]
 
@@ -21,8 +21,8 @@ class RiccatiAnalysis:
     covariances: Array  # [steps + 1, n, n], from P0
     spectral_radii: Array  # [steps + 1], of F − K[k] H: the filter with its gain frozen at step k
     trend: Trend  # of the whole sequence, in the order of positive semidefinite matrices
-    undetectable_modes: Array  # eigenvalues of F that do not decay and that H does not see
-    unstabilizable_modes: Array  # those that do not decay and that Q does not drive
+    undetectable_modes: Complex  # eigenvalues of F that do not decay and that H does not see
+    unstabilizable_modes: Complex  # those that do not decay and that Q does not drive
     starts_high: bool  # Q0 = Q + P0 − P1 is at least Q
     stabilizable_from_start: bool  # Q0 is a covariance, and drives every mode that does not decay
 
@@ -93,7 +93,7 @@ def _iterate(F: Array, H: Array, Q: Array, R: Array, P: Array, steps: int) -> tu
             )
         gain = np.linalg.solve(H @ P @ H.T + R, H @ P @ F.T).T
         closed = F - gain @ H
-        covariances[k], radii[k] = P, np.abs(np.linalg.eigvals(closed)).max()
+        covariances[k], radii[k] = P, spectral_radius(closed)
         P = closed @ P @ closed.T + gain @ R @ gain.T + Q
         P = (P + P.T) / 2
     return covariances, radii
