@@ -23,7 +23,7 @@ MOST_CANDIDATES = 256
 def imm(
     records: Sequence[Tracking],
     candidates: Mapping[str, Sequence[float]],
-    run: Run = Run(),
+    run: Run = Run(),  # noqa: B008
     *,
     switching_rate: float | None = None,
     process_noise: float | Mapping[str, float] | None = None,

@@ -13,7 +13,7 @@ def ukf(
     records: Sequence[Tracking],
     prior: Prior,
     start: Array | None = None,
-    run: Run = Run(),
+    run: Run = Run(),  # noqa: B008
     *,
     process_noise: float | Mapping[str, float] | None = None,
     drift: float = 0.0,

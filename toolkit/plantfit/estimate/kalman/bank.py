@@ -109,8 +109,8 @@ class Bank:
         if done < rows:
             values = ", ".join(f"{value:.6g}" for value in self._theta[0])
             raise ModelError(
-                f"The model fails at {samples.time[done]:g} s, in the state that the filter reached, with the "
-                f"values {values}. Narrow the ranges, or use the method pf or batch-ukf, which set no states."
+                f"The model fails at {samples.time[done]:g} s, in the state that the filter reached, with "
+                f"the values {values}. Narrow the ranges, or use pf or batch-ukf, which set no states."
             )
         return trace
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 from numba import njit, types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from plantfit.arrays import Array
@@ -61,20 +62,20 @@ class Trace(NamedTuple):
 
 
 @intrinsic
-def _call(_: Any, address: Any, context: Any, members: Any, x: Any, theta: Any, u: Any, t: Any, dt: Any, y: Any) -> Any:  # fmt: skip
+def _call(_: Any, arguments: Any) -> Any:
     """Call a stepper's C function by its address, which unlike a ctypes object leaves the loop cacheable."""
-    word, double = types.intp, types.float64
 
-    def generate(_: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments[1:]])
-        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
+    def generate(context: Any, builder: Any, signature: Any, packed: Any) -> None:
+        address, *values = cgutils.unpack_tuple(builder, packed[0])
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        builder.call(builder.inttoptr(address, kind.as_pointer()), values)
 
-    return types.void(word, word, types.int64, word, word, word, double, double, word), generate
+    return types.void(arguments), generate
 
 
 @compiled
 def _step(stepper: tuple[int, int], x: Array, theta: Array, u: Array, t: float, dt: float, y: Array) -> None:
-    _call(*stepper, len(x), x.ctypes.data, theta.ctypes.data, u.ctypes.data, t, dt, y.ctypes.data)
+    _call((*stepper, len(x), x.ctypes.data, theta.ctypes.data, u.ctypes.data, t, dt, y.ctypes.data))
 
 
 @compiled
@@ -238,7 +239,16 @@ def _take_back(x: Array, y: Array, points: Array) -> int:
 
 
 @compiled
-def _weigh(belief: Belief, mean: Array, joint: Array, index: int, measured: float, noise: float, gate: float, cross: Array) -> tuple[float, float]:  # fmt: skip
+def _weigh(
+    belief: Belief,
+    mean: Array,
+    joint: Array,
+    index: int,
+    measured: float,
+    noise: float,
+    gate: float,
+    cross: Array,
+) -> tuple[float, float]:
     """Correct each filter unless it pauses, and return the leader's innovation and the log-likelihood."""
     leader, innovation = belief.log_probability.argmax(), 0.0
     for k in range(len(mean)):

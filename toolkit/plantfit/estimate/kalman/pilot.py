@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.errors import ModelError
 from plantfit.estimate.kalman.bank import Gaussian, replay
 from plantfit.estimate.kalman.prefilter import robust_sd
+from plantfit.estimate.kalman.starts import no_start, starting_points
 from plantfit.estimate.kalman.stretch import Stretch, high_passed, persistence
 from plantfit.estimate.tracking import Tracking
 from plantfit.posterior import Prior
@@ -91,19 +91,10 @@ class Pilot:
 def find_start(misfit: Misfit, prior: Prior, start: Array | None, seed: int) -> Pilot:
     """Screen the prior, and descend from the best points."""
     in_c = all(stretch.record.stepper.address is not None for stretch in misfit.stretches)
-    count, rng = (16 if in_c else 6) * len(prior), np.random.default_rng(seed)
-    strata = rng.permuted(np.tile(np.arange(count)[:, None], len(prior)), axis=0)
-    points = prior.from_unit((strata + rng.random(strata.shape)) / count)
-    if start is not None:
-        points = np.vstack(
-            [np.where(np.isfinite(start), np.clip(start, prior.low, prior.high), points[0]), points]
-        )
+    points = starting_points(prior, start, (16 if in_c else 6) * len(prior), seed)
     costs = np.concatenate([np.abs(misfit(some)).mean(axis=1) for some in np.array_split(points, len(prior))])
     if np.isnan(costs).all():
-        raise ModelError(
-            f"The model failed for all {len(points)} values tried from the prior. "
-            "Check the ranges, the fixed values and the inputs with `plantfit simulate`."
-        )
+        raise no_start(len(points))
     best = np.argsort(costs)[: min(1 + len(prior) // (1 if in_c else 3), np.isfinite(costs).sum())]
     pilots = [_descend(misfit, prior, points[index]) for index in best]
     return min(pilots, key=lambda pilot: np.abs(pilot.residuals).mean())
@@ -145,7 +136,7 @@ def _descend(misfit: Misfit, prior: Prior, theta: Array) -> Pilot:
 
 
 def _linearise(misfit: Misfit, prior: Prior, theta: Array, sd: Array) -> tuple[Array, Array]:
-    """Return the residuals, and their slopes per standard deviation, by steps that rise above solver noise."""
+    """Return the residuals, and their slopes per standard deviation, by steps above the solver's noise."""
     steps = 0.01 * np.minimum(sd, np.abs(theta) + 0.03 * sd)
     steps = np.where(theta + steps > prior.high, -steps, steps)
     residuals = misfit(np.vstack([theta, theta + np.diag(steps)]))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from plantfit.arrays import Array
+from plantfit.estimate.diagnosis import parameter_warnings
 from plantfit.estimate.kalman import findings
 from plantfit.estimate.kalman.bank import Gaussian, Unknowns
 from plantfit.estimate.kalman.options import Options
@@ -133,14 +134,17 @@ def conclude(plan: Plan, legs: Sequence[Leg], prior: Prior) -> Estimate:
     }
     mean, covariance = legs[-1].bank.parameters
     unsettled = (
-        f"The estimates were still moving after {MOST_PASSES - 1} passes through the data, so their intervals "
-        "may be too narrow. Use the method pf, which does not assume a Gaussian posterior."
+        f"The estimates were still moving after {MOST_PASSES - 1} passes through the data, so their "
+        "intervals may be too narrow. Use the method pf, which does not assume a Gaussian posterior."
     )
+    posterior = Posterior.from_gaussian(prior, mean, honest(covariance))
     return Estimate(
-        posterior=Posterior.from_gaussian(prior, mean, honest(covariance)),
+        posterior=posterior,
         simulations=_simulations(plan, legs),
         failures=plan.failures + sum(int(min(leg.bank.belief.failures[0], leg.bank.members)) for leg in legs),
-        warnings=[unsettled] * (plan.passes == MOST_PASSES) + findings.warnings(legs),
+        warnings=[unsettled] * (plan.passes == MOST_PASSES)
+        + findings.warnings(legs)
+        + parameter_warnings(posterior),
         details={"track": {"time": time, "parameters": track}} | findings.details(legs),
     )
 

@@ -113,8 +113,8 @@ def _best_window(values: Array, noise: float) -> float:
         residual = np.mean((values - _smooth(values, 0, len(values), window, EDGE_LIMIT * noise)) ** 2)
         removed = noise**2 * (1 - _weights(window)[0])
         if window == 2 and removed < 0.75 * residual:
-            # A rough signal. The least error would flatten its peaks; half that smoothing keeps their height.
-            return float(removed / residual)
+            # A rough signal. The least error would flatten its peaks; less smoothing keeps their height.
+            return float(1.5 * removed / residual)
         if residual - 2 * removed < least:
             best, least = window, residual - 2 * removed
         window = max(window + 1, round(window * np.sqrt(2)))

@@ -84,9 +84,11 @@ def cleanings(records: Sequence[Tracking], options: Options) -> list[Cleaning]:
         if np.count_nonzero(np.isfinite(record.measured).any(axis=1)) < 2:
             raise InputError(f"Record {number} has fewer than two measurements. Widen its window.")
     return [
-        choose_cleaning(each.inputs, options.limits(each)) if options.prefilter else no_cleaning(len(each.input_names))
+        choose_cleaning(each.inputs, options.limits(each))
+        if options.prefilter
+        else no_cleaning(len(each.input_names))
         for each in records
-    ]  # fmt: skip
+    ]
 
 
 def sweep(
