@@ -97,12 +97,12 @@ class Channel(_Keys):
         if self.base == 0:
             raise ValueError("base must not be 0")
         sources = ("column", "voltage", "current", "power", "speed", "H")
-        given = {key for key in sources if getattr(self, key) is not None}
+        given = {key for key in sources if getattr(self, key) is not None} | ({"H"} if self.D else set())
         if self.derive is None:
             if given != {"column"}:
                 raise ValueError('give either column, or derive with its sources, such as derive = "P"')
         elif self.derive == "Pm":
-            if given != {"power", "speed", "H"}:
+            if given != {"power", "speed", "H"} or self.H is None:
                 raise ValueError('derive = "Pm" takes power, speed and H, and no other source')
         elif self.derive in ("P", "Q"):
             if given != {"voltage", "current"}:

@@ -82,8 +82,8 @@ def _electrical(record: Columns, channel: Channel) -> Signal:
         signal = _present(record, record.time, np.where(phasor == 0, np.nan, np.angle(phasor)), what)
         signal = Signal(signal.time, unwrapped(signal.time, signal.values))
     else:
-        values = {"magnitude": np.abs, "real": np.real, "P": np.real}.get(channel.derive or "", np.imag)
-        signal = _present(record, record.time, values(phasor), what)  # type: ignore[operator]
+        part = phasor.real if channel.derive in ("real", "P") else phasor.imag
+        signal = _present(record, record.time, np.abs(phasor) if channel.derive == "magnitude" else part, what)
     if waveforms and nominal:
         # Two means over a cycle leave nothing that this rate could alias.
         stride = max(int(1 / (nominal * _PHASORS_PER_CYCLE * np.median(np.diff(signal.time))) + 1e-6), 1)
@@ -103,6 +103,8 @@ def _phasor(record: Columns, source: Phasor, channel: Channel, nominal: float | 
         skews = np.array([record.find(name).skew for name in source.waveforms])
         what = _listed(record, source.waveforms)
         return waveform_phasor(record.time, _rows(record, source.waveforms), skews, nominal, what)
+    if len(source.magnitude) == 1 and channel.derive == "magnitude":
+        return _rows(record, source.magnitude)[0].astype(complex)
     if source.real:
         phases = _rows(record, source.real) + 1j * _rows(record, source.imaginary)
     else:

@@ -16,7 +16,7 @@ import numpy as np
 from plantfit.errors import InputError
 from plantfit.records.formats.dialect import find_separator, split_rows
 from plantfit.records.formats.ending import judge_last_cell
-from plantfit.records.formats.layout import COMMENT, HEAD, Layout, find_layout, footer_start, trimmed
+from plantfit.records.formats.layout import COMMENT, HEAD, Layout, find_layout, footer_start, padded, trimmed
 from plantfit.records.keys import Reading
 from plantfit.records.numerals import decimal_marks, plain_numbers
 from plantfit.records.table import Cells, Table, counted, damaged
@@ -208,7 +208,7 @@ def _fitted(row: Sequence[str], place: str, body: _Body) -> Sequence[str]:
     remarks = cells[width:] and not any(character.isdigit() for character in "".join(cells[width:]))
     if len(row) < layout.needed or (len(cells) > width and not remarks):
         raise damaged(place, f"has {counted(len(row), 'cell')} where the other rows have {width}")
-    return [*cells[:width], *[""] * (width - len(cells))]
+    return padded(cells, width)
 
 
 def _check_ending(line: str, columns: list[list[str]], count: int, place: str, body: _Body) -> None:

@@ -4,9 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from statistics import median_low
 
 from plantfit.errors import InputError
-from plantfit.records.names import is_unit, names_time
+from plantfit.records.names import is_unit, names_time, split_unit
 from plantfit.records.numerals import is_missing, is_number
 from plantfit.records.stamps import stamp_parts
 from plantfit.records.table import counted
@@ -35,24 +36,14 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or bool(stamp_parts(cell))
 
 
-def find_layout(rows: Sequence[Row], header: int | None, file: str) -> Layout:
+def find_layout(raw: Sequence[Row], header: int | None, file: str) -> Layout:
     """Lay out the first rows. `header` is the place of the names, -1 if there are none, or None to look."""
-    rows = [trimmed(row) for row in rows]
-    filled = [
-        place for place, row in enumerate(rows) if any(map(_has_digit, row)) and not COMMENT.match(row[0])
-    ]
-    sample = [rows[place] for place in filled[len(filled) // 2 :][-12:]]
-    valued = [
-        column
-        for column in range(max(map(len, sample), default=0))
-        if 2 * sum(column < len(row) and is_value(row[column]) for row in sample) >= len(sample)
-    ]
-    data = (
-        place
-        for place in filled
-        if place > (-1 if header is None else header) and _opens_data(rows, place, valued)
-    )
-    start = next(data, None) if valued else None
+    rows = [trimmed(row) for row in raw]
+    filled = [place for place, row in enumerate(rows) if any(map(_has_digit, row)) and not COMMENT.match(row[0])]
+    sample = filled[len(filled) // 2 :][-12:]
+    valued = _valued_columns([raw[place] for place in sample])
+    below = (place for place in filled if header is None or place > header)
+    start = next((place for place in below if valued and _opens_data(rows, place, valued)), None)
     if start is None:
         raise InputError(
             f"{file}: has no rows of numbers. Export the record again or, if it has some, "
@@ -63,17 +54,23 @@ def find_layout(rows: Sequence[Row], header: int | None, file: str) -> Layout:
     above = range(header + 1 if header >= 0 else max(start - 1, 0), start)
     # A first row with a fault in it is still data, and must not pass for a remark.
     start = next((place for place in above if _is_faulty_data(rows[place], valued)), start)
-    width = max(len(row) for row in [*sample, rows[start]])
     if header < 0:
+        width = max(valued[-1] + 1, len(rows[start]))
         return Layout([""] * width, [""] * width, start, valued[-1] + 1, [])
     names = _names(rows, header, rows[start], valued, file)
     between = [row for row in rows[header + 1 : start] if row]
-    units = next((row for row in between if _are_units(row)), between[0] if len(between) == 1 else [])
-    units = [re.sub(r"^[#%] *(?=\S)|^[\[(]|[\])]$", "", unit) for unit in units] if len(units) > 1 else []
-    width = max(width, len(names))
-    return Layout(
-        _padded(names, width), _padded(units, width), start, valued[-1] + 1, [rows[header], *between]
-    )
+    units = next((row for row in between if _are_units(row)), [])
+    units = [re.sub(r"^[#%] *(?=\S)|^[\[(]|[\])]$", "", unit) for unit in units]
+    reached = [max((c + 1 for c, cell in enumerate(rows[place]) if is_value(cell)), default=0) for place in sample]
+    needed = min(max(*reached, min(len(raw[place]) for place in sample)), len(names))
+    return Layout(names, padded(units, len(names)), start, needed, [rows[header], *between])
+
+
+def _valued_columns(rows: Sequence[Row]) -> list[int]:
+    """Return the columns in which at least a third of the rows have a value."""
+    width = median_low(map(len, rows)) if rows else 0
+    counts = (sum(is_value(row[column].strip()) for row in rows if column < len(row)) for column in range(width))
+    return [column for column, count in enumerate(counts) if 3 * count >= len(rows)]
 
 
 def footer_start(rows: Sequence[Row], first: Row) -> int:
@@ -113,7 +110,7 @@ def _is_data(row: Row, valued: list[int]) -> bool:
 
 def _opens_data(rows: Sequence[Row], place: int, valued: list[int]) -> bool:
     """Say whether the row is data, and no names follow at once: details above a table can look like data too."""
-    following = [row for row in rows[place + 1 : place + 4] if row and not COMMENT.match(row[0])]
+    following = [row for row in rows[place + 1 : place + 4] if row and not COMMENT.match(row[0]) and row not in rows[:place]]
     named = any(
         len(row) > valued[-1] and not any(map(is_value, row)) and _texts(row, valued)
         for row in following[:-1]
@@ -140,21 +137,24 @@ def _are_units(row: Row) -> bool:
 
 
 def _names_row(rows: Sequence[Row], valued: list[int]) -> int:
-    """Choose the row with the most different names, preferring one that names a time, and then the last."""
-    candidates = [
-        place
-        for place, row in enumerate(rows)
-        if _texts(row, valued)
-        and not is_value(row[0])
-        and sum(column == 0 or bool(row[column]) for column in valued if column < len(row)) > len(valued) / 2
-    ]
+    """Choose the row with the most different names; then one that names a time, is terse, and comes last."""
+
+    def timely(row: Row) -> bool:
+        return any(names_time(text) or text == "t" for text in _texts(row, valued))
+
+    def fits(place: int, row: Row) -> bool:
+        named = sum(column == 0 or bool(row[column]) for column in valued if column < len(row))
+        wide = named > len(valued) / 2 or (named > 1 and place == len(rows) - 1 and timely(row))
+        return wide and bool(_texts(row, valued)) and not is_value(row[0])
+
+    def merit(place: int) -> tuple[float, int, int]:
+        row = rows[place]
+        wordy = timely(row) and all(" " in split_unit(text)[0] for text in _texts(row, valued))
+        return len(_texts(row, valued)) + 1.5 * timely(row), -wordy, place
+
+    candidates = [place for place, row in enumerate(rows) if fits(place, row)]
     if len(candidates) > 1 and _are_units(rows[candidates[-1]]):
         candidates.pop()
-
-    def merit(place: int) -> tuple[float, int]:
-        texts = _texts(rows[place], valued)
-        return len(texts) + 1.5 * any(names_time(text) or text == "t" for text in texts), place
-
     return max(candidates, key=merit, default=-1)
 
 
@@ -178,5 +178,6 @@ def _names(rows: Sequence[Row], header: int, first: Row, valued: list[int], file
     return names
 
 
-def _padded(cells: Row, width: int) -> list[str]:
+def padded(cells: Row, width: int) -> list[str]:
+    """Return the row at just this width."""
     return [*cells[:width], *[""] * (width - len(cells))]
