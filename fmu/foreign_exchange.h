@@ -59,12 +59,13 @@ static inline void system_evaluate(System *s, mask where, real t, const real *x,
 /* For derivatives, OpenModelica computes only what they need, and then takes everything to be up to date.
  * Setting the time again makes the next reading compute the rest. */
 static inline int outdate(System *s) { return PF_OPENMODELICA ? fmi.SetTime(s->instance, s->t) : OK; }
+static inline int compute_all(System *s) { return ACCESS_DOUBLES(Get, s->instance, NULL, 0, NULL, 0); }
 
 /* Its indicators can depend on that rest too. But a reading also feeds the delay lines, which a point that
  * is only tried must not do. */
 static inline int refresh_indicators(System *s) {
     if (!PF_OPENMODELICA || PF_OWN_DELAYS) return 1;
-    return may(s, outdate(s)) && may(s, ACCESS_DOUBLES(Get, s->instance, NULL, 0, NULL, 0));
+    return may(s, outdate(s)) && may(s, compute_all(s));
 }
 
 static inline void system_crossings(System *s, real *z) {
@@ -128,12 +129,20 @@ static void system_event(System *s, mask where, real *x) {
 
 static Solver solver;
 
+/* OpenModelica takes every run to start at 0, and for a later start extends a delay line's first two points
+ * into the past. A point just before the start makes that past level, as Modelica says it is. */
+static void level_the_past(System *s) {
+    for (int before = 1; before >= 0 && !s->reason; before--)
+        if (must(s, fmi.SetTime(s->instance, s->t - before * 1e-6))) must(s, compute_all(s));
+}
+
 /* Initialise at time t, give the states, and leave the system in continuous time. */
 static void system_start(System *s, const Plan *plan, const double *theta, double t, real *x) {
     s->plan = plan;
     s->t = s->last_event = t;
     s->reason = initialise(&s->instance, plan, theta, t);
     if (!s->reason) settle(s, x);
+    if (PF_OWN_DELAYS && t > 0) level_the_past(s);
 }
 
 static void begin(Solver *s, const real *x, double span) {

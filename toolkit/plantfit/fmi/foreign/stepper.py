@@ -15,6 +15,7 @@ from plantfit.fmi.foreign.traits import Steps, Traits, is_true
 from plantfit.fmi.manifest import Manifest
 from plantfit.fmi.model import Experiment
 
+_OUTPUT_ALIAS = "_D_outputAlias_"  # how OpenModelica names a state that is also an output
 _OTHER_METHODS = "Use --method pf, rapid or batch-ukf, which run whole records."
 
 
@@ -33,7 +34,9 @@ class ForeignStepper:
             raise self._refusal("it has only co-simulation, in which the FMU keeps its states to itself")
         if is_true(manifest.interfaces[traits.interface].get("canBeInstantiatedOnlyOncePerProcess")):
             raise self._refusal("it allows only one instance, and each sigma point needs its own")
-        self.states: Sequence[str] = manifest.description.states
+        self.states: Sequence[str] = [
+            name.removeprefix(_OUTPUT_ALIAS) for name in manifest.description.states
+        ]
         memory = _hidden_memory(manifest, traits)
         constants = _constants(manifest) if memory and traits.lists_everything else []
         caveat = " (lost whenever a parameter changes)" if experiment.parameters and not constants else ""

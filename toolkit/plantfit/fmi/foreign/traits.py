@@ -53,7 +53,6 @@ def read_traits(archive: Archive, manifest: Manifest) -> Traits:
         steps = Steps.STATED if stated_step else Steps.EQUAL
     fmi = int(manifest.description.fmi_version[0])
     delay_code = f"sources/{identifier}_07dly.c"  # where OpenModelica puts it
-    export = manifest.xml.find("VendorAnnotations/Tool[@name='plantfit']/Export")
     return Traits(
         fmi=fmi,
         interface=interface,
@@ -62,9 +61,8 @@ def read_traits(archive: Archive, manifest: Manifest) -> Traits:
         stated_step=stated_step,
         interpolates=fmi == 2 and is_true(offers.get("canInterpolateInputs")),
         from_openmodelica=fmi == 2 and manifest.description.generation_tool.startswith("OpenModelica"),
-        has_delays=(export is not None and is_true(export.get("delays")))
-        or (delay_code in archive and b"storeDelayedExpression" in archive.read(delay_code)),
-        lists_everything=export is not None,
+        has_delays=delay_code in archive and b"storeDelayedExpression" in archive.read(delay_code),
+        lists_everything="extra/plantfit/lists-protected-variables" in archive,
     )
 
 
