@@ -13,10 +13,10 @@ from plantfit.estimate.diagnosis import parameter_warnings, residual_warnings, w
 from plantfit.estimate.misfit import Misfit
 from plantfit.estimate.noise import Noise, check_treatment, fit_noise, spans
 from plantfit.estimate.problem import Estimate, Problem, Run
-from plantfit.estimate.proposal import MOST_SEEDS, seeds
+from plantfit.estimate.proposal import MOST_SEEDS, log_masses
 from plantfit.estimate.sampler import Sample, Sampler
 from plantfit.estimate.search import RIVAL, TOLERANCE, distinct_optima, search
-from plantfit.posterior import Posterior
+from plantfit.posterior import Posterior, Prior
 from plantfit.posterior.reconstruction import check_bandwidth
 
 FEWEST_PARTICLES = 50
@@ -41,17 +41,12 @@ def particle_filter(
             f"particles = {count} is too few. Give at least {FEWEST_PARTICLES}, or leave it out."
         )
     check_bandwidth(bandwidth)
-    misfit, rng = Misfit(problem, run.checkpoint), np.random.default_rng(run.seed)
+    misfit = Misfit(problem, run.checkpoint)
     if isinstance(noise, str):
         check_treatment(noise)
     frozen = None if isinstance(noise, str) else Noise.from_dicts(problem.series, noise)
 
-    optima = search(misfit, rng, partial(run.progress, "Finding the modes"))
-    run.progress("Weighing the noise", 0.0)
-    likelihood, optima = _weigh_noise(misfit, optima, frozen or str(noise))
-    sample = Sampler(misfit, count, rng, partial(run.progress, "Drawing particles")).run(
-        seeds(problem.prior, optima)
-    )
+    likelihood, optima, sample = _explore(misfit, run, count, frozen or str(noise))
     run.progress("Reconstructing the posterior", 0.0)
     climb = partial(_peaks, misfit, sample, optima)
     posterior = Posterior.from_particles(
@@ -80,6 +75,23 @@ def particle_filter(
     }
     details = {"noise": levels, "particles": count} | sampling
     return Estimate(posterior, misfit.simulations, misfit.failures, log_evidence, warnings, details)
+
+
+def _explore(misfit: Misfit, run: Run, count: int, noise: Noise | str) -> tuple[Noise, list[Descent], Sample]:
+    """Search and sample; and again if the particles beat the search, which then misjudged the noise."""
+    prior, start, rng = misfit.problem.prior, misfit.problem.start, np.random.default_rng(run.seed)
+    known = start is not None and np.isfinite(start).all()
+    hints = np.clip(np.reshape(start, (1, -1)), prior.low, prior.high) if known else np.empty((0, len(prior)))
+    for _ in range(3):
+        misfit.noise = None
+        optima = search(misfit, hints, rng, partial(run.progress, "Finding the modes"))
+        run.progress("Weighing the noise", 0.0)
+        likelihood, optima = _weigh_noise(misfit, optima, noise)
+        sample = Sampler(misfit, optima, count, rng, partial(run.progress, "Drawing particles")).run()
+        hints = np.array([sample.theta[np.argmax(sample.log_posterior)], optima[0].theta])
+        if total_cost(misfit, hints[:1])[0] > optima[0].cost - 3:
+            break
+    return likelihood, optima, sample
 
 
 def _linearise(misfit: Misfit, theta: Array, steps: Array) -> tuple[Array, Array]:
@@ -120,16 +132,21 @@ def _peaks(misfit: Misfit, sample: Sample, optima: list[Descent], modes: list[Ar
         margin = 0.2 * np.ptp(points, axis=0)
         low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
         inside = [each for each in optima if ((each.theta >= low) & (each.theta <= high)).all()]
-        # Along a ridge all optima are as good, and the most central one represents it best.
-        level = [each.theta for each in inside if each.cost < inside[0].cost + TOLERANCE]
-        middle, spread = np.median(points, axis=0), points.std(axis=0) + 1e-100
-        level.sort(key=lambda theta: np.sum(((theta - middle) / spread) ** 2))  # noqa: B023
-        starts = np.array([*level[:1], max(points, key=lambda theta: heights[bytes(theta)])])
-        costs = total_cost(misfit, starts)
-        peaks.append(starts[0 if costs[0] < costs[-1] + TOLERANCE else -1])
+        fittest = max(points, key=lambda theta: heights[bytes(theta)])
+        missed = not inside or total_cost(misfit, fittest[None])[0] < inside[0].cost - 1
+        peaks.append(fittest if missed else _typical(misfit.problem.prior, inside, points))
     summits = begin(misfit, np.array(peaks), np.tile(optima[0].steps, (len(peaks), 1)))
     descend(misfit, summits, 1e-5)
     return np.array([_at_rest(misfit, each) for each in summits])
+
+
+def _typical(prior: Prior, optima: list[Descent], points: Array) -> Array:
+    """Return the best optimum that is no mere spike beside a plateau; on a ridge, the most central one."""
+    masses = log_masses(prior, optima)
+    weighty = [each for each, mass in zip(optima, masses, strict=True) if mass > masses.max() - 2]
+    level = np.array([each.theta for each in weighty if each.cost < weighty[0].cost + TOLERANCE])
+    offsets = (level - np.median(points, axis=0)) / (points.std(axis=0) + 1e-100)
+    return np.asarray(level[np.argmin((offsets**2).sum(axis=1))])
 
 
 def _at_rest(misfit: Misfit, peak: Descent) -> Array:

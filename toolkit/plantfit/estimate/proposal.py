@@ -8,23 +8,24 @@ import numpy as np
 
 from plantfit.arrays import Array
 from plantfit.estimate.descent import Descent, widths
-from plantfit.posterior import Prior
+from plantfit.posterior import Normal, Prior
 from plantfit.posterior.clusters import find_cells, find_modes
-from plantfit.posterior.warp import Warp, straighten
+from plantfit.posterior.shape import Shape
+from plantfit.posterior.warp import POWERS, Warp
 from plantfit.posterior.weighted import (
     Indices,
     distinct,
     effective_size,
     log_sum_exp,
     log_volume,
-    moments,
     normalised,
     resample,
     triangular,
     whiten,
 )
 
-FREEDOM = 7.0  # of Student's t
+
+LOGISTIC_SD = 1.7
 PRIOR_SHARE = 0.02
 MOST_SEEDS = 48
 
@@ -35,28 +36,34 @@ class Component:
 
     weight: float
     warp: Warp
-    centre: Array
-    factor: Array
+    shape: Shape
+
+    @property
+    def freedom(self) -> float:
+        """The degrees of freedom, which grow with the dimension so that the tails waste as few draws."""
+        return 6.0 + len(self.shape.centre)
 
     def log_density(self, theta: Array) -> Array:
         """Return the log of the weighted density."""
-        p = len(self.centre)
+        p, freedom = len(self.shape.centre), self.freedom
         constant = (
-            math.lgamma((FREEDOM + p) / 2) - math.lgamma(FREEDOM / 2) - p / 2 * math.log(FREEDOM * math.pi)
+            math.lgamma((freedom + p) / 2) - math.lgamma(freedom / 2) - p / 2 * math.log(freedom * math.pi)
         )
         with np.errstate(all="ignore"):
-            squares = (whiten(self.warp.forward(theta) - self.centre, self.factor) ** 2).sum(axis=1)
-            values = self.warp.log_jacobian(theta) - (FREEDOM + p) / 2 * np.log1p(squares / FREEDOM)
+            squares = (self.shape.standardise(self.warp.forward(theta)) ** 2).sum(axis=1)
+            values = self.warp.log_slopes(theta).sum(axis=1) - (freedom + p) / 2 * np.log1p(squares / freedom)
         return (
             np.where(np.isnan(values), -np.inf, values)
             + constant
             + math.log(self.weight)
-            - log_volume(self.factor)
+            - self.shape.log_volume
         )
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
-        noise = rng.standard_normal((n, len(self.centre))) / np.sqrt(rng.chisquare(FREEDOM, (n, 1)) / FREEDOM)
-        return self.warp.backward(self.centre + noise @ self.factor.T)
+        noise = rng.standard_normal((n, len(self.shape.centre))) / np.sqrt(
+            rng.chisquare(self.freedom, (n, 1)) / self.freedom
+        )
+        return self.warp.backward(self.shape.restore(noise))
 
 
 class Proposal:
@@ -77,15 +84,10 @@ class Proposal:
         self._log_mass = math.log(sum(map(len, inside)) / (4 * count * len(inside)))
         self.draws = rng.permutation(np.vstack(inside))[:count]
 
-    def log_terms(self, theta: Array) -> Array:
-        """Return each component's weighted log density [components, N]."""
-        return np.array([each.log_density(theta) for each in self.components])
-
     def log_density(self, theta: Array) -> Array:
-        defensive = math.log(PRIOR_SHARE) + self.prior.log_density(theta)
-        return np.asarray(
-            np.logaddexp(log_sum_exp(self.log_terms(theta), axis=0), defensive) - self._log_mass
-        )
+        terms = [each.log_density(theta) for each in self.components]
+        terms.append(math.log(PRIOR_SHARE) + self.prior.log_density(theta))
+        return log_sum_exp(np.array(terms), axis=0) - self._log_mass
 
     def _attempt(self, n: int, rng: np.random.Generator) -> Array:
         shares = np.array([PRIOR_SHARE, *(each.weight for each in self.components)])
@@ -95,28 +97,36 @@ class Proposal:
         return np.asarray(theta[((theta > self.prior.low) & (theta < self.prior.high)).all(axis=1)])
 
 
-def seeds(prior: Prior, optima: Sequence[Descent]) -> list[Component]:
-    """Return components at the optima that may hold probability, shaped by the curvature there."""
-    shapes = [_laplace(prior, each) for each in optima]
-    log_masses = [
-        log_volume(factor) - np.log(widths(prior, each.theta)).sum() - each.cost
-        for each, (_, factor) in zip(optima, shapes, strict=True)
+def log_masses(prior: Prior, optima: Sequence[Descent]) -> Array:
+    """Return the log of the probability around each optimum, roughly, and but for a constant."""
+    return np.array(
+        [
+            log_volume(_laplace(prior, each)[1]) - np.log(widths(prior, each.theta)).sum() - each.cost
+            for each in optima
+        ]
+    )
+
+
+def seeds(prior: Prior, optima: Sequence[Descent], beta: float = 1.0) -> list[Component]:
+    """Return components at the optima that may hold probability, under the likelihood to the power β."""
+    optima = [
+        replace(each, cost=beta * each.cost, gradient=beta * each.gradient, hessian=beta * each.hessian)
+        for each in optima
     ]
-    masses = normalised(np.array(log_masses))
+    masses = normalised(log_masses(prior, optima))
     chosen = [k for k in np.argsort(-masses, kind="stable")[:MOST_SEEDS] if masses[k] > 1e-5]
-    natural, components = Warp.natural(prior), []
+    components = []
     for k in chosen:
-        centre, factor = shapes[k]
-        # Where a positive value is vague, its valley is as likely to be straight in logarithms.
-        positive = (prior.low >= 0) & (centre > 0)
-        vague = (np.linalg.norm(factor, axis=1) > 0.02 * centre)[positive].sum() > 1
-        warps = dict.fromkeys([natural, Warp(tuple(np.where(positive, 0, 1).tolist())) if vague else natural])
-        components += [_warped(math.sqrt(masses[k]) / len(warps), warp, centre, factor) for warp in warps]
+        centre, factor = _laplace(prior, optima[k])
+        # Where positive values are vague, their valley is as likely to be straight in logarithms.
+        vague = np.sum((prior.low >= 0) & (np.linalg.norm(factor, axis=1) > 0.02 * centre)) > 1
+        for logarithmic in (False, True)[: 1 + vague]:
+            components.append(_seed(math.sqrt(masses[k]) / (1 + vague), prior, centre, factor, logarithmic))
     # A limit that is barely reached has a sharp optimum beside a plateau, which only a long stride finds.
-    centre, factor = shapes[chosen[0]]
+    centre, factor = _laplace(prior, optima[chosen[0]])
     share = 0.06 * sum(each.weight for each in components) / len(prior)
     for stride in np.diag(widths(prior, centre) / 4):
-        components.append(_warped(share, natural, centre, triangular(np.vstack([factor.T, stride]))))
+        components.append(_seed(share, prior, centre, triangular(np.vstack([factor.T, stride])), False))
     return components
 
 
@@ -124,21 +134,20 @@ def fitted(prior: Prior, theta: Array, weights: Array) -> list[Component]:
     """Return components that cover weighted points: one for each cell of each mode."""
     theta, weights = distinct(theta, weights)
     modes = find_modes(Warp.natural(prior).forward(theta), weights)
-    warp = straighten(prior, theta, weights, modes)
-    points = warp.forward(theta)
-    cells = [cell for mode in modes for cell in find_cells(points, weights, mode, gain=-0.05)]
-    largest = max(cells, key=lambda cell: effective_size(weights[cell]))
-    fallback = moments(points[largest], weights[largest])[1]
-
-    def component(members: Indices, share: float) -> Component:
-        centre, factor = moments(points[members], weights[members])
-        if (size := effective_size(weights[members])) < 2 * len(prior) + 2:
-            factor = triangular(np.vstack([factor.T, fallback.T / math.sqrt(size)]))
-        return Component(share * weights[members].sum() ** 0.9, warp, centre, factor)
-
-    # One component over each whole mode fills the seams between its cells.
-    whole = [component(mode, 0.2) for mode in modes] if len(cells) > len(modes) else []
-    return [component(cell, 1.0) for cell in cells] + whole
+    warp, cells = find_cells(prior, theta, weights, modes, (*POWERS, "logit"), gain=-0.02)
+    fallback = max(cells, key=lambda cell: effective_size(weights[cell.members])).shape.factor
+    components = []
+    for cell in cells:
+        shape, share = cell.shape, weights[cell.members].sum() ** 0.9
+        if (size := effective_size(weights[cell.members])) < 2 * len(prior) + 2:
+            shape = Shape(shape.centre, triangular(np.vstack([shape.factor.T, fallback.T / math.sqrt(size)])))
+        components.append(Component(share, warp, shape))
+        if bend := shape.bend:  # a fitted curve strays from the ridge at its ends
+            wider = replace(shape, bend=replace(bend, factor=bend.factor * 5 ** (1 / len(bend.factor))))
+            components.append(Component(0.25 * share, warp, wider))
+    if len(cells) > 1:  # for the seams between cells, and the gaps that chance left
+        components.append(Component(0.15, warp, Shape.of(warp.forward(theta), weights)))
+    return components
 
 
 def _laplace(prior: Prior, optimum: Descent) -> tuple[Array, Array]:
@@ -154,11 +163,15 @@ def _laplace(prior: Prior, optimum: Descent) -> tuple[Array, Array]:
     return np.clip(centre, prior.low, prior.high), triangular(rows * width)
 
 
-def _warped(weight: float, warp: Warp, centre: Array, factor: Array) -> Component:
-    """Carry a Gaussian over to logarithms, to first order. It never spans more than a few decades."""
-    logarithmic = np.array(warp.powers) == 0
-    factor = factor / np.where(logarithmic, centre, 1)[:, None]
-    if (long := logarithmic & (np.linalg.norm(factor, axis=1) > 3)).any():
-        root = triangular(np.vstack([whiten(np.eye(len(centre)), factor).T, np.diag(long / 3)]))
-        factor = triangular(whiten(np.eye(len(centre)), root).T)
-    return Component(weight, warp, warp.forward(centre), factor)
+def _seed(weight: float, prior: Prior, centre: Array, factor: Array, logarithmic: bool) -> Component:
+    """Carry a Gaussian over to warped coordinates, to first order; what has no effect fills its range."""
+    leeway = 1 / np.linalg.norm(whiten(np.eye(len(centre)), factor), axis=1)
+    bounded = [not isinstance(each, Normal) for each in prior.distributions.values()]
+    idle = (leeway > 0.2 * widths(prior, centre)) & bounded
+    kinds = np.where(logarithmic & (prior.low >= 0) & (centre > 0), "log", Warp.natural(prior).kinds)
+    warp = Warp(prior, tuple(np.where(idle, "logit", kinds).tolist()))
+    centre = np.where(idle, prior.from_unit(np.full(len(prior), 0.5)), centre)
+    sd = np.linalg.norm(factor, axis=1)
+    stretched = np.where(idle, LOGISTIC_SD, sd * np.exp(warp.log_slopes(centre)))
+    stretched = np.where(kinds == "log", np.minimum(stretched, 3), stretched)
+    return Component(weight, warp, Shape(warp.forward(centre), factor * (stretched / sd)[:, None]))

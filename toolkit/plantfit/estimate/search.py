@@ -18,18 +18,24 @@ RIVAL = 10.0  # an optimum that is worse than the best by less than this may hol
 SCAN = 24  # points along each parameter
 
 
-def search(misfit: Misfit, rng: np.random.Generator, progress: Callable[[float], None]) -> list[Descent]:
-    """Return the distinct local optima, best first.
+def search(
+    misfit: Misfit, hints: Array, rng: np.random.Generator, progress: Callable[[float], None]
+) -> list[Descent]:
+    """Return the distinct local optima, best first, starting from the `hints` [N, p] among others.
 
     The search goes on while a round finds something new, and while the best fit leaves a large and
     smooth misfit, as it does in a wrong valley of an oscillating response.
     """
-    prior, start = misfit.problem.prior, misfit.problem.start
+    prior = misfit.problem.prior
     count, batch = 64 * int(np.clip(len(prior), 4, 16)), 8 + len(prior)
-    starts = _screen(misfit, count, batch, rng)
-    if start is not None and np.isfinite(start).all():
-        starts = np.vstack([np.clip(start, prior.low, prior.high), starts])
-    runs = begin(misfit, starts)
+    runs = begin(misfit, np.vstack([hints, _screen(misfit, count, batch, rng)]))
+    if not runs:
+        runs = begin(misfit, _screen(misfit, 8 * count, batch, rng))
+    if not runs:
+        raise ModelError(
+            f"The model failed for every one of {misfit.simulations} parameter sets within the ranges. "
+            "Check the ranges, the fixed values and the inputs."
+        )
     descend(misfit, runs, TOLERANCE, runs, lambda share: progress(share / 2))
     for done in range(ROUNDS):
         progress(0.5 + 0.5 * done / ROUNDS)
@@ -73,21 +79,11 @@ def _spread(prior: Prior, shares: Array) -> Array:
 
 
 def _screen(misfit: Misfit, count: int, keep: int, rng: np.random.Generator) -> Array:
-    """Return the best points of a Latin hypercube, looking harder if few of them can be simulated."""
+    """Return the best points of a Latin hypercube."""
     prior = misfit.problem.prior
-    for size in (count, 8 * count):
-        strata = rng.permuted(np.tile(np.arange(size), (len(prior), 1)), axis=1).T
-        theta = _spread(prior, (strata + rng.random(strata.shape)) / size)
-        costs = total_cost(misfit, theta)
-        if np.isfinite(costs).sum() >= 2:
-            break
-    if misfit.failures == misfit.simulations:
-        start = misfit.problem.start
-        if start is None or not np.isfinite(misfit.cost(np.clip(start, prior.low, prior.high)[None])).all():
-            raise ModelError(
-                f"The model failed for every one of {misfit.simulations} parameter sets within the ranges. "
-                "Check the ranges, the fixed values and the inputs."
-            )
+    strata = rng.permuted(np.tile(np.arange(count), (len(prior), 1)), axis=1).T
+    theta = _spread(prior, (strata + rng.random(strata.shape)) / count)
+    costs = total_cost(misfit, theta)
     best = np.argsort(costs, kind="stable")[:keep]
     return theta[best[np.isfinite(costs[best])]]
 
@@ -140,4 +136,4 @@ def _is_poor(misfit: Misfit, best: Descent) -> bool:
         ]
         return np.array([max(shares, default=0.0)])
 
-    return bool(misfit.scores(best.theta[None], smooth_share)[0] > 0.2)
+    return bool(misfit.scores(best.theta[None], smooth_share)[0] > 0.04)

@@ -1,8 +1,14 @@
 """Dividing weighted points into separate modes, and each mode into cells that a Gaussian can cover."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
 from plantfit.arrays import Array
+from plantfit.posterior.prior import Prior
+from plantfit.posterior.shape import Shape
+from plantfit.posterior.warp import POWERS, Warp, straighten
 from plantfit.posterior.weighted import Indices, Mask, effective_size, log_volume, moments, quantile, resample
 
 WINDOWS = (4, 16, 64)  # in points: short ones find small modes, and long ones shallow valleys
@@ -56,29 +62,70 @@ def _valley(values: Array, weights: Array) -> tuple[float, float]:
         density = np.log((total[window:] - total[:-window]) / spans)
         rims = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
         first = int(np.argmax(rims - density))
-        depth = rims[first] - density[first] - (0.4 + 11 / np.sqrt(window))
+        # The shadow of an arc is densest at its ends, so a valley must also lie well below the average.
+        below_average = (
+            np.log(total[-1] / spans[::window].sum()) - density[first] - (0.6 + 5 / np.sqrt(window))
+        )
+        depth = min(rims[first] - density[first] - (0.4 + 11 / np.sqrt(window)), below_average)
         if depth > best[0]:
             best = (depth, middles[first + np.argmax(gaps[first : first + window])])
     return best
 
 
-def find_cells(points: Array, weights: Array, members: Indices, gain: float = 0.05) -> list[Indices]:
-    """Halve a mode for as long as two Gaussians beat one by `gain` in log density per point."""
-    points_in, weights_in = points[members], weights[members]
-    size, p = effective_size(weights_in), points.shape[1]
-    if size < 8 * (p + 2):
-        return [members]
+@dataclass(frozen=True)
+class Cell:
+    """Points of one mode that one shape covers."""
 
-    def volume(part: Mask) -> float:
-        if part.sum() < 2 * (p + 2):
-            return np.inf
-        share = weights_in[part].sum() / weights_in.sum()
-        return float(share * (log_volume(moments(points_in[part], weights_in[part])[1]) - np.log(share)))
+    members: Indices
+    shape: Shape
+    mode: int
 
-    halves = [values <= quantile(values, weights_in, 0.5) for values in points_in.T]
-    volumes = [volume(below) + volume(~below) for below in halves]
-    overfit = p * (p + 3) / size
-    if min(volumes) + overfit + gain > log_volume(moments(points_in, weights_in)[1]):
-        return [members]
-    below = halves[int(np.argmin(volumes))]
-    return [cell for half in (below, ~below) for cell in find_cells(points, weights, members[half], gain)]
+
+def find_cells(
+    prior: Prior,
+    theta: Array,
+    weights: Array,
+    modes: list[Indices],
+    kinds: Sequence[str] = POWERS,
+    gain: float = 0.05,
+) -> tuple[Warp, list[Cell]]:
+    """Choose coordinates, and halve each mode while that earns `gain` in log density per point."""
+    options = []
+    for warp in dict.fromkeys([straighten(prior, theta, weights, modes, kinds), Warp.natural(prior)]):
+        points = warp.forward(theta)
+        trees = [_divide(points, weights, _cell(points, weights, m, k), gain) for k, m in enumerate(modes)]
+        cost = sum(cost for cost, _ in trees) - weights @ warp.log_slopes(theta).sum(axis=1)
+        options.append((cost, warp, [cell for _, cells in trees for cell in cells]))
+        if len(options[0][2]) == len(modes) and not any(cell.shape.bend for cell in options[0][2]):
+            break
+    return min(options, key=lambda option: option[0])[1:]
+
+
+def _cell(points: Array, weights: Array, members: Indices, mode: int) -> Cell:
+    return Cell(members, Shape.of(points[members], weights[members]), mode)
+
+
+def _divide(
+    points: Array, weights: Array, cell: Cell, gain: float, patience: int = 1
+) -> tuple[float, list[Cell]]:
+    """Return the best division of a cell, and its cost: about minus the weighted log density."""
+    members, p = cell.members, points.shape[1]
+    share, size = weights[members].sum(), effective_size(weights[members])
+    whole = share * (cell.shape.log_volume - np.log(share))
+    if size < 14 * (p + 2):
+        return whole, [cell]
+    sides = [values <= quantile(values, weights[members], 0.5) for values in points[members].T]
+    splits = [(members[s], members[~s]) for s in sides if min(s.sum(), (~s).sum()) > 2 * (p + 2)]
+    if not splits:
+        return whole, [cell]
+    best = min(splits, key=lambda pair: sum(log_volume(moments(points[h], weights[h])[1]) for h in pair))
+    halves = [_cell(points, weights, half, cell.mode) for half in best]
+    shares = np.array([weights[half].sum() for half in best])
+    price = share * (gain + p * (p + 3) / size)
+    pays = shares @ ([half.shape.log_volume for half in halves] - np.log(shares)) + price < whole
+    # Halving a ring gains little, and quartering it much.
+    if not (pays or patience):
+        return whole, [cell]
+    trees = [_divide(points, weights, half, gain, int(pays)) for half in halves]
+    divided = price + trees[0][0] + trees[1][0]
+    return (divided, trees[0][1] + trees[1][1]) if divided < whole else (whole, [cell])

@@ -16,6 +16,7 @@ Identifiability = Literal["determined", "one-sided", "tied", "multimodal", "unin
 Verdict = tuple[Identifiability, str]
 
 LEAST_MODE = 0.025  # a lighter mode lies outside the 95 % region
+REACH = 0.065  # of the posterior's span: a bound this near cuts a Gaussian at about two sd
 TIE = 0.4  # the share of its spread that a tied parameter keeps once its partners are known
 
 
@@ -94,10 +95,10 @@ def _reach(distribution: Distribution, marginal: Marginal) -> tuple[bool, bool]:
     if isinstance(distribution, Normal):
         prior_values = distribution.from_unit(np.array([0.015, 0.985]))
         if np.ptp(values) < 0.4 * np.ptp(prior_values):  # a narrow peak far out in a tail is not cut off
-            margin = 0.05 * np.ptp(values)
+            margin = REACH * np.ptp(values)
             return values[0] - distribution.low < margin, distribution.high - values[1] < margin
     low, high = distribution.to_unit(values)
-    return bool(low < 0.05 * (high - low)), bool(1 - high < 0.05 * (high - low))
+    return bool(low < REACH * (high - low)), bool(1 - high < REACH * (high - low))
 
 
 def _separate_values(by_mode: list[Array]) -> list[float]:
@@ -118,8 +119,12 @@ def _partners(points: Array, column: int, suspects: Indices) -> list[int]:
 
     def left(given: list[int]) -> float:
         used = [k + power * p for k in given for power in range(3)]
-        slopes = np.linalg.solve(gram[np.ix_(used, used)] + 1e-10 * np.eye(len(used)), gram[used, column])
-        return float(np.sqrt(max(1 - gram[column, used] @ slopes, 1e-8)))
+        targets = [column, column + p]  # on a ring, the others fix only its square
+        slopes = np.linalg.solve(
+            gram[np.ix_(used, used)] + 1e-10 * np.eye(len(used)), gram[np.ix_(used, targets)]
+        )
+        explained = np.diag(gram[np.ix_(targets, used)] @ slopes) / (np.diag(gram)[targets] + 1e-100)
+        return float(np.sqrt(max(1 - explained.max(), 1e-8)))
 
     partners = [int(k) for k in suspects if k != column]
     if not partners or (least := left(partners)) > TIE:

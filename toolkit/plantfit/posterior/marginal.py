@@ -39,9 +39,9 @@ class Marginal:
         knots = np.concatenate([np.linspace(0, spare, 101), self.levels[self.levels <= spare]])
         low, high = self.quantile(knots + 1e-12), self.quantile(knots + level - 1e-12)
         widths = high - low
-        at_low, at_high = widths[[0, 100]] <= 1.02 * widths.min()
+        at_low, at_high = widths[[0, 100]] <= 1.03 * widths.min()
         best = 50 if at_low and at_high else 0 if at_low else 100 if at_high else int(np.argmin(widths))
-        if widths[best] > 1.02 * widths.min():
+        if widths[best] > 1.03 * widths.min():
             best = int(np.argmin(widths))
         return float(self.values[0] if best == 0 else low[best]), float(
             self.values[-1] if best == 100 else high[best]

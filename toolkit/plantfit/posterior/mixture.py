@@ -10,27 +10,38 @@ import numpy as np
 
 from plantfit.arrays import Array
 from plantfit.posterior.prior import Prior
+from plantfit.posterior.shape import Shape
 from plantfit.posterior.warp import Warp
-from plantfit.posterior.weighted import Indices, log_sum_exp, log_volume, resample, whiten
+from plantfit.posterior.weighted import Indices, log_sum_exp, resample
 
 
 @dataclass(frozen=True)
 class Kernels:
-    """Gaussians that share one covariance, and belong to one mode."""
+    """Gaussians that share one shape, and belong to one mode."""
 
-    centres: Array  # [kernels, p]
+    shape: Shape
+    centres: Array  # [kernels, p], in the shape's standard coordinates
     weights: Array
-    factor: Array  # the covariance's Cholesky factor
+    width: float = 1.0  # each kernel's standard deviation there
     mode: int = 0
+
+    @classmethod
+    def single(cls, centre: Array, factor: Array, weight: float = 1.0) -> "Kernels":
+        return cls(Shape(centre, factor), np.zeros((1, len(centre))), np.array([weight]))
+
+    def place(self, chosen: Indices, rng: np.random.Generator) -> Array:
+        """Draw one point from each chosen kernel."""
+        centres = self.centres[chosen]
+        return self.shape.restore(centres + self.width * rng.standard_normal(centres.shape))
 
     def squared_distances(self, points: Array) -> Array:
         """Return the squared Mahalanobis distances [points, kernels]."""
-        here, there = (whiten(x - self.centres[0], self.factor) for x in (points, self.centres))
+        here, there = self.shape.standardise(points) / self.width, self.centres / self.width
         return np.asarray((here**2).sum(axis=1)[:, None] - 2 * here @ there.T + (there**2).sum(axis=1))
 
     def log_terms(self, points: Array) -> Array:
         """Return each kernel's weighted log density [points, kernels]."""
-        constant = log_volume(self.factor) + 0.5 * len(self.factor) * math.log(math.tau)
+        constant = self.shape.log_volume + points.shape[1] * math.log(self.width * math.sqrt(math.tau))
         return np.asarray(np.log(self.weights) - constant - 0.5 * self.squared_distances(points))
 
 
@@ -60,7 +71,7 @@ class Mixture:
         result = np.full(len(theta), -np.inf)
         for rows, warped in self._blocks(theta):
             terms = np.concatenate([group.log_terms(warped) for group in self.groups], axis=1)
-            result[rows] = log_sum_exp(terms) + self.warp.log_jacobian(theta[rows]) - self._log_mass
+            result[rows] = log_sum_exp(terms) + self.warp.log_slopes(theta[rows]).sum(axis=1) - self._log_mass
         return result
 
     def nearest(self, theta: Array) -> Array:
@@ -72,19 +83,29 @@ class Mixture:
 
     def to_dict(self) -> dict[str, Any]:
         groups = [
-            {key: np.asarray(value).tolist() for key, value in vars(group).items()} for group in self.groups
+            vars(each)
+            | {
+                "shape": each.shape.to_dict(),
+                "centres": each.centres.tolist(),
+                "weights": each.weights.tolist(),
+            }
+            for each in self.groups
         ]
-        return {"powers": list(self.warp.powers), "groups": groups}
+        return {"warp": list(self.warp.kinds), "groups": groups}
 
     @classmethod
     def from_dict(cls, prior: Prior, stored: Mapping[str, Any]) -> "Mixture":
         groups = [
             Kernels(
-                np.array(each["centres"]), np.array(each["weights"]), np.array(each["factor"]), each["mode"]
+                Shape.from_dict(each["shape"]),
+                np.array(each["centres"]),
+                np.array(each["weights"]),
+                each["width"],
+                each["mode"],
             )
             for each in stored["groups"]
         ]
-        return cls(prior, Warp(tuple(stored["powers"])), groups)
+        return cls(prior, Warp(prior, tuple(stored["warp"])), groups)
 
     def _blocks(self, theta: Array) -> Iterator[tuple[Indices, Array]]:
         """Yield the rows inside the bounds, few enough at a time for their distances to fit the cache."""
@@ -96,11 +117,11 @@ class Mixture:
 
     def _unbounded(self, n: int, rng: np.random.Generator) -> tuple[Array, Indices]:
         chosen = resample(np.concatenate([group.weights for group in self.groups]), n, rng)
-        owners = np.repeat(np.arange(len(self.groups)), [len(g.weights) for g in self.groups])[chosen]
-        warped = np.concatenate([group.centres for group in self.groups])[chosen]
-        noise = rng.standard_normal(warped.shape)
+        firsts = np.cumsum([0, *(len(group.weights) for group in self.groups)])
+        owners = np.searchsorted(firsts, chosen, side="right") - 1
+        warped = np.empty((n, len(self.prior)))
         for index, group in enumerate(self.groups):
-            warped[owners == index] += noise[owners == index] @ group.factor.T
+            warped[owners == index] = group.place(chosen[owners == index] - firsts[index], rng)
         return warped, np.array([group.mode for group in self.groups])[owners]
 
     def _inside(self, warped: Array) -> Array:

@@ -83,8 +83,8 @@ class Posterior:
         if not (np.isfinite(centre).all() and np.isfinite(spread).all() and (np.diag(spread) >= 0).all()):
             raise InputError("The mean and the covariance must be finite, and no variance negative.")
         centre = np.clip(centre, prior.low, prior.high)
-        kernel = Kernels(centre[None], np.ones(1), _factor(spread, centre, prior.high - prior.low))
-        joint = Mixture(prior, Warp((1,) * len(prior)), [kernel])
+        kernel = Kernels.single(centre, _factor(spread, centre, prior.high - prior.low))
+        joint = Mixture(prior, Warp(prior, ("plain",) * len(prior)), [kernel])
         return cls(prior, joint, marginalise(joint), [_mode(prior.names, 1.0, centre)])
 
     @classmethod

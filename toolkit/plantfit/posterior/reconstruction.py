@@ -11,7 +11,8 @@ from plantfit.posterior.clusters import find_cells
 from plantfit.posterior.marginal import Marginal, smoothed
 from plantfit.posterior.mixture import Kernels, Mixture
 from plantfit.posterior.prior import Prior
-from plantfit.posterior.warp import Warp, straighten
+from plantfit.posterior.shape import Shape
+from plantfit.posterior.warp import Warp
 from plantfit.posterior.weighted import (
     Indices,
     effective_size,
@@ -43,12 +44,12 @@ def reconstruct(
     warp = Warp.natural(prior)
     points = warp.forward(theta)
     if bandwidth == "gaussian":
-        groups = [_kernels(points, weights, 1.0)]
+        groups = [Kernels.single(*moments(points, weights))]
     elif bandwidth == "em":
         groups = [replace(g, mode=k) for k, m in enumerate(modes) for g in _em(points[m], weights[m])]
     else:
         groups = [replace(_diagonal(points[m], weights[m], bandwidth), mode=k) for k, m in enumerate(modes)]
-        groups = [_compact(_keep_weight(prior, warp, group), 1.0 / len(groups)) for group in groups]
+        groups = [_finished(warp, group) for group in groups]
     mixture = Mixture(prior, warp, groups)
     return mixture, marginalise(mixture)
 
@@ -64,7 +65,7 @@ def marginalise(mixture: Mixture) -> list[Marginal]:
 
 def _matched(mixture: Mixture, theta: Array) -> Array:
     """Give the draws of a single Gaussian its exact moments, unless the bounds cut it."""
-    centre, factor = mixture.groups[0].centres[0], mixture.groups[0].factor
+    centre, factor = mixture.groups[0].shape.centre, mixture.groups[0].shape.factor
     if (np.minimum(centre - mixture.low, mixture.high - centre) < 4 * np.linalg.norm(factor, axis=1)).any():
         return theta
     deviations = mixture.warp.forward(theta[: DRAWS // 2]) - centre
@@ -82,50 +83,45 @@ def _adaptive(
     prior: Prior, theta: Array, weights: Array, modes: list[Indices]
 ) -> tuple[Mixture, list[Marginal]]:
     """Give each cell kernels of its own shape. Marginals need less smoothing, so come from the particles."""
-    warp = straighten(prior, theta, weights, modes)
+    warp, cells = find_cells(prior, theta, weights, modes)
     points = warp.forward(theta)
-    cells = [(k, cell) for k, members in enumerate(modes) for cell in find_cells(points, weights, members)]
-    groups = []
-    for mode, cell in cells:
-        kernels = _kernels(points[cell], weights[cell], _likeliest_ratio(points[cell], weights[cell]))
-        groups.append(
-            _compact(_keep_weight(prior, warp, replace(kernels, mode=mode)), len(cell) / len(theta))
+    groups = [
+        _finished(
+            warp, replace(_kernels(cell.shape, points[cell.members], weights[cell.members]), mode=cell.mode)
         )
+        for cell in cells
+    ]
     return Mixture(prior, warp, groups), _marginals(prior, theta, weights, modes)
 
 
-def _kernels(points: Array, weights: Array, ratio: float) -> Kernels:
-    """Return kernels of `ratio` times the points' spread, drawn together so that the covariance is kept."""
-    mean, factor = moments(points, weights)
-    if len(points) <= 2 * points.shape[1]:
-        factor = triangular(np.vstack([factor.T, np.diag(np.linalg.norm(factor, axis=1)) / len(points)]))
-    if ratio == 1:
-        return Kernels(mean[None], weights.sum(keepdims=True), factor)
-    return Kernels(mean + np.sqrt(1 - ratio**2) * (points - mean), weights, ratio * factor)
+def _kernels(shape: Shape, points: Array, weights: Array) -> Kernels:
+    """Put a kernel near each point: the widest that predict left-out points about as well as any.
 
-
-def _likeliest_ratio(points: Array, weights: Array) -> float:
-    """Return the widest kernels that predict left-out points about as well as any."""
+    The kernels are drawn together as they widen, so that the mixture keeps the points' covariance.
+    """
     size, p = effective_size(weights), points.shape[1]
     if size < 10 * p:
-        return 1.0
-    # With narrower kernels, a draw's own kernel would dominate its density, and regions would be too small.
-    ratios = np.linspace(1, min((4 / size) ** (1 / (p + 3)), 0.9), 5)
-    held_out = np.unique(resample(weights, 300, np.random.default_rng(0)))
-    rest = np.delete(np.arange(len(points)), held_out[:: 1 + 2 * len(held_out) // len(points) * 2])
-    tested = np.setdiff1d(held_out, rest)
-    rest = rest[:: 1 + len(rest) // MOST_KERNELS]
-    scores = np.array(
-        [
-            log_sum_exp(_kernels(points[rest], weights[rest], r).log_terms(points[tested])).mean()
-            for r in ratios
-        ]
-    )
-    return float(ratios[np.argmax(scores > scores.max() - 0.01)])
+        factor = triangular(np.vstack([shape.factor.T, np.diag(np.linalg.norm(shape.factor, axis=1)) / size]))
+        return Kernels.single(shape.centre, shape.factor if size > 2 * p else factor, weights.sum())
+    standard = shape.standardise(points)
+
+    def kernels(width: float, members: Indices) -> Kernels:
+        if width == 1:
+            return Kernels(shape, np.zeros((1, p)), weights[members].sum(keepdims=True))
+        return Kernels(shape, np.sqrt(1 - width**2) * standard[members], weights[members], width)
+
+    order = np.random.default_rng(0).permutation(len(points))
+    tested, rest = np.split(order, [min(400, len(points) // 3)])
+    # With narrower kernels, a draw's own would dominate its density, and regions would be too small.
+    widths = np.linspace(1, min((4 / size) ** (1 / (p + 3)), 0.9), 4).tolist()
+    fits = [log_sum_exp(kernels(width, rest[:MOST_KERNELS]).log_terms(points[tested])) for width in widths]
+    scores = np.average(fits, axis=1, weights=weights[tested])
+    return kernels(widths[np.argmax(scores > scores.max() - 0.01)], order)
 
 
 def _diagonal(points: Array, weights: Array, rule: str) -> Kernels:
-    return Kernels(points, weights, np.diag([RULES[rule](values, weights) for values in points.T]))
+    shape = Shape(points.mean(axis=0), np.diag([RULES[rule](values, weights) for values in points.T]))
+    return Kernels(shape, shape.standardise(points), weights)
 
 
 def _em(points: Array, weights: Array) -> list[Kernels]:
@@ -134,7 +130,7 @@ def _em(points: Array, weights: Array) -> list[Kernels]:
 
     size, p = round(effective_size(weights)), points.shape[1]
     if size < 10 * p:
-        return [_kernels(points, weights, 1.0)]
+        return [Kernels.single(*moments(points, weights), weights.sum())]
     mean, factor = moments(points, weights)
     draws = whiten(points[resample(weights, size, np.random.default_rng(0))] - mean, factor)
     counts = range(1, min(8, size // (10 * p)) + 1)
@@ -142,32 +138,19 @@ def _em(points: Array, weights: Array) -> list[Kernels]:
         (GaussianMixture(k, random_state=0).fit(draws) for k in counts), key=lambda fit: fit.bic(draws)
     )
     return [
-        Kernels(
-            (mean + factor @ centre)[None], share * weights.sum(keepdims=True), factor @ np.linalg.cholesky(c)
-        )
+        Kernels.single(mean + factor @ centre, factor @ np.linalg.cholesky(c), share * weights.sum())
         for share, centre, c in zip(best.weights_, best.means_, best.covariances_, strict=True)
     ]
 
 
-def _keep_weight(prior: Prior, warp: Warp, kernels: Kernels) -> Kernels:
-    """Make up for what the bounds cut from each kernel, so that its weight stays where its particle is."""
-    count = max(32, 8192 // len(kernels.weights))
-    noise = np.random.default_rng(0).standard_normal((count, len(prior))) @ kernels.factor.T
-    draws = kernels.centres[:, None] + np.vstack([noise, -noise])
-    inside = ((draws >= warp.forward(prior.low)) & (draws <= warp.forward(prior.high))).all(axis=2)
-    return replace(kernels, weights=kernels.weights / np.maximum(inside.mean(axis=1), 1 / count))
-
-
-def _compact(kernels: Kernels, share: float) -> Kernels:
-    """Keep no more kernels and digits than matter, so that a stored posterior is small."""
-    centres, weights = kernels.centres, kernels.weights
-    if len(weights) == 1:
-        return kernels
-    if len(weights) > (most := max(int(share * MOST_KERNELS), 50)):
-        kept, copies = np.unique(resample(weights, most, np.random.default_rng(0)), return_counts=True)
+def _finished(warp: Warp, kernels: Kernels) -> Kernels:
+    """Keep no more kernels and digits than matter, and make up for what the bounds cut from each."""
+    centres, weights, rng = kernels.centres, kernels.weights, np.random.default_rng(0)
+    if len(weights) > (most := max(int(weights.sum() * MOST_KERNELS), 50)):
+        kept, copies = np.unique(resample(weights, most, rng), return_counts=True)
         centres, weights = centres[kept], copies * (weights.sum() / most)
-    # What a parameter may move, the others held still, is far less than its kernel's width on a ridge.
-    leeway = 1 / np.linalg.norm(whiten(np.eye(centres.shape[1]), kernels.factor), axis=1)
-    decimals = np.ceil(2.5 - np.log10(leeway)).astype(int)
-    rounded = np.column_stack([np.round(column, d) for column, d in zip(centres.T, decimals, strict=True)])
-    return replace(kernels, centres=rounded, weights=np.array([float(f"{w:.4g}") for w in weights]))
+    kernels, count = replace(kernels, centres=centres.round(3)), max(48, 8192 // len(weights))
+    draws = kernels.place(np.repeat(np.arange(len(weights)), count), rng)
+    inside = ((draws >= warp.forward(warp.prior.low)) & (draws <= warp.forward(warp.prior.high))).all(axis=1)
+    weights = weights / np.maximum(inside.reshape(-1, count).mean(axis=1), 1 / count)
+    return replace(kernels, weights=np.array([float(f"{weight:.4g}") for weight in weights]))

@@ -1,75 +1,111 @@
-"""Coordinates in which curved ridges are straight.
+"""Coordinates in which a posterior is nearly Gaussian.
 
 Data often fix only a product, a ratio or a sum of reciprocals. Such a ridge is a plane once each
-parameter is replaced by itself, its logarithm or its reciprocal, and a Gaussian can then follow it.
+parameter is replaced by itself, its logarithm or its reciprocal. A parameter that fills its range
+becomes bell-shaped as the logit of its place in that range.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.posterior.prior import LogUniform, Prior
-from plantfit.posterior.weighted import Indices, effective_size, log_volume, moments
+from plantfit.posterior.prior import Distribution, LogUniform, Normal, Prior
+from plantfit.posterior.weighted import Indices, effective_size, log_volume, moments, triangular
 
-POWERS = (1, 0, -1)
+POWERS = ("plain", "log", "reciprocal")
 
 
 @dataclass(frozen=True)
 class Warp:
-    """Maps each parameter to θ, log θ or −1/θ, for a power of 1, 0 or −1."""
+    """Maps each parameter by one of the `POWERS`, or to its "logit"."""
 
-    powers: tuple[int, ...]
+    prior: Prior
+    kinds: tuple[str, ...]
 
     @classmethod
     def natural(cls, prior: Prior) -> "Warp":
         """Return the coordinates in which the prior is flat or normal."""
-        return cls(tuple(int(not isinstance(each, LogUniform)) for each in prior.distributions.values()))
+        logarithmic = (isinstance(each, LogUniform) for each in prior.distributions.values())
+        return cls(prior, tuple("log" if each else "plain" for each in logarithmic))
 
     def forward(self, theta: Array) -> Array:
-        powers, warped = np.array(self.powers), np.array(theta, dtype=float)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            warped[..., powers == 0] = np.log(warped[..., powers == 0])
-            warped[..., powers == -1] = -1 / warped[..., powers == -1]
-        return warped
+        return self._each(_forward, theta)
 
     def backward(self, warped: Array) -> Array:
-        powers, theta = np.array(self.powers), np.array(warped, dtype=float)
-        with np.errstate(divide="ignore", over="ignore"):
-            theta[..., powers == 0] = np.exp(theta[..., powers == 0])
-            theta[..., powers == -1] = -1 / theta[..., powers == -1]
-        return theta
+        return self._each(_backward, warped)
 
-    def log_jacobian(self, theta: Array) -> Array:
-        """Return what a log density gains on the way from the warped coordinates back to θ."""
-        powers = np.array(self.powers)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.asarray(np.log(theta[..., powers != 1]) @ (powers[powers != 1] - 1.0))
+    def log_slopes(self, theta: Array) -> Array:
+        """Return the log of each coordinate's derivative. Their sum carries a log density back to θ."""
+        return self._each(_log_slope, theta)
+
+    def _each(self, function: Callable[[str, Distribution, Array], Array], points: Array) -> Array:
+        columns = zip(self.kinds, self.prior.distributions.values(), points.T, strict=True)
+        with np.errstate(all="ignore"):
+            return np.array([function(*column) for column in columns]).T
 
 
-def straighten(prior: Prior, theta: Array, weights: Array, groups: list[Indices]) -> Warp:
-    """Return the coordinates in which one Gaussian for each group fits the points best."""
-    free = (prior.low >= 0) & (theta > 0).all(axis=0)
-    natural = Warp.natural(prior)
+def _forward(kind: str, distribution: Distribution, values: Array) -> Array:
+    if kind == "logit":
+        shares = distribution.to_unit(values)
+        return np.log(shares / (1 - shares))
+    return values if kind == "plain" else np.log(values) if kind == "log" else -1 / values
+
+
+def _backward(kind: str, distribution: Distribution, warped: Array) -> Array:
+    if kind == "logit":
+        return distribution.from_unit(1 / (1 + np.exp(-warped)))
+    return warped if kind == "plain" else np.exp(warped) if kind == "log" else -1 / warped
+
+
+def _log_slope(kind: str, distribution: Distribution, values: Array) -> Array:
+    if kind == "logit":
+        shares = distribution.to_unit(values)
+        return distribution.log_density(values) - np.log(shares * (1 - shares))
+    return np.zeros_like(values) if kind == "plain" else -POWERS.index(kind) * np.log(values)
+
+
+def straighten(
+    prior: Prior, theta: Array, weights: Array, groups: list[Indices], kinds: Sequence[str] = POWERS
+) -> Warp:
+    """Return the coordinates, of these kinds, in which one Gaussian for each group fits the points best."""
+    p, natural = len(prior), np.array([kinds.index(kind) for kind in Warp.natural(prior).kinds])
+    warps = [Warp(prior, (kind,) * p) for kind in kinds]
+    columns = np.hstack([warp.forward(theta) for warp in warps])
+    allowed = np.isfinite(columns).all(axis=0).reshape(-1, p) & [_suits(kind, prior) for kind in kinds]
+    columns[:, ~allowed.ravel()] = 0
+    gains = np.array(
+        [weights @ np.where(ok, w.log_slopes(theta), 0) for w, ok in zip(warps, allowed, strict=True)]
+    )
     # A change must earn more than chance would give it, or flat directions would be bent at random.
-    price = 0.01 + 2 / effective_size(weights)
-    columns = np.stack([Warp(tuple(np.where(free, power, 1))).forward(theta) for power in POWERS])
-    mean_log = weights @ np.log(np.where(free, theta, 1.0))
+    gains[natural, np.arange(p)] += 0.01 + 2 / effective_size(weights)
+    # One factor of all the columns holds the covariance of any choice among them.
+    factors = [(weights[group].sum(), moments(columns[group], weights[group])[1]) for group in groups]
 
-    def cost(powers: Indices) -> float:
-        warped = columns[1 - powers, :, np.arange(len(prior))].T
-        volume = sum(weights[g].sum() * log_volume(moments(warped[g], weights[g])[1]) for g in groups)
-        return float(volume - mean_log @ (powers - 1) + price * np.sum(powers != natural.powers))
+    def cost(choice: Indices) -> float:
+        rows = choice * p + np.arange(p)
+        volume = sum(share * log_volume(triangular(factor[rows].T)) for share, factor in factors)
+        return float(volume - gains.ravel()[rows].sum())
 
-    best = min([np.array(natural.powers), *(np.where(free, power, 1) for power in POWERS)], key=cost)
+    best = min([natural, *(np.where(ok, kind, natural) for kind, ok in enumerate(allowed))], key=cost)
+    # A product or a sum is straightened only when two parameters change together.
+    singles = [(kind, [column]) for kind, column in np.argwhere(allowed)]
+    pairs = [(kind, [a, b]) for kind, (a,) in singles for b in range(a) if allowed[kind, b] and p <= 8]
     lowest = cost(best)
     for _ in range(3):
         before = lowest
-        for column in np.flatnonzero(free):
-            for power in sorted(set(POWERS) - {best[column]}):
-                trial = np.where(np.arange(len(prior)) == column, power, best)
-                if (value := cost(trial)) < lowest:
-                    best, lowest = trial, value
+        for kind, changed in singles + pairs:
+            trial = best.copy()
+            trial[changed] = kind
+            if (best[changed] != kind).all() and (value := cost(trial)) < lowest:
+                best, lowest = trial, value
         if lowest > before - 0.1:
             break
-    return Warp(tuple(best.tolist()))
+    return Warp(prior, tuple(kinds[kind] for kind in best))
+
+
+def _suits(kind: str, prior: Prior) -> list[bool]:
+    if kind == "logit":
+        return [not isinstance(each, Normal) for each in prior.distributions.values()]
+    return [kind == "plain" or low >= 0 for low in prior.low]

@@ -1,0 +1,121 @@
+"""The shape of a cloud of points: a map that turns it into a standard Gaussian."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from plantfit.arrays import Array
+from plantfit.posterior.weighted import Indices, effective_size, log_volume, moments, whiten
+
+MOST_LOOSE = 5
+
+
+@dataclass(frozen=True)
+class Bend:
+    """Follows a curved ridge: the coordinates across it are polynomials in the `loose` ones along it."""
+
+    loose: int
+    degree: int
+    coefficients: Array  # [monomials, p − loose]
+    factor: Array  # the Cholesky factor of what the polynomials leave
+
+    def crest(self, points: Array) -> Array:
+        return _monomials(points[:, : self.loose], self.degree) @ self.coefficients
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A Gaussian with the covariance `factor @ factor.T`, perhaps bent."""
+
+    centre: Array
+    factor: Array
+    bend: Bend | None = None
+
+    @classmethod
+    def of(cls, points: Array, weights: Array) -> "Shape":
+        """Fit the points, with a bend where that clearly pays."""
+        centre, factor = moments(points, weights)
+        scale = np.linalg.norm(factor, axis=1)[:, None]
+        axes, lengths, _ = np.linalg.svd(factor / scale)
+        straight = cls(centre, scale * axes * lengths)
+        if lengths[-1] > 0.5:
+            return straight
+        return cls(centre, straight.factor, _best_bend(straight.standardise(points), weights / weights.sum()))
+
+    @cached_property
+    def log_volume(self) -> float:
+        """The log of the volume that a unit cube of standard coordinates takes up."""
+        return float(np.linalg.slogdet(self.factor)[1]) + (log_volume(self.bend.factor) if self.bend else 0)
+
+    def standardise(self, points: Array) -> Array:
+        standard = whiten(points - self.centre, self.factor)
+        if bend := self.bend:
+            standard[:, bend.loose :] = whiten(standard[:, bend.loose :] - bend.crest(standard), bend.factor)
+        return standard
+
+    def restore(self, standard: Array) -> Array:
+        if bend := self.bend:
+            across = standard[:, bend.loose :] @ bend.factor.T + bend.crest(standard)
+            standard = np.hstack([standard[:, : bend.loose], across])
+        return np.asarray(self.centre + standard @ self.factor.T)
+
+    def to_dict(self) -> dict[str, Any]:
+        bend = self.bend and {key: np.asarray(value).tolist() for key, value in vars(self.bend).items()}
+        return {"centre": self.centre.tolist(), "factor": self.factor.tolist(), "bend": bend}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Shape":
+        if bend := stored["bend"]:
+            bend = Bend(
+                bend["loose"], bend["degree"], np.array(bend["coefficients"]), np.array(bend["factor"])
+            )
+        return cls(np.array(stored["centre"]), np.array(stored["factor"]), bend)
+
+
+def _best_bend(standard: Array, shares: Array) -> Bend | None:
+    """Return the bend that shrinks the volume most, after a price for each coefficient."""
+    size, p = effective_size(shares), standard.shape[1]
+    most = min(p - 1, MOST_LOOSE)
+    table = np.hstack([_monomials(standard[:, :most], 3), standard])
+    gram = table.T @ (table * shares[:, None])
+    best, lowest = None, -0.05
+    for loose in range(1, most + 1):
+        for degree in (2, 3):
+            powers = _powers(most, 3)
+            used = np.flatnonzero((powers.max(axis=1) <= loose) & ((powers > 0).sum(axis=1) <= degree))
+            if size < 6 * len(used):
+                continue
+            across = np.arange(len(gram) - p + loose, len(gram))
+            both = np.concatenate([used, across])
+            pivots = np.diag(
+                np.linalg.cholesky(gram[np.ix_(both, both)] + 1e-11 * np.diag(np.diag(gram)[both] + 1))
+            )
+            cost = np.log(pivots[len(used) :]).sum() + 2 * len(used) * len(across) / (size - 2 * len(used))
+            if cost < lowest:
+                best, lowest = (loose, degree), cost
+    if best is None:
+        return None
+    terms, rest, roots = (
+        _monomials(standard[:, : best[0]], best[1]),
+        standard[:, best[0] :],
+        np.sqrt(shares)[:, None],
+    )
+    coefficients = np.linalg.lstsq(terms * roots, rest * roots)[0]
+    # New points stray further from a fitted curve than those that it was fitted to.
+    spread = moments(rest - terms @ coefficients, shares)[1] * (1 + 2 * len(coefficients) / size)
+    return Bend(*best, coefficients, spread)
+
+
+@cache
+def _powers(count: int, degree: int) -> Indices:
+    """Return the factors of each monomial, where 0 stands for one and k for coordinate k − 1."""
+    return np.array(list(combinations_with_replacement(range(count + 1), degree)))
+
+
+def _monomials(points: Array, degree: int) -> Array:
+    padded = np.vstack([np.ones(len(points)), points.T])
+    return np.asarray(padded[_powers(points.shape[1], degree).T].prod(axis=0).T)
