@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from filterpy.kalman import IMMEstimator, KalmanFilter, MerweScaledSigmaPoints, UnscentedKalmanFilter
 from numpy.testing import assert_allclose
+from scipy.linalg import expm
 
 from plantfit.errors import ModelError
 from plantfit.estimate.kalman.bank import Bank, Gaussian, Noise, Unknowns
@@ -63,8 +64,8 @@ def pendulum_record(move=swing):
     rng, u, x, y = np.random.default_rng(1), np.sin(TIME), np.zeros((1, 2)), []
     for k in range(len(TIME)):
         x = swing(x, np.array([[2.0]]), np.array([[0], [u[k]]]), DT)
-        y.append(np.sin(x[0, 0]) + 0.05 * rng.standard_normal())
-    plant = FunctionStepper("ab", move, lambda x, _: np.sin(x[:, :1]))
+        y.append(x[0, 0] + 0.05 * rng.standard_normal())
+    plant = FunctionStepper("ab", move, lambda x, _: x[:, :1])
     return tracking(plant, TIME, {"u": u}, {"y": np.array(y)})
 
 
@@ -76,7 +77,7 @@ def test_on_a_nonlinear_plant_it_is_filterpys_ukf():
         return np.append(z[0], swing(z[None, 1:], z[None, :1], np.array([u, u]), dt))
 
     points = MerweScaledSigmaPoints(3, alpha=1, beta=2, kappa=0)
-    other = UnscentedKalmanFilter(3, 1, DT, lambda z: np.sin(z[1:2]), move, points)
+    other = UnscentedKalmanFilter(3, 1, DT, lambda z: z[1:2], move, points)
     other.x, other.P = np.array([1.5, 0, 0]), np.diag([0.25, 0.04, 0.04])
     other.Q, other.R = np.zeros((3, 3)), np.array([[0.05**2]])
     for k in range(1, len(TIME)):
@@ -95,8 +96,6 @@ def test_with_a_switching_rate_it_is_filterpys_imm():
     none = Gaussian(NONE, np.zeros((0, 0)))
     unknowns = Unknowns(none, NONE, NONE, NONE, np.array(poles)[:, None], np.log([1 / 3] * 3), rate)
     _, trace = filtered(tracking(plant, TIME, {}, {"y": y}), unknowns, noise([0.4], [2.0], [1.0]))
-
-    from scipy.linalg import expm
 
     filters = [KalmanFilter(1, 1) for _ in poles]
     for each, pole in zip(filters, poles, strict=True):

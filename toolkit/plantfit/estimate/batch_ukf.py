@@ -52,7 +52,7 @@ def _conclude(simulate: Simulator, path: Path, rivals: Sequence[Iterate]) -> Est
     jacobian = slopes(simulate, best._replace(covariance=NARROW * identity)).T
     noise = fit_noise(series, -best.residuals, jacobian, prior_sd=np.full(len(prior), CUBE_VARIANCE**0.5))
     precision = noise.information(jacobian) + identity / CUBE_VARIANCE
-    covariance = _in_model_units(prior, best.mean, np.linalg.inv(precision))
+    covariance = _in_model_units(prior, best.mean, np.asarray(np.linalg.inv(precision), float))
     posterior = Posterior.from_gaussian(prior, prior.from_unit(best.mean), covariance)
 
     warnings = [*_rivals(prior, best, rivals, precision)]

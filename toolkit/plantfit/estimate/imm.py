@@ -15,7 +15,7 @@ from plantfit.posterior import Posterior
 
 if TYPE_CHECKING:
     from plantfit.estimate.kalman.bank import Unknowns
-    from plantfit.estimate.kalman.sweep import State, Treatment
+    from plantfit.estimate.kalman.sweep import Leg, State, Treatment
 
 MOST_CANDIDATES = 256
 
@@ -52,14 +52,25 @@ def imm(
     series = [{"label": label, "values": probabilities[:, k].tolist()} for k, label in enumerate(labels)]
     final = legs[-1].bank.belief.log_probability
     failed = [label for label, weight in zip(labels, final, strict=True) if weight == -np.inf]
+    warnings = [f"The model failed with {label}, which so has no weight." for label in failed]
+    if any(_is_misfit(leg, options) for leg in legs):
+        warnings.append(
+            "None of the candidates explains the record down to white sensor noise, so the weights say "
+            "only which is nearest. The true value may differ or change, or the model may lack something."
+        )
     return Estimate(
         posterior=Posterior.from_candidates(list(candidates), table, np.exp(final)),
         simulations=int(plan["plan.simulations"]) + legs[0].bank.members,
         failures=len(failed) * legs[0].bank.members // len(table),
-        warnings=[f"The model failed with {label}, which so has no weight." for label in failed]
-        + findings.warnings(legs),
+        warnings=warnings + findings.warnings(legs),
         details={"probabilities": {"time": time, "candidates": series}} | findings.details(legs),
     )
+
+
+def _is_misfit(leg: "Leg", options: Options) -> bool:
+    noise = leg.treatment.noise
+    needed_process_noise = options.process_noise is None and noise.process.any()
+    return bool(needed_process_noise or (noise.persistence > 2).any() or len(leg.history.alarms) > 2)
 
 
 def _combinations(candidates: Mapping[str, Sequence[float]]) -> Array:

@@ -66,7 +66,7 @@ class Simulator:
         return np.where(self._given > 0, self._given, own).repeat(self.sizes)
 
     def excess(self, residuals: Array) -> float:
-        """Return how many samples count as one. A smooth misfit counts for little, so early steps are short."""
+        """Return how many samples count as one. A smooth misfit counts little, so early steps are short."""
         scaled = residuals / np.sqrt(self.variances(residuals))
         roughness = np.sum(np.diff(scaled) ** 2) / max(scaled @ scaled, 1e-300)
         lasting = np.clip(4 / max(roughness, 1e-300) - 1, 1, max(len(scaled) / 20, 1))

@@ -218,44 +218,51 @@ def _hand_out(points: Array, rules: Rules, x: Array, theta: Array) -> None:
 
 @compiled
 def _take_back(x: Array, y: Array, points: Array) -> int:
-    """Read the stepped sigma points; one that failed follows the central one. Return how many failed."""
+    """Read the stepped sigma points, and return how many failed: all of them, if the central one did.
+
+    Another one that failed becomes the mirror image of its opposite, or else follows the central one.
+    """
     states, outputs = x.shape[1], y.shape[1]
-    n, failed = points.shape[1] - 2 * outputs, 0
+    n, failed = len(points) // 2, 0
     for s in range(len(points)):
-        total = 0.0
-        for i in range(states):
-            points[s, n - states + i] = x[s, i]
-            total += abs(x[s, i])
-        for i in range(outputs):
-            points[s, n + outputs + i] = y[s, i] + points[s, n + i]
-            total += abs(y[s, i])
-        if not total < 1e100:
+        source, mirrored = s, False
+        if not _has_run(x, y, s):
             if s == 0:
                 return len(points)
-            failed += 1
-            for i in range(n - states, points.shape[1]):
-                points[s, i] = points[0, i]
+            opposite = s + n if s <= n else s - n
+            failed, source, mirrored = failed + 1, opposite if _has_run(x, y, opposite) else 0, True
+        for i in range(states):
+            points[s, n - states + i] = 2 * x[0, i] - x[source, i] if mirrored else x[s, i]
+        for i in range(outputs):
+            points[s, n + outputs + i] = points[s, n + i] + (
+                2 * y[0, i] - y[source, i] if mirrored else y[s, i]
+            )
     return failed
 
 
 @compiled
+def _has_run(x: Array, y: Array, member: int) -> bool:
+    total = 0.0
+    for i in range(x.shape[1]):
+        total += abs(x[member, i])
+    for i in range(y.shape[1]):
+        total += abs(y[member, i])
+    return total < 1e100
+
+
+@compiled
 def _weigh(
-    belief: Belief,
-    mean: Array,
-    joint: Array,
-    index: int,
-    measured: float,
-    noise: float,
-    gate: float,
-    cross: Array,
+    belief: Belief, rules: Rules, mean: Array, joint: Array, output: int, measured: float, cross: Array
 ) -> tuple[float, float]:
     """Correct each filter unless it pauses, and return the leader's innovation and the log-likelihood."""
+    index, noise, gate = belief.mean.shape[1] + output, rules.variance[output], rules.gate
     leader, innovation = belief.log_probability.argmax(), 0.0
     for k in range(len(mean)):
         variance = max(joint[k, index, index], 0.0) + noise
         normalised = (measured - mean[k, index]) / np.sqrt(variance)
         # Beyond the gate all surprises cost the same, so that an outlier favours nobody.
-        belief.log_probability[k] -= (min(normalised**2, gate**2) + np.log(2 * np.pi * variance)) / 2
+        surprise = min(normalised**2, gate**2) + np.log(2 * np.pi * variance)
+        belief.log_probability[k] -= surprise / 2 / rules.persistence[output]
         if abs(normalised) <= gate:
             _condition(mean[k], joint[k], index, measured, noise, cross)
         if k == leader:
@@ -336,7 +343,7 @@ def advance(
                 belief.heard[0], gap_ends = time[row], in_gap
             if np.isfinite(measured[row, j]) and not in_gap:
                 trace.innovation[row, j], trace.log_likelihood[row, j] = _weigh(
-                    belief, mean, joint, size + j, measured[row, j], rules.variance[j], rules.gate, cross
+                    belief, rules, mean, joint, j, measured[row, j], cross
                 )
                 if _is_biased(belief.cusum[j], trace.innovation[row, j], rules.persistence[j]):
                     trace.alarm[row, j] = 1.0

@@ -24,8 +24,15 @@ class Level(NamedTuple):
 def biases(leg: Leg) -> Iterator[dict[str, Any]]:
     """Yield each lasting offset that is large enough to matter."""
     for output, name in enumerate(leg.record.output_names):
-        for level in [] if _is_adrift(leg, output) else _levels(leg, output):
-            if abs(level.size) > leg.treatment.noise.material[output]:
+        noise = leg.treatment.noise
+        levels, least = [] if _is_adrift(leg, output) else _levels(leg, output), noise.material[output]
+        # The model is initialised from noisy samples, so a small offset from the start is no bias.
+        sound = [
+            0.0,
+            *(level.size for level in levels[:1] if abs(level.size) < 5 * least + 2 * noise.sigma[output]),
+        ]
+        for level in levels:
+            if min(abs(level.size - size) for size in sound) > least:
                 yield {"signal": name, **level._asdict()}
 
 

@@ -11,7 +11,7 @@ from plantfit.estimate.diagnosis import parameter_warnings
 from plantfit.estimate.kalman import findings
 from plantfit.estimate.kalman.bank import Gaussian, Unknowns
 from plantfit.estimate.kalman.options import Options
-from plantfit.estimate.kalman.pilot import Misfit, Pilot, find_start, prior_moments, widened
+from plantfit.estimate.kalman.pilot import WIDENING, Misfit, Pilot, find_start, prior_moments, widened
 from plantfit.estimate.kalman.prefilter import Cleaning
 from plantfit.estimate.kalman.stretch import take_stretch, with_cleaning
 from plantfit.estimate.kalman.sweep import Leg, State, Treatment, cleanings, nested, part, sweep
@@ -111,11 +111,15 @@ def settle(
 
 def _next_plan(plan: Plan, legs: Sequence[Leg], prior: Prior) -> Plan | None:
     """Return the plan for another pass, if this one began too far from where it ended to be trusted."""
-    moments, (mean, covariance) = prior_moments(prior), legs[-1].bank.parameters
-    information = (_inverse(covariance) - _inverse(plan.start.covariance)) / _overconfidence(legs)
-    again = widened(mean, information, moments)
-    before, after = np.diag(plan.start.covariance), np.diag(again.covariance)
-    if ((mean - plan.start.mean) ** 2 <= 4 * after).all() and (before <= 100 * after).all():
+    moments, start, (mean, covariance) = prior_moments(prior), plan.start, legs[-1].bank.parameters
+    excess = _overconfidence(legs)
+    spread = widened(mean, (_inverse(covariance) - _inverse(start.covariance)) / excess, moments).covariance
+    # The next start holds the whole prior, but only a small part of what the data said.
+    of_data = _inverse(start.covariance) @ (mean - start.mean) / (excess * WIDENING)
+    of_prior = _inverse(moments.covariance) @ (moments.mean - mean)
+    again = Gaussian(np.clip(mean + spread @ (of_data + of_prior), prior.low, prior.high), spread)
+    before, after = np.diag(start.covariance), np.diag(spread)
+    if ((again.mean - start.mean) ** 2 <= after).all() and (before <= 100 * after).all():
         return None
     return replace(plan, start=again, simulations=_simulations(plan, legs), passes=plan.passes + 1)
 

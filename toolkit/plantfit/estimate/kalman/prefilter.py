@@ -80,7 +80,11 @@ def white_noise(values: Array) -> float:
         robust_sd(values[2 * lag :] - 2 * values[lag:-lag] + values[: -2 * lag]) ** 2 for lag in (1, 2)
     )
     white = min(2 * near - far, near)
-    return float(np.sqrt(white / 6)) if white > near * (0.1 + 8 / np.sqrt(len(values))) / 2 else 0.0
+    return (
+        float(np.sqrt(white / 6))
+        if white > 1e-20 * np.mean(values**2) + near * (0.1 + 8 / np.sqrt(len(values))) / 2
+        else 0.0
+    )
 
 
 def robust_sd(values: Array) -> float:
@@ -105,7 +109,10 @@ def spike_limit(values: Array) -> float:
 
 
 def _best_window(values: Array, noise: float) -> float:
-    """Return the window with the least error, by Stein's unbiased estimate of it."""
+    """Return a little less than the window with the least error, by Stein's unbiased estimate of it.
+
+    The least error flattens peaks, and the height of peaks is what backlash remembers.
+    """
     if not noise:
         return 0.0
     best, least, window = 2, np.inf, 2
@@ -113,12 +120,11 @@ def _best_window(values: Array, noise: float) -> float:
         residual = np.mean((values - _smooth(values, 0, len(values), window, EDGE_LIMIT * noise)) ** 2)
         removed = noise**2 * (1 - _weights(window)[0])
         if window == 2 and removed < 0.75 * residual:
-            # A rough signal. The least error would flatten its peaks; less smoothing keeps their height.
-            return float(1.5 * removed / residual)
+            return float(2 * removed / residual)  # a rough signal, which even this window would harm
         if residual - 2 * removed < least:
             best, least = window, residual - 2 * removed
         window = max(window + 1, round(window * np.sqrt(2)))
-    return best
+    return max(0.75 * best, 2.0)
 
 
 @compiled

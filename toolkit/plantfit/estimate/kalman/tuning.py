@@ -39,8 +39,8 @@ class Tuner:
 
     def choose(self) -> Noise:
         """Return the noise levels for the whole record."""
-        misfit, movement = self._open_loop()
-        best = self._try(self._plainest(misfit, movement))
+        misfit, wander, movement = self._open_loop()
+        best = self._try(self._plainest(wander, movement))
         if not best.adequate and (misfit > 1.1 * best.noise.sigma).any():
             best = self._better(best, sigma=self._sigma(np.maximum(misfit, best.noise.sigma)))
         if not best.adequate:
@@ -55,8 +55,8 @@ class Tuner:
             best = self._better(best, sigma=self._sigma(best.noise.sigma * best.scatter), margin=0)
         return self._for_whole_record(best)
 
-    def _open_loop(self) -> tuple[Array, Array]:
-        """Return each output's misfit and each state's movement, in the best uncorrected run."""
+    def _open_loop(self) -> tuple[Array, Array, Array]:
+        """Return each output's misfit and its slow part, and each state's movement, in the best run."""
         candidates, stretch = self.unknowns.candidates, self.stretch
         theta = np.hstack([np.tile(self.unknowns.start.mean, (len(candidates), 1)), candidates])
         predicted, movements = replay(stretch.record, theta)
@@ -64,11 +64,12 @@ class Tuner:
         misfits = np.array([[_scatter(each) for each in (run - stretch.steady).T] for run in predicted])
         best = np.argmin((misfits / stretch.span).sum(axis=1))
         if not (misfits[best] < 10 * stretch.span).all():  # only correction keeps this model near the data
-            return np.zeros(len(stretch.span)), np.full(movements.shape[1], stretch.span.mean())
+            return 0 * stretch.span, 0 * stretch.span, np.full(movements.shape[1], stretch.span.mean())
         movement = np.nan_to_num(movements[best])
-        return misfits[best], movement if movement.any() else movement + stretch.span.mean()
+        wander = np.array([_scatter(each, blocks=128) for each in (predicted[best] - stretch.steady).T])
+        return misfits[best], wander, movement if movement.any() else movement + stretch.span.mean()
 
-    def _plainest(self, misfit: Array, movement: Array) -> Noise:
+    def _plainest(self, wander: Array, movement: Array) -> Noise:
         """White sensor noise, and nothing else but what the user gave."""
         given, stretch = self.options.process_noise, self.stretch
         if isinstance(given, Mapping):
@@ -80,7 +81,7 @@ class Tuner:
             persistence=np.ones(len(stretch.span)),
             offset=np.zeros(len(stretch.span)),
             jump=stretch.span,
-            material=np.maximum(0.5 * misfit, 0.003 * stretch.span),
+            material=np.maximum(6 * wander, 0.003 * stretch.span),
             process=process,
             initial=np.zeros(len(movement)),
             after_gap=0.3 * movement,
@@ -152,7 +153,11 @@ def _credit_for_colour(innovations: Array) -> float:
     return float(-len(z) / 2 * np.log1p(-((z[1:] @ z[:-1] / (z @ z)) ** 2)))
 
 
-def _scatter(residuals: Array) -> float:
-    """Return the robust size of the residuals without the offset, or infinity for a run that failed."""
+def _scatter(residuals: Array, blocks: int | None = None) -> float:
+    """Return the size of the residuals or their means, without the offset; infinity for a failed run."""
     known = residuals[np.isfinite(residuals)]
-    return robust_sd(high_passed(known)) if len(known) and np.abs(known).max() < 1e100 else np.inf
+    if not len(known) or np.abs(known).max() > 1e100:
+        return np.inf
+    if blocks and len(known) > blocks:
+        known = np.array([block.mean() for block in np.array_split(known, blocks)])
+    return robust_sd(high_passed(known))
