@@ -90,3 +90,19 @@ def direct_program(A, B, C, D, taps, lags):
         solution = linprog(cost, A_eq=equalities, b_eq=target, bounds=bounds, method="highs-ipm")
         gains.append(np.abs(target - M @ solution.x[: M.shape[1]]).sum() if solution.success else np.nan)
     return np.array(gains)
+
+
+def degenerate_plant(seed):
+    """Repeated or defective modes, sparse couplings and a faint D, half the time in skewed coordinates."""
+    rng = np.random.default_rng(seed)
+    n, m, p = rng.integers([2, 1, 1], [7, 4, 4])
+    if seed % 3 == 0:
+        A = np.triu(rng.normal(size=(n, n)), 1) + 0.7 * np.eye(n)
+    elif seed % 3 == 1:
+        A = np.diag(rng.choice([0, 0.5, 0.8, -0.8], n))
+    else:
+        A = block_diag(ringing(0.85, rng.uniform(0, 3)), np.diag(rng.uniform(-0.8, 0.85, n - 2)))
+    B, C, D = (rng.normal(size=shape) * (rng.random(shape) < 0.6) for shape in ((n, m), (p, n), (p, m)))
+    D *= 10.0 ** rng.integers(-6, 2)
+    T = rng.normal(size=(n, n)) if seed % 2 else np.eye(n)
+    return T @ A @ np.linalg.inv(T), T @ B, C @ np.linalg.inv(T), D

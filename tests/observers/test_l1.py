@@ -2,7 +2,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from observers.plants import HARD, direct_program, park, random_plant, ringing, sampled, simulate, with_zero
+from observers.plants import (
+    HARD,
+    degenerate_plant,
+    direct_program,
+    park,
+    random_plant,
+    ringing,
+    sampled,
+    simulate,
+    with_zero,
+)
 from plantfit.observers import hinf_observer, kalman_observer, l1_observer
 
 
@@ -17,6 +27,14 @@ def test_within_two_percent_of_a_direct_program_on_random_plants(seed):
     plant = random_plant(seed, radius=0.75)
     direct = direct_program(*plant, taps=25, lags=90)
     assert np.all(l1_observer(*plant).peak_gain <= 1.02 * direct + 1e-8)
+
+
+@pytest.mark.filterwarnings("ignore:The best observer of this plant would amplify rounding")
+@pytest.mark.parametrize("seed", [109, 111, 113, 135, 139, 151])
+def test_a_faint_d_that_calls_for_gains_of_a_million_is_no_obstacle(seed):
+    plant = degenerate_plant(seed)
+    direct = np.nan_to_num(direct_program(*plant, taps=25, lags=130))  # it may fail where the answer is 0
+    assert np.all(l1_observer(*plant).peak_gain <= 1.02 * direct + 1e-3)
 
 
 @pytest.mark.parametrize("name", HARD)
@@ -59,6 +77,14 @@ def test_a_slow_oscillation_is_known_to_within_its_sensors_error():
     assert 0.3 <= observer.peak_gain[1] <= 0.315
 
 
+def test_modes_that_outlast_the_horizon_are_corrected_too(monkeypatch):
+    monkeypatch.setattr("plantfit.observers.l1_correction._LONGEST", 2048)
+    hidden = l1_observer(np.diag([0.5, 0.9999]), [[1, 0], [1e-4, 0]], [[1, 0]], [[0, 0.2]])
+    assert 0.1 <= hidden.peak_gain[1] <= 0.102
+    swinging = l1_observer(ringing(0.9999, 0.3), [[2e-4, 0], [0, 0]], [[0, 1]], [[0, 0.3]])
+    assert 0.3 <= swinging.peak_gain[1] <= 0.306
+
+
 def test_a_slow_zero_inside_the_circle_is_inverted():
     assert_allclose(l1_observer(*with_zero(0.9999)).peak_gain, [0, 1], atol=1e-6)
 
@@ -93,6 +119,6 @@ def test_single_terms_finish_what_arcs_cannot(monkeypatch):
 
 
 def test_a_memory_that_is_too_short_is_reported(monkeypatch):
-    monkeypatch.setattr("plantfit.observers.l1._LONGEST", 8)
+    monkeypatch.setattr("plantfit.observers.l1_correction._LONGEST", 8)
     with pytest.warns(UserWarning, match="may not be minimal"):
         l1_observer(*HARD["oscillatory"])

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_discrete_are
 
 from plantfit.arrays import Array
-from plantfit.observers.innovations import Whitened, least_squares_gain, whiten
 from plantfit.observers.linear import settling
 from plantfit.observers.observer import Observer, error_weights
 from plantfit.observers.plant import observable_plant
+from plantfit.observers.whitening import Whitened, whiten
 
 _TOLERANCE = 1e-3  # of the norm, relative
 
@@ -33,8 +33,8 @@ def hinf_observer(
     """
     plant = observable_plant((A, B, C, D), dt, control, feedthrough)
     W = error_weights(weights, len(plant.A))
-    base, _ = least_squares_gain(plant)
-    whitened, best = whiten(plant, base), Observer(plant, base)
+    whitened = whiten(plant)
+    base, best = whitened.gain, Observer(plant, whitened.gain)
     low, high = 0.0, best.energy_gain(W)
     if not (W @ whitened.errors).any() or not whitened.whitening.size:
         return best

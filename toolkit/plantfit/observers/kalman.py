@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from plantfit.arrays import Array
 from plantfit.errors import InputError
 from plantfit.observers import checks
-from plantfit.observers.innovations import least_squares_gain
 from plantfit.observers.linear import root
 from plantfit.observers.observer import Observer
 from plantfit.observers.plant import observable_plant
+from plantfit.observers.predictor import least_squares_gain
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,9 +56,9 @@ def kalman_observer(
     gain, stable = least_squares_gain(replace(plant, B=drive[:n], D=drive[n:]))
     if not stable:
         raise InputError(
-            "No stable Kalman filter exists: the Riccati equation has no stabilising solution, because the "
-            "plant has a zero on the unit circle, or a mode on it that w does not drive. For a zero, give a "
-            "noise_covariance above 0. For a mode, add a column to B that drives it."
+            "No stable Kalman filter exists: the Riccati equation has no stabilising solution. To within "
+            "rounding, the plant has a zero on the unit circle, or a mode on it that w does not drive. For a "
+            "zero, give a noise_covariance above 0. For a mode, add a column to B that drives it."
         )
     if initial_covariance is None:
         return Observer(plant, gain)

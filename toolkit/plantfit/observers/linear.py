@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import schur
 from scipy.linalg.lapack import dgebal
 
 from plantfit.arrays import Array
@@ -41,6 +42,13 @@ def _balanced(A: Array) -> tuple[Array, Array]:
     return A * scale / scale[:, None], scale
 
 
+def _triangular(A: Array) -> tuple[Array, Array, Array]:
+    """Return A's Schur form, its rotation and its units. Under a high gain, squaring A itself diverges."""
+    A, scale = _balanced(A)
+    triangle, turn = schur(A)
+    return triangle, turn, scale[:, None]
+
+
 def undetectable_modes(A: Array, C: Array) -> Complex:
     """Return the eigenvalues of A that neither decay nor show in C x.
 
@@ -69,7 +77,7 @@ def settling(A: Array, share: float) -> int:
     """Return a number of samples after which every free response has fallen to this share."""
     if spectral_radius(A) >= 1:
         return NEVER
-    powers = [_balanced(A)[0]]
+    powers = [_triangular(A)[0]]
     with np.errstate(over="ignore", invalid="ignore"):
         while not np.linalg.norm(powers[-1]) <= share:
             if 2 ** len(powers) >= NEVER:
@@ -87,8 +95,10 @@ def covariance_root(A: Array, B: Array) -> Array:
 
     Working on the root keeps directions that are 1e-14 of the largest, as at fine sampling.
     """
-    S = np.hstack([B, np.zeros_like(A)])
-    for _ in range(settling(A, 1e-16).bit_length()):
+    doublings = settling(A, 1e-16).bit_length()
+    A, turn, scale = _triangular(A)
+    S = np.hstack([turn.T @ (B / scale), np.zeros_like(A)])
+    for _ in range(doublings):
         S = np.linalg.qr(np.hstack([S, A @ S]).T).R.T
         A = A @ A
-    return S
+    return scale * (turn @ S)

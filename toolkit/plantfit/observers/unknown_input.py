@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from plantfit.arrays import Array
 from plantfit.errors import InputError
-from plantfit.observers.innovations import least_squares_gain
 from plantfit.observers.linear import listed, sizes, undetectable_modes
 from plantfit.observers.observer import Observer
 from plantfit.observers.plant import Plant, observable_plant
+from plantfit.observers.predictor import least_squares_gain
 from plantfit.observers.taps import Tap
 
 _ROUNDING = 1e-10

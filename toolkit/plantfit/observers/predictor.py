@@ -1,6 +1,4 @@
-"""The least-squares predictor, and the well-scaled coordinates that the other designs start from."""
-
-from dataclasses import dataclass
+"""The least-squares predictor, which the other designs start from."""
 
 import numpy as np
 from scipy.linalg import solve_discrete_are
@@ -10,7 +8,7 @@ from plantfit.errors import InputError
 from plantfit.observers.linear import MARGINAL, covariance_root, settling, sizes, spectral_radius
 from plantfit.observers.plant import Plant
 
-_ROUNDING = 1e-13  # the share of a signal's size below which it carries no information
+ROUNDING = 1e-13  # the share of a signal's size below which it carries no information
 _SLOWEST = 10**7  # a predictor that needs more samples than this is heading for the unit circle
 _PATIENCE = 256  # samples that one may take where the optimum would take for ever
 
@@ -39,7 +37,7 @@ def least_squares_gain(plant: Plant) -> tuple[Array, bool]:
     """
     gain = fallback = stabilizing_gain(plant.A, plant.C)
     start = settling(plant.error_dynamics(gain)[0], 0.01)
-    output_sizes = np.diag(_reach(plant, gain)[1][:, 0])
+    output_sizes = np.diag(signal_sizes(plant, gain)[1][:, 0])
     variances, radius = np.full(len(gain), np.inf), np.inf
     for iteration in range(100):
         F, G = plant.error_dynamics(gain)
@@ -48,11 +46,11 @@ def least_squares_gain(plant: Plant) -> tuple[Array, bool]:
         if samples <= max(_PATIENCE, 4 * start):
             fallback = gain
         fading = 0.25**iteration
-        noise = max(fading, _ROUNDING) * output_sizes
+        noise = max(fading, ROUNDING) * output_sizes
         S = covariance_root(F, np.hstack([G, gain @ noise]))
         before, variances, slowest, radius = variances, np.sum(S**2, axis=1), radius, spectral_radius(F)
         settled = np.all(before - variances <= 1e-9 * variances) and slowest - radius > -1e-3 * (1 - radius)
-        if settled and fading < _ROUNDING:
+        if settled and fading < ROUNDING:
             break
         seen, left = np.hstack([plant.C @ S, plant.D, noise]), np.hstack([F @ S, G, -gain @ noise])
         scale = sizes(seen)
@@ -61,47 +59,7 @@ def least_squares_gain(plant: Plant) -> tuple[Array, bool]:
     return gain, True
 
 
-def _reach(plant: Plant, gain: Array) -> tuple[Array, Array]:
+def signal_sizes(plant: Plant, gain: Array) -> tuple[Array, Array]:
     """Return the sizes of the states' errors and of the innovations, as columns."""
     S = covariance_root(*plant.error_dynamics(gain))
     return sizes(S), sizes(np.hstack([np.abs(plant.C) @ np.abs(S), plant.D]))
-
-
-@dataclass(frozen=True, eq=False)
-class Whitened:
-    """A predictor's error as `errors @ ξ`, with [ξ⁺; r] = system [ξ; w] and r = whitening @ innovation.
-
-    For white w, both ξ and r have unit covariance, so the system is well scaled whatever the plant's units
-    and sample period. What w cannot move, and outputs that repeat others, are left out.
-    """
-
-    system: Array
-    errors: Array
-    whitening: Array
-
-    @property
-    def blocks(self) -> tuple[Array, Array, Array, Array]:
-        """The system's A, B, C and D."""
-        n = self.errors.shape[1]
-        return self.system[:n, :n], self.system[:n, n:], self.system[n:, :n], self.system[n:, n:]
-
-
-def whiten(plant: Plant, gain: Array) -> Whitened:
-    """Return the error of the predictor with this gain in its own coordinates."""
-    F, G = plant.error_dynamics(gain)
-    state_sizes, output_sizes = _reach(plant, stabilizing_gain(plant.A, plant.C))
-    S = covariance_root(F, G)
-    to_unit = _normalizer(S, state_sizes)
-    errors = S @ (to_unit @ S).T
-    innovations = np.hstack([plant.C @ errors, plant.D])
-    whitening = _normalizer(innovations, output_sizes)
-    # These rows are orthonormal but for rounding, which must not make the system unstable.
-    left, _, right = np.linalg.svd(to_unit @ np.hstack([F @ errors, G]), full_matrices=False)
-    return Whitened(np.vstack([left @ right, whitening @ innovations]), errors, whitening)
-
-
-def _normalizer(rows: Array, scale: Array) -> Array:
-    """Return the T that makes the rows of T @ rows orthonormal, without those that are only rounding."""
-    directions, strengths, _ = np.linalg.svd(rows / scale, full_matrices=False)
-    kept = strengths > 30 * _ROUNDING
-    return np.asarray((directions[:, kept] / strengths[kept] / scale).T)
