@@ -141,7 +141,7 @@ def _build(arguments: Arguments) -> None:
 
     built = build_fmu(arguments.name, arguments.source, arguments.compiler or "auto")
     write_whole({arguments.out: built.path.read_bytes()})
-    print(f"Wrote {arguments.out}. Compiler: {built.compiler}. {built.reason}".rstrip())
+    print(f"Compiler: {built.compiler} ({built.reason})\nWrote {arguments.out}")
 
 
 def _inspect(arguments: Arguments) -> None:

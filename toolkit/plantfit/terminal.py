@@ -63,7 +63,7 @@ def show_result(result: Mapping[str, Any], folder: Path) -> None:
         say(f"Warning: {warning}", "yellow")
     model = result["model"]
     if model["compiler"]:
-        say(f"Compiler: {model['compiler']}. {model['compiler_reason']}".rstrip())
+        say(f"Compiler: {model['compiler']} ({model['compiler_reason']})")
     say(f"Wrote {folder / 'result.json'} and {folder / 'report.html'}")
 
 

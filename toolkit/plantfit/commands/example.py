@@ -12,7 +12,7 @@ from plantfit.text import csv_text
 
 _MODEL = "PlantFit.Governors.TGOV1"
 _TRUE_VALUES = {"R": 0.042, "T1": 0.45, "T2": 2.1, "T3": 7.0, "VMAX": 0.88}
-_RATED_MW, _NOISE_MW = 200, 0.2
+_RATED_MW, _NOISE_MW = 200, 0.1
 
 _CASE = f"""\
 # A governor step test on SIMULATED data: step.csv comes from the model itself, with {_NOISE_MW} MW of noise.

@@ -40,7 +40,7 @@ def fit(
     with open_study(case, compiler, jobs) as study:
         method = method or study.case.estimator.method
         run = Run(study.case.estimator.seed if seed is None else seed)
-        run = replace(run, progress=progress or run.progress)
+        run = run if progress is None else replace(run, progress=progress)
         start = score(study, study.start)
         found = _resume(study, method, run, Path(checkpoint)) if checkpoint else estimate(study, method, run)
         fitted = score(study, found.posterior.estimate)

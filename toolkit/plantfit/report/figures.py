@@ -114,12 +114,12 @@ def _pair_figure(posterior: Posterior, parameters: Parameters, x: str, y: str) -
 
 
 def _region(grid: Mapping[str, Any], relative_density: Any) -> Trace:
-    """Shade where the density is above its threshold."""
+    """Shade where the density is above its threshold: Plotly fills what a constraint rules out."""
     return {
         **grid,
         "type": "contour",
         "z": np.minimum(relative_density, 99).round(2).tolist(),
-        "contours": {"type": "constraint", "operation": ">=", "value": 1},
+        "contours": {"type": "constraint", "operation": "<", "value": 1},
         "fillcolor": "rgba(11, 99, 206, 0.25)",
         "line": {"color": FITTED, "width": 1},
         "hoverinfo": "skip",

@@ -63,7 +63,7 @@ def axis(title: str, **more: Any) -> dict[str, Any]:
 def figure(traces: list[Trace], x: str, y: str, height: int = 220, **layout: Any) -> Figure:
     """Return a figure in the report's look."""
     look = {
-        "xaxis": axis(x),
+        "xaxis": axis(x, nticks=4 if height < 250 else 0, tickangle=0),
         "yaxis": axis(y),
         "height": height,
         "showlegend": False,
