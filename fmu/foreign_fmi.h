@@ -101,6 +101,7 @@ static void *open_library(const char *path) {
 
 /* Load the binary for good, since OpenModelica's crash after a thousand unloadings. Return 0 if that fails. */
 PF_EXPORT int plantfit_load(const char *path, const char *identifier, const char *guid, const char *location) {
+    setvbuf(stdout, NULL, _IOLBF, BUFSIZ); /* what it prints before a crash may tell the cause */
     void *library = open_library(path);
     if (!library) return 0;
     token = strdup(guid), resources = strdup(location);

@@ -41,8 +41,9 @@ static void history_trim(History *h) {
 
 /* Return 0 if there is no memory for it. */
 static int history_add(History *h, Piece piece) {
-    /* A filter may take the same step again. */
-    while (h->count > h->first + 1 && history_last(h)->end > piece.start) h->count--;
+    /* A filter may take the same step again. Its times may also overlap by rounding, which must drop nothing. */
+    const double start = piece.start + 1e-12 * (fabs(piece.start) + 1);
+    while (h->count > h->first + 1 && history_last(h)->start + history_last(h)->end > 2 * start) h->count--;
     if (h->pending > h->count) h->pending = h->count;
     if (h->count && h->count == h->room) history_trim(h);
     if (h->count == h->room) {
