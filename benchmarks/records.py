@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import process_time
+from time import perf_counter
 
 import numpy as np
 import pandas as pd
@@ -27,18 +27,20 @@ def write_record(path: Path, rows: int, stamps: bool) -> None:
         file.write(",".join(["time", *(f"channel{number}" for number in range(10))]) + "\n")
         for start in range(0, rows, len(values)):
             seconds = np.arange(start, min(start + len(values), rows)) / RATE
-            times = np.datetime64("2024-03-01") + (1e6 * seconds).astype("m8[us]") if stamps else seconds.round(6)
+            times = (
+                np.datetime64("2024-03-01") + (1e6 * seconds).astype("m8[us]") if stamps else seconds.round(6)
+            )
             file.writelines(f"{time},{row}\n" for time, row in zip(times.astype(str), values, strict=False))
 
 
 def best_times(*readers: Callable[[], object], rounds: int) -> list[float]:
-    """Return each reader's least CPU time. They take turns, so that they meet the same machine."""
+    """Return each reader's best time, by the wall clock as both use threads. They take turns."""
     best = [np.inf] * len(readers)
     for _ in range(rounds):
         for place, reader in enumerate(readers):
-            began = process_time()
+            began = perf_counter()
             reader()
-            best[place] = min(best[place], process_time() - began)
+            best[place] = min(best[place], perf_counter() - began)
     return best
 
 
@@ -49,7 +51,9 @@ def main(hours: float) -> int:
         for stamps in (False, True):
             for rows, rounds in ((4500, 10), (round(hours * 3600 * RATE), 2)):
                 write_record(path, rows, stamps)
-                ours, theirs = best_times(partial(read_record, path), partial(pd.read_csv, path), rounds=rounds)
+                ours, theirs = best_times(
+                    partial(read_record, path), partial(pd.read_csv, path), rounds=rounds
+                )
                 print(
                     f"{rows:>9,} rows, {'ISO stamps' if stamps else 'seconds':<10}: {ours:7.3f} s, "
                     f"pandas {theirs:7.3f} s, ratio {ours / theirs:.2f}"

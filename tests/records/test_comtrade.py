@@ -22,9 +22,13 @@ def config(kind="ASCII", year="1999", rates="1\n1000,20", tail=",1,1,P"):
 def samples(kind="ASCII", stamps=range(0, 20_000, 1000), stored=STORED):
     rows = list(zip(range(1, 21), stamps, stored.tolist(), BITS.tolist(), strict=True))
     if kind == "ASCII":
-        return "".join(",".join(map(str, [n, stamp, *a, *bits])) + "\r\n" for n, stamp, a, bits in rows).encode()
+        return "".join(
+            ",".join(map(str, [n, stamp, *a, *bits])) + "\r\n" for n, stamp, a, bits in rows
+        ).encode()
     form = f"<II2{CODES[kind]}I"
-    return b"".join(struct.pack(form, n, s, *a, sum(b << k for k, b in enumerate(bits))) for n, s, a, bits in rows)
+    return b"".join(
+        struct.pack(form, n, s, *a, sum(b << k for k, b in enumerate(bits))) for n, s, a, bits in rows
+    )
 
 
 @pytest.fixture
@@ -74,7 +78,9 @@ def test_more_samples_than_declared_are_all_read(comtrade):
     assert "declares 12" in " ".join(record.notes)
 
 
-@pytest.mark.parametrize("rates", ["2\n1000,8\n100,20", "2\n1000,8\n100,12", "0\n0,20", "1\n0,20"])
+@pytest.mark.parametrize(
+    "rates", ["2\n1000,8\n100,20", "2\n1000,8\n100,12", "0\n0,20", "0\n1000,20", "1\n0,20"]
+)
 @pytest.mark.parametrize("fast_steps", [7, 8])
 def test_several_rates_or_none(comtrade, rates, fast_steps):
     stamps = np.cumsum([0] + [1000] * fast_steps + [10_000] * (19 - fast_steps))

@@ -15,7 +15,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from plantfit.errors import InputError
 from plantfit.records import Reading, read_record
-from plantfit.records.formats import delimited
 
 CLEAN = "time,f,P\n0.0,50.01,1200.5\n0.5,49.98,-3.25\n1.0,50.0,7.0\n"
 START = datetime(2024, 3, 13, 23, 59, 59)
@@ -40,7 +39,9 @@ TIMES = {
     form=st.sampled_from(["{!r}", "{:.4f}", "{:.6E}", "{:+.2f}"]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]),
     line_end=st.sampled_from(["\n", "\r\n", "\r"]),
-    habits=st.sets(st.sampled_from(["title", "units", "blanks", "trailing", "quotes", "newest", "gzip", "holes"])),
+    habits=st.sets(
+        st.sampled_from(["title", "units", "blanks", "trailing", "quotes", "newest", "gzip", "holes"])
+    ),
 )
 def test_a_random_record_in_a_random_dialect_reads_back(
     tmp_path_factory, seed, count, time_name, marks, form, encoding, line_end, habits
@@ -55,7 +56,9 @@ def test_a_random_record_in_a_random_dialect_reads_back(
     rows = []
     for seconds, row in zip(time, texts, strict=True):
         stamp = TIMES[time_name](START + timedelta(seconds=seconds), seconds)
-        rows.append([stamp if ":" in stamp else stamp.replace(".", decimal), *(c.replace(".", decimal) for c in row)])
+        rows.append(
+            [stamp if ":" in stamp else stamp.replace(".", decimal), *(c.replace(".", decimal) for c in row)]
+        )
     rows = rows[::-1] if "newest" in habits else rows
     rows = [[time_name, "Größe", "P"], *([["", "Hz", "MW"]] if "units" in habits else []), *rows]
 
@@ -100,6 +103,8 @@ def test_a_random_record_in_a_random_dialect_reads_back(
         "  time [s]   f [Hz]  P [MW]\n  0.0  50.01  1200.5\n  0.5  49.98   -3.25\n  1.0  50.00 \t 7.0\n",
         ",time,f,P\n0,0.0,50.01,1200.5\n1,0.5,49.98,-3.25\n2,1.0,50.0,7.0\n",
         "P,f,t,remark\n1200.5,50.01,0\n-3.25,49.98,0.5,step; up\n7,50,1\n",
+        "SOC,Run time,time,f,P\n50,7,0,50.01,1200.5\n51,8,.5,49.98,-3.25\n53,9,1,50,7\n",
+        "time,f,P\nms,Hertz,Megawatt\n0,50.01,1200.5\n500,49.98,-3.25\n1000,50,7\n",
         "tag,time,value\nf,0,50.01\nf,.5,49.98\nf,1,50\nP,0,1200.5\nP,.5,-3.25\nP,1,7\n",
         "time,f,P\n0,50.01,\n0,,1200.5\n.5,49.98,\n.5,,-3.25\n1,50,\n1,,7\n",
     ],
@@ -133,7 +138,10 @@ def test_without_a_header_columns_go_by_number(read):
 
 
 def test_a_header_of_numbers_is_named_by_its_line(read):
-    assert read("Buses\n0,101,102\n0,5,6\n0.1,7,8\n", header=2, time=1).signal("102").values.tolist() == [6, 8]
+    assert read("Buses\n0,101,102\n0,5,6\n0.1,7,8\n", header=2, time=1).signal("102").values.tolist() == [
+        6,
+        8,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -178,12 +186,16 @@ def test_an_unknown_column_gets_a_suggestion(read):
         read("t,P_MW\n0,1\n1,2\n").signal("MW")
 
 
-@pytest.mark.parametrize(("name", "page"), [("Moč", "cp1250"), ("Ток", "cp1251"), ("功率", "gbk"), ("Größe", "cp850")])
+@pytest.mark.parametrize(
+    ("name", "page"), [("Moč", "cp1250"), ("Ток", "cp1251"), ("功率", "gbk"), ("Größe", "cp850")]
+)
 def test_the_name_in_the_case_settles_the_code_page(read, name, page):
     assert read(f"t,{name}\n0,1\n1,2\n".encode(page)).signal(name).values.tolist() == [1, 2]
 
 
-@pytest.mark.parametrize("marker", ["", "NaN", "#N/A", "#DIV/0!", "n/a", "-", "inf", "Bad Input", "-9999", "9.9E37"])
+@pytest.mark.parametrize(
+    "marker", ["", "NaN", "#N/A", "#DIV/0!", "n/a", "-", "inf", "Bad Input", "-9999", "9.9E37"]
+)
 def test_a_missing_sample_is_left_out_and_reported(read, marker):
     record = read(f"t,P,Q\n0,1,1\n1,{marker},2\n2,3,3\n")
     assert record.signal("P").time.tolist() == [0, 2]
@@ -220,7 +232,7 @@ def test_half_a_number_is_never_taken_as_a_value(read, form):
             values = read(text[:-cut]).signal("P").values
         except InputError:
             continue
-        # Where numbers vary in length, the loss of the last digits cannot be seen, and is far below the noise.
+        # Where numbers vary in length, a lost last digit cannot be seen, and is far below the noise.
         assert_allclose(values, truth[: len(values)], atol=0 if "f" in form else 0.1, rtol=0)
 
 
@@ -229,12 +241,16 @@ def test_a_large_file_reads_like_a_small_one(read, monkeypatch, marks):
     values = np.random.default_rng(0).normal(size=(3000, 2)).round(5)
     values[1500, 1] = np.nan
     lines = [
-        marks[0].join([f"{START + timedelta(seconds=row):%Y-%m-%dT%H:%M:%S}", *(str(v).replace(".", marks[1]) for v in pair)])
+        marks[0].join(
+            [
+                f"{START + timedelta(seconds=row):%Y-%m-%dT%H:%M:%S}",
+                *(str(v).replace(".", marks[1]) for v in pair),
+            ]
+        )
         for row, pair in enumerate(values)
     ]
     lines[700:700] = ["", "# a remark"]
-    monkeypatch.setattr(delimited, "_BLOCK", 10_000)
-    monkeypatch.setattr(delimited, "_TAIL", 1000)
+    monkeypatch.setattr("plantfit.records.formats.packed._PIECE", 10_000)
     header = marks[0].join(["time", "a", "b"])
     record = read("\n".join([header, *lines, ""]))
     assert_array_equal(record.time, np.arange(3000))

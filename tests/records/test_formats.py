@@ -59,7 +59,10 @@ def modelica_result(transposed=True):
     }
     kind = letters("Atrajectory", "1.1", "", "binTrans" if transposed else "binNormal")
     content = b""
-    for name, matrix in {"Aclass": kind, **{n: m.T if transposed else m for n, m in matrices.items()}}.items():
+    for name, matrix in {
+        "Aclass": kind,
+        **{n: m.T if transposed else m for n, m in matrices.items()},
+    }.items():
         code = {"U": 51, "i": 20, "f": 0}[matrix.dtype.kind]
         content += np.array([code, *matrix.shape, 0, len(name) + 1], "<i4").tobytes() + name.encode() + b"\0"
         content += (matrix.astype("S1") if code == 51 else matrix).tobytes("F")
@@ -101,7 +104,9 @@ def test_a_cut_file_is_refused(read, name):
             read(content[:length], name)
 
 
-@pytest.mark.parametrize("name", ["seconds.xlsx", "plain.parquet", "4.mat", "5.mat", "scope.mat", "result.mat"])
+@pytest.mark.parametrize(
+    "name", ["seconds.xlsx", "plain.parquet", "4.mat", "5.mat", "scope.mat", "result.mat"]
+)
 def test_damage_raises_nothing_but_a_refusal(read, name):
     content, random, refused = FILES[name](), np.random.default_rng(0), 0
     for _ in range(60):
@@ -138,7 +143,7 @@ def test_a_lone_matrix_has_its_time_first(read):
 
 
 def test_a_modelica_result_has_aliases_constants_and_units(read):
-    record = read(modelica_result(), "a_res.mat")
+    record = read(modelica_result(), "a_res.mat", time="time")
     assert_array_equal(record.columns["minus.P"], -POWER[:, 0])
     assert set(record.columns["R"]) == {0.05}
     assert record.units["P"] == "W"

@@ -22,7 +22,9 @@ def comtrade_records(folder, scratch):
             yield shutil.copyfile(path, scratch / path.name)
     for path in folder.glob("*/*_missing.dat"):
         shutil.copy(path, scratch)
-        yield shutil.copyfile(path.with_name(path.stem.removesuffix("_missing") + ".cfg"), scratch / f"{path.stem}.cfg")
+        yield shutil.copyfile(
+            path.with_name(path.stem.removesuffix("_missing") + ".cfg"), scratch / f"{path.stem}.cfg"
+        )
 
 
 def test_comtrade_files_agree_with_the_comtrade_package(data, tmp_path):

@@ -17,7 +17,7 @@ def record_of(time, **columns):
 
 
 def waveforms(time, frequency, volts=100.0):
-    """100 V and 10 A lagging by 0.5 rad, with a negative sequence, a harmonic and an offset on the voltage."""
+    """100 V and 10 A lagging by 0.5 rad. The voltage has an unbalance, a harmonic and an offset."""
     angle = 2 * np.pi * frequency * time + 0.3
     voltages = volts * np.cos(angle - SHIFTS) + 5 * np.cos(angle + SHIFTS) + 4 * np.cos(5 * (angle - SHIFTS))
     voltages[0] += 3
@@ -30,11 +30,15 @@ def test_waveforms_give_the_positive_sequence(frequency, rate):
     time = np.arange(0, 1, 1 / rate)
     record = record_of(time, **waveforms(time, frequency))
     angle = record.signal(Channel(derive="angle", voltage=VOLTAGE))
-    assert_allclose(angle.values, 0.3 + 2 * np.pi * (frequency - round(frequency, -1)) * angle.time, atol=1e-4)
+    assert_allclose(
+        angle.values, 0.3 + 2 * np.pi * (frequency - round(frequency, -1)) * angle.time, atol=1e-4
+    )
     assert_allclose(record.signal(Channel(derive="magnitude", voltage=VOLTAGE)).values, 100, rtol=1e-4)
     assert_allclose(record.signal(Channel(derive="frequency", voltage=VOLTAGE)).values, frequency, atol=2e-3)
     for name, power in (("P", 3000 * np.cos(0.5)), ("Q", 3000 * np.sin(0.5))):
-        assert_allclose(record.signal(Channel(derive=name, voltage=VOLTAGE, current=CURRENT)).values, power, 3e-4)
+        assert_allclose(
+            record.signal(Channel(derive=name, voltage=VOLTAGE, current=CURRENT)).values, power, 3e-4
+        )
 
 
 def test_line_voltages_give_the_same_power():
@@ -61,7 +65,9 @@ def test_exchanged_phases_are_refused():
         record_of(time, **waveforms(time, 50)).signal(Channel(derive="magnitude", voltage=["Va", "Vc", "Vb"]))
 
 
-@pytest.mark.parametrize(("volts", "line_to_line", "factor"), [(230, False, 3), (400, True, 3**0.5), (1.02, False, 1)])
+@pytest.mark.parametrize(
+    ("volts", "line_to_line", "factor"), [(230, False, 3), (400, True, 3**0.5), (1.02, False, 1)]
+)
 @pytest.mark.parametrize("turn", [360, 2 * np.pi])
 def test_pmu_phasors_give_power_and_frequency(volts, line_to_line, factor, turn):
     time = np.arange(0, 20, 1 / 30)
@@ -90,7 +96,9 @@ def test_small_angles_without_a_unit_are_ambiguous():
 def test_an_angle_keeps_its_turns_across_a_gap(turn):
     time = np.delete(np.arange(600) / 30, range(200, 400))
     angle = 0.2 * turn * time
-    assert_allclose(record_of(time, a=angle % turn).signal(Channel(column="a", unwrap=True)).values, angle, atol=1e-9)
+    assert_allclose(
+        record_of(time, a=angle % turn).signal(Channel(column="a", unwrap=True)).values, angle, atol=1e-9
+    )
 
 
 def test_offset_base_and_shift():

@@ -34,7 +34,11 @@ def test_a_given_code_page_is_used(tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "encoding", "cause"),
-    [(None, None, "cannot be read"), (b"a", "klingon", "no known encoding"), (b"\xff\xfea", None, "cut short")],
+    [
+        (None, None, "cannot be read"),
+        (b"a", "klingon", "no known encoding"),
+        (b"\xff\xfea", None, "cut short"),
+    ],
 )
 def test_unreadable_text_names_its_cause(tmp_path, content, encoding, cause):
     if content:

@@ -54,7 +54,6 @@ def test_stamps_run_on_across_the_new_year(read, form, order):
         ("", [1700000000000000001, 1700000000020000001, 1700000000040000001]),
         ("time", [638355968000000000, 638355968000200000, 638355968000400000]),
         ("time", [repr(25569 + (1.7e9 + seconds) / 86400) for seconds in (0, 0.02, 0.04)]),
-        
     ],
 )
 def test_an_epoch_shows_its_own_unit(read, header, times):
@@ -83,7 +82,7 @@ def test_an_epoch_shows_its_own_unit(read, header, times):
         ("date;time", ["1.3.2024;23:59:59", "1.3.2024;00:00:00", "1.3.2024;00:00:01"], [0, 1, 2]),
         ("date;time", ["45352;23:59:59", "45353;00:00:00", "45353;00:00:01"], [0, 1, 2]),
         ("SOC;ms", ["1700000000;500", "1700000001;0", "1700000001;500"], [0, 0.5, 1]),
-("stamp;ms", ["12:00:00;500", "12:00:01;0", "12:00:01;500"], [0, 0.5, 1]),
+        ("stamp;ms", ["12:00:00;500", "12:00:01;0", "12:00:01;500"], [0, 0.5, 1]),
         ("stamp;time", ["12:00:00;0.0", "12:00:00;0.5", "12:00:01;1.0"], [0, 0.5, 1]),
         ("time", ["01/02/2024 10:00:00", "01/02/2024 10:00:01"], [0, 1]),
         ("time", ["01/02/2024 23:59:59", "02/02/2024 00:00:00"], [0, 1]),
@@ -140,13 +139,24 @@ def test_a_clock_change_takes_no_time(read, zone, change, step, told, order):
         assert record.origin == moments[0].timestamp()
 
 
+def test_a_clock_change_in_a_list_of_several_sources(read):
+    clocks = ["01:50", "01:55", "01:00", "01:05"]
+    rows = [f"2024-11-03 {clock},{zone},{load}\n" for load, clock in enumerate(clocks) for zone in "ABC"]
+    record = read("".join(["time,zone,load\n", *rows]))
+    assert (record.time.tolist(), record.columns["B"].tolist()) == ([0, 300, 600, 900], [0, 1, 2, 3])
+
+
 def test_a_lost_hour_on_an_ordinary_night_is_a_gap(read):
-    record = read(table(f"2024-06-05 {clock}" for clock in ("01:59:57", "01:59:58", "01:59:59", "03:00:00", "03:00:01")))
+    record = read(
+        table(f"2024-06-05 {clock}" for clock in ("01:59:57", "01:59:58", "01:59:59", "03:00:00", "03:00:01"))
+    )
     assert summarize(record).gaps == ((2, 3603),)
 
 
 def test_duplicates_disorder_jitter_and_gaps_are_reported(read):
-    time = np.delete(np.arange(100) * 0.1 + np.random.default_rng(0).normal(0, 0.003, 100), range(50, 60)).round(4)
+    time = np.delete(
+        np.arange(100) * 0.1 + np.random.default_rng(0).normal(0, 0.003, 100), range(50, 60)
+    ).round(4)
     rows = [f"{moment},{row}\n" for row, moment in enumerate(time)]
     rows[20:22] = rows[21], rows[20]
     record = read("".join(["t,P\n", *rows[:30], ",5\n", *rows[27:]]))

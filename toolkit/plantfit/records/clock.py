@@ -23,13 +23,15 @@ _SUMMER_TIME_ZONES = (
 def from_nanoseconds(ticks: Integers, present: NDArray[np.bool_], dated: bool) -> Times:
     """Subtract the first time while the numbers are still exact."""
     first = int(ticks[present.argmax()])
-    return Times(np.where(present, (ticks - first) / SECOND, np.nan), first / SECOND, dated)
+    seconds = (ticks - first) / SECOND
+    seconds[~present] = np.nan
+    return Times(seconds, first / SECOND, dated)
 
 
 def from_stamps(table: Table, date: Stamps, clock: Stamps, reading: Reading) -> Times:
     """Join the dates of one column and the times of day of the same or another column."""
     present = date.present & clock.present
-    ticks = clock.clock - clock.offset.astype(np.int64) * (60 * SECOND)
+    ticks = clock.clock - clock.offset.astype(np.int64) * (60 * SECOND) if clock.offset.any() else clock.clock
     dated = "year" in date.parts
     if dated:
         ticks = ticks + _midnights(table, date, ticks, present, reading)
@@ -49,6 +51,8 @@ def from_stamps(table: Table, date: Stamps, clock: Stamps, reading: Reading) -> 
 
 def carried_over(table: Table, times: Times, period: float) -> Times:
     """Count on where a clock starts again, at midnight or at the full hour."""
+    if _runs_evenly(times):
+        return times
     rows, steps = _steps(times)
     turns = np.where(np.abs(np.abs(steps) - period) < period / 4, -np.sign(steps), 0)
     if times.dated:
@@ -66,11 +70,13 @@ def steadied(table: Table, times: Times, zone: str | None) -> Times:
     """Take the changes to and from summer time out of local times."""
     if zone and times.dated:
         return _in_zone(table, times, _zone(table, zone))
+    if _runs_evenly(times):
+        return times
     rows, steps = _steps(times)
     direction = _direction(steps)
     shifts = np.zeros(len(steps))
     suspects = np.flatnonzero(np.abs(np.abs(steps) - HOUR) <= HOUR / 2)
-    usual = float(np.median(np.abs(steps))) if len(suspects) else 0.0
+    usual = float(np.median(np.abs(steps[steps != 0]))) if len(suspects) else 0.0
     for step in suspects if usual <= HOUR / 2 else ():
         before, after = times.origin + times.seconds[rows[step : step + 2]][::direction]
         if shift := _clock_change(table, before, after, usual, times.dated, zone):
@@ -119,8 +125,7 @@ def _in_zone(table: Table, times: Times, zone: ZoneInfo) -> Times:
     wall = times.origin + times.seconds[rows]
     quarters = np.floor((wall + 1e-6) / 900)
     starts = np.flatnonzero(np.append(True, (np.diff(quarters) != 0) | (np.diff(wall) < -600)))
-    hourly = np.median(np.abs(steps)) >= HOUR
-    if hourly:
+    if np.median(np.abs(steps)) >= HOUR:
         starts = np.arange(len(wall))
     offsets, fold = [], 0
     for start in starts:
@@ -174,6 +179,12 @@ def _midnights(
             "Set day_first = true or day_first = false."
         )
     return readings[order]
+
+
+def _runs_evenly(times: Times) -> bool:
+    """Rule out any jump of the clock at a glance, since a long record's steps are costly to sort out."""
+    steps = np.diff(times.seconds)
+    return bool(steps.min() > -HOUR / 2 and steps.max() < HOUR / 2)
 
 
 def _steps(times: Times) -> tuple[Integers, Array]:

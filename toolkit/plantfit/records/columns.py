@@ -53,7 +53,7 @@ class Columns:
     encoding: str | None
 
     def find(self, name: str) -> Column:
-        """Return the column of numbers that is meant. A fault in a column matters only once it is asked for."""
+        """Return the column of numbers that is meant. Only now does a fault in it matter."""
         column = self.all[find_column(name, [column.name for column in self.all], self.name, self.encoding)]
         if column.refusal:
             raise InputError(column.refusal)
@@ -104,7 +104,7 @@ def _without_placeholders(table: Table, name: str, values: Array) -> Array:
             rest = values[(values != extreme) & (np.abs(values) <= _OVERFLOW)]
             if len(rest) and np.abs(rest - extreme).min() > max(3 * np.ptp(rest), 0.2 * abs(extreme)):
                 table.notes.append(f'The value {extreme:g} in "{name}" is taken to mark a missing sample.')
-                values = np.where(values == extreme, np.nan, values)
+                values = np.where((values == extreme) | (np.abs(values) > _OVERFLOW), np.nan, values)
     return values
 
 

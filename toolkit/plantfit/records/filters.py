@@ -9,7 +9,7 @@ from plantfit.errors import InputError
 
 
 def lowpass(signal: Signal, cutoff: float) -> Signal:
-    """Keep what is below 0.75 of the cutoff in Hz, halve the cutoff, and take 80 dB off all above 1.25 of it."""
+    """Keep all below 0.75 of the cutoff in Hz, and take 80 dB off all above 1.25 of it."""
     pieces = [_filtered(piece, cutoff).at(piece.time) for piece in _unbroken(signal, cutoff)]
     return Signal(signal.time, np.concatenate(pieces))
 
@@ -50,13 +50,13 @@ def _filtered(signal: Signal, cutoff: float) -> Signal:
     kernel = np.sinc(2 * cutoff * step * np.arange(-reach, reach + 1)) * np.kaiser(2 * reach + 1, 7.9)
     level = signal.values[0]
     padded = _extended(signal.at(time) - level, reach)
-    from scipy.signal import oaconvolve
-
-    return Signal(time, level + oaconvolve(padded, kernel / kernel.sum(), mode="valid"))
+    size = 1 << (len(padded) - 1).bit_length()
+    convolved = np.fft.irfft(np.fft.rfft(padded, size) * np.fft.rfft(kernel / kernel.sum(), size), size)
+    return Signal(time, level + convolved[2 * reach : len(padded)])
 
 
 def _extended(values: Array, reach: int) -> Array:
-    """Mirror each end about its trend, so that a ramp stays one and the last sample's noise is averaged too."""
+    """Mirror each end about its trend, so that a ramp stays one and no sample is pinned."""
     padded = np.pad(values, reach, mode="reflect")
     count = min(max(reach // 4, 3), len(values))
     places = np.arange(count)

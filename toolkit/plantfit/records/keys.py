@@ -9,6 +9,13 @@ def _as_name(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
 
+def _as_separator(value: Any) -> Any:
+    mark = {"tab": "\t", "\\t": "\t", "space": " "}.get(value, value) if isinstance(value, str) else ""
+    if len(mark) != 1 or mark.isalnum() or mark in '"\r\n\0':
+        raise ValueError('give one character such as ";", or "tab" or "space"')
+    return mark
+
+
 def _as_names(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else (value,)
 
@@ -31,7 +38,7 @@ class Reading(_Keys):
     time_zone: str | None = None
     sample_rate: Positive | None = None
     encoding: str | None = None
-    separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    separator: Annotated[str, BeforeValidator(_as_separator)] | None = None
     decimal: Literal[".", ","] | None = None
     header: Annotated[int, Field(ge=0)] | None = None
     sheet: Name | None = None

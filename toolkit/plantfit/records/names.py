@@ -18,7 +18,7 @@ _UNIT = re.compile(
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]\d][^\[\]]*|1/\w+)\]|\(([^()]+)\)|(?: in | / )(\S+))")
 _TIME_WORDS = {
     *("time", "times", "timestamp", "timestamps", "datetime", "date", "stamp", "epoch", "utc", "elapsed"),
-    *("seconds", "secs", "sec", "millis", "milliseconds", "microseconds", "nanoseconds", "tout", "soc"),
+    *("seconds", "secs", "sec", "millis", "milliseconds", "microseconds", "nanoseconds", "tout"),
     *("zeit", "uhrzeit", "zeitstempel", "datum", "temps", "heure", "tiempo", "fecha", "hora", "tempo"),
     *("tijd", "tid", "czas", "čas", "vrijeme", "aika", "время", "дата", "时间", "時間", "時刻", "시간"),
 }
@@ -46,6 +46,11 @@ def words(name: str) -> list[str]:
 def names_time(name: str) -> bool:
     """Say whether a name has a word for time in it."""
     return not _TIME_WORDS.isdisjoint(words(name))
+
+
+def is_just_time(name: str) -> bool:
+    """Tell "Time stamp (s)" from "Valve travel time"."""
+    return all(word in _TIME_WORDS or is_unit(word) for word in words(split_unit(name)[0]))
 
 
 def distinct(names: Sequence[str]) -> list[str]:

@@ -40,10 +40,11 @@ def is_number(cell: str) -> bool:
     return bool(_readings(cell)[0])
 
 
-def decimal_marks(cells: Iterable[object]) -> set[str]:
-    """Return the marks that some cell shows to be decimal: 0,5 does, and 1,234 does not."""
+def decimal_mark(cells: Iterable[object]) -> str | None:
+    """Return the one mark that some of the cells show to be decimal: 0,5 does, and 1,234 does not."""
     readings = (_readings(cell)[0] for cell in cells if isinstance(cell, str))
-    return {mark for values in readings if len(values) == 1 for mark in values}
+    marks = {mark for values in readings if len(values) == 1 for mark in values}
+    return marks.pop() if len(marks) == 1 else None
 
 
 def plain_numbers(cells: Sequence[str], decimal: str) -> Cells | None:
@@ -62,11 +63,13 @@ def plain_numbers(cells: Sequence[str], decimal: str) -> Cells | None:
 
 
 def numbers(table: Table, place: int, missing: Sequence[float | str] = ()) -> Array:
-    """Return a column's values, NaN where one is missing. A unit that follows each value becomes the column's."""
+    """Return a column's values, NaN where one is missing. A unit after each value becomes the column's."""
     cells = table.columns[place]
-    if cells.dtype.kind in "mM":
+    if cells.dtype.kind in "mMS":
         raise InputError(f'{table.file}: the column "{table.names[place]}" holds times, not numbers.')
     values = _parsed(table, place, missing) if cells.dtype == object else cells.astype(float, copy=False)
+    if not missing and np.isfinite(values.sum()):
+        return values
     absent = np.isinf(values)
     for marker in missing:
         with suppress(ValueError):
@@ -101,12 +104,16 @@ def _parsed(table: Table, place: int, missing: Sequence[float | str]) -> Array:
     if len(units) > 1:
         raise refuse(list(units.values())[1], "has another unit than the values above it. Use one unit.")
     table.units[place] = next(iter(units), "") or table.units[place]
+    if "%" in units:
+        table.notes.append(f'"{name}" is written in per cent, and 75% is read as 75; base = 100 gives 0.75.')
 
     shown = [mark for values in texts.values() if len(values) == 1 for mark in values]
-    mark = max(".,", key=shown.count) if shown else table.decimal
+    mark = max(".,", key=shown.count) if shown and not table.decimal_is_given else table.decimal
     for cell, values in texts.items():
         if mark and mark not in values:
-            raise refuse(cell, f'does not have the decimal mark "{mark}" of the other values. Use one mark.')
+            raise refuse(
+                cell, f'does not have the decimal mark "{mark}" of the other values, or of the key decimal.'
+            )
         choice = mark or next((likely for likely in table.likely_decimals if likely in cell), None)
         if not choice and values["."] != values[","]:
             raise refuse(

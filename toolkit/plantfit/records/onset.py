@@ -81,7 +81,7 @@ def _is_white(centred: Array) -> bool:
     """Averaged over any length, the values must stay within their noise, with some room for its colour."""
     noise = _noise(centred)
     lengths = 4 ** np.arange(int(np.log(len(centred) / 2) / np.log(4)) + 1)
-    return all(np.abs(_smoothed(centred, n)).max() <= noise * (5.5 / np.sqrt(n) + 0.4) for n in lengths)
+    return all(np.abs(_smoothed(centred, int(n))).max() <= noise * (5.5 / np.sqrt(n) + 0.4) for n in lengths)
 
 
 def _smoothed(values: Array, length: int) -> Array:
@@ -101,7 +101,11 @@ def _onset(values: Array) -> int:
     # Wander that is slight beside this event is left for the next search.
     split = _akaike_split(values[:end], max(noise, 0.05 * away.max()))
     start, spread = max(split - length, 0), max(values[:split].std(), noise)
-    if spread > max(0.03 * away[:end].max(), 1.5 * noise) and 2 * FEWEST <= split < 0.9 * end and not _is_noise(values[:split]):
+    if (
+        spread > max(0.03 * away[:end].max(), 1.5 * noise)
+        and 2 * FEWEST <= split < 0.9 * end
+        and not _is_noise(values[:split])
+    ):
         return _onset(values[:split])
     away = np.abs(smooth[start : end - length + 1] - values[:split].mean())
     seen, clear = (int(np.argmax(away >= min(times * spread, 0.95 * away.max()))) for times in (6, 15))
@@ -123,7 +127,7 @@ def _akaike_split(values: Array, noise: float) -> int:
 
 
 def _earliest_bend(values: Array, noise: float) -> int:
-    """Fit a level that turns into a step, a line or a parabola; go before the earliest turn that fits well."""
+    """Fit a level that turns into a step, a line or a parabola, and go before its earliest good fit."""
     stride = len(values) // 4000 + 1
     blocks = _smoothed(values, stride)[::-stride][::-1]
     end, centred = len(blocks), blocks - blocks.mean()

@@ -46,8 +46,8 @@ def grid_frequency(time: Array, waveforms: Array, what: str) -> float:
 def waveform_phasor(time: Array, waveforms: Array, skews: Array, nominal: float, what: str) -> Complex:
     """Return the RMS positive-sequence phasor at each time, against a cosine of the nominal frequency.
 
-    It is the mean over one cycle, taken twice and centred, so that it has no delay and rejects offsets, harmonics
-    and the negative sequence off the nominal frequency too. It is NaN within a cycle of an end or a gap.
+    It is the mean over one cycle, taken twice and centred. So it has no delay, and rejects offsets,
+    harmonics and unbalance off the nominal frequency too. It is NaN within a cycle of an end or a gap.
     """
     whole = ~np.isnan(waveforms).any(axis=0)
     known, cycle = time[whole], 1 / nominal
@@ -62,7 +62,7 @@ def waveform_phasor(time: Array, waveforms: Array, skews: Array, nominal: float,
     phases = np.array([_cycle_mean(known, _cycle_mean(known, phase, cycle), cycle) for phase in turned])
     check_rotation(phases[:, inside], what)
     known, phasor = known[inside], positive_sequence(phases[:, inside])
-    # The two means lose sinc² of a phasor that turns. Its slip is taken over many cycles, to pass over faults.
+    # The two means lose sinc² of a phasor that turns. Its slip is averaged, to pass over faults.
     slip = _cycle_mean(
         known, np.clip(derivative(known, unwrapped(known, np.angle(phasor))), -20, 20), 10 * cycle
     )

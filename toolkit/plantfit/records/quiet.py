@@ -46,7 +46,7 @@ def event_time(signals: Iterable[Signal]) -> float | None:
 
 
 def _calm_before(signal: Signal, time: float) -> bool:
-    """Say whether a signal that shows no onset by itself wanders far less before this time than just after."""
+    """Say whether a signal without an onset of its own wanders far less before this time than just after."""
     count = int(np.searchsorted(signal.time, time))
     return FEWEST <= count < len(signal.time) and contrast(despiked(signal.values), count, 3 * count // 2) > 7
 
@@ -60,7 +60,9 @@ def _cycle_to_cycle(signal: Signal) -> Signal:
     strength = {hertz: abs(np.mean(values * np.exp(2j * np.pi * hertz * time))) for hertz in (50, 60)}
     hertz = max(strength, key=strength.__getitem__)
     resumes = np.append(True, np.diff(signal.time) > 0.3 / hertz)
-    time = signal.time[signal.time >= np.maximum.accumulate(np.where(resumes, signal.time, -np.inf)) + 1 / hertz]
+    time = signal.time[
+        signal.time >= np.maximum.accumulate(np.where(resumes, signal.time, -np.inf)) + 1 / hertz
+    ]
     if strength[hertz] <= 0.4 * values.std() or len(time) <= FEWEST:
         return signal
     return Signal(time, values.std() + signal.at(time) - signal.at(time - 1 / hertz))

@@ -82,7 +82,7 @@ def in_order(table: Table, seconds: Array, columns: dict[str, Array]) -> tuple[A
 
 
 def _merge_repeats(table: Table, seconds: Array, columns: dict[str, Array], rows: Rows) -> NDArray[np.bool_]:
-    """Return which sorted rows to keep. One that contradicts nothing at its time only fills in missing values."""
+    """Return which sorted rows to keep. One that contradicts none at its time only fills their holes."""
     repeats = np.flatnonzero(np.diff(seconds[rows]) == 0) + 1
     while True:
         keep = np.ones(len(rows), bool)
@@ -111,15 +111,16 @@ def _merge_repeats(table: Table, seconds: Array, columns: dict[str, Array], rows
 def _check_resolution(table: Table, time: Array) -> None:
     """Refuse times that are too coarse to tell the samples apart."""
     steps = np.diff(time)
-    distinct = np.count_nonzero(steps) + 1
+    distinct = int(np.count_nonzero(steps)) + 1
     if distinct > 1 and (np.count_nonzero(steps == 0) < 8 or distinct > 0.8 * len(time)):
         return
     if distinct > 1 and not _is_coarse(time):
         return
     raise InputError(
-        f"{table.file}: its {len(time):,} rows have only {counted(distinct, 'different time')}. The times have "
-        "lost digits, as happens when a spreadsheet such as Excel saves a recorder's file again, or the record "
-        "holds several runs. Use the original file or, if the samples are evenly spaced, set sample_rate."
+        f"{table.file}: its {len(time):,} rows have only {counted(distinct, 'different time')}. "
+        "The times have lost digits, as when a spreadsheet such as Excel saves a recorder's file again, "
+        "or the file holds several runs. Use the original or, if the samples are evenly spaced, "
+        "set sample_rate."
     )
 
 
@@ -132,7 +133,7 @@ def _is_coarse(time: Array) -> bool:
 
 
 def _check_order(table: Table, seconds: Array, rows: Rows) -> None:
-    """Accept rows that are merely out of place: sorted, they neither collide, interleave nor stand far off."""
+    """Accept rows that are merely out of place: sorted, they do not collide, interleave or stray."""
     time = seconds[rows]
     back = np.flatnonzero(np.diff(time) < 0)
     if not len(back):
@@ -143,7 +144,7 @@ def _check_order(table: Table, seconds: Array, rows: Rows) -> None:
     stray = (far[0] and order[0] != 0) or (far[-1] and order[-1] != len(order) - 1)
     if stray or moved.sum() > 4 * len(back) or (moved & (steps == 0)).any():
         raise InputError(
-            f"{table.place(rows[back[0] + 1])}: the time goes back by {time[back[0]] - time[back[0] + 1]:.6g} s. "
+            f"{table.place(rows[back[0] + 1])}: the time goes back by {-np.diff(time)[back[0]]:.6g} s. "
             "Mend that time, or keep each run in a file of its own. If the clock was changed, set time_zone; "
             "if the samples are evenly spaced, sample_rate replaces their times."
         )

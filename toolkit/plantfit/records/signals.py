@@ -6,6 +6,7 @@ import numpy as np
 
 from plantfit.arrays import Array, Signal
 from plantfit.errors import InputError
+from plantfit.records.columns import Column, Columns
 from plantfit.records.filters import lowpass
 from plantfit.records.keys import Channel, Phasor
 from plantfit.records.phasors import (
@@ -17,7 +18,6 @@ from plantfit.records.phasors import (
     unwrapped,
     waveform_phasor,
 )
-from plantfit.records.columns import Column, Columns
 
 _PHASORS_PER_CYCLE = 4
 
@@ -83,7 +83,9 @@ def _electrical(record: Columns, channel: Channel) -> Signal:
         signal = Signal(signal.time, unwrapped(signal.time, signal.values))
     else:
         part = phasor.real if channel.derive in ("real", "P") else phasor.imag
-        signal = _present(record, record.time, np.abs(phasor) if channel.derive == "magnitude" else part, what)
+        signal = _present(
+            record, record.time, np.abs(phasor) if channel.derive == "magnitude" else part, what
+        )
     if waveforms and nominal:
         # Two means over a cycle leave nothing that this rate could alias.
         stride = max(int(1 / (nominal * _PHASORS_PER_CYCLE * np.median(np.diff(signal.time))) + 1e-6), 1)

@@ -7,13 +7,16 @@ stamps are then read together, so that millions take a second.
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from plantfit.errors import InputError
 from plantfit.records.numerals import is_missing
-from plantfit.records.table import Cells, Table
+from plantfit.records.table import Cells, Table, as_text
+from plantfit.records.threads import in_threads
 
 Integers = NDArray[np.int64]
 SECOND = 10**9
@@ -60,7 +63,7 @@ _FORMS = (
     r"(?P<minute>\d+):(?P<second>\d\d)[.,](?P<fraction>\d+)",
 )
 _LIMITS = {"month": 12, "day": 31, "first": 31, "other": 31, "minute": 59, "second": 60, "zone_hour": 14}
-_BLOCK = 1 << 16
+_BLOCK = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,7 @@ class Stamps:
     """Minutes ahead of UTC."""
     open_order: NDArray[np.bool_]
     """Where day and month may stand either way round."""
-    parts: frozenset[str]
+    parts: set[str]
 
 
 def stamp_parts(cell: str) -> set[str]:
@@ -87,41 +90,47 @@ def stamp_parts(cell: str) -> set[str]:
 
 def read_stamps(table: Table, place: int) -> Stamps:
     """Take a column of text apart, or say which line has no stamp."""
+    count = len(table.columns[place])
+    present, open_order = np.zeros((2, count), bool)
+    date, offset = np.ones((3, count), np.int16), np.zeros(count, np.int16)
+    stamps = Stamps(present, date, np.zeros(count, np.int64), offset, open_order, set())
+    starts = range(0, count, _BLOCK)
+    blocks = (in_threads if len(starts) > 1 else map)(partial(_read_block, table, place, stamps), starts)
+    for row, parts in chain.from_iterable(blocks):
+        if stamps.parts and "year" in stamps.parts ^ parts:
+            raise _no_stamp(table, place, row)
+        stamps.parts.update(parts)
+    return stamps
+
+
+def _read_block(table: Table, place: int, stamps: Stamps, start: int) -> list[tuple[int, set[str]]]:
+    """Enter a block's stamps, and return the first row and the parts of each shape among them."""
     cells = table.columns[place]
-    count = len(cells)
-    stamps = Stamps(
-        np.zeros(count, bool),
-        np.ones((3, count), np.int16),
-        np.zeros(count, np.int64),
-        np.zeros(count, np.int16),
-        np.zeros(count, bool),
-        frozenset(),
+    letters = _letters(cells[start : start + _BLOCK])
+    digits = letters - np.uint8(ord("0"))
+    shapes = letters - digits * (digits < 10)
+    pending, found = np.ones(shapes.shape[1], bool), []
+    while pending.any():
+        first = int(pending.argmax())
+        alike = (shapes == shapes[:, first, None]).all(axis=0)
+        pending &= ~alike
+        if match := _match(shapes[:, first].tobytes().rstrip(b"\0").decode()):
+            every = alike.all()
+            rows = slice(start, start + len(alike)) if every else start + np.flatnonzero(alike)
+            if (wrong := _fill(stamps, rows, digits if every else digits[:, alike], match)).any():
+                raise _no_stamp(table, place, start + int(np.flatnonzero(alike)[wrong.argmax()]))
+            found.append((start + first, _parts(match)))
+        elif not is_missing(as_text(cells[start + first])):
+            raise _no_stamp(table, place, start + first)
+    return found
+
+
+def _no_stamp(table: Table, place: int, row: int) -> InputError:
+    return InputError(
+        f'{table.place(row)}: "{as_text(table.columns[place][row])[:60]}" in the column '
+        f'"{table.names[place]}" is not a time like the others. '
+        "Mend that line, or name another column with the key time."
     )
-    parts: set[str] = set()
-    for start in range(0, count, _BLOCK):
-        letters = _letters(cells[start : start + _BLOCK])
-        digits = letters - np.uint8(ord("0"))
-        shapes = (letters - digits * (digits < 10)).view(f"S{letters.shape[1]}")[:, 0]
-        pending = np.ones(len(shapes), bool)
-        while pending.any():
-            shape = shapes[pending.argmax()]
-            alike = shapes == shape
-            pending &= ~alike
-            rows = start + np.flatnonzero(alike)
-            if match := _match(shape.decode()):
-                wrong = _fill(stamps, rows, digits if alike.all() else digits[alike], match)
-                if parts and len({"year"} & (parts ^ _parts(match))):
-                    wrong[:] = True
-                parts |= _parts(match)
-            else:
-                wrong = np.array([not is_missing(str(cells[rows[0]]))])
-            if wrong.any():
-                row = int(rows[wrong.argmax()])
-                raise InputError(
-                    f'{table.place(row)}: "{str(cells[row])[:60]}" in the column "{table.names[place]}" '
-                    "is not a time like the others. Mend that line, or name another column with the key time."
-                )
-    return Stamps(**{**vars(stamps), "parts": frozenset(parts)})
 
 
 def calendar_readings(stamps: Stamps, day_first: bool | None) -> dict[str, Integers]:
@@ -151,19 +160,19 @@ def calendar_readings(stamps: Stamps, day_first: bool | None) -> dict[str, Integ
 
 
 def _fill(
-    stamps: Stamps, rows: Integers, digits: NDArray[np.uint8], match: re.Match[str]
+    stamps: Stamps, rows: Integers | slice, digits: NDArray[np.uint8], match: re.Match[str]
 ) -> NDArray[np.bool_]:
     """Enter the stamps of one shape, and return which of them are out of range."""
     parts = _parts(match)
-    wrong = np.zeros(len(rows), bool)
+    wrong = np.zeros(digits.shape[1], bool)
 
-    def field(name: str) -> Integers:
-        value = np.zeros(len(rows), np.int64)
-        if name in parts:
-            for position in range(*match.span(name))[:9]:
-                value = 10 * value + digits[:, position]
+    def field(name: str) -> NDArray[np.int32]:
+        value = np.zeros(len(wrong) if name in parts else 1, np.int32)
+        for digit in digits[slice(*match.span(name))][:9] if name in parts else ():
+            value *= 10
+            value += digit
         if name in _LIMITS and (name != "minute" or "hour" in parts):
-            wrong[value > _LIMITS[name]] = True
+            wrong[:] |= value > _LIMITS[name]
         return value
 
     if "year" in parts:
@@ -178,11 +187,9 @@ def _fill(
         hour = hour % 12 + (12 if match["half"][0] in "pP" else 0)
     if "year" in parts:
         wrong |= hour > 24
-    stamps.clock[rows] = (
-        (field("days") * 24 + hour) * 3600 + field("minute") * 60 + field("second")
-    ) * SECOND
-    if "fraction" in parts:
-        stamps.clock[rows] += field("fraction") * 10 ** max(9 - len(match["fraction"]), 0)
+    seconds = (field("days") * 24 + hour) * 3600 + field("minute") * 60 + field("second")
+    place_value = 10 ** max(9 - len(match.groupdict().get("fraction") or ""), 0)
+    stamps.clock[rows] = seconds.astype(np.int64) * SECOND + field("fraction") * place_value
     if "sign" in parts:
         stamps.offset[rows] = int(f"{match['sign']}1") * (field("zone_hour") * 60 + field("zone_minute"))
     elif "zone" in parts:
@@ -205,15 +212,17 @@ def _parts(match: re.Match[str]) -> set[str]:
 
 
 def _ascii(cell: object) -> str:
-    text = re.sub("[年月]", "-", str(cell)[:80])
+    text = re.sub("[年月]", "-", as_text(cell)[:80])
     return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
 
 
 def _letters(cells: Cells) -> NDArray[np.uint8]:
-    """Return the cells as a matrix of ASCII codes, padded with zeros."""
+    """Return the cells' ASCII codes, padded with zeros, with a row for each position."""
     try:
-        text = cells.astype("S80")
+        text = cells if cells.dtype.kind == "S" else cells.astype("S80")
     except UnicodeError:
         text = np.array([_ascii(cell) for cell in cells], "S80")
-    width = max(int(np.strings.str_len(text).max()), 1)
-    return np.ascontiguousarray(text.view(np.uint8).reshape(len(cells), 80)[:, :width])
+    codes = np.ascontiguousarray(text).view(np.uint8).reshape(len(text), -1)
+    if codes.max() > 127:
+        return _letters(np.array([_ascii(cell) for cell in cells], "S80"))
+    return np.ascontiguousarray(codes.T)

@@ -11,7 +11,7 @@ from plantfit.errors import InputError
 from plantfit.records.names import distinct, split_unit
 
 Cells = NDArray[Any]
-"""Numbers, NumPy's dates and durations, or objects: text that is yet to be understood, among numbers."""
+"""Numbers, NumPy's dates and durations, stamps as bytes, or objects: text among numbers."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Table:
     encoding: str | None = None
     decimal: str | None = None
     """The decimal mark, where the case or the file's numbers settle it."""
+    decimal_is_given: bool = False
     likely_decimals: str = "."
     """The marks that are decimal in 1.234 or 1,234 when nothing settles it."""
     skews: dict[str, float] = field(default_factory=dict)
@@ -55,6 +56,11 @@ class Table:
     def place(self, row: int) -> str:
         """Name a row as its user would find it."""
         return f"{self.file}, row {row + 1}" if self.lines is None else f"{self.file}, line {self.lines[row]}"
+
+
+def as_text(cell: object) -> str:
+    """Return any cell as text."""
+    return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
 
 
 def damaged(place: str, sign: str) -> InputError:

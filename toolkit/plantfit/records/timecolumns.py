@@ -9,10 +9,10 @@ from plantfit.arrays import Array
 from plantfit.errors import InputError
 from plantfit.records.clock import HOUR, carried_over, from_nanoseconds, from_stamps, steadied
 from plantfit.records.keys import Reading
-from plantfit.records.names import find_column, names_time, split_unit, words
+from plantfit.records.names import find_column, is_just_time, names_time, split_unit, words
 from plantfit.records.numerals import is_missing, is_number, numbers
 from plantfit.records.stamps import read_stamps, stamp_parts
-from plantfit.records.table import Table, Times
+from plantfit.records.table import Table, Times, as_text
 
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": HOUR, "d": 24 * HOUR}
 _UNIT_WORDS = {
@@ -54,7 +54,7 @@ def read_times(table: Table, reading: Reading) -> tuple[Times, list[int]]:
     """Return each row's time, and the places of the columns that it came from."""
     if reading.sample_rate:
         return Times(np.arange(len(table.columns[0])) / reading.sample_rate), []
-    if table.times and not reading.time:
+    if table.times and [name.casefold() for name in reading.time or ()] in ([], ["time"]):
         return table.times, []
     places = time_columns(table, reading)
     kinds = [_kind(table, place) for place in places]
@@ -63,7 +63,7 @@ def read_times(table: Table, reading: Reading) -> tuple[Times, list[int]]:
     if kinds[0] == "clock" and kinds[1] != "number":
         places.reverse()
     whole, part = places
-    if all(table.columns[place].dtype == object for place in places) and "number" not in kinds:
+    if all(table.columns[place].dtype.kind in "OS" for place in places) and "number" not in kinds:
         return from_stamps(table, read_stamps(table, whole), read_stamps(table, part), reading), places
     return _summed(table, whole, part, reading), places
 
@@ -74,7 +74,7 @@ def time_columns(table: Table, reading: Reading) -> list[int]:
         return [find_column(name, table.names, table.file, table.encoding) for name in reading.time]
     kinds = [_kind(table, place) for place in range(len(table.names))]
     numeric = [place for place, kind in enumerate(kinds) if kind == "number"]
-    named = [place for place in numeric if _is_named_time(table.names[place])]
+    named = [place for place in numeric if _is_named_time(table, place)]
     dates = [place for place, kind in enumerate(kinds) if kind == "date"]
     dates += [place for place in named if words(table.names[place]) in (["date"], ["datum"])]
     fractions = [place for place in numeric if _is_fraction(table, place)]
@@ -83,12 +83,16 @@ def time_columns(table: Table, reading: Reading) -> list[int]:
     running = [place for place in named if _runs(table, place) and place not in fractions]
     if fractions and len(first := (choices or [running[:1]])[0]) == 1:
         return [*first, fractions[0]]
-    running = running or [p for p in numeric if _is_short_for_time(table.names[p]) and _runs(table, p)]
+    short = (place for place in numeric if _is_short_for_time(table.names[place]) and _runs(table, place))
+    running = [place for place in running if is_just_time(table.names[place])] or list(short) or running
     if len(running) > 1 and not choices:
         _check_alike(table, running)
-    choices += [[place] for place in running]
-    if choices:
-        return max(choices, key=lambda places: len(set(table.columns[places[-1]][:_SAMPLE].tolist())))
+    if choices := choices + [[place] for place in running]:
+        # A later choice is taken only where the earlier ones are too coarse to tell the samples apart.
+        fineness = [len(set(table.columns[places[-1]][:_SAMPLE].tolist())) for places in choices]
+        return next(
+            places for places, count in zip(choices, fineness, strict=True) if count > 0.8 * max(fineness)
+        )
     named += [place for place in numeric if table.names[place] == "t"]
     return (named or dates)[:1] or [_first_column(table, numeric)]
 
@@ -128,9 +132,9 @@ def _kind(table: Table, place: int) -> str:
     cells = table.columns[place]
     if cells.dtype.kind == "M":
         return "date" if (cells[:_SAMPLE] == cells[:_SAMPLE].astype("M8[D]")).all() else "stamp"
-    if cells.dtype != object:
+    if cells.dtype.kind not in "OS":
         return "clock" if cells.dtype.kind == "m" else "number"
-    texts = [text for text in map(str, cells[:20]) if not is_missing(text)][:3]
+    texts = [text for text in map(as_text, cells[:20]) if not is_missing(text)][:3]
     if any(map(is_number, texts)):
         return "number"
     parts = set().union(*map(stamp_parts, texts))
@@ -156,12 +160,15 @@ def _head(table: Table, place: int) -> Array:
 
 def _runs(table: Table, place: int, share: float = 0.8) -> bool:
     steps = np.diff(_head(table, place))
-    most = max(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
-    return bool(most >= share * max(np.count_nonzero(steps), len(steps) / 3, 1))
+    most = max(int((steps > 0).sum()), int((steps < 0).sum()))
+    return bool(most >= share * max(int((steps != 0).sum()), len(steps) / 3, 1))
 
 
-def _is_named_time(name: str) -> bool:
-    stem = split_unit(name)[0]
+def _is_named_time(table: Table, place: int) -> bool:
+    stem = split_unit(table.names[place])[0]
+    if stem.lower() == "soc":
+        # A PMU's second of century, or a battery's state of charge.
+        return bool((_head(table, place) > 1e8).any())
     return names_time(stem) and _NOT_THE_TIME.isdisjoint(words(stem))
 
 
@@ -201,7 +208,7 @@ def _summed(table: Table, whole: int, part: int, reading: Reading) -> Times:
         first = _column_times(table, whole, plain)
     if _kind(table, part) != "number":
         cells = table.columns[part]
-        if cells.dtype == object:
+        if cells.dtype.kind in "OS":
             stamps = read_stamps(table, part)
             added = np.where(stamps.present, stamps.clock / 1e9, np.nan)
         else:
@@ -269,7 +276,7 @@ def _rounded(seconds: Array, error: float) -> Array:
 def _scale(
     table: Table, place: int, first: float, counts: Array, reading: Reading
 ) -> tuple[float, float | None]:
-    """Return the seconds in one unit of a column of numbers and, if it counts from a date, its count at 1970."""
+    """Return the seconds in a column's unit and, if it counts from a date, its count at 1970."""
     name = table.names[place]
     given = _SECONDS.get(reading.time_unit or _unit_named(table, place) or "")
     for low, high, unit, zero in _EPOCHS:

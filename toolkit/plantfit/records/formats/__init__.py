@@ -1,13 +1,16 @@
 """One reader for each kind of file, chosen by what the file holds."""
 
 import hashlib
+import io
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
-from plantfit.records.formats.comtrade import comtrade_files, read_cff, read_comtrade
+from plantfit.records.formats.comtrade import comtrade_files, is_cff, read_cff, read_comtrade
 from plantfit.records.formats.delimited import read_delimited
 from plantfit.records.formats.frames import read_frame, read_parquet
 from plantfit.records.formats.matlab import is_matlab, read_matlab
-from plantfit.records.formats.packed import is_workbook, load, unpacked
+from plantfit.records.formats.packed import in_pieces, is_packed, is_workbook, load, unpacked
 from plantfit.records.formats.workbook import read_workbook
 from plantfit.records.keys import Reading
 from plantfit.records.table import Table, damaged
@@ -24,28 +27,36 @@ def source_files(path: Path) -> list[Path]:
 
 def read_file(path: Path, reading: Reading) -> tuple[Table, str]:
     """Return the file's table, and the SHA-256 of its files one after the other."""
-    paths = source_files(path)
-    contents = [load(part) for part in paths]
     digest = hashlib.sha256()
-    for content in contents:
-        digest.update(content)
-    if len(paths) == 2:
-        return read_comtrade(
-            contents[0], contents[1], paths[0].name, paths[1].name, reading
-        ), digest.hexdigest()
-    return _table(unpacked(contents.pop(), path.name), path, reading), digest.hexdigest()
+
+    def hashed(part: Path) -> Iterator[bytes]:
+        for piece in load(part):
+            digest.update(piece)
+            yield piece
+
+    if parts := comtrade_files(path):
+        config, data = (b"".join(hashed(part)) for part in parts)
+        table = read_comtrade(config, data, parts[0].name, parts[1].name, reading)
+    else:
+        table = _table(hashed(path), path, reading)
+    return table, digest.hexdigest()
 
 
-def _table(data: bytes, path: Path, reading: Reading) -> Table:
+def _table(pieces: Iterator[bytes], path: Path, reading: Reading) -> Table:
+    """Text is read as it comes from the disk. The other formats need all of the file at once."""
+    data = next(pieces, b"")
+    if is_packed(data):
+        data = unpacked(b"".join([data, *pieces]), path.name)
+        if is_workbook(data):
+            return read_workbook(data, path.name, reading)
+        pieces = in_pieces(io.BytesIO(data))
+        data = next(pieces, b"")
     if data.startswith(b"PAR1"):
-        return read_parquet(data, path.name)
-    if is_workbook(data):
-        return read_workbook(data, path.name, reading)
+        return read_parquet(b"".join([data, *pieces]), path.name)
     if is_matlab(data, path.suffix):
-        return read_matlab(data, path.name, reading)
-    if b"file type: cfg" in data[:200].replace(b"\0", b"").lower():
-        return read_cff(data, path.name, reading)
-    if kind := _BINARY.get(path.suffix.lower()):
-        if len(data) < 16 or b"\0" in data[:4096]:
-            raise damaged(path.name, f"it does not begin as {kind} files do")
-    return read_delimited(data, path.name, reading)
+        return read_matlab(b"".join([data, *pieces]), path.name, reading)
+    if is_cff(data):
+        return read_cff(b"".join([data, *pieces]), path.name, reading)
+    if (kind := _BINARY.get(path.suffix.lower())) and (len(data) < 16 or b"\0" in data[:4096]):
+        raise damaged(path.name, f"it does not begin as {kind} files do")
+    return read_delimited(chain([data], pieces), path.name, reading)

@@ -46,6 +46,11 @@ def comtrade_files(path: Path) -> list[Path]:
     return [parts[".cfg"], parts[".dat"]]
 
 
+def is_cff(head: bytes) -> bool:
+    """Recognise the single file by its first section."""
+    return b"file type: cfg" in head[:200].replace(b"\0", b"").lower()
+
+
 def read_cff(data: bytes, file: str, reading: Reading) -> Table:
     """Read the 2013 revision's single file, whose last section is the data."""
     if b"\0" in data[:8]:
@@ -125,7 +130,7 @@ def _ascii(data: bytes, config: Config, file: str) -> _Samples:
 
 
 def _marked(stored: Array, analog: Analog, config: Config) -> Array:
-    """Blank the number that marks a missing ASCII value, unless the channel's declared range goes beyond it."""
+    """Blank the number that marks a missing ASCII value, unless the declared range goes beyond it."""
     marker = 999_999 if config.first_revision else 99_999
     return stored if analog.largest > marker else np.where(stored == marker, np.nan, stored)
 
@@ -181,13 +186,13 @@ def _seconds(samples: _Samples, config: Config, file: str, notes: list[str]) -> 
     stamps = samples.stamps.copy()
     stamps[1:] += 2.0**32 * np.cumsum(np.diff(stamps) < -(2.0**31))
     stamped = (stamps - stamps[0]) * config.tick if not np.isnan(stamps[0]) else stamps * config.tick
-    if not (rates > 0).all():
+    usable = bool((np.diff(stamped) > 0).all())
+    if not (rates > 0).all() or (usable and config.stamps_rule):
         if not np.nansum(np.abs(stamped)):
             raise InputError(f"{file}: has neither a sample rate nor time stamps. Export the record again.")
         return stamped
     # Where the rate changes, recorders differ on whether the step between belongs to the old rate or the new.
     options = [_at_rates(numbers, rates, ends + lag) for lag in (0, 1)]
-    usable = bool((np.diff(stamped) > 0).all())
     seconds = min(options, key=lambda option: np.abs(option - stamped).max()) if usable else options[0]
     if usable and abs(stamped[-1] - seconds[-1]) > 0.01 * seconds[-1] + 2 * config.tick:
         notes.append(

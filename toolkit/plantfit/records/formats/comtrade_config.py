@@ -35,6 +35,7 @@ class Config:
     digitals: list[str]
     rates: list[tuple[float, int]]
     """Samples a second, 0 if the stamps give the time, and the number of the last sample at that rate."""
+    stamps_rule: bool
     start: float | None
     zoned: bool
     data_type: str
@@ -79,7 +80,8 @@ def _config(station: list[str], rows: Iterator[list[str]], day_first: bool | Non
     digitals = [next(rows)[1] for _ in range(counts.get("D", 0))]
     _number(next(rows)[0], 0)  # the line frequency, which is text if the counts are wrong
     declared = int(_number(next(rows)[0], 0))
-    rates, row = [], next(rows)
+    rates: list[tuple[float, int]] = []
+    row = next(rows)
     while len(rates) < max(declared, 1) and ":" not in "".join(row):
         rates.append((_number(row[0], 0), int(_number(row[1] if len(row) > 1 else "", 0))))
         row = next(rows)
@@ -96,7 +98,9 @@ def _config(station: list[str], rows: Iterator[list[str]], day_first: bool | Non
     if zone and start is not None:
         start -= int(f"{zone[1]}1") * (int(zone[2]) * 3600 + int(zone[3] or 0) * 60)
     tick = factor * (1e-9 if nanoseconds else 1e-6)
-    return Config(first_revision, analogs, digitals, rates or [(0, 0)], start, bool(zone), data_type, tick)
+    return Config(
+        first_revision, analogs, digitals, rates or [(0, 0)], not declared, start, bool(zone), data_type, tick
+    )
 
 
 def _analog(row: list[str]) -> Analog:
@@ -121,7 +125,7 @@ def _number(cell: str, blank: float) -> float:
 
 
 def _moment(row: list[str], day_first: bool) -> float | None:
-    """Return a date and time as seconds since 1970, trying the other order if the standard's gives no date."""
+    """Return a date and time as seconds since 1970, in the other order if this one gives no date."""
     match = re.fullmatch(r"(\d+)\D(\d+)\D(\d+)\D+(\d+):(\d+):(\d+(?:\.\d*)?),*", ",".join(row))
     if not match:
         return None

@@ -20,6 +20,8 @@ def judge_last_cell(cells: Sequence[str]) -> str:
         return "whole" if last in above else "cut"
     if is_missing(last):
         return "whole"
+    if len(set(above)) == 1:
+        return "cut" if last != above[0] and above[0].startswith(last) else "whole"
     if stamp_parts(above[-1]):
         return "cut" if len(last) < min(map(len, above)) else "whole"
     above = [cell for cell in above if not is_missing(cell)]

@@ -29,6 +29,11 @@ class Layout:
     heading: list[list[str]]
     """The rows of names and units, which stand again where files were joined."""
 
+    @property
+    def kept(self) -> list[int]:
+        """Return the places of the columns, without the empty ones that trailing separators make."""
+        return [place for place, name in enumerate(self.names) if name or place < self.needed]
+
 
 @lru_cache(maxsize=4096)
 def is_value(cell: str) -> bool:
@@ -39,7 +44,9 @@ def is_value(cell: str) -> bool:
 def find_layout(raw: Sequence[Row], header: int | None, file: str) -> Layout:
     """Lay out the first rows. `header` is the place of the names, -1 if there are none, or None to look."""
     rows = [trimmed(row) for row in raw]
-    filled = [place for place, row in enumerate(rows) if any(map(_has_digit, row)) and not COMMENT.match(row[0])]
+    filled = [
+        place for place, row in enumerate(rows) if any(map(_has_digit, row)) and not COMMENT.match(row[0])
+    ]
     sample = filled[len(filled) // 2 :][-12:]
     valued = _valued_columns([raw[place] for place in sample])
     below = (place for place in filled if header is None or place > header)
@@ -60,8 +67,11 @@ def find_layout(raw: Sequence[Row], header: int | None, file: str) -> Layout:
     names = _names(rows, header, rows[start], valued, file)
     between = [row for row in rows[header + 1 : start] if row]
     units = next((row for row in between if _are_units(row)), [])
+    units = units or [cell if is_unit(cell) else "" for cell in (between[-1] if between else [])]
     units = [re.sub(r"^[#%] *(?=\S)|^[\[(]|[\])]$", "", unit) for unit in units]
-    reached = [max((c + 1 for c, cell in enumerate(rows[place]) if is_value(cell)), default=0) for place in sample]
+    reached = [
+        max((c + 1 for c, cell in enumerate(rows[place]) if is_value(cell)), default=0) for place in sample
+    ]
     needed = min(max(*reached, min(len(raw[place]) for place in sample)), len(names))
     return Layout(names, padded(units, len(names)), start, needed, [rows[header], *between])
 
@@ -69,7 +79,9 @@ def find_layout(raw: Sequence[Row], header: int | None, file: str) -> Layout:
 def _valued_columns(rows: Sequence[Row]) -> list[int]:
     """Return the columns in which at least a third of the rows have a value."""
     width = median_low(map(len, rows)) if rows else 0
-    counts = (sum(is_value(row[column].strip()) for row in rows if column < len(row)) for column in range(width))
+    counts = (
+        sum(is_value(row[column].strip()) for row in rows if column < len(row)) for column in range(width)
+    )
     return [column for column, count in enumerate(counts) if 3 * count >= len(rows)]
 
 
@@ -109,8 +121,12 @@ def _is_data(row: Row, valued: list[int]) -> bool:
 
 
 def _opens_data(rows: Sequence[Row], place: int, valued: list[int]) -> bool:
-    """Say whether the row is data, and no names follow at once: details above a table can look like data too."""
-    following = [row for row in rows[place + 1 : place + 4] if row and not COMMENT.match(row[0]) and row not in rows[:place]]
+    """Say whether the row is data with no names just below: details above a table can look like data."""
+    following = [
+        row
+        for row in rows[place + 1 : place + 4]
+        if row and not COMMENT.match(row[0]) and row not in rows[:place]
+    ]
     named = any(
         len(row) > valued[-1] and not any(map(is_value, row)) and _texts(row, valued)
         for row in following[:-1]
@@ -165,9 +181,9 @@ def _names(rows: Sequence[Row], header: int, first: Row, valued: list[int], file
         names.insert(0, "date")
     if len(names) <= valued[-1]:
         raise InputError(
-            f"{file}: the header has {counted(len(names), 'name')}, but the rows have {valued[-1] + 1} values. "
-            "Numbers with decimal commas need another separator, or quotes. Otherwise set header to the number "
-            "of the line with the names, or to 0 to go by column numbers."
+            f"{file}: the header has {counted(len(names), 'name')}, but the rows have {valued[-1] + 1} "
+            "values. Numbers with decimal commas need another separator, or quotes. Otherwise set header to "
+            "the number of the line with the names, or to 0 to go by column numbers."
         )
     twice = {name for name in names if name and names.count(name) > 1}
     if twice and header and len(groups := rows[header - 1]) > 1:

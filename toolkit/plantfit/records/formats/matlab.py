@@ -14,7 +14,7 @@ from plantfit.errors import InputError
 from plantfit.records.formats.frames import complex_parts
 from plantfit.records.formats.packed import SIZE_LIMIT, check_size, refusing_damage
 from plantfit.records.keys import Reading
-from plantfit.records.names import names_time, words
+from plantfit.records.names import distinct, names_time, words
 from plantfit.records.table import Cells, Table, Times
 
 _MATRIX, _COMPRESSED = 14, 15
@@ -37,9 +37,8 @@ def read_matlab(data: bytes, file: str, reading: Reading) -> Table:
             variables = _read_classic(data, file)
             if "Aclass" in variables:
                 return _modelica_result(variables, file)
-            arrays = dict(
-                _flattened("", {name: v for name, v in variables.items() if not name.startswith("__")})
-            )
+            found = list(_flattened("", variables))
+            arrays = dict(zip(distinct([name for name, _ in found]), (v for _, v in found), strict=True))
     return _table({name: array.squeeze() for name, array in arrays.items() if array.size > 1}, file, reading)
 
 
@@ -51,7 +50,8 @@ def _read_classic(data: bytes, file: str) -> dict[str, Any]:
         _check_elements(memoryview(data)[128:], "<" if data[126:128] == b"IM" else ">", file, nested=False)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return dict(loadmat(io.BytesIO(data), simplify_cells=classic, chars_as_strings=classic))
+        variables = loadmat(io.BytesIO(data), simplify_cells=classic, chars_as_strings=classic)
+    return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 
 def _check_elements(data: memoryview, order: str, file: str, nested: bool) -> None:
@@ -104,7 +104,7 @@ def _flattened(name: str, value: Any) -> Iterator[tuple[str, Cells]]:
 def _read_hdf5(data: bytes, file: str) -> dict[str, Cells]:
     import h5py
 
-    arrays = {}
+    arrays: dict[str, Cells] = {}
 
     def visit(name: str, node: Any) -> None:
         kind = node.attrs.get("MATLAB_class", b"double")
@@ -125,8 +125,8 @@ def _table(arrays: dict[str, Cells], file: str, reading: Reading) -> Table:
     arrays = {name: array for name, array in arrays.items() if array.ndim <= 2}
     if not arrays:
         raise InputError(
-            f"{file}: holds no vectors or matrices of numbers. Only MATLAB can read its timeseries and tables: "
-            "save their contents as plain arrays, or as CSV."
+            f"{file}: holds no vectors or matrices of numbers. Only MATLAB can read its timeseries and "
+            "tables: save their contents as plain arrays, or as CSV."
         )
     vectors = {name: len(array) for name, array in arrays.items() if array.ndim == 1}
     wanted = {name.casefold() for name in reading.time or ()}

@@ -5,35 +5,56 @@ import gzip
 import io
 import lzma
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from plantfit.errors import InputError, suggestion
 from plantfit.records.table import damaged
 
 SIZE_LIMIT = 4 * 10**9
 _MOST_EXPANSION = 300
-_PIECE = 1 << 26
+_PIECE = 1 << 23
+_LONGEST_LINE = 1 << 24
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
-def load(path: Path) -> bytes:
-    """Return a file's bytes, unless it is too large."""
+def load(path: Path) -> Iterator[bytes]:
+    """Yield a file's bytes in pieces, unless it is too large."""
     try:
         if not path.exists():
             others = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-            raise InputError(
-                f"{path}: there is no such file. {suggestion(path.name, others) if others else ''}".strip()
-            )
+            hint = suggestion(path.name, others) if others else "Check its folder."
+            raise InputError(f"{path}: there is no such file. {hint}")
         if not path.is_file():
             raise InputError(f"{path}: is not a file. Name the record's own file.")
         check_size(path.stat().st_size, path.name)
-        return path.read_bytes()
-    except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from error
+        with path.open("rb") as file:
+            yield from in_pieces(file)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from error
+
+
+def in_pieces(stream: IO[bytes]) -> Iterator[bytes]:
+    """Yield pieces of a few megabytes that, in text, end with a line."""
+    while True:
+        # Finding the line's end first saves copying the piece.
+        start = stream.tell()
+        stream.seek(start + _PIECE)
+        size = _PIECE + len(stream.readline(_LONGEST_LINE))
+        stream.seek(start)
+        if not (piece := stream.read(size)):
+            return
+        yield piece
+
+
+def is_packed(head: bytes) -> bool:
+    """Recognise compressed files and containers, workbooks among them."""
+    return head.startswith((_ZIP, _OLD_EXCEL, *_OPENERS)) and (
+        not head.startswith(b"BZh") or head[4:6] == b"1A"
+    )
 
 
 def check_size(size: int, name: str) -> None:
@@ -48,14 +69,14 @@ def check_size(size: int, name: str) -> None:
 def is_workbook(data: bytes) -> bool:
     """Recognise old and new Excel workbooks, and OpenDocument's."""
     marks = (b"xl/workbook", b"[Content_Types].xml", b"opendocument.spreadsheet")
-    zipped = data.startswith(b"PK\x03\x04") and any(mark in data[:4096] + data[-65536:] for mark in marks)
-    return zipped or data.startswith(b"\xd0\xcf\x11\xe0")
+    zipped = data.startswith(_ZIP) and any(mark in data[:4096] + data[-65536:] for mark in marks)
+    return zipped or data.startswith(_OLD_EXCEL)
 
 
 def unpacked(data: bytes, name: str) -> bytes:
     """Undo gzip, bzip2 or xz, or take the only file out of a zip archive."""
     with refusing_damage(name, "it cannot be unpacked"):
-        if data.startswith(b"PK\x03\x04"):
+        if data.startswith(_ZIP):
             archive = zipfile.ZipFile(io.BytesIO(data))
             check_size(sum(member.file_size for member in archive.infolist()), name)
             if is_workbook(data):
@@ -70,9 +91,9 @@ def unpacked(data: bytes, name: str) -> bytes:
                     f"{name}: holds {len(members)} files. Unpack it, and name the record's file."
                 )
             return _drained(archive.open(members[0]), len(data), name)
-        for mark, module in ((b"\x1f\x8b", gzip), (b"BZh91AY", bz2), (b"\xfd7zXZ", lzma)):
+        for mark, opener in _OPENERS.items():
             if data.startswith(mark):
-                return _drained(module.open(io.BytesIO(data)), len(data), name)
+                return _drained(opener(io.BytesIO(data)), len(data), name)
     return data
 
 
@@ -96,7 +117,7 @@ def _drained(stream: IO[bytes], packed_size: int, name: str) -> bytes:
     whole = io.BytesIO()
     while piece := stream.read(_PIECE):
         whole.write(piece)
-        if whole.tell() > min(SIZE_LIMIT, max(_MOST_EXPANSION * packed_size, 2 * _PIECE)):
+        if whole.tell() > min(SIZE_LIMIT, max(_MOST_EXPANSION * packed_size, 10**8)):
             raise InputError(
                 f"{name}: unpacks to over {_MOST_EXPANSION} times its size, or beyond the limit of "
                 f"{SIZE_LIMIT / 1e9:g} GB for a record. Unpack it yourself, or export a shorter stretch."

@@ -11,7 +11,7 @@ from plantfit.records.formats.delimited import read_delimited
 from plantfit.records.formats.layout import COMMENT, HEAD, find_layout, footer_start, trimmed
 from plantfit.records.formats.packed import refusing_damage
 from plantfit.records.keys import Reading
-from plantfit.records.numerals import decimal_marks
+from plantfit.records.numerals import decimal_mark
 from plantfit.records.table import Cells, Table
 from plantfit.records.timecolumns import time_columns
 
@@ -60,24 +60,25 @@ def _table(rows: list[list[Any]], file: str, reading: Reading) -> Table:
     rows = [row[margin:] for row in rows]
     if rows and len(rows[0]) == 1 and isinstance(rows[-1][0], str):
         # A CSV file that was opened with the wrong separator has each of its lines in one cell.
-        return read_delimited("".join(f"{row[0]}\n" for row in rows).encode(), file, reading)
+        return read_delimited(iter(["".join(f"{row[0]}\n" for row in rows).encode()]), file, reading)
     header = None if reading.header is None else reading.header - 1
     layout = find_layout([_texts(row) for row in rows[: HEAD + (header or 0)]], header, file)
     tail = max(len(rows) - 40, layout.start)
     end = tail + footer_start([_texts(row) for row in rows[tail:]], _texts(rows[layout.start]))
     kept = [place for place in range(layout.start, end) if _is_data(rows[place], layout.heading)]
-    places = [place for place, name in enumerate(layout.names) if name or place < layout.needed]
+    places = layout.kept
     columns = [
         _cells([rows[row][place] if place < len(rows[row]) else "" for row in kept]) for place in places
     ]
-    marks = decimal_marks(cell for cells in columns if cells.dtype == object for cell in cells[:HEAD])
+    texts = (cell for cells in columns if cells.dtype == object for cell in cells[:HEAD])
     return Table(
         file,
         names=[layout.names[place] for place in places],
         columns=columns,
         units=[layout.units[place] for place in places],
         lines=[row + 1 for row in kept],
-        decimal=reading.decimal or (marks.pop() if len(marks) == 1 else None),
+        decimal=reading.decimal or decimal_mark(texts),
+        decimal_is_given=bool(reading.decimal),
     )
 
 
