@@ -10,9 +10,13 @@ from time import monotonic, sleep
 from zipfile import ZipFile
 
 import psutil
+import pytest
 from scipy.signal import lsim
 
 from plantfit.cache import cached
+from plantfit.compile.openmodelica import find_omc
+
+needs_omc = pytest.mark.skipif(not find_omc(), reason="OpenModelica's omc is not installed")
 
 MOODS = (  # as moody.c numbers them
     *("calm", "crash", "abort", "exit", "spin", "sleep", "glutton", "error", "fatal", "not finite"),

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-import rig
-import vendors
 from numpy.testing import assert_array_equal
 
+import rig
+import vendors
 from plantfit.errors import InputError
 from plantfit.fmi import open_fmu
 from plantfit.fmi.foreign.process import Patience

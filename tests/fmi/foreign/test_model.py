@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-import rig
-import vendors
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lsim
 
 import plantfit
+import rig
+import vendors
 from plantfit.errors import InputError, ModelError
 from plantfit.fmi import open_fmu
 

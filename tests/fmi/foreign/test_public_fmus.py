@@ -3,12 +3,12 @@
 import fmpy
 import numpy as np
 import pytest
-import rig
-import vendors
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
 from scipy.signal import lsim
 
+import rig
+import vendors
 from plantfit.fmi import open_fmu
 
 INTERFACES = {"ModelExchange": ["CoSimulation"], "CoSimulation": ["ModelExchange"]}

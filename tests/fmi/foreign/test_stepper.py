@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-import rig
-import vendors
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import expm
 
+import rig
+import vendors
 from plantfit.errors import InputError
 from plantfit.fmi import open_fmu
 
@@ -26,7 +26,9 @@ def exact(x, theta, dt):
 def test_openmodelica_steps_from_any_state_with_any_parameters():
     experiment = rig.experiment([0, 1], {"f": 0}, ["y"], parameters=["spring.c", "damper.d"])
     stepper, random = open_fmu(vendors.fmu("Mass_Damper")).stepper(experiment), np.random.default_rng(0)
-    rest = stepper.initial(np.tile([1e4, 10], (3, 1))) + [0.5, 0]  # it starts half a metre from rest
+    rest = stepper.initial(np.tile([1e4, 10], (3, 1))) + np.array(
+        [0.5, 0]
+    )  # it starts half a metre from rest
     assert not stepper.hidden_memory
     for k in range(4):
         theta, away = random.uniform([1000, 1], [20000, 50], (3, 2)), random.normal(size=(3, 2)) * [0.01, 1]

@@ -125,7 +125,10 @@ def _driver(manifest: Manifest, traits: Traits, inputs: int) -> Path:
         "DELAYS": 0,
     }
     flags = [f"-I{toolchain.fmi_headers()}", *(f"-DPF_{name}={int(value)}" for name, value in macros.items())]
-    key = [toolchain.runtime_digest(), *(path.read_bytes() for path in sorted(C_SOURCES.glob("foreign*.h")))]
+    key: list[str | bytes] = [
+        toolchain.runtime_digest(),
+        *(path.read_bytes() for path in sorted(C_SOURCES.glob("foreign*.h"))),
+    ]
     return toolchain.cached_library(C_SOURCES / "foreign.c", key, flags)
 
 

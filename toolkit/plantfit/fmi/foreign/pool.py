@@ -97,7 +97,7 @@ class Pool:
                 return share[done + 1 :]
             worker.used = True
             if failure:
-                ensemble.failures[member] = explain(*failure, ensemble.plan.parameters)
+                ensemble.failures[member] = explain(failure, ensemble.plan.parameters)
             else:
                 ensemble.y[member] = np.frombuffer(y).reshape(ensemble.y.shape[1:])
                 self.patience.note_success(seconds)

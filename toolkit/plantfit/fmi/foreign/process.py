@@ -5,9 +5,8 @@ import os
 import signal
 import subprocess
 import sys
-import threading
+import tempfile
 import weakref
-from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -72,20 +71,18 @@ class Worker:
         self._megabytes = _setting("PLANTFIT_FMU_MEMORY_MB", "megabytes") or 2048
         search = filter(None, [os.environ.get(_SEARCH_PATH), str(program.binary.parent)])
         arguments = [program.driver, self._owner, int(self._megabytes * 2**20), *sys.path]
+        self._printed = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (`close` closes it)
         self._process = process = subprocess.Popen(
             [sys.executable, "-I", "-S", worker.__file__, *map(str, arguments)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
+            stderr=self._printed,
             env={**os.environ, _SEARCH_PATH: os.pathsep.join(search)},
             start_new_session=True,  # Ctrl-C is for the parent to answer
         )
-        assert process.stdin and process.stdout and process.stderr
+        assert process.stdin and process.stdout
         self._requests, self._answers = process.stdin, process.stdout
-        self._printed: deque[bytes] = deque(maxlen=2)
-        self._listener = threading.Thread(target=_listen, args=(process.stderr, self._printed), daemon=True)
-        self._listener.start()
-        self.close = weakref.finalize(self, _close, process, self._owner)
+        self.close = weakref.finalize(self, _close, process, self._printed, self._owner)
         self._plan: list[int | bytes] = []
         self.used = False  # whether a member has run in it, and may have left damage behind
 
@@ -130,6 +127,7 @@ class Worker:
     def _loss(self) -> WorkerLost:
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(5)
+        last_words = worker.last_printed(self._printed.fileno()) if self.close.alive else b""
         self.close()
         code = self._process.returncode
         if code == worker.HUNG:
@@ -139,18 +137,10 @@ class Worker:
         if code == worker.BLOATED:
             limit = f"{self._megabytes:g} MB of memory, which is the limit in PLANTFIT_FMU_MEMORY_MB"
             return WorkerLost(f"the FMU took more than {limit}")
-        self._listener.join(1)
-        last_words = b"".join(self._printed).strip().rpartition(b"\n")[2]
         if code < 0 or code > 255:
             cause = signal.strsignal(-code) if code < 0 else f"{code:#x}"
             return WorkerLost(f"the FMU crashed ({cause}){quoted(last_words)}")
         return WorkerLost(f"the FMU ended its process with the exit code {code}{quoted(last_words)}")
-
-
-def _listen(stream: IO[bytes], printed: deque[bytes]) -> None:
-    with stream:
-        while chunk := os.read(stream.fileno(), 65536):
-            printed.append(chunk)
 
 
 def _kill(process: "subprocess.Popen[bytes]") -> None:
@@ -161,12 +151,12 @@ def _kill(process: "subprocess.Popen[bytes]") -> None:
             os.killpg(process.pid, signal.SIGKILL)
 
 
-def _close(process: "subprocess.Popen[bytes]", owner: int) -> None:
+def _close(process: "subprocess.Popen[bytes]", printed: IO[bytes], owner: int) -> None:
     if owner != os.getpid():
         return
     _kill(process)
     process.wait()
-    for stream in filter(None, (process.stdin, process.stdout)):
+    for stream in filter(None, (process.stdin, process.stdout, printed)):
         with suppress(OSError):
             stream.close()
 

@@ -1,5 +1,6 @@
 """Why a member of another exporter's FMU failed, in words. fmu/foreign_plan.h numbers the reasons."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ _OWN = (
 )
 _ABOUT_PARAMETERS = OWN_FAILURES + len(_OWN) - 2
 _LONGEST_QUOTE = 300
+_ASSERTION = re.compile(r'--> "(.*)"')  # the message, as OpenModelica prints it
 
 
 class Failure(NamedTuple):
@@ -26,8 +28,9 @@ class Failure(NamedTuple):
     parameter: str = ""  # the one that would not take its value, if that was the cause
 
 
-def explain(code: int, culprit: int, message: bytes, parameters: Sequence[str]) -> Failure:
+def explain(report: tuple[int, int, bytes], parameters: Sequence[str]) -> Failure:
     """Put a worker's report into words. `parameters` names the values that were set."""
+    code, culprit, message = report
     parameter = parameters[culprit] if code >= _ABOUT_PARAMETERS else ""
     reason = REASONS[code] if code < OWN_FAILURES else _OWN[code - OWN_FAILURES].format(parameter)
     return Failure(reason + quoted(message), parameter)
@@ -35,5 +38,7 @@ def explain(code: int, culprit: int, message: bytes, parameters: Sequence[str]) 
 
 def quoted(message: bytes) -> str:
     """Return the clause that passes on what an FMU said, if it said anything."""
-    words = " ".join(message.decode(errors="replace").split())[-_LONGEST_QUOTE:]
+    text = message.decode(errors="replace")
+    assertions = _ASSERTION.findall(text)
+    words = " ".join((assertions[-1] if assertions else text).split())[-_LONGEST_QUOTE:]
     return f'; it said "{"".join(filter(str.isprintable, words))}"' if words else ""

@@ -16,12 +16,13 @@ if TYPE_CHECKING:
     from typing import IO, Any
 
 HUNG, BLOATED = 113, 114  # the exit codes of a worker that has given up on its FMU
+_PRINTED_KEPT = 2000  # bytes
 _TICK = 0.01  # seconds
 _LEAK_ALLOWED = 16 * 2**20  # bytes, after which a worker asks to be replaced
 _RUNS_ALLOWED = 50_000  # likewise, for what leaks unseen: handles, or memory on a system that does not tell
 
 
-def send(stream: "IO[bytes]", message: object) -> None:
+def send(stream: "IO[bytes]", message: "Any") -> None:
     """Write one message, of Python's plain types."""
     content = marshal.dumps(message)
     stream.write(len(content).to_bytes(8, "little") + content)
@@ -31,6 +32,17 @@ def send(stream: "IO[bytes]", message: object) -> None:
 def receive(stream: "IO[bytes]") -> "Any":
     """Read one message, or raise EOFError if the other side has gone."""
     return marshal.loads(stream.read(int.from_bytes(stream.read(8), "little")))
+
+
+def last_printed(file: int) -> bytes:
+    """Return the end of what the FMU has printed, from the file that takes its output."""
+    os.lseek(file, max(os.lseek(file, 0, os.SEEK_END) - _PRINTED_KEPT, 0), os.SEEK_SET)
+    return os.read(file, _PRINTED_KEPT)
+
+
+def _forget_printed(beyond: int = 0) -> None:
+    if os.lseek(2, 0, os.SEEK_CUR) > beyond:
+        os.ftruncate(2, os.lseek(2, 0, os.SEEK_SET))
 
 
 class Server:
@@ -79,6 +91,7 @@ class Server:
         send(self._answers, (failures, table.raw, time.perf_counter() - began, self._is_worn()))
 
     def _call(self, patience: float, function: "Any", *arguments: object) -> int:
+        _forget_printed()
         self.pulse.value += 1
         self.patience = patience
         code: int = function(*arguments)
@@ -86,7 +99,7 @@ class Server:
         return code
 
     def _failure(self, code: int) -> "tuple[int, int, bytes] | None":
-        return (code, self._culprit.value, self._message.value) if code else None
+        return (code, self._culprit.value, self._message.value or last_printed(2)) if code else None
 
     def _is_worn(self) -> bool:
         size = _resident_size()
@@ -111,6 +124,7 @@ def _watch(server: Server, parent: int, most_bytes: int) -> None:
             stalled += used - was if _is_running() else _TICK
             if stalled > patience:
                 os._exit(HUNG)
+        _forget_printed(beyond=2**24)
         if patience and _resident_size() > most_bytes:
             os._exit(BLOATED)
     if sys.platform != "win32":
@@ -156,7 +170,7 @@ def _resident_size() -> int:
 
 
 def _serve(driver: str, parent: str, most_bytes: str, *module_folders: str) -> None:
-    # The FMU gets no standard input, and all that it prints goes where the parent keeps only the end of it.
+    # The FMU gets no standard input, and all that it prints goes to the file that is our standard error.
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)

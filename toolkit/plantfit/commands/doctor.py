@@ -1,0 +1,105 @@
+"""Showing what is installed, and how to get what is not."""
+
+import platform
+import shlex
+import subprocess
+import tempfile
+from collections.abc import Iterator, Sequence
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+import plantfit
+from plantfit import toolchain
+from plantfit.cache import cache_folder
+from plantfit.compile.openmodelica import HOW_TO_INSTALL, find_omc, library_folders
+from plantfit.compile.openmodelica_session import is_root
+from plantfit.errors import ModelError
+from plantfit.terminal import say, show_table
+
+Row = tuple[str, str, str]  # what was looked for, whether it is there, and the details or the way to get it
+
+_CORE = {"rumoca": "embedded compiler: rumoca", "casadi": "embedded compiler: CasADi", "fmpy": "FMPy"}
+_EXTRAS = {
+    "openmodelica": ("OMPython, to speak to omc", ["OMPython"]),
+    "formats": ("Parquet and HDF5 records", ["pyarrow", "h5py"]),
+    "fleet": ("fleets on many machines", ["dask", "distributed"]),
+    "arviz": ("export to ArviZ", ["arviz"]),
+}
+
+
+def doctor() -> None:
+    """Print the state of the compilers, the cache and the optional features."""
+    say(f"plantfit {plantfit.__version__}, Python {platform.python_version()}, {platform.platform()}")
+    needed = [
+        _c_compiler(),
+        *(_packages(label, [name], "plantfit") for name, label in _CORE.items()),
+        _cache(),
+    ]
+    optional = [_packages(*parts, f"plantfit[{extra}]") for extra, parts in _EXTRAS.items()]
+    show_table(["part", "state", "details"], [*needed, *_openmodelica(), *optional])
+    if lacking := [part for part, state, _ in needed if state != "ok"]:
+        say(f"Models cannot be run until this is mended: {', '.join(lacking)}.", "red")
+    else:
+        say("All that a fit needs is in place.", "green")
+
+
+def _c_compiler() -> Row:
+    """Build something, since a compiler without its headers or linker still tells its version."""
+    try:
+        command = toolchain.find_compiler()
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "probe.c")
+            source.write_text("#include <math.h>\ndouble probe(double x) { return exp(x); }\n")
+            toolchain.compile_library([source], source.with_suffix(toolchain.LIBRARY_SUFFIX))
+    except ModelError as error:
+        return "C compiler", "missing", str(error)
+    return "C compiler", "ok", _version_of(command) or shlex.join(command)
+
+
+def _cache() -> Row:
+    folder = cache_folder()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        return (
+            "cache",
+            "broken",
+            f"{folder}: {error.strerror}. Set PLANTFIT_CACHE to a folder that can be written.",
+        )
+    return "cache", "ok", f"{folder}, which may be deleted at any time"
+
+
+def _openmodelica() -> Iterator[Row]:
+    part, omc = "OpenModelica (omc)", find_omc()
+    if omc is None:
+        yield part, "not installed", f"Only Modelica beyond the embedded compiler needs it. {HOW_TO_INSTALL}"
+    elif found := _version_of([str(omc)]):
+        yield (
+            part,
+            "ok",
+            f"{found} at {omc}, driven {'by a script, as root' if is_root() else 'through OMPython'}",
+        )
+        entries = (path for folder in library_folders(omc) for path in folder.glob("*"))
+        libraries = sorted(
+            {path.name.removesuffix(".mo") for path in entries if path.is_dir() or path.suffix == ".mo"}
+        )
+        advice = "Install those that your models use with omc's installPackage."
+        yield "Modelica libraries", "ok" if libraries else "none", ", ".join(libraries) or advice
+    else:
+        yield part, "broken", f"{omc} does not run. {HOW_TO_INSTALL}"
+
+
+def _packages(part: str, names: Sequence[str], to_install: str) -> Row:
+    try:
+        return part, "ok", ", ".join(f"{name} {version(name)}" for name in names)
+    except PackageNotFoundError:
+        return part, "not installed", f'Run: pip install "{to_install}"'
+
+
+def _version_of(command: Sequence[str]) -> str:
+    try:
+        done = subprocess.run([*command, "--version"], capture_output=True, timeout=30, check=True)
+    except (OSError, subprocess.SubprocessError):
+        return ""
+    return done.stdout.decode(errors="replace").strip().partition("\n")[0]

@@ -1,0 +1,119 @@
+"""Modelica to an FMU by OpenModelica: finding omc, the cache, and the time limit."""
+
+import json
+import math
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+
+from plantfit.cache import cached
+from plantfit.compile.openmodelica_session import JOB_NAME, REFUSAL_NAME, Job, end_group, is_root
+from plantfit.compile.request import Request
+from plantfit.errors import InputError, ModelError
+from plantfit.resources import LIBRARY
+
+HOW_TO_INSTALL = (
+    "Install OpenModelica 1.25 or later from https://openmodelica.org/download, put its omc on PATH or set "
+    'OPENMODELICAHOME, and run: pip install "plantfit[openmodelica]"'
+)
+_DEFAULT_LIMIT = 600  # seconds
+
+
+def find_omc() -> Path | None:
+    """Return OpenModelica's compiler: that of OPENMODELICAHOME, else the one on PATH."""
+    home = os.environ.get("OPENMODELICAHOME")
+    found = (home and shutil.which("omc", path=Path(home, "bin"))) or shutil.which("omc")
+    return Path(found).resolve() if found else None
+
+
+def export(request: Request) -> Path:
+    """Return the FMU of a model in the request's sources, in PlantFit or in an installed library."""
+    omc = find_omc()
+    if omc is None:
+        raise InputError(f"OpenModelica's compiler, omc, is not installed. {HOW_TO_INSTALL}")
+    roots = [root.absolute() for root in (LIBRARY, *request.sources)]
+    job = Job(
+        omc=str(omc),
+        name=request.name,
+        identifier=request.identifier,
+        sources=list(map(str, roots)),
+        top_model=request.top_model() if request.slots else "",
+    )
+    recipes = sorted(Path(__file__).parent.glob("openmodelica*.py"))
+    key = [*request.content(), *(path.read_bytes() for path in recipes)]
+    resources = [(root if root.is_dir() else root.parent) / "Resources" for root in roots]
+    for installed in (omc, *library_folders(omc), *resources):
+        key += _stamps(installed)
+    return cached("openmodelica", key, lambda draft: _run(job, draft)) / job.file_name
+
+
+def library_folders(omc: Path) -> list[Path]:
+    """Return the folders in which omc looks for installed libraries."""
+    if chosen := os.environ.get("OPENMODELICALIBRARY"):
+        return [Path(folder).absolute() for folder in chosen.split(os.pathsep) if folder]
+    home = Path(os.environ.get("APPDATA", "") if sys.platform == "win32" else Path.home())
+    return [home / ".openmodelica" / "libraries", omc.parents[1] / "lib" / "omlibrary"]
+
+
+def _stamps(place: Path) -> Iterator[bytes]:
+    """Stand for files that are too many to read each time."""
+    below = (f"{folder}/{name}" for folder, _, names in os.walk(place, followlinks=True) for name in names)
+    for path in sorted(below) if place.is_dir() else [str(place)]:
+        with suppress(OSError):
+            status = Path(path).stat()
+            yield os.fsencode(f"{path} {status.st_size} {status.st_mtime_ns}")
+
+
+def _run(job: Job, draft: Path) -> None:
+    """Export in a process group that ends when its standard input does, and so with us at the latest."""
+    if not is_root() and find_spec("OMPython") is None:
+        raise InputError('OMPython is missing, and speaks to omc. Run: pip install "plantfit[openmodelica]"')
+    limit = _time_limit()
+    # omc puts its working folder's path into shell commands, so that is not in the user's cache.
+    with (
+        tempfile.TemporaryDirectory(prefix="plantfit-omc-", ignore_cleanup_errors=True) as scratch,
+        tempfile.TemporaryFile() as printed,
+    ):
+        folder = Path(scratch)
+        (folder / JOB_NAME).write_text(json.dumps(job))
+        command = [sys.executable, "-P", "-m", "plantfit.compile.openmodelica_session", scratch]
+        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        with subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=printed,
+            stderr=printed,
+            env=environment,
+            start_new_session=True,
+        ) as session:
+            try:
+                session.wait(limit)
+            except subprocess.TimeoutExpired:
+                raise ModelError(
+                    f"OpenModelica did not finish {job.name} within the time limit of {limit:g} s. "
+                    "Raise the limit with PLANTFIT_OMC_TIMEOUT."
+                ) from None
+            finally:
+                end_group(session.pid)
+        if (folder / REFUSAL_NAME).is_file():
+            exit_code, message = json.loads((folder / REFUSAL_NAME).read_text())
+            raise (InputError if exit_code == InputError.exit_code else ModelError)(message)
+        if session.returncode:
+            printed.seek(0)
+            last_line = printed.read().decode(errors="replace").strip().rpartition("\n")[2]
+            raise ModelError(f"OpenModelica failed on {job.name}: {last_line}. Run: plantfit doctor")
+        shutil.move(folder / job.file_name, draft)
+
+
+def _time_limit() -> float:
+    text = os.environ.get("PLANTFIT_OMC_TIMEOUT") or str(_DEFAULT_LIMIT)
+    with suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise InputError(f'PLANTFIT_OMC_TIMEOUT is "{text}", but must be a positive number of seconds.')
