@@ -5,7 +5,7 @@
 
 #include "methods.h"
 
-#define STRAIN_LIMIT 8.0     /* attempts that speak for the other method, before it is taken */
+#define STRAIN_LIMIT 8.0     /* steps that speak for the other method, before it is taken */
 #define CHATTER_LIMIT 8.0    /* events in quick succession, after which they are no longer located */
 #define RIPPLE 2e-4          /* the share of its range by which a chattering state may swing */
 #define FINEST 1e-6          /* the share of the run below which chatter is not resolved */
@@ -146,14 +146,15 @@ static inline real step_factor(real error) {
 }
 
 /* Return the lanes that should change method: to implicit where stability holds the explicit steps down,
- * and back where explicit steps would cost less. */
-static inline mask weigh_method(Solver *s, mask where, mask accepted, real h, double width) {
+ * and back where explicit steps would cost less. Only accepted steps count, since one across a corner
+ * looks stiff too. */
+static inline mask weigh_method(Solver *s, mask where, real h, double width) {
     mask strained = NONE;
     if (any(where & ~s->stiff))
         strained = ~IS(explicit_stiffness(s, h) < 4.0) & IS(h * IMPLICIT_COST < fmin(width, s->longest));
     if (any(where & s->stiff)) {
         const real reach = lesser(s->wish, pf_const(width));
-        const mask wasted = accepted & IS(implicit_stiffness(s, reach) < 4.0 * IMPLICIT_COST * IMPLICIT_COST);
+        const mask wasted = IS(implicit_stiffness(s, reach) < 4.0 * IMPLICIT_COST * IMPLICIT_COST);
         strained = (s->stiff & wasted) | (~s->stiff & strained);
     }
     const real strain = pick(strained, s->strain + pick(s->stiff, pf_const(0.25), ONE),
@@ -219,7 +220,8 @@ PF_APART void conclude(Solver *s, mask where, real h, double width) {
     s->roughness = pick(easy, ZERO, s->roughness);
     s->attempts += truth(hard);
     const mask accepted = easy | judge(s, hard, h);
-    const mask change = weigh_method(s, hard, accepted, h, width);
+    const mask last_resort = hard & ~accepted & ~s->stiff & IS(h < 1e-13 * s->left);
+    const mask change = weigh_method(s, hard & accepted, h, width) | last_resort;
     const real factor = step_factor(s->error);
     s->wish = pick(hard, pick(IS(factor >= 1.0), greater(factor * h, s->wish), factor * h), s->wish);
 
