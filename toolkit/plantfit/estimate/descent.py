@@ -136,7 +136,7 @@ def _differentiate(misfit: Misfit, runs: list[Descent]) -> None:
 
 
 def _trials(prior: Prior, run: Descent) -> Array:
-    """Return points to try. Along the curve, positive values change by factors, which follows most valleys."""
+    """Return points to try. Along the curve positive values change by factors, as in most valleys."""
     theta, width = run.theta, widths(prior, run.theta)
     curved = (prior.low >= 0) & (theta > 0)
     scale = np.where(curved, np.minimum(width, 3 * theta + 1e-3 * width), width)

@@ -39,14 +39,14 @@ def residual_warnings(series: Sequence[Series], residuals: Array, levels: Sequen
     for each, span, level in zip(series, spans(series), levels, strict=True):
         if reason := wrong_structure(each, residuals[span], level):
             warnings.append(
-                f"The residuals of {each.name} {reason}. The model's structure is probably wrong or incomplete, "
-                "or a fixed value or an input is. The estimates are the best that this model can do."
+                f"The residuals of {each.name} {reason}. The model's structure is probably wrong or "
+                "incomplete, or a fixed value or an input is. The estimates are the best that it can do."
             )
         elif level.kind == "coloured" and level.inflation > 4:
             warnings.append(
                 f"The residuals of {each.name} are correlated in time, through coloured noise or something "
-                f"that the model lacks. The intervals allow for it: they are about {math.sqrt(level.inflation):.2g} "
-                "times as wide as white noise would give."
+                "that the model lacks. The intervals allow for it: they are about "
+                f"{math.sqrt(level.inflation):.0f} times as wide as white noise would give."
             )
     return warnings
 
@@ -65,6 +65,6 @@ def parameter_warnings(posterior: Posterior) -> list[str]:
         for side, bound in (("lower", low), ("upper", high)):
             if abs(summary.estimate - bound) < 0.02 * summary.sd and summary.identifiability != "tied":
                 warnings.append(
-                    f"{name} sits at its {side} bound, {bound:g}. Widen its range, unless the bound is physical."
+                    f"{name} sits at its {side} bound, {bound:g}. Widen its range, if it can be wider."
                 )
     return warnings

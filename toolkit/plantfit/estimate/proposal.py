@@ -13,7 +13,6 @@ from plantfit.posterior.clusters import find_cells, find_modes
 from plantfit.posterior.shape import Shape
 from plantfit.posterior.warp import POWERS, Warp
 from plantfit.posterior.weighted import (
-    Indices,
     distinct,
     effective_size,
     log_sum_exp,
@@ -23,7 +22,6 @@ from plantfit.posterior.weighted import (
     triangular,
     whiten,
 )
-
 
 LOGISTIC_SD = 1.7
 PRIOR_SHARE = 0.02

@@ -178,6 +178,7 @@ class Swarm:
     def __init__(self, sampler: Sampler, batch: Batch, beta: float) -> None:
         self.sampler, self.prior, self.rng = sampler, sampler.prior, sampler.rng
         self.theta, self.costs, self.beta = batch.proposal.draws, batch.costs, beta
+        self._covers: list[Component] = []
         self._stride = 1.5 / math.sqrt(len(self.prior))
         self._resample(batch.log_weights(beta))
 
@@ -206,7 +207,12 @@ class Swarm:
 
     def sweep(self) -> Batch:
         """Offer each particle an independent draw, and where few take it a step of its own as well."""
-        covers = fitted(self.prior, self.theta, np.ones(len(self.theta)))
+        if (
+            self._sweeps % (1 + len(self.prior) // 5) == 0
+        ):  # with many parameters a refit is dear, and changes little
+            points, copies = np.unique(self.theta, axis=0, return_counts=True)
+            self._covers = fitted(self.prior, points, np.sqrt(copies))  # copies add weight, but no knowledge
+        covers, self._sweeps = self._covers, self._sweeps + 1
         # The seeds bring back a narrow mode that the flatter likelihood had lost.
         spares = seeds(self.prior, self.sampler.optima[:8], self.beta)
         share = 0.05 * sum(each.weight for each in covers) / sum(each.weight for each in spares)
@@ -221,6 +227,8 @@ class Swarm:
     def _resample(self, log_weights: Array) -> None:
         chosen = resample(normalised(log_weights), len(log_weights), self.rng)
         self.theta, self.costs = self.theta[chosen], self.costs[chosen]
+        self._sweeps = 0
+
         self.forget()
 
     def _walk(self, covers: list[Component]) -> None:

@@ -123,8 +123,8 @@ def _divide(
     shares = np.array([weights[half].sum() for half in best])
     price = share * (gain + p * (p + 3) / size)
     pays = shares @ ([half.shape.log_volume for half in halves] - np.log(shares)) + price < whole
-    # Halving a ring gains little, and quartering it much.
-    if not (pays or patience):
+    # Halving a ring gains little, and quartering it much. In many dimensions, looking ahead costs too much.
+    if not pays and (not patience or p > 6):
         return whole, [cell]
     trees = [_divide(points, weights, half, gain, int(pays)) for half in halves]
     divided = price + trees[0][0] + trees[1][0]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.posterior.weighted import Indices, effective_size, log_volume, moments, whiten
+from plantfit.posterior.weighted import Indices, effective_size, log_volume, moments, triangular, whiten
 
 MOST_LOOSE = 5
 
@@ -41,10 +41,21 @@ class Shape:
         centre, factor = moments(points, weights)
         scale = np.linalg.norm(factor, axis=1)[:, None]
         axes, lengths, _ = np.linalg.svd(factor / scale)
-        straight = cls(centre, scale * axes * lengths)
-        if lengths[-1] > 0.5:
-            return straight
-        return cls(centre, straight.factor, _best_bend(straight.standardise(points), weights / weights.sum()))
+        shares, principal = weights / weights.sum(), cls(centre, scale * axes * lengths)
+        if lengths[-1] > 0.5 or not (bent := principal._bent(points, shares)).bend:
+            return principal
+        # Many ridges are simplest as one parameter's dependence on the others that take part.
+        ranked = np.argsort(-np.abs(axes[:, -1]), kind="stable")
+        involved = np.sum(np.abs(axes[:, -1]) > 0.03)
+        shapes = [bent]
+        for dependent in range(min(involved, 3)):
+            order = np.insert(np.delete(ranked, dependent), min(involved - 1, MOST_LOOSE), ranked[dependent])
+            frame = triangular(factor[order].T)[np.argsort(order)]
+            shapes.append(cls(centre, frame)._bent(points, shares))
+        return min(shapes, key=lambda shape: shape.log_volume)
+
+    def _bent(self, points: Array, shares: Array) -> "Shape":
+        return Shape(self.centre, self.factor, _best_bend(self.standardise(points), shares))
 
     @cached_property
     def log_volume(self) -> float:
