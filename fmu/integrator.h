@@ -284,7 +284,7 @@ PF_INLINE mask cross_quickly(Solver *s, mask alive, mask plain, real h) {
 }
 
 /* Integrate up to the later time `end`, while the inputs move linearly to u. */
-PF_INLINE void solver_advance(Solver *s, double end, const double *u) {
+PF_APART PF_FLAT void solver_advance(Solver *restrict s, double end, const double *restrict u) {
     const double width = end - s->end;
     EACH_UNROLLED(i, PF_INPUTS) s->slope[i] = (u[i] - s->u_end[i]) / width, s->u_end[i] = u[i];
     s->end = end;

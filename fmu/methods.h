@@ -114,7 +114,7 @@ PF_INLINE void runge_kutta(Solver *s, mask where, real h) {
     s->error = error;
 }
 
-PF_INLINE void dormand_prince(Solver *s, mask where, real h) {
+PF_APART PF_FLAT void dormand_prince(Solver *s, mask where, real h) {
     static const double c[7] = {0, 1.0 / 5, 3.0 / 10, 4.0 / 5, 8.0 / 9, 1, 1};
     static const double a[7][6] = {
         {0},
