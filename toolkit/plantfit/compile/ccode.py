@@ -1,0 +1,240 @@
+"""The C of a solved model, as fmu/model.h asks for it."""
+
+from collections.abc import Iterable, Sequence
+from math import isinf, isnan
+from string import ascii_letters, digits
+
+import casadi as ca
+from casadi import SX
+
+from plantfit.compile.graph import Graph
+from plantfit.compile.program import Program
+from plantfit.compile.solve import Loop
+from plantfit.compile.system import Scalar, jacobian, mask_of
+
+_CALLS = """lt le eq ne not and or if_else_zero fabs sign copysign fmin fmax sqrt floor ceil sin cos tan asin acos
+atan atan2 sinh cosh tanh exp expm1 log log1p pow hypot"""
+_FORMS = {
+    ca.OP_ADD: "{} + {}", ca.OP_SUB: "{} - {}", ca.OP_MUL: "{} * {}", ca.OP_DIV: "{} / {}", ca.OP_NEG: "-{}",
+    ca.OP_SQ: "{0} * {0}", ca.OP_TWICE: "{0} + {0}", ca.OP_INV: "pf_const(1.0) / {}", ca.OP_ASSIGN: "{}",
+    ca.OP_CONSTPOW: "pf_pow({}, {})",
+}  # fmt: skip
+_FUNCTIONS = {getattr(ca, f"OP_{name.upper()}"): f"pf_{name}" for name in _CALLS.split()}
+_PLAIN = ascii_letters + digits + " .,:()=<>+-_"
+_ROUNDING_SHOWS = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_EQ, ca.OP_NE)
+
+Stores = list[tuple[str, SX]]
+
+
+def c_sources(program: Program, guid: str) -> dict[str, str]:
+    """Return sizes.h and equations.h."""
+    system = program.system
+    functions = _running_functions(program)
+    loops = [_loop_stores(loop) for loop in program.running.loops]
+    writer = _Writer(program, [value for stores in (*functions.values(), *loops) for _, value in stores])
+    running = [
+        _function(
+            "pf_loop(const pf_model *m, int loop, real *residual, real *jacobian)",
+            _switch(map(writer.hoisted, loops)),
+        ),
+        *(_function(signature, writer.hoisted(stores)) for signature, stores in functions.items()),
+    ]
+    initial_loops = (writer.plain(_loop_stores(loop)) for loop in program.initial.loops)
+    starting = [
+        _function("pf_constants(pf_model *m)", writer.constants()),
+        _function("pf_guess(pf_model *m)", writer.plain(_stores("m->g", program.guesses))),
+        _function(
+            "pf_initial_loop(const pf_model *m, int loop, real *residual, real *jacobian)",
+            _switch(initial_loops),
+        ),
+        _function("pf_initial(pf_model *m)", [*writer.plain(_initial_stores(program)), "pf_constants(m);"]),
+    ]
+    counts = {
+        "PARAMETERS": system.having("parameter"), "INPUTS": system.having("input"), "STATES": program.states,
+        "OUTPUTS": program.outputs, "LOCALS": program.locals, "CONSTANTS": range(writer.constant_count),
+        "LOOPS": program.running.loops, "UNKNOWNS": program.running.torn, "INITIAL_LOOPS": program.initial.loops,
+        "INITIAL_UNKNOWNS": program.initial.torn, "RELATIONS": system.relations, "DISCRETES": program.discretes,
+        "LEFT_LIMITS": program.left_limits, "CLOCKS": system.clocks, "DELAYS": system.delays,
+        "CHECKS": system.checks,
+    }  # fmt: skip
+    sizes = [
+        f'#define PF_GUID "{guid}"',
+        *(f"#define PF_{name} {len(items)}" for name, items in counts.items()),
+    ]
+    return {
+        "sizes.h": "\n".join(sizes) + "\n",
+        "equations.h": "\n".join([*_tables(program), *starting, *running]),
+    }
+
+
+def _stores(array: str, values: Iterable[SX]) -> Stores:
+    return [(f"{array}[{index}]", value) for index, value in enumerate(values)]
+
+
+def _loop_stores(loop: Loop) -> Stores:
+    slopes = (entry for row in jacobian(loop.residuals, loop.unknowns) for entry in row)
+    return _stores("residual", loop.residuals) + _stores("jacobian", slopes)
+
+
+def _running_functions(program: Program) -> dict[str, Stores]:
+    system = program.system
+    arrays: dict[str, dict[str, list[SX]]] = {
+        "derivatives": {"dx": [rate.symbol for rate in program.rates]},
+        "outputs": {"y": [scalar.value for scalar in program.outputs]},
+        "locals": {"v": [scalar.value for scalar in program.locals]},
+        "crossings": {"z": [relation.crossing for relation in system.relations.values()]},
+        "left_limits": {"left": [scalar.symbol for scalar in program.left_limits]},
+        "discretes": {"d": list(program.discretes.values())},
+        "reinit": {"x": [system.reinits.get(state, state.symbol) for state in program.states]},
+        "clocks": {
+            "start": [clock[1] for clock in system.clocks],
+            "period": [clock[2] for clock in system.clocks],
+        },
+        "delays": {
+            "value": [delay[1] for delay in system.delays],
+            "length": [delay[2] for delay in system.delays],
+        },
+        "checks": {"holds": [check.holds for check in system.checks]},
+    }
+    return {
+        f"pf_{name}(const pf_model *m, {', '.join(f'real *{array}' for array in results)})": [
+            store for array, values in results.items() for store in _stores(array, program.running(values))
+        ]
+        for name, results in arrays.items()
+    }
+
+
+def _kept(program: Program) -> dict[str, Sequence[Scalar]]:
+    """Return the arrays of pf_model that initialisation fills."""
+    system = program.system
+    return {
+        "c": system.having("free"),
+        "x": program.states,
+        "a": program.running.torn,
+        "d": list(program.discretes),
+        "relation": system.having("relation"),
+        "delayed": system.having("delayed"),
+    }
+
+
+def _initial_stores(program: Program) -> Stores:
+    arrays = {**_kept(program), "pre": list(program.discretes), "left": program.left_limits}
+    stores = [
+        store
+        for name, kept in arrays.items()
+        for store in _stores(f"m->{name}", (one.symbol for one in kept))
+    ]
+    return list(
+        zip((target for target, _ in stores), program.initial([value for _, value in stores]), strict=True)
+    )
+
+
+class _Writer:
+    """Writes straight-line code, and moves what depends on parameters alone out of it into m->c."""
+
+    def __init__(self, program: Program, running: list[SX]) -> None:
+        system = program.system
+        given = {"p": system.having("parameter"), "u": system.having("input")}
+        self._starting = {system.time.bit: "m->t"} | _slots({**given, "g": program.initial.torn})
+        self._running = {system.time.bit: "m->t"} | _slots(
+            {**given, **_kept(program), "tick": system.having("tick")}
+        )
+        for name, scalars in (("pre", list(program.discretes)), ("left", program.left_limits)):
+            self._running |= {
+                one.pre.bit: f"m->{name}[{index}]" for index, one in enumerate(scalars) if one.pre
+            }
+        self._varying = ~mask_of(scalar for scalar in system.scalars if scalar.is_parameter)
+        self._free_count = len(system.having("free"))
+        self._constants: dict[int, str] = {}
+        self._graph = graph = Graph()
+        graph.add(running)
+        self._exact = graph.below(
+            n for n, node in enumerate(graph.nodes) if node.operation in _ROUNDING_SHOWS
+        )
+
+    @property
+    def constant_count(self) -> int:
+        return self._free_count + len(self._constants)
+
+    def plain(self, stores: Stores) -> list[str]:
+        return self._lines(self._numbered(stores), self._starting, hoist=False)
+
+    def hoisted(self, stores: Stores) -> list[str]:
+        return self._lines(self._numbered(stores), self._running, hoist=True)
+
+    def constants(self) -> list[str]:
+        return self._lines([(slot, n) for n, slot in self._constants.items()], self._running, hoist=False)
+
+    def _numbered(self, stores: Stores) -> list[tuple[str, int]]:
+        numbers = self._graph.add([value for _, value in stores])
+        return [(target, number) for (target, _), number in zip(stores, numbers, strict=True)]
+
+    def _lines(self, stores: list[tuple[str, int]], slots: dict[int, str], hoist: bool) -> list[str]:
+        graph, lines = self._graph, []
+
+        def is_hoisted(number: int) -> bool:
+            return hoist and not graph.nodes[number].present & self._varying
+
+        def operand(number: int) -> str:
+            node = graph.nodes[number]
+            if node.operation == ca.OP_CONST:
+                return f"pf_const({_number(float(node.constant))})"
+            if node.operation == ca.OP_INPUT:
+                return slots[node.present]
+            if is_hoisted(number):
+                return self._constants.setdefault(number, f"m->c[{self.constant_count}]")
+            return f"w{number}"
+
+        for number in sorted(graph.below(number for _, number in stores)):
+            operation, operands, *_ = graph.nodes[number]
+            if not operands or is_hoisted(number):
+                continue
+            if operation == ca.OP_DIV and is_hoisted(operands[1]) and number not in self._exact:
+                operation, operands = ca.OP_MUL, (operands[0], graph.apply(ca.OP_INV, operands[1]))
+            texts = [operand(one) for one in operands]
+            form = _FORMS.get(operation) or f"{_FUNCTIONS[operation]}({', '.join(['{}'] * len(texts))})"
+            lines.append(f"const real w{number} = {form.format(*texts)};")
+        return lines + [f"{target} = {operand(number)};" for target, number in stores]
+
+
+def _slots(arrays: dict[str, Sequence[Scalar]]) -> dict[int, str]:
+    return {one.bit: f"m->{name}[{index}]" for name, kept in arrays.items() for index, one in enumerate(kept)}
+
+
+def _function(signature: str, lines: Iterable[str]) -> str:
+    return "".join([f"\nPF_FUNCTION void {signature} {{\n", *(f"    {line}\n" for line in lines), "}\n"])
+
+
+def _switch(cases: Iterable[list[str]]) -> list[str]:
+    return [
+        line
+        for index, lines in enumerate(cases)
+        for line in (f"if (loop == {index}) {{", *(f"    {line}" for line in lines), "}")
+    ]
+
+
+def _tables(program: Program) -> list[str]:
+    system = program.system
+    tables: dict[str, Iterable[object]] = {
+        "double pf_parameter_start": (_number(float(one.start)) for one in system.having("parameter")),
+        "double pf_input_start": (program.default(one.start, 0) for one in system.having("input")),
+        "double pf_state_nominal": (abs(program.default(one.nominal, 1)) or 1 for one in program.states),
+        "int pf_loop_size": (len(loop.unknowns) for loop in program.running.loops),
+        "int pf_initial_loop_size": (len(loop.unknowns) for loop in program.initial.loops),
+        "int pf_relation_is_strict": (int(relation.strict) for relation in system.relations.values()),
+        "int pf_check_terminates": (int(check.terminates) for check in system.checks),
+        "char *const pf_check_message": (_string(check.message) for check in system.checks),
+    }
+    return [
+        f"static const {name}[] = {{{', '.join(map(str, items)) or 0}}};" for name, items in tables.items()
+    ]
+
+
+def _number(value: float) -> str:
+    return "NAN" if isnan(value) else f"{'-' * (value < 0)}INFINITY" if isinf(value) else repr(value)
+
+
+def _string(text: str) -> str:
+    """Quote text so that no character of it can mean anything to the compiler."""
+    plain = (chr(byte) if chr(byte) in _PLAIN else f"\\{byte or 32:03o}" for byte in text.encode())
+    return f'"{"".join(plain)}"'

@@ -1,0 +1,249 @@
+"""Rewrite Modelica so that rumoca resolves all of it and judges little of it.
+
+rumoca gives its flat model only after its own back end has accepted that. The back end refuses much that
+is ordinary (`der(a*b)`, an algorithm that reads what it wrote, `while`), and the flattener drops some
+(`when` and `assert` inside `if`). Both leave assertions alone and in order. So statements travel as a run
+of marks, each an assertion that carries one expression, which `statements` reads back; and operators
+travel as calls of the functions in hidden.mo.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from plantfit.compile.tokens import Token, Tokens, find, outermost, outline, split, text_at, tokenize
+
+HIDDEN = "PlantFitHidden"
+MARK = "plantfit:"
+CONDITION = "plantfitCondition"
+
+_ANYWHERE = {"der", "delay", "ndims"}
+_DISCRETE = {"pre", "edge", "change", "sample"}
+_IN_MARKS = _ANYWHERE | _DISCRETE | {"initial", "terminal"}
+_OF_ANY_TYPE = {"der", "pre", "edge", "change"}
+_BRANCH_ENDS = {"else", "elseif", "elsewhen", "end"}
+_SECTION_ENDS = {"algorithm", "annotation", "equation", "external", "initial", "protected", "public", ""}
+_BEFORE_EXPRESSION = {"=", ":=", "if", "then", "else", "elseif"}
+
+
+@dataclass
+class _Clause:
+    """An equation or a statement: simple, or made of branches that each have a head and a body."""
+
+    tokens: Tokens
+    branches: list[tuple[Tokens, list["_Clause"]]]
+
+    @property
+    def word(self) -> str:
+        return self.tokens[0].text
+
+
+def disguise(tokens: Tokens) -> list[Token]:
+    """Return the tokens with their sections, operators and conditional components rewritten."""
+    functions = [found for found in outline(tokens) if found.kind == "function"]
+    result: list[Token] = []
+    done = 0
+    for index, word in outermost(tokens):
+        if index < done or word not in ("equation", "algorithm"):
+            continue
+        result += _declarations(tokens, done, index)
+        clauses, done = _parse_body(tokens, index + 1)
+        if any(found.start < index < found.stop for found in functions):
+            result += [tokens[index], *_function_body(tokens[index:done], clauses)]
+        elif word == "algorithm":
+            body = [token for clause in clauses for token in _carried(clause, everything=True)]
+            at = tokens[index]
+            result += _write("equation $ $ $", at, _mark("algorithm", at), body, _mark("end", at))
+        else:
+            result += [tokens[index], *(token for clause in clauses for token in _equation(clause))]
+    return result + _declarations(tokens, done, len(tokens))
+
+
+def _parse_body(tokens: Tokens, index: int) -> tuple[list[_Clause], int]:
+    clauses = []
+    while (word := text_at(tokens, index)) not in _BRANCH_ENDS | _SECTION_ENDS:
+        start, branches = index, []
+        while word in ("if", "when", "for", "while") and text_at(tokens, index) not in ("end", ""):
+            body_start = _end_of_head(tokens, index)
+            body, stop = _parse_body(tokens, body_start)
+            branches.append((tokens[index:body_start], body))
+            index = stop
+        index = find(tokens, [";"], index) + 1
+        clauses.append(_Clause(_without_comment(tokens[start : index - 1]), branches))
+    return clauses, index
+
+
+def _end_of_head(tokens: Tokens, start: int) -> int:
+    if tokens[start].text == "else":
+        return start + 1
+    inner = 0
+    for index, word in outermost(tokens, start + 1):
+        if word in ("then", "loop") and not inner:
+            return index + 1
+        inner += (word == "if") - (word == "else")
+    return len(tokens)
+
+
+def _without_comment(tokens: Tokens) -> Tokens:
+    stop = end = len(tokens) - 3 * (text_at(tokens, len(tokens) - 3) == "annotation")
+    while text_at(tokens, stop - 1).startswith('"'):
+        if text_at(tokens, stop - 2) != "+":
+            return tokens[: end if text_at(tokens, stop - 2) in _BEFORE_EXPRESSION else stop - 1]
+        stop -= 2
+    return tokens[:end]
+
+
+def _write(template: str, at: Token, *parts: Tokens) -> list[Token]:
+    """Fill each $ of the template with the next part."""
+    remaining = iter(parts)
+    pieces = (
+        next(remaining) if word == "$" else [Token(word, at.place)] for word, _ in tokenize(template, "")
+    )
+    return [token for piece in pieces for token in piece]
+
+
+def _mark(kind: str, at: Token, expression: Tokens = ()) -> list[Token]:
+    if not expression:
+        return _write(f'assert(true, "{MARK}{kind}");', at)
+    return _write(f'assert(size({{$}}, 1) > 0, "{MARK}{kind}");', at, _hide(expression, _IN_MARKS))
+
+
+def _hide(tokens: Tokens, operators: set[str]) -> list[Token]:
+    result: list[Token] = []
+    index = 0
+    while index < len(tokens):
+        token = tokens[index]
+        called = text_at(tokens, index + 1) == "(" and text_at(tokens, index - 1) != "."
+        if not (called and token.text in operators):
+            result.append(token)
+            index += 1
+            continue
+        close = find(tokens, [")"], index + 1)
+        inside = _hide(tokens[index + 2 : close], operators)
+        if token.text in _OF_ANY_TYPE:
+            result += _write(f"(if {HIDDEN}.{token.text}_(time) then $ else $)", token, inside, inside)
+        elif token.text == "ndims":
+            result += _write("size(size($), 1)", token, inside)
+        else:
+            result += _write(f"{HIDDEN}.{token.text}_(time {',' if inside else ''} $)", token, inside)
+        index = close + 1
+    return result
+
+
+def _declarations(tokens: Tokens, start: int, stop: int) -> list[Token]:
+    """Give each conditional component's condition to a parameter, since rumoca keeps no trace of it."""
+    part = tokens[start:stop]
+    result: list[Token] = []
+    done = 0
+    for index, word in outermost(part):
+        if word == "if" and text_at(part, index - 1) not in _BEFORE_EXPRESSION:
+            condition = _without_comment(part[index + 1 : find(part, [";", ",", "constrainedby"], index)])
+            end = max(done, find(part, [";"], index) + 1)
+            template = f"$ final parameter Boolean {CONDITION}{start + index} = $;"
+            result += _write(template, part[index], part[done:end], condition)
+            done = end
+    return _hide([*result, *part[done:]], _ANYWHERE)
+
+
+def _equation(clause: _Clause) -> list[Token]:
+    everything = any(map(_needs_marks, _plain_equations(clause)))
+    return _native(clause, everything) + _carried(clause, everything)
+
+
+def _plain_equations(clause: _Clause) -> Iterator[Tokens]:
+    """Yield the equations outside `when`, each with the heads of the branches around it."""
+    if _is_equation(clause):
+        yield clause.tokens
+    elif clause.word != "when":
+        for head, body in clause.branches:
+            yield from ([*head, *tokens] for inner in body for tokens in _plain_equations(inner))
+
+
+def _needs_marks(tokens: Tokens) -> bool:
+    pairs = {(token.text, text_at(tokens, index + 1)) for index, token in enumerate(tokens)}
+    return bool(pairs & {("(", ","), (",", ","), (",", ")"), *((word, "(") for word in _DISCRETE)})
+
+
+def _is_equation(clause: _Clause) -> bool:
+    return not clause.branches and find(clause.tokens, ["=", ":="]) < len(clause.tokens)
+
+
+def _native(clause: _Clause, connections_only: bool) -> list[Token]:
+    """Return the part of an equation that rumoca is to flatten itself."""
+    at = clause.tokens[0]
+    if clause.word == "connect" or (_is_equation(clause) and not connections_only):
+        return _write("$;", at, _hide(clause.tokens, _ANYWHERE))
+    bodies = [[t for inner in body for t in _native(inner, connections_only)] for _, body in clause.branches]
+    if clause.word == "when" or not any(bodies):
+        return []
+    if clause.word == "for":
+        return _unrolled(clause, bodies[0])
+    heads = (_hide(head, _ANYWHERE) for head, _ in clause.branches)
+    return _write("$ end if;", at, [t for head, body in zip(heads, bodies, strict=True) for t in head + body])
+
+
+def _unrolled(loop: _Clause, body: Tokens) -> list[Token]:
+    """Without the `if`, rumoca would reorder the body, or write out only a few of its rounds."""
+    head = _hide(loop.branches[0][0], _ANYWHERE)
+    return _write("$ if true then $ end if; end for;", loop.tokens[0], head, body)
+
+
+def _carried(clause: _Clause, everything: bool) -> list[Token]:
+    """Return the marks for the statements in a clause; for its plain equations too if `everything`."""
+    at = clause.tokens[0]
+    if not clause.branches:
+        return (
+            [] if clause.word == "connect" or (_is_equation(clause) and not everything) else _simple(clause)
+        )
+    everything = everything or clause.word == "when"
+    bodies = [[t for inner in body for t in _carried(inner, everything)] for _, body in clause.branches]
+    if not any(bodies):
+        return []
+    if clause.word == "for":
+        return _mark("for", at) + _unrolled(clause, bodies[0]) + _mark("end", at)
+    return _marked_branches(clause, bodies)
+
+
+def _marked_branches(clause: _Clause, bodies: list[list[Token]]) -> list[Token]:
+    result = []
+    for (head, _), body in zip(clause.branches, bodies, strict=True):
+        result += _mark(head[0].text, head[0], head[1:-1]) + body
+    return result + _mark("end", clause.tokens[0])
+
+
+def _simple(clause: _Clause) -> list[Token]:
+    tokens, at = clause.tokens, clause.tokens[0]
+    if clause.word in ("break", "return"):
+        return _mark(clause.word, at)
+    if clause.word == "assert":
+        return _mark("assert", at) + _write("$;", at, _hide(tokens, _IN_MARKS))
+    if clause.word == "terminate":
+        return _mark("terminate", at) + _write("assert(true, $);", at, tokens[2:-1])
+    if clause.word == "reinit" and len(arguments := split(tokens[2:-1])) == 2:
+        return _mark("target", at, arguments[0]) + _mark("reinit", at, arguments[1])
+    if not _is_equation(clause):
+        return _mark("call", at)
+    sign = find(tokens, ["=", ":="])
+    is_tuple = clause.word == "(" and find(tokens, [")"]) == sign - 1
+    targets = split(tokens[1 : sign - 1]) if is_tuple else [tokens[:sign]]
+    marks = [token for target in targets for token in _mark("target", at, target)]
+    return marks + _mark(tokens[sign].text, at, tokens[sign + 1 :])
+
+
+def _function_body(section: Tokens, clauses: list[_Clause]) -> list[Token]:
+    """Turn the control flow into marks if rumoca would refuse it, and keep rumoca from running the rest."""
+    if not any(token.text in ("while", "break", "return", "assert") for token in section):
+        return _hide(section[1:], {"ndims"})
+    barrier = _write(f'assert({HIDDEN}.unknown(), "{MARK}barrier");', section[0])
+    return barrier + [token for clause in clauses for token in _straightened(clause)]
+
+
+def _straightened(clause: _Clause) -> list[Token]:
+    at = clause.tokens[0]
+    bodies = [[token for inner in body for token in _straightened(inner)] for _, body in clause.branches]
+    if clause.word == "for":
+        return _write("$ $ end for;", at, _hide(clause.branches[0][0], {"ndims"}), bodies[0])
+    if bodies:
+        return _marked_branches(clause, bodies)
+    if clause.word in ("break", "return", "assert"):
+        return _simple(clause)
+    return _write("$;", at, _hide(clause.tokens, {"ndims"}))

@@ -1,0 +1,97 @@
+"""What is to be compiled: a checked name, the user's files and the choice for each slot."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from plantfit.compile.tokens import is_identifier
+from plantfit.errors import InputError
+from plantfit.resources import LIBRARY
+
+TOP = "PlantFitTop"
+
+
+@dataclass(frozen=True)
+class Request:
+    """One model to compile. Its names are plain identifiers, so they are safe in any script."""
+
+    name: str
+    sources: tuple[Path, ...]  # .mo files, and folders that hold a package.mo
+    slots: Mapping[str, str]
+
+    @classmethod
+    def checked(
+        cls, name: str, sources: Iterable[str | os.PathLike[str]], slots: Mapping[str, str]
+    ) -> "Request":
+        """Validate the names and find the files."""
+        for text in (name, *slots, *slots.values()):
+            if not isinstance(text, str) or not all(map(is_identifier, text.split("."))):
+                raise InputError(
+                    f"{text!r} is not a Modelica name. Write identifiers joined by dots, "
+                    'such as "PlantFit.Governors.TGOV1".'
+                )
+        given = [sources] if isinstance(sources, str | os.PathLike) else sources
+        roots = {root.resolve(): root for source in given for root in _roots(Path(source))}
+        roots.pop(LIBRARY.resolve(), None)
+        return cls(name, tuple(roots.values()), dict(sorted(slots.items())))
+
+    @property
+    def identifier(self) -> str:
+        """The name of the FMU's file and of its binary."""
+        return self.name.replace(".", "_")
+
+    def top_model(self) -> str:
+        """Return the source of the model `TOP`, which is the named one with its slots filled."""
+        choices = _redeclarations({tuple(slot.split(".")): chosen for slot, chosen in self.slots.items()})
+        return f"model {TOP} extends {self.name}{f'({choices})' if choices else ''}; end {TOP};"
+
+    def content(self) -> list[str | bytes]:
+        """Return all that the FMU depends on, but for the compiler, as parts of a cache key."""
+        parts: list[str | bytes] = [self.top_model()]
+        for root in (LIBRARY, *self.sources):
+            for path in sorted(root.rglob("*.mo")) if root.is_dir() else [root]:
+                if not path.name.startswith("."):
+                    parts += [path.relative_to(root.parent).as_posix(), read_bytes(path)]
+        return parts
+
+
+def read_bytes(path: Path) -> bytes:
+    """Return a source file's content, or say why not."""
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from error
+
+
+def members(folder: Path) -> list[Path]:
+    """Return the files and the packages that a folder holds."""
+    return [
+        path
+        for path in sorted(folder.iterdir())
+        if not path.name.startswith(".")
+        and path.name != "package.mo"
+        and ((path / "package.mo").is_file() if path.is_dir() else path.suffix == ".mo")
+    ]
+
+
+def _roots(source: Path) -> list[Path]:
+    if not source.exists():
+        raise InputError(f"{source}: there is no such Modelica file or package folder.")
+    if source.name == "package.mo":
+        return [source.resolve().parent]
+    if not source.is_dir():
+        return [source]
+    found = [source.resolve()] if (source / "package.mo").is_file() else members(source)
+    if not found:
+        raise InputError(f"{source}: this folder holds neither a package.mo nor any other .mo file.")
+    return found
+
+
+def _redeclarations(slots: Mapping[tuple[str, ...], str]) -> str:
+    modifiers = []
+    for name in dict.fromkeys(path[0] for path in slots):
+        inner = _redeclarations({path[1:]: slots[path] for path in slots if path[0] == name and path[1:]})
+        prefix = f"redeclare {slots[name,]} " if (name,) in slots else ""
+        modifiers.append(f"{prefix}{name}({inner})" if inner else prefix + name)
+    return ", ".join(modifiers)

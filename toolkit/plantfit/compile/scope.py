@@ -1,0 +1,93 @@
+"""Where an expression stands, which decides what its names and comparisons mean."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import PurePath
+
+import casadi as ca
+from casadi import SX
+
+from plantfit.compile.refusal import Place
+from plantfit.compile.system import Check, Equation, Scalar, System
+from plantfit.compile.values import TRUE, Value, both, difference, either, elementwise, leaves
+
+
+class Freeze(Exception):
+    """The translation must start again, with these parameters as constants."""
+
+    def __init__(self, reasons: dict[str, str]) -> None:
+        self.reasons = reasons
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The surroundings of an expression."""
+
+    system: System
+    place: Place
+    names: Mapping[str, Value] = field(default_factory=dict)  # iterators, and a function's variables
+    assigned: Mapping[Scalar, SX] = field(default_factory=dict)  # so far, in an algorithm section
+    active: SX = field(default_factory=lambda: TRUE)  # whether the branches around it are taken
+    events: bool = True
+    in_when: bool = False
+    initial: bool = False
+    depth: int = 0  # of function calls
+
+    def under(self, condition: SX) -> "Scope":
+        """Return the scope inside a branch."""
+        return replace(self, active=both(self.active, condition))
+
+    def current(self, variable: Value) -> Value:
+        """Return a variable's value at this point of an algorithm section."""
+        if not self.assigned:
+            return variable
+        by_symbol = {scalar.symbol.element_hash(): value for scalar, value in self.assigned.items()}
+        return elementwise(lambda v: by_symbol.get(v.element_hash(), v) if isinstance(v, SX) else v, variable)
+
+    def makes_events(self, expression: SX) -> bool:
+        """Tell whether a jump of this expression has to be an event."""
+        return self.events and not self.initial and self.system.is_continuous(expression)
+
+    def positive(self, crossing: SX, strict: bool) -> SX:
+        """Compare with zero."""
+        if self.makes_events(crossing):
+            return self.system.relation(crossing, strict, self.place)
+        return crossing > 0 if strict else crossing >= 0
+
+    def floor(self, argument: SX) -> SX:
+        """Round down."""
+        return self.system.floor(argument, self.place) if self.makes_events(argument) else ca.floor(argument)
+
+    def number(self, expression: Value, use: str) -> float:
+        """Return a value that shapes the model, freezing the parameters that it depends on."""
+        if expression.is_constant():
+            return float(expression)
+        scalars = self.system.within(expression)
+        if all(scalar.role == "parameter" for scalar in scalars):
+            raise Freeze({scalar.name: f"it decides {use}" for scalar in scalars})
+        raise self.place.unsupported(f"{use} that depends on a variable")
+
+    def size(self, expression: Value) -> int:
+        """Return an array's size or the number of one of its dimensions."""
+        return round(self.number(expression, "an array's size"))
+
+    def check(self, condition: SX, message: str, *, terminates: bool = False) -> None:
+        """Require a condition wherever this scope is active."""
+        holds = either(ca.logic_not(self.active), condition)
+        if holds.is_one():
+            return
+        if self.initial:
+            outcome = self.system.new(f"the assertion at {self.place}", "free", self.place, "boolean")
+            self.system.define(outcome, holds, self.place, initial=True)
+            holds = outcome.symbol
+        where = Place(PurePath(self.place.file).name, self.place.line)  # the FMU must not depend on folders
+        self.system.checks.append(Check(holds, f"{message} ({where})", terminates))
+
+    def equate(self, left: Value, right: Value) -> None:
+        """Add the equations left = right."""
+        self.require(difference(left, right))
+
+    def require(self, residuals: Value) -> None:
+        """Add the equations residuals = 0."""
+        equations = self.system.initial_equations if self.initial else self.system.equations
+        equations += [Equation(residual, self.place) for residual in leaves(residuals)]

@@ -1,0 +1,128 @@
+"""The classes that a model can reach, gathered from files and package folders."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from plantfit.compile.request import members, read_bytes
+from plantfit.compile.tokens import Class, Token, Tokens, find, outline, text_at, tokenize
+from plantfit.resources import LIBRARY
+
+MODEL_KINDS = ("model", "block", "class")
+
+
+@dataclass
+class SourceFile:
+    """One .mo file, read when it is first needed."""
+
+    path: Path
+    holder: "SourceFile | None" = None  # the package.mo of the folder that it is a member of
+
+    @property
+    def stem(self) -> str:
+        """The name by which other files know a package's member."""
+        return self.path.parent.name if self.path.name == "package.mo" else self.path.stem
+
+    @cached_property
+    def text(self) -> str:
+        """The text. Files that are not UTF-8 come from older Windows tools."""
+        content = read_bytes(self.path)
+        try:
+            return content.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            return content.decode("cp1252", errors="replace")
+
+    @cached_property
+    def tokens(self) -> list[Token]:
+        """All tokens, those of `within` included."""
+        return tokenize(self.text, str(self.path))
+
+    @cached_property
+    def classes(self) -> list[Class]:
+        """The outline, with paths that start in this file."""
+        return outline(self.tokens)
+
+    @cached_property
+    def within(self) -> tuple[str, ...]:
+        """The package that this file's classes belong to."""
+        if self.holder and self.holder.classes:
+            return (*self.holder.within, self.holder.classes[-1].path[0])
+        if text_at(self.tokens, 0) != "within":
+            return ()
+        return tuple(token.text for token in self.tokens[1 : find(self.tokens, [";"]) : 2])
+
+
+def source_files(roots: Iterable[Path], holder: SourceFile | None = None) -> Iterator[SourceFile]:
+    """Yield the files, each package before its members."""
+    for root in roots:
+        file = SourceFile(root / "package.mo" if root.is_dir() else root, holder)
+        yield file
+        if root.is_dir():
+            yield from source_files(members(root), file)
+
+
+def reachable(files: list[SourceFile], words: Iterable[str]) -> list[SourceFile]:
+    """Leave out the members of packages that nothing mentions, so that their size and faults do not count."""
+    mentioned, chosen = set(words), set()
+    while fresh := [
+        file
+        for file in files
+        if file.path not in chosen
+        and (file.holder is None or (file.holder.path in chosen and file.stem in mentioned))
+    ]:
+        chosen.update(file.path for file in fresh)
+        mentioned.update(token.text for file in fresh for token in file.tokens)
+    return [file for file in files if file.path in chosen]
+
+
+def classes_of(files: Iterable[SourceFile]) -> dict[str, Class]:
+    """Return every class by its full name."""
+    return {".".join((*file.within, *found.path)): found for file in files for found in file.classes}
+
+
+def runnable(classes: dict[str, Class]) -> list[str]:
+    """Return the names of the complete models that stand in packages or on their own."""
+    holders = {name for name, found in classes.items() if found.kind != "package"}
+    return sorted(
+        name
+        for name, found in classes.items()
+        if found.kind in MODEL_KINDS and not found.partial and name.rpartition(".")[0] not in holders
+    )
+
+
+def library_models() -> list[str]:
+    """Return the names of the library's models that can be compiled as they are."""
+    return runnable(classes_of(source_files([LIBRARY])))
+
+
+@dataclass
+class _Package:
+    tokens: Tokens = ()
+    members: dict[str, "_Package"] = field(default_factory=dict)
+
+    def member_tokens(self) -> list[Token]:
+        joined: list[Token] = []
+        for name, member in self.members.items():
+            tokens = member.tokens or tokenize(f"package {name} end {name};", name)
+            # Members go before the closing annotation, which must come last.
+            end = len(tokens) - (7 if text_at(tokens, len(tokens) - 7) == "annotation" else 3)
+            joined += [*tokens[:end], *member.member_tokens(), *tokens[end:]]
+        return joined
+
+
+def assemble(files: Iterable[SourceFile]) -> list[Token]:
+    """Join the files into one text in which each class stands inside its package."""
+    top = _Package()
+    for file in files:
+        for found in file.classes:
+            if len(found.path) == 1:
+                package = top
+                for name in (*file.within, *found.path):
+                    package = package.members.setdefault(name, _Package())
+                place = file.tokens[found.start].place
+                if package.tokens:
+                    first = package.tokens[0].place
+                    raise place.error(f"{found.path[0]} is already defined at {first}. Rename one of them.")
+                package.tokens = file.tokens[found.start : found.stop]
+    return top.member_tokens()
