@@ -12,7 +12,7 @@ from plantfit.fmi import Experiment, open_fmu
 
 @cache
 def fmu(source, compiler="embedded", **slots):
-    """Return the FMU of a library model's name, or of Modelica text, whose last top-level class is the model."""
+    """Return the FMU of a library model's name, or of Modelica text whose last class is the model."""
     from plantfit.compile import build_fmu
 
     if re.fullmatch(r"[\w.]+", source):
