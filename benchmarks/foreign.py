@@ -33,7 +33,7 @@ def members(count: int) -> Array:
 
 def shaking(samples: int) -> Signal:
     """Return a force that keeps the mass moving, so that no stretch of the record is easier than another."""
-    time = INTERVAL * np.arange(samples)
+    time = INTERVAL * np.arange(samples, dtype=np.float64)
     return Signal(time, 1000 * np.sin(20 * time))
 
 
@@ -63,7 +63,8 @@ def fmpy_rate(force: Signal, folder: Path) -> float:
     """Return simulations a second, with the FMU unpacked, described and instantiated beforehand."""
     description, unpacked = fmpy.read_model_description(FMU, validate=False), fmpy.extract(FMU, folder)
     instance = fmpy.instantiate_fmu(unpacked, description, "ModelExchange")
-    table, theta = np.rec.fromarrays([force.time, force.values], names=["time", "f"]), members(8)
+    table, theta = np.empty(len(force.time), [("time", float), ("f", float)]), members(8)
+    table["time"], table["f"] = force.time, force.values
 
     def loop() -> None:
         for row in theta:
@@ -129,10 +130,10 @@ def length() -> bool:
 def fit(folder: Path) -> bool:
     plantfit.fit(write_case(folder, shaking(SAMPLES)))  # so that no import counts
     tracemalloc.start()
-    result = plantfit.fit(write_case(folder, shaking(20 * SAMPLES))).to_dict()
-    peak, whole = tracemalloc.get_traced_memory()[1] / 2**20, result["simulations"] * 20 * SAMPLES * 8 / 2**20
+    result = plantfit.fit(write_case(folder, shaking(10 * SAMPLES))).to_dict()
+    peak, whole = tracemalloc.get_traced_memory()[1] / 2**20, result["simulations"] * 10 * SAMPLES * 8 / 2**20
     print(
-        f"A fit of {20 * SAMPLES:,} samples: at most {peak:.0f} MB, where its trajectories are {whole:.0f} MB"
+        f"A fit of {10 * SAMPLES:,} samples: at most {peak:.0f} MB, where its trajectories are {whole:.0f} MB"
     )
     return bool(peak < whole / 2)
 

@@ -87,7 +87,7 @@ def test_patience_shrinks_with_each_hang_but_stays_well_above_what_members_need(
         patience.note_hang()
     assert waited[0] >= 10
     assert sum(waited) < 30
-    patience.note_success(2)
+    patience.note_success(8)
     assert patience.seconds >= 40
 
 

@@ -59,6 +59,8 @@ class Pool:
                 ensemble.cancelled = True
                 for worker in filter(None, self._workers):
                     worker.kill()
+                threads.shutdown()
+                self.close()
                 raise
         for future in futures:
             future.result()
@@ -78,8 +80,8 @@ class Pool:
                 return
             worker = self._workers[seat]
             if worker is None or not worker.lives:
-                self._workers[seat] = self.start_worker()
-            else:
+                worker = self._workers[seat] = self.start_worker()
+            if not ensemble.cancelled:
                 share = self._run(worker, share, ensemble)
 
     def _run(self, worker: Worker, share: range, ensemble: _Ensemble) -> range:

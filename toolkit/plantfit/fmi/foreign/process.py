@@ -44,7 +44,7 @@ class Patience:
     """How many seconds one call into an FMU may take, before it counts as a hang.
 
     The first hang is given long. An FMU that hangs again and again is given less each time, or a fit would
-    do little but wait; yet never less than twenty times what a whole member has needed.
+    do little but wait; yet never less than five times what a whole member has needed.
     """
 
     def __init__(self) -> None:
@@ -53,7 +53,7 @@ class Patience:
 
     @property
     def seconds(self) -> float:
-        least = max(20 * self._slowest, 0.03) if self._slowest else 0.25
+        least = max(5 * self._slowest, 0.03) if self._slowest else 0.25
         return self._stated or max(_FIRST_PATIENCE * 0.25**self._hangs, least)
 
     def note_success(self, seconds: float) -> None:
@@ -118,7 +118,8 @@ class Worker:
 
     def kill(self) -> None:
         """End the process from any thread, so that whoever waits for its answer wakes."""
-        _kill(self._process)
+        if self.lives:
+            _kill(self._process)
 
     def _send(self, method: str, patience: float, *arguments: object) -> None:
         with suppress(OSError):  # `answer` tells why

@@ -101,11 +101,7 @@ class ForeignStepper:
             worker.ask(self._words, "step", members.start, len(rows), rows.tobytes(), interval)
             failed, table, seconds, self._worn = worker.answer()
         except WorkerLost as loss:
-            if self.hidden_memory and not self._probing:
-                raise ModelError(
-                    f"{self._description.name}: {loss}, and the memory of every sigma point went with it. "
-                    f"Narrow the parameters' ranges. Or: {_OTHER_METHODS}"
-                ) from None
+            self._require_memory(interval, str(loss))
             if len(members) > 1 or (worker.used and not loss.hung):
                 for member in members:
                     self._exchange(range(member, member + 1), interval)
@@ -126,19 +122,27 @@ class ForeignStepper:
         if self._worn and (interval is None or not self.hidden_memory):
             self.close()
         if self._worker is None or not self._worker.lives:
+            self._require_memory(interval, "the FMU's process has ended")
             self._worker, self._worn = self._pool.start_worker(), False
         return self._worker
+
+    def _require_memory(self, interval: bytes | None, loss: str) -> None:
+        """Refuse to step on in a new worker, where the members would silently have forgotten their past."""
+        if self.hidden_memory and interval is not None:
+            raise ModelError(
+                f"{self._description.name}: {loss}, and the memory of every sigma point went with it. "
+                f"{_OTHER_METHODS}"
+            )
 
     def _probe(self, experiment: Experiment) -> None:
         """Refuse an FMU that takes no notice of the states that it is given."""
         variables = self._description.variables
         theta = np.array([[variables[name].start or 0.0 for name in experiment.parameters]] * 2)
-        self._probing = True
         x = self.initial(theta)
         nudged = x + np.array([[-1e-6], [1e-6]]) * (abs(x) + 1e-3)
         u = np.tile(self._u_initial[self._inputs], (2, 1))
         found, _ = self.step(nudged, theta, u, float(experiment.time[0]), 0.0)
-        self._rows, self._probing = self._rows[:0], False
+        self._rows = self._rows[:0]
         if ignored := np.flatnonzero(found[0] == found[1]).tolist():
             self.close()
             raise self._refusal(f'it ignores the value that its state "{self.states[ignored[0]]}" is given')
