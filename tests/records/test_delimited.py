@@ -105,6 +105,7 @@ def test_a_random_record_in_a_random_dialect_reads_back(
         "P,f,t,remark\n1200.5,50.01,0\n-3.25,49.98,0.5,step; up\n7,50,1\n",
         "SOC,Run time,time,f,P\n50,7,0,50.01,1200.5\n51,8,.5,49.98,-3.25\n53,9,1,50,7\n",
         "time,f,P\nms,Hertz,Megawatt\n0,50.01,1200.5\n500,49.98,-3.25\n1000,50,7\n",
+        "Plant,Mostar,Unit\nt,f,P\n" + CLEAN.partition("\n")[2].replace("49.98", '="49.98"'),
         "tag,time,value\nf,0,50.01\nf,.5,49.98\nf,1,50\nP,0,1200.5\nP,.5,-3.25\nP,1,7\n",
         "time,f,P\n0,50.01,\n0,,1200.5\n.5,49.98,\n.5,,-3.25\n1,50,\n1,,7\n",
     ],
@@ -234,6 +235,29 @@ def test_half_a_number_is_never_taken_as_a_value(read, form):
             continue
         # Where numbers vary in length, a lost last digit cannot be seen, and is far below the noise.
         assert_allclose(values, truth[: len(values)], atol=0 if "f" in form else 0.1, rtol=0)
+
+
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+        lambda text: text.replace("\n", "\r").encode("cp1252"),
+        lambda text: text.replace(",", "\t").encode("utf-16"),
+        lambda text: text.replace("\n", ",\n").replace("nan", ""),
+        lambda text: text.replace(",", ", ").replace("nan", "Bad"),
+        lambda text: '"' + text.replace(",", '","').replace("\n", '"\n"')[:-1],
+        lambda text: gzip.compress(text.encode()),
+        lambda text: text + "End of data\x1a",
+    ],
+)
+def test_a_large_file_keeps_every_habit_of_a_small_one(read, monkeypatch, resave):
+    values = np.where(np.arange(2000) % 700 == 5, np.nan, np.arange(2000) / 8)
+    stamps = ((START + timedelta(seconds=row / 4)).isoformat() for row in range(2000))
+    rows = (f"{stamp},grün,{value}\n" for stamp, value in zip(stamps, values, strict=True))
+    monkeypatch.setattr("plantfit.records.formats.packed._PIECE", 10_000)
+    record = read(resave("".join(["time,state,Größe\n", *rows])))
+    assert_array_equal(record.time, np.arange(2000) / 4)
+    assert_array_equal(record.columns["Größe"], values)
 
 
 @pytest.mark.parametrize("marks", [",.", ";,", " ."])

@@ -90,3 +90,10 @@ def test_new_yorks_zones_each_get_a_column(data):
     path = data / "nyiso/20171122pal.csv"
     frame = pd.read_csv(path)
     assert_array_equal(read_record(path).signal("N.Y.C. Load").values, frame[frame.Name == "N.Y.C."].Load)
+
+
+def test_power_from_a_feeders_waveforms_is_their_mean_product(data):
+    record = read_record(data / "formats/comtrade/COMTRADE.jl/1999-ascii-pq.cfg")
+    power = record.signal(Channel(derive="P", voltage=["Va", "Vc", "Vb"], current=["Ia", "Ic", "Ib"]))
+    instant = sum(record.columns[f"V{phase}"] * record.columns[f"I{phase}"] for phase in "abc")
+    assert power.values[0] == pytest.approx(instant[:256].mean(), rel=0.02)

@@ -30,6 +30,12 @@ def from_nanoseconds(ticks: Integers, present: NDArray[np.bool_], dated: bool) -
 
 def from_stamps(table: Table, date: Stamps, clock: Stamps, reading: Reading) -> Times:
     """Join the dates of one column and the times of day of the same or another column."""
+    if date is not clock and not date.present.all():
+        # Some recorders write the date only when it changes.
+        rows = np.maximum.accumulate(np.where(date.present, np.arange(len(date.present)), 0))
+        date = replace(
+            date, present=date.present[rows], date=date.date[:, rows], open_order=date.open_order[rows]
+        )
     present = date.present & clock.present
     ticks = clock.clock - clock.offset.astype(np.int64) * (60 * SECOND) if clock.offset.any() else clock.clock
     dated = "year" in date.parts

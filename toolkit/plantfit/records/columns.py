@@ -12,7 +12,7 @@ from plantfit.records.names import find_column, words
 from plantfit.records.numerals import is_number, numbers
 from plantfit.records.sampling import in_order, spacing_notes
 from plantfit.records.table import Cells, Table, Times, counted
-from plantfit.records.timecolumns import read_times
+from plantfit.records.timing import read_times
 
 _PLACEHOLDERS = (-999.0, -999.9, -999.99, -9999.0, -99999.0, -999999.0, 9999.0, 99999.0, 999999.0)
 _OVERFLOW = 1e30

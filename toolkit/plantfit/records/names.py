@@ -45,7 +45,7 @@ def words(name: str) -> list[str]:
 
 def names_time(name: str) -> bool:
     """Say whether a name has a word for time in it."""
-    return not _TIME_WORDS.isdisjoint(words(name))
+    return name == "t" or not _TIME_WORDS.isdisjoint(words(name))
 
 
 def is_just_time(name: str) -> bool:

@@ -125,12 +125,14 @@ def _parsed(table: Table, place: int, missing: Sequence[float | str]) -> Array:
 
 def _readings(cell: str) -> tuple[dict[str, float], str]:
     """Return a cell's value under each decimal mark that it allows, and the unit that follows it."""
-    text = cell.strip()
+    text = cell.strip().removeprefix("'")
+    if text.startswith('="') and text.endswith('"'):
+        text = text[2:-1]
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(str.maketrans("−–’", "--'", "\u200b\u200e"))
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"
-    match = _NUMERAL.fullmatch(text.removeprefix("'")) if len(text) < 400 else None
+    match = _NUMERAL.fullmatch(text) if len(text) < 400 else None
     if not match or (match[1] and match[4]) or (match[5] and not is_unit(match[5])):
         return {}, ""
     sign, digits, exponent = match[1] or match[4], match[2].rstrip(), match[3]

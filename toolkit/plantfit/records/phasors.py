@@ -8,6 +8,7 @@ from plantfit.errors import InputError
 
 Complex = NDArray[np.complex128]
 _GRID_FREQUENCIES = np.array([50 / 3, 25.0, 50.0, 60.0, 400.0])
+_SPECTRUM = 1 << 16
 
 
 def positive_sequence(phases: Complex | Array) -> Complex:
@@ -28,16 +29,13 @@ def grid_frequency(time: Array, waveforms: Array, what: str) -> float:
     whole = ~np.isnan(waveforms).any(axis=0)
     time, waveforms = time[whole], waveforms[:, whole]
     if len(time) > 3:
-        # The steps' own direction turns with the wave, whatever its offset.
-        steps = np.diff(time)
-        slope = np.diff(positive_sequence(waveforms))
-        usual = np.abs(steps / np.median(steps) - 1) < 0.2
-        turns = (slope[1:] * slope[:-1].conj())[usual[1:] & usual[:-1]]
-        vector = positive_sequence(waveforms - waveforms.mean(axis=1, keepdims=True))
-        for turn in ((vector[1:] * vector[:-1].conj())[usual].sum(), turns.sum()):
-            misfit = np.abs(abs(np.angle(turn)) / (2 * np.pi * np.median(steps)) / _GRID_FREQUENCIES - 1)
-            if misfit.min() < 0.08:
-                return float(_GRID_FREQUENCIES[misfit.argmin()])
+        step = float(np.median(np.diff(time)))
+        grid = time[0] + step * np.arange(min(int((time[-1] - time[0]) / step) + 1, _SPECTRUM // 4))
+        even = np.array([np.interp(grid, time, phase) for phase in waveforms])
+        power = (np.abs(np.fft.rfft(even - even.mean(axis=1, keepdims=True), _SPECTRUM)) ** 2).sum(axis=0)
+        misfit = np.abs(np.fft.rfftfreq(_SPECTRUM, step)[power.argmax()] / _GRID_FREQUENCIES - 1)
+        if misfit.min() < 0.08:
+            return float(_GRID_FREQUENCIES[misfit.argmin()])
     raise InputError(
         f"{what} are not clearly three-phase waveforms of 50 or 60 Hz. If they are, set nominal_frequency."
     )

@@ -201,7 +201,7 @@ def _fill(
 def _match(text: str) -> re.Match[str] | None:
     if not re.search(r"\d[-/.:_ tT]|\d[a-zA-Z]{3}", text):
         return None
-    matches = (re.fullmatch(rf"\s*'?{form}\s*", text, re.IGNORECASE) for form in _FORMS)
+    matches = (re.fullmatch(rf"""\s*(?:'|=")?{form}"?\s*""", text, re.IGNORECASE) for form in _FORMS)
     return next(filter(None, matches), None)
 
 

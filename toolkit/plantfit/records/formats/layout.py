@@ -63,7 +63,7 @@ def find_layout(raw: Sequence[Row], header: int | None, file: str) -> Layout:
     start = next((place for place in above if _is_faulty_data(rows[place], valued)), start)
     if header < 0:
         width = max(valued[-1] + 1, len(rows[start]))
-        return Layout([""] * width, [""] * width, start, valued[-1] + 1, [])
+        return Layout([str(place + 1) for place in range(width)], [""] * width, start, valued[-1] + 1, [])
     names = _names(rows, header, rows[start], valued, file)
     between = [row for row in rows[header + 1 : start] if row]
     units = next((row for row in between if _are_units(row)), [])
@@ -156,7 +156,7 @@ def _names_row(rows: Sequence[Row], valued: list[int]) -> int:
     """Choose the row with the most different names; then one that names a time, is terse, and comes last."""
 
     def timely(row: Row) -> bool:
-        return any(names_time(text) or text == "t" for text in _texts(row, valued))
+        return any(map(names_time, _texts(row, valued)))
 
     def fits(place: int, row: Row) -> bool:
         named = sum(column == 0 or bool(row[column]) for column in valued if column < len(row))

@@ -1,0 +1,182 @@
+"""From the time columns to seconds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from plantfit.arrays import Array
+from plantfit.errors import InputError
+from plantfit.records.clock import carried_over, from_nanoseconds, from_stamps, steadied
+from plantfit.records.keys import Reading
+from plantfit.records.numerals import numbers
+from plantfit.records.stamps import read_stamps
+from plantfit.records.table import Table, Times
+from plantfit.records.timecolumns import SAMPLE, SECONDS, column_kind, time_columns, unit_named
+
+# The first value's range, the seconds in a unit, and the count at 1970.
+_EPOCHS = (
+    *((7.9e8 / unit, 3e9 / unit, unit, 0.0) for unit in (1.0, 1e-3, 1e-6, 1e-9)),
+    (1.2e17, 1.45e17, 1e-7, 116_444_736e9),  # Windows file times
+    (6.25e17, 6.55e17, 1e-7, 621_355_968e9),  # .NET ticks
+)
+_DAY_COUNTS = ((32_000, 62_000, 25_569.0), (726_000, 756_000, 719_529.0))  # spreadsheets, MATLAB
+
+
+def read_times(table: Table, reading: Reading) -> tuple[Times, list[int]]:
+    """Return each row's time, and the places of the columns that it came from."""
+    if reading.sample_rate:
+        return Times(np.arange(len(table.columns[0])) / reading.sample_rate), []
+    if table.times and [name.casefold() for name in reading.time or ()] in ([], ["time"]):
+        return table.times, []
+    places = time_columns(table, reading)
+    kinds = [column_kind(table, place) for place in places]
+    if len(places) == 1:
+        return _column_times(table, places[0], reading), places
+    if kinds[0] == "clock" and kinds[1] != "number":
+        places.reverse()
+    whole, part = places
+    if all(table.columns[place].dtype.kind in "OS" for place in places) and "number" not in kinds:
+        return from_stamps(table, read_stamps(table, whole), read_stamps(table, part), reading), places
+    return _summed(table, whole, part, reading), places
+
+
+def _summed(table: Table, whole: int, part: int, reading: Reading) -> Times:
+    """Add a time of day to a date, or a fraction to whole seconds."""
+    plain = reading.model_copy(update={"time_unit": None, "time_zone": None})
+    by_day = column_kind(table, whole) == "date" or column_kind(table, part) == "clock"
+    if column_kind(table, whole) == "number" and by_day:
+        first = _day_numbers(table, whole)
+    else:
+        first = _column_times(table, whole, plain)
+    if column_kind(table, part) == "number" and (spelled := _spelled_out(table, part, numbers(table, part))):
+        table, part = spelled, 0
+    if column_kind(table, part) != "number":
+        cells = table.columns[part]
+        if cells.dtype.kind in "OS":
+            stamps = read_stamps(table, part)
+            added = np.where(stamps.present, stamps.clock / 1e9, np.nan)
+        else:
+            added = (cells - cells.astype("M8[D]") if cells.dtype.kind == "M" else cells) / np.timedelta64(
+                1, "s"
+            )
+    elif unit := reading.time_unit or unit_named(table, part):
+        added = numbers(table, part) * SECONDS[unit]
+    else:
+        raise InputError(
+            f'{table.file}: the unit of "{table.names[part]}" is not given. Set time_unit = "ms", say.'
+        )
+    times = replace(first, seconds=(first.seconds + added).round(9))
+    return steadied(table, times, reading.time_zone) if by_day else times
+
+
+def _day_numbers(table: Table, place: int) -> Times:
+    """Read dates such as 20240301, or a spreadsheet's count of days."""
+    values = numbers(table, place)
+    if not (values > 1e7).any():
+        return Times((np.floor(values) - _DAY_COUNTS[0][2]) * SECONDS["d"], dated=True)
+    texts = [f"{value // 10000:.0f}-{value // 100 % 100:.0f}-{value % 100:.0f}" for value in values]
+    return _column_times(_alone(table, place, texts), 0, Reading())
+
+
+def _spelled_out(table: Table, place: int, values: Array) -> Table | None:
+    """Write numbers such as 20240301120059 or 120059.5 as stamps. The latter leap from 59 to 00."""
+    dated = 1.97e13 < values[0] < 2.1e13
+    if not (dated or values[0] < 240_000) or (values[:: len(values) // 997 + 1] % 100 >= 60).any():
+        return None
+    clock = values % 1e6
+    if (values < 0).any() or (clock % 100 >= 60).any() or (clock // 100 % 100 >= 60).any():
+        return None
+    steps = np.abs(np.diff(clock // 10000 * 3600 + clock // 100 % 100 * 60 + clock % 100))
+    leaps = np.diff(clock // 100) != 0
+    if not dated and not (0 < leaps.mean() < 0.2 and np.median(steps[leaps]) < 1.5 * np.median(steps)):
+        return None
+    days = [f"{day:.0f}_" if dated else "" for day in values // 1e6]
+    texts = [
+        f"{day}{c // 10000:02.0f}:{c // 100 % 100:02.0f}:{c % 100:09.6f}"
+        for day, c in zip(days, clock, strict=True)
+    ]
+    return _alone(table, place, ["" if "nan" in text else text for text in texts])
+
+
+def _alone(table: Table, place: int, texts: list[str]) -> Table:
+    return replace(table, names=[table.names[place]], units=[], columns=[np.array(texts, object)])
+
+
+def _column_times(table: Table, place: int, reading: Reading) -> Times:
+    cells = table.columns[place]
+    if cells.dtype.kind in "mM":
+        dated = cells.dtype.kind == "M"
+        times = from_nanoseconds(
+            cells.astype(f"{cells.dtype.kind}8[ns]").view(np.int64), ~np.isnat(cells), dated
+        )
+        return steadied(table, times, reading.time_zone) if dated and table.units[place] != "UTC" else times
+    if column_kind(table, place) != "number":
+        stamps = read_stamps(table, place)
+        return from_stamps(table, stamps, stamps, reading)
+    values = numbers(table, place, [marker for marker in reading.missing if isinstance(marker, str)])
+    if np.isnan(values).all():
+        return Times(values)
+    if (spelled := _spelled_out(table, place, values)) is not None:
+        return _column_times(spelled, 0, reading)
+    first = int(np.argmax(~np.isnan(values)))
+    exact = cells.dtype.kind == "i"
+    counts = (cells.astype(np.int64) - cells[first]).astype(float) if exact else values - values[first]
+    unit, zero = _scale(table, place, float(values[first]), counts, reading)
+    seconds = counts * unit if unit >= 1 else counts / round(1 / unit)
+    precision = np.finfo(cells.dtype if cells.dtype.kind == "f" else float).eps
+    if not exact and (values[first] or unit > 1):
+        seconds = _rounded(seconds, 8 * float(precision) * float(np.nanmax(np.abs(values))) * unit)
+    times = Times(seconds, (float(values[first]) - (zero or 0)) * unit, dated=zero is not None)
+    if unit == SECONDS["d"] and times.dated:
+        return steadied(table, times, reading.time_zone)
+    of_day = np.nanmin(values) >= 0 and 0.99 * SECONDS["d"] < np.nanmax(values) * unit <= SECONDS["d"]
+    return carried_over(table, times, SECONDS["d"]) if of_day and len(values) > 4 else times
+
+
+def _rounded(seconds: Array, error: float) -> Array:
+    """Take away the rounding error of a large number, where the times are round without it."""
+    for digits in (3, 6, 9):
+        rounded = seconds.round(digits)
+        if error < 0.3 * 10.0**-digits and np.nanmax(np.abs(rounded - seconds)) <= error:
+            return rounded
+    return seconds
+
+
+def _scale(
+    table: Table, place: int, first: float, counts: Array, reading: Reading
+) -> tuple[float, float | None]:
+    """Return the seconds in a column's unit and, if it counts from a date, its count at 1970."""
+    name = table.names[place]
+    given = SECONDS.get(reading.time_unit or unit_named(table, place) or "")
+    steps = np.abs(np.diff(counts[:SAMPLE]))
+    step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
+    for low, high, unit, zero in _EPOCHS:
+        # A counter of microseconds may pass through the same range, but with steps of odd hours.
+        if (
+            low < first < high
+            and given in (None, unit)
+            and not (step * unit > 900 and round(step * unit) % 60)
+        ):
+            return unit, zero
+    days = next((zero for low, high, zero in _DAY_COUNTS if low < first < high), None)
+    if given:
+        return given, days if given == SECONDS["d"] else None
+    if days and (step < 2e-4 or "dat" in name.lower()):
+        table.notes.append(f'"{name}" is read as a count of days, as a spreadsheet or MATLAB keeps dates.')
+        return SECONDS["d"], days
+    minutes = step * 1440
+    in_days = days and any(abs(minutes / usual - 1) < 0.005 for usual in (0.5, 1, 2, 5, 10, 15, 30, 60))
+    if in_days or (0 < first < 1 and step < 2e-5 and first > 1e4 * step):
+        other = "d"
+    elif step >= 8 and step % 60 and first < 1e17:
+        other = "ms" if step < 2000 else "us"
+    else:
+        if step >= 1:
+            table.notes.append(
+                f'"{name}" names no unit and is read as seconds; the key time_unit changes that.'
+            )
+        return 1.0, None
+    raise InputError(
+        f'{table.file}: the column "{name}" advances by {step:g} and names no unit. '
+        f'Set time_unit = "s" or time_unit = "{other}", whichever it counts.'
+    )
