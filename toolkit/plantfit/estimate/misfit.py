@@ -101,7 +101,7 @@ class Misfit:
     def jacobian(self, theta: Array, steps: Array) -> tuple[Array, Array]:
         """Return the residuals [samples] at one point, and their derivatives [samples, p]."""
         rows = self.residuals(_stencil(theta[None], steps[None]))
-        failed = ~np.isfinite(rows).all(axis=1)
+        failed = np.asarray(~np.isfinite(rows).all(axis=1))
         self.simulations += len(rows)
         self.failures += int(failed.sum())
         if failed[0]:
@@ -127,7 +127,7 @@ class Misfit:
             with np.errstate(all="ignore"):
                 rows[1:] -= rows[0]
                 squares = self._mean_squares(rows)
-                failed = ~np.isfinite(squares).all(axis=1)
+                failed = np.asarray(~np.isfinite(squares).all(axis=1))
                 change = np.where(failed, np.nan, np.max(np.sqrt(squares) / self._responses, axis=1))
             rows[failed] = 0
             if self.noise:

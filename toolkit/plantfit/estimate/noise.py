@@ -57,9 +57,9 @@ class Noise:
         """Take the levels from another fit of the same series. They then favour no model's directions."""
         if len(stored) != len(series):
             raise InputError(f"The noise model is for {len(stored)} series, but there are {len(series)}.")
-        known = Level.__dataclass_fields__
+        known = Level.__dataclass_fields__.keys() - {"name"}
         levels = [
-            Level(**{"name": each.name} | {key: value for key, value in fields.items() if key in known})
+            replace(Level(each.name, math.nan), **{key: fields[key] for key in fields.keys() & known})
             for each, fields in zip(series, stored, strict=True)
         ]
         if not all(0 < each.sigma < math.inf and 0 < each.inflation < math.inf for each in levels):

@@ -19,8 +19,6 @@ from plantfit.estimate.search import RIVAL, TOLERANCE, distinct_optima, search
 from plantfit.posterior import Posterior, Prior
 from plantfit.posterior.reconstruction import check_bandwidth
 
-FEWEST_PARTICLES = 50
-
 
 def particle_filter(
     problem: Problem,
@@ -32,14 +30,13 @@ def particle_filter(
 ) -> Estimate:
     """Find the modes, weigh the noise, draw particles of the posterior, and reconstruct it.
 
-    `particles` is the effective number to reach. `noise` is "auto", "white", or the `details["noise"]`
+    `particles` is the least effective number to reach. `noise` is "auto", "white", or the `details["noise"]`
     of another fit of the same series, which puts the evidence of both on one footing.
     """
-    count = max(1000, 150 * len(problem.prior)) if particles is None else particles
-    if count < FEWEST_PARTICLES:
-        raise InputError(
-            f"particles = {count} is too few. Give at least {FEWEST_PARTICLES}, or leave it out."
-        )
+    if particles is not None and particles < 1:
+        raise InputError(f"particles = {particles} is too few. Give a positive number, or leave it out.")
+    p = len(problem.prior)
+    count = max(1000, 150 * p) if particles is None else max(particles, 100, 40 * p)
     check_bandwidth(bandwidth)
     misfit = Misfit(problem, run.checkpoint)
     if isinstance(noise, str):
@@ -80,8 +77,9 @@ def particle_filter(
 def _explore(misfit: Misfit, run: Run, count: int, noise: Noise | str) -> tuple[Noise, list[Descent], Sample]:
     """Search and sample; and again if the particles beat the search, which then misjudged the noise."""
     prior, start, rng = misfit.problem.prior, misfit.problem.start, np.random.default_rng(run.seed)
-    known = start is not None and np.isfinite(start).all()
-    hints = np.clip(np.reshape(start, (1, -1)), prior.low, prior.high) if known else np.empty((0, len(prior)))
+    hints = np.empty((0, len(prior)))
+    if start is not None and np.isfinite(start).all():
+        hints = np.clip(start, prior.low, prior.high)[None]
     for _ in range(3):
         misfit.noise = None
         optima = search(misfit, hints, rng, partial(run.progress, "Finding the modes"))

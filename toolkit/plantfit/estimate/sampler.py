@@ -148,7 +148,7 @@ class Sampler:
         return self._settle(swarm, stages)
 
     def _settle(self, swarm: "Swarm", stages: int) -> Sample:
-        """Move the particles until the draws that they guide are enough, or else until they have mixed twice."""
+        """Move the particles until the draws that they guide are enough, or else until they have mixed."""
         kept: list[tuple[Array, Array]] = []
         pool = Pool(swarm.sweep())
         for sweeps in range(2, MOST_SWEEPS + 1):
@@ -179,6 +179,7 @@ class Swarm:
         self.sampler, self.prior, self.rng = sampler, sampler.prior, sampler.rng
         self.theta, self.costs, self.beta = batch.proposal.draws, batch.costs, beta
         self._covers: list[Component] = []
+        self._sweeps = 0
         self._stride = 1.5 / math.sqrt(len(self.prior))
         self._resample(batch.log_weights(beta))
 
@@ -207,9 +208,8 @@ class Swarm:
 
     def sweep(self) -> Batch:
         """Offer each particle an independent draw, and where few take it a step of its own as well."""
-        if (
-            self._sweeps % (1 + len(self.prior) // 5) == 0
-        ):  # with many parameters a refit is dear, and changes little
+        period = 1 + len(self.prior) // 5  # with many parameters a refit is dear, and changes little
+        if self._sweeps % period == 0:
             points, copies = np.unique(self.theta, axis=0, return_counts=True)
             self._covers = fitted(self.prior, points, np.sqrt(copies))  # copies add weight, but no knowledge
         covers, self._sweeps = self._covers, self._sweeps + 1
@@ -232,7 +232,7 @@ class Swarm:
         self.forget()
 
     def _walk(self, covers: list[Component]) -> None:
-        """Take a random step in the shape of a component that is chosen by how well it covers the particle."""
+        """Take a random step in the shape of a component, chosen by how well it covers the particle."""
         warp, count = covers[0].warp, len(self.theta)
         here = np.array([each.log_density(self.theta) for each in covers])
         chosen = np.argmax(here + self.rng.gumbel(size=here.shape), axis=0)

@@ -9,6 +9,7 @@ from plantfit.posterior.weighted import log_sum_exp, normalised
 
 SLOPES = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0)
 MOST_PER_BAND = 48  # or the many fast terms would dictate the slow ones, which are those that bias a fit
+FLOOR = 1e-8  # of the residuals' energy, added to each term: a noiseless misfit falls below every shape
 ODDS_FOR_WHITE = 3.0  # as a logarithm
 
 
@@ -49,6 +50,7 @@ def fit_spectrum(residuals: Array, absorbed: Array) -> Spectrum | None:
     grams = np.array(
         [share * band.T @ band for share, band in zip(shares, np.split(both, edges[1:-1]), strict=True)]
     )
+    grams[:, -1, -1] += FLOOR * shares * counts
     shapes, slopes, corners, log_prior = _shapes(middles, n)
     scores, scales = _restricted_likelihood(np.vstack([np.ones(len(counts)), shapes]), grams, shares * counts)
     if log_sum_exp(scores[1:] + log_prior) < scores[0] + ODDS_FOR_WHITE:
@@ -63,7 +65,7 @@ def fit_spectrum(residuals: Array, absorbed: Array) -> Spectrum | None:
 
 
 def _shapes(index: Array, n: int) -> tuple[Array, Array, Array, Array]:
-    """Return spectra [candidates, bands] whose white part is 1, and the slope, corner and log prior of each."""
+    """Return spectra [candidates, bands] whose white part is 1, with their slopes, corners and log prior."""
     corners = np.geomspace(0.5, n, int(2 * np.log(n)))
     heights = np.exp(np.concatenate([np.arange(-1, 8, 0.5), np.arange(8, 25, 1.0)]))
     slope, corner, height = (axis.ravel() for axis in np.meshgrid(SLOPES, corners, heights))

@@ -12,7 +12,7 @@ from plantfit.arrays import Array
 from plantfit.posterior.prior import Prior
 from plantfit.posterior.shape import Shape
 from plantfit.posterior.warp import Warp
-from plantfit.posterior.weighted import Indices, log_sum_exp, resample
+from plantfit.posterior.weighted import Indices, Mask, log_sum_exp, resample
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ class Mixture:
             warped[owners == index] = group.place(chosen[owners == index] - firsts[index], rng)
         return warped, np.array([group.mode for group in self.groups])[owners]
 
-    def _inside(self, warped: Array) -> Array:
+    def _inside(self, warped: Array) -> Mask:
         return np.asarray(((warped >= self.low) & (warped <= self.high)).all(axis=1))
 
     @cached_property

@@ -213,7 +213,7 @@ class Posterior:
 
     @cached_property
     def _densities(self) -> Array:
-        return np.asarray(self.density(self.sample(8000)))
+        return np.asarray(self.density(self.sample(20_000)))
 
     @cached_property
     def _verdicts(self) -> list[Verdict]:

@@ -115,7 +115,7 @@ def _best_bend(standard: Array, shares: Array) -> Bend | None:
         standard[:, best[0] :],
         np.sqrt(shares)[:, None],
     )
-    coefficients = np.linalg.lstsq(terms * roots, rest * roots)[0]
+    coefficients = np.linalg.lstsq(terms * roots, rest * roots)[0].astype(float)
     # New points stray further from a fitted curve than those that it was fitted to.
     spread = moments(rest - terms @ coefficients, shares)[1] * (1 + 2 * len(coefficients) / size)
     return Bend(*best, coefficients, spread)

@@ -58,7 +58,7 @@ def moments(points: Array, weights: Array) -> tuple[Array, Array]:
 
 def triangular(rows: Array) -> Array:
     """Return the Cholesky factor of rowsᵀ rows."""
-    upper = np.linalg.qr(rows, mode="r")
+    upper = np.asarray(np.linalg.qr(rows, mode="r"))
     return np.asarray(upper.T * np.where(np.diag(upper) < 0, -1.0, 1.0))
 
 
