@@ -146,9 +146,10 @@ static inline real step_factor(real error) {
 }
 
 /* Return the lanes that should change method: to implicit where stability holds the explicit steps down,
- * and back where explicit steps would cost less. Only accepted steps count, since one across a corner
- * looks stiff too. */
-static inline mask weigh_method(Solver *s, mask where, real h, double width) {
+ * and back where explicit steps would cost less. */
+static inline mask weigh_method(Solver *s, mask where, mask accepted, real h, double width) {
+    /* A step across a corner looks stiff too, so rejected ones count only when one corner cannot explain them. */
+    where &= accepted | (~s->stiff & IS(s->roughness > 0.6 * ROUGHNESS_LIMIT));
     mask strained = NONE;
     if (any(where & ~s->stiff))
         strained = ~IS(explicit_stiffness(s, h) < 4.0) & IS(h * IMPLICIT_COST < fmin(width, s->longest));
@@ -172,7 +173,10 @@ static inline mask judge(Solver *s, mask where, real h) {
         mask ripples = rough & IS(h <= FINEST * s->span) & is_finite(s->error);
         EACH(i, PF_STATES) {
             const real size = greater(s->high[i] - s->low[i], pf_const(s->nominal[i]));
-            ripples &= IS(pf_fabs(s->trial.x[i] - s->now.x[i]) <= 1e-3 * size);
+            /* A state that is thrown further than its derivatives explain has hit a stiff wall instead. */
+            const real reach = 10.0 * h * greater(pf_fabs(s->now.dx[i]), pf_fabs(s->trial.dx[i]));
+            const real most = lesser(reach, 1e-3 * size) + allowed(s, i, s->now.x[i], EXPLICIT_TOLERANCE);
+            ripples &= IS(pf_fabs(s->trial.x[i] - s->now.x[i]) <= most);
         }
         s->error = pick(rough, pick(ripples, lesser(s->error, pf_const(1e-3)), 0.04 * s->error), s->error);
     }
@@ -221,7 +225,7 @@ PF_APART void conclude(Solver *s, mask where, real h, double width) {
     s->attempts += truth(hard);
     const mask accepted = easy | judge(s, hard, h);
     const mask last_resort = hard & ~accepted & ~s->stiff & IS(h < 1e-13 * s->left);
-    const mask change = weigh_method(s, hard & accepted, h, width) | last_resort;
+    const mask change = weigh_method(s, hard, accepted, h, width) | last_resort;
     const real factor = step_factor(s->error);
     s->wish = pick(hard, pick(IS(factor >= 1.0), greater(factor * h, s->wish), factor * h), s->wish);
 

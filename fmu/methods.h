@@ -78,10 +78,13 @@ PF_INLINE real square(real x) { return x * x; }
 /* By how much state i's derivative jumped within the attempt, without an event, as its stages tell by falling
  * into two groups. The embedded estimate misses all but a hundredth of the error that this makes. */
 PF_INLINE real hidden_jump(const Solver *s, int i) {
-    const real jump = pf_fabs(s->trial.dx[i] - s->now.dx[i]);
+    const real start = s->now.dx[i];
+    const real jump = greater(pf_fabs(s->k[5][i] - start), pf_fabs(s->trial.dx[i] - start));
     real stray = ZERO;
-    UNROLLED for (int j = 2; j < 4; j++)
-        stray += lesser(pf_fabs(s->k[j][i] - s->now.dx[i]), pf_fabs(s->k[j][i] - s->trial.dx[i]));
+    UNROLLED for (int j = 2; j < 4; j++) {
+        const real change = pf_fabs(s->k[j][i] - start);
+        stray += lesser(change, pf_fabs(jump - change));
+    }
     return pick(IS(stray < 0.05 * jump), jump, ZERO);
 }
 
