@@ -9,13 +9,26 @@ travel as calls of the functions in hidden.mo.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
-from plantfit.compile.tokens import Token, Tokens, find, outermost, outline, split, text_at, tokenize
+from plantfit.compile.tokens import (
+    NESTING,
+    Token,
+    Tokens,
+    find,
+    is_name,
+    outermost,
+    outline,
+    split,
+    text_at,
+    write,
+)
 
 HIDDEN = "PlantFitHidden"
 MARK = "plantfit:"
 CONDITION = "plantfitCondition"
 
+_BARRIER = "plantfitBarrier"
 _ANYWHERE = {"der", "delay", "ndims"}
 _DISCRETE = {"pre", "edge", "change", "sample"}
 _IN_MARKS = _ANYWHERE | _DISCRETE | {"initial", "terminal"}
@@ -48,14 +61,39 @@ def disguise(tokens: Tokens) -> list[Token]:
         result += _declarations(tokens, done, index)
         clauses, done = _parse_body(tokens, index + 1)
         if any(found.start < index < found.stop for found in functions):
-            result += [tokens[index], *_function_body(tokens[index:done], clauses)]
+            result += _function_body(tokens[index:done], clauses)
         elif word == "algorithm":
             body = [token for clause in clauses for token in _carried(clause, everything=True)]
             at = tokens[index]
-            result += _write("equation $ $ $", at, _mark("algorithm", at), body, _mark("end", at))
+            result += write("equation $ $ $", at, _mark("algorithm", at), body, _mark("end", at))
         else:
             result += [tokens[index], *(token for clause in clauses for token in _equation(clause))]
     return result + _declarations(tokens, done, len(tokens))
+
+
+def shaping_names(tokens: Tokens) -> dict[str, bool]:
+    """Return the names in subscripts and ranges, whose values rumoca may use without saying so.
+
+    Each comes with whether it may be other than an integer, as it may beside `if` or in a call.
+    """
+    functions = [range(found.start, found.stop) for found in outline(tokens) if found.kind == "function"]
+    names: dict[str, bool] = {}
+    for index, (word, _) in enumerate(tokens):
+        opens = word == "in" or (word == "[" and is_name(text_at(tokens, index - 1)))
+        if not opens or any(index in function for function in functions):
+            continue
+        depth, words = 0, []
+        for following in range(index + 1, len(tokens)):
+            depth += NESTING.get(tokens[following].text, 0)
+            if depth < 0 or tokens[following].text == "loop":
+                break
+            words.append(tokens[following].text)
+        calls = {name for name, after in pairwise(words) if after == "(" and is_name(name)}
+        any_type = "if" in words or bool(calls - {"size", "min", "max"})
+        for before, name in pairwise(["", *" ".join(words).replace("size (", "size").split()]):
+            if before != "size":
+                names[name] = names.get(name, False) or any_type
+    return names
 
 
 def _parse_body(tokens: Tokens, index: int) -> tuple[list[_Clause], int]:
@@ -92,19 +130,10 @@ def _without_comment(tokens: Tokens) -> Tokens:
     return tokens[:end]
 
 
-def _write(template: str, at: Token, *parts: Tokens) -> list[Token]:
-    """Fill each $ of the template with the next part."""
-    remaining = iter(parts)
-    pieces = (
-        next(remaining) if word == "$" else [Token(word, at.place)] for word, _ in tokenize(template, "")
-    )
-    return [token for piece in pieces for token in piece]
-
-
 def _mark(kind: str, at: Token, expression: Tokens = ()) -> list[Token]:
     if not expression:
-        return _write(f'assert(true, "{MARK}{kind}");', at)
-    return _write(f'assert(size({{$}}, 1) > 0, "{MARK}{kind}");', at, _hide(expression, _IN_MARKS))
+        return write(f'assert(true, "{MARK}{kind}");', at)
+    return write(f'assert(size({{$}}, 1) > 0, "{MARK}{kind}");', at, _hide(expression, _IN_MARKS))
 
 
 def _hide(tokens: Tokens, operators: set[str]) -> list[Token]:
@@ -120,11 +149,11 @@ def _hide(tokens: Tokens, operators: set[str]) -> list[Token]:
         close = find(tokens, [")"], index + 1)
         inside = _hide(tokens[index + 2 : close], operators)
         if token.text in _OF_ANY_TYPE:
-            result += _write(f"(if {HIDDEN}.{token.text}_(time) then $ else $)", token, inside, inside)
+            result += write(f"(if {HIDDEN}.{token.text}_(time) then $ else $)", token, inside, inside)
         elif token.text == "ndims":
-            result += _write("size(size($), 1)", token, inside)
+            result += write("size(size($), 1)", token, inside)
         else:
-            result += _write(f"{HIDDEN}.{token.text}_(time {',' if inside else ''} $)", token, inside)
+            result += write(f"{HIDDEN}.{token.text}_(time {',' if inside else ''} $)", token, inside)
         index = close + 1
     return result
 
@@ -139,7 +168,7 @@ def _declarations(tokens: Tokens, start: int, stop: int) -> list[Token]:
             condition = _without_comment(part[index + 1 : find(part, [";", ",", "constrainedby"], index)])
             end = max(done, find(part, [";"], index) + 1)
             template = f"$ final parameter Boolean {CONDITION}{start + index} = $;"
-            result += _write(template, part[index], part[done:end], condition)
+            result += write(template, part[index], part[done:end], condition)
             done = end
     return _hide([*result, *part[done:]], _ANYWHERE)
 
@@ -171,20 +200,20 @@ def _native(clause: _Clause, connections_only: bool) -> list[Token]:
     """Return the part of an equation that rumoca is to flatten itself."""
     at = clause.tokens[0]
     if clause.word == "connect" or (_is_equation(clause) and not connections_only):
-        return _write("$;", at, _hide(clause.tokens, _ANYWHERE))
+        return write("$;", at, _hide(clause.tokens, _ANYWHERE))
     bodies = [[t for inner in body for t in _native(inner, connections_only)] for _, body in clause.branches]
     if clause.word == "when" or not any(bodies):
         return []
     if clause.word == "for":
         return _unrolled(clause, bodies[0])
     heads = (_hide(head, _ANYWHERE) for head, _ in clause.branches)
-    return _write("$ end if;", at, [t for head, body in zip(heads, bodies, strict=True) for t in head + body])
+    return write("$ end if;", at, [t for head, body in zip(heads, bodies, strict=True) for t in head + body])
 
 
 def _unrolled(loop: _Clause, body: Tokens) -> list[Token]:
     """Without the `if`, rumoca would reorder the body, or write out only a few of its rounds."""
     head = _hide(loop.branches[0][0], _ANYWHERE)
-    return _write("$ if true then $ end if; end for;", loop.tokens[0], head, body)
+    return write("$ if true then $ end if; end for;", loop.tokens[0], head, body)
 
 
 def _carried(clause: _Clause, everything: bool) -> list[Token]:
@@ -215,9 +244,9 @@ def _simple(clause: _Clause) -> list[Token]:
     if clause.word in ("break", "return"):
         return _mark(clause.word, at)
     if clause.word == "assert":
-        return _mark("assert", at) + _write("$;", at, _hide(tokens, _IN_MARKS))
+        return _mark("assert", at) + write("$;", at, _hide(tokens, _IN_MARKS))
     if clause.word == "terminate":
-        return _mark("terminate", at) + _write("assert(true, $);", at, tokens[2:-1])
+        return _mark("terminate", at) + write("assert(true, $);", at, tokens[2:-1])
     if clause.word == "reinit" and len(arguments := split(tokens[2:-1])) == 2:
         return _mark("target", at, arguments[0]) + _mark("reinit", at, arguments[1])
     if not _is_equation(clause):
@@ -232,8 +261,8 @@ def _simple(clause: _Clause) -> list[Token]:
 def _function_body(section: Tokens, clauses: list[_Clause]) -> list[Token]:
     """Turn the control flow into marks if rumoca would refuse it, and keep rumoca from running the rest."""
     if not any(token.text in ("while", "break", "return", "assert") for token in section):
-        return _hide(section[1:], {"ndims"})
-    barrier = _write(f'assert({HIDDEN}.unknown(), "{MARK}barrier");', section[0])
+        return _hide(section, {"ndims"})
+    barrier = write(f"protected Boolean {_BARRIER}; algorithm {_BARRIER} := {HIDDEN}.unknown();", section[0])
     return barrier + [token for clause in clauses for token in _straightened(clause)]
 
 
@@ -241,9 +270,9 @@ def _straightened(clause: _Clause) -> list[Token]:
     at = clause.tokens[0]
     bodies = [[token for inner in body for token in _straightened(inner)] for _, body in clause.branches]
     if clause.word == "for":
-        return _write("$ $ end for;", at, _hide(clause.branches[0][0], {"ndims"}), bodies[0])
+        return write("$ $ end for;", at, _hide(clause.branches[0][0], {"ndims"}), bodies[0])
     if bodies:
         return _marked_branches(clause, bodies)
     if clause.word in ("break", "return", "assert"):
         return _simple(clause)
-    return _write("$;", at, _hide(clause.tokens, {"ndims"}))
+    return write("$;", at, _hide(clause.tokens, {"ndims"}))

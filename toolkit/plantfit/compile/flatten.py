@@ -13,7 +13,8 @@ from typing import Any
 
 import rumoca
 
-from plantfit.compile.disguise import disguise
+from plantfit.compile.disguise import disguise, shaping_names
+from plantfit.compile.redeclare import declared_name, spell_out
 from plantfit.compile.refusal import Place
 from plantfit.compile.request import TOP, Request
 from plantfit.compile.sources import (
@@ -51,6 +52,7 @@ class Flat:
     offsets: list[int]  # where each token starts, in bytes
     origin: Place  # of the model's own definition
     description: str
+    shaping: dict[str, bool]  # see `shaping_names`
 
     def place(self, span: Json | None) -> Place:
         """Return where in the user's files a span of rumoca's starts."""
@@ -82,7 +84,7 @@ def flatten(request: Request) -> Flat:
     definition = home.tokens[found.start : found.stop]
     source = assemble([*files, SourceFile(_HERE / "hidden.mo")])
     _check_slots(request, source, definition[0].place)
-    tokens = [*disguise(source), *top]
+    tokens = disguise(spell_out([*source, *top]))
     try:
         with _silenced():
             model = rumoca.Session().loads(_text(tokens), model=TOP, filename="top.mo").to_dict("flat")
@@ -92,9 +94,8 @@ def flatten(request: Request) -> Flat:
         raise _traced(str(error), tokens, definition, files) from None
     offsets = list(accumulate((len(token.text.encode()) + 1 for token in tokens), initial=0))
     description = text_at(definition, find(definition, [found.path[-1]]) + 1)
-    flat = Flat(
-        model, tokens, offsets[:-1], definition[0].place, description[1:-1] * description.startswith('"')
-    )
+    summary = description[1:-1] if description.startswith('"') else ""
+    flat = Flat(model, tokens, offsets[:-1], definition[0].place, summary, shaping_names(source))
     _check_flat(flat, request)
     return flat
 
@@ -148,11 +149,7 @@ def _resembles(root: str, classes: list[str]) -> bool:
 
 
 def _check_slots(request: Request, tokens: Tokens, place: Place) -> None:
-    replaceable = []
-    for index, word in outermost(tokens):
-        if word == "replaceable":
-            head = tokens[index : find(tokens, [";", "(", "=", "if", "constrainedby", "annotation"], index)]
-            replaceable += [text for _, text in outermost(head) if is_name(text)][-1:]
+    replaceable = [declared_name(tokens, index) for index, word in outermost(tokens) if word == "replaceable"]
     for slot in request.slots:
         if slot.split(".")[-1] not in replaceable:
             hint = suggestion(slot, dict.fromkeys(replaceable))

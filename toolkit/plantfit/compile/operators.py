@@ -145,6 +145,8 @@ def temporal(name: str, arguments: list[Value], scope: Scope) -> Value:
             return elementwise(lambda scalar: _derivative(scalar, scope), value)
         case "pre", [value]:
             return elementwise(lambda scalar: _pre(scalar, scope), value)
+        case "unknown", []:
+            return FALSE
         case "initial", []:
             return system.initial.symbol
         case "sample", [start, interval]:

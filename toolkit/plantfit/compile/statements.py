@@ -97,7 +97,7 @@ def read_statements(nodes: Sequence[Json], flat: Flat) -> list[Statement]:
             body.append(Statement(mark, place, [check["condition"], check["message"], check["level"]]))
         elif mark == "call":
             raise place.unsupported("calling a function for its side effects alone")
-        elif mark != "barrier":
+        else:
             body.append(Statement(mark, place, [*targets, carried]))
             targets = []
     if opened != [top] or targets:

@@ -72,6 +72,15 @@ def tokenize(text: str, file: str) -> list[Token]:
     return tokens
 
 
+def write(template: str, at: Token, *parts: Tokens) -> list[Token]:
+    """Fill each $ of the template with the next part."""
+    remaining = iter(parts)
+    pieces = (
+        next(remaining) if word == "$" else [Token(word, at.place)] for word, _ in tokenize(template, "")
+    )
+    return [token for piece in pieces for token in piece]
+
+
 def text_at(tokens: Tokens, index: int) -> str:
     """Return a token's text, or nothing beyond either end."""
     return tokens[index].text if 0 <= index < len(tokens) else ""

@@ -224,6 +224,11 @@ class Variables:
         reasons = {
             name: "it decides whether a component exists" for name in self._declared if CONDITION in name
         }
+        for name in self._declared:
+            any_type = self._flat.shaping.get(name.rpartition(".")[2])
+            if self._role(name) == "derived" and any_type is not None:
+                if any_type or self._kind(name) in ("integer", "enumeration"):
+                    reasons[name] = "it stands in a subscript, a size or a range"
         for selection in self._flat.model.get("parameter_branch_selections", ()):
             for candidates in selection["references"]:
                 known = (
