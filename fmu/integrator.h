@@ -172,10 +172,12 @@ static inline mask judge(Solver *s, mask where, real h) {
     if (any(rough)) {
         mask ripples = rough & IS(h <= FINEST * s->span) & is_finite(s->error);
         EACH(i, PF_STATES) {
-            const real size = greater(s->high[i] - s->low[i], pf_const(s->nominal[i]));
+            /* A state that has chattered about zero from the start has no range but its ripple. */
+            const mask pinned = IS(greater(s->high[i], -s->low[i]) < 1e-4 * s->nominal[i]);
+            const real ripple = pick(pinned, pf_const(2e-5 * s->nominal[i]), RIPPLE * (s->high[i] - s->low[i]));
             /* A state that is thrown further than its derivatives explain has hit a stiff wall instead. */
             const real reach = 10.0 * h * greater(pf_fabs(s->now.dx[i]), pf_fabs(s->trial.dx[i]));
-            const real most = lesser(reach, 1e-3 * size) + allowed(s, i, s->now.x[i], EXPLICIT_TOLERANCE);
+            const real most = lesser(reach, ripple) + allowed(s, i, s->now.x[i], EXPLICIT_TOLERANCE);
             ripples &= IS(pf_fabs(s->trial.x[i] - s->now.x[i]) <= most);
         }
         s->error = pick(rough, pick(ripples, lesser(s->error, pf_const(1e-3)), 0.04 * s->error), s->error);

@@ -170,14 +170,17 @@ static inline real implicit_stiffness(const Solver *s, real h) {
     return h * h * largest;
 }
 
+PF_INLINE real increment(const Solver *s, int i, real x) {
+    return 4e-9 * greater(greater(pf_fabs(x), range_with(s, i, x)), pf_const(0.01 * s->nominal[i]));
+}
+
 /* Difference each state towards `side`: at a limiter's corner, that decides which slope is found. */
 PF_APART void differentiate(Solver *s, mask where, real left, const Point *at, const real *side,
                             real jacobian[][STATE_ROOM]) {
     real x[STATE_ROOM], dx[STATE_ROOM];
     EACH(i, PF_STATES) x[i] = at->x[i];
     EACH(j, PF_STATES) {
-        const real size = greater(greater(pf_fabs(x[j]), range_with(s, j, x[j])), pf_const(0.01 * s->nominal[j]));
-        x[j] += pf_copysign(4e-9 * size, side[j]);
+        x[j] += pf_copysign(increment(s, j, x[j]), side[j]);
         evaluate(s, where, left, x, dx);
         const real per_change = 1.0 / (x[j] - at->x[j]);
         EACH(i, PF_STATES) {
@@ -191,15 +194,34 @@ PF_APART void differentiate(Solver *s, mask where, real left, const Point *at, c
 /* A state that stops being stiff within a step, as on leaving a limit, is still held by the old Jacobian,
  * and the embedded error estimate is blind to that. */
 static inline real release_error(Solver *s, mask where, real h) {
-    real pull[STATE_ROOM], error = ZERO;
-    EACH(i, PF_STATES) pull[i] = h * s->trial.dx[i] - (s->trial.x[i] - s->now.x[i]);
-    differentiate(s, where, s->left - h, &s->trial, pull, s->trial_jacobian);
+    real pull[STATE_ROOM], side[STATE_ROOM], error = ZERO;
+    EACH(i, PF_STATES) {
+        const real change = s->trial.x[i] - s->now.x[i];
+        pull[i] = h * s->trial.dx[i] - change;
+        /* A stiff wall that moves a state is behind it. */
+        side[i] = pick(IS(pf_fabs(change) > 2.0 * increment(s, i, s->trial.x[i])), -change, pull[i]);
+    }
+    differentiate(s, where, s->left - h, &s->trial, side, s->trial_jacobian);
     EACH(i, PF_STATES) {
         const real before = h * pf_fabs(s->jacobian[i][i]), after = h * pf_fabs(s->trial_jacobian[i][i]);
         const real miss = 0.5 * pull[i] / ((1.0 + after) * allowed(s, i, s->trial.x[i], IMPLICIT_TOLERANCE));
         error += square(pick(IS(before > 1.0 + 4.0 * after), miss, 0.0 * miss));
     }
     return error;
+}
+
+/* Where a state is about to meet a stiff wall, take its row of the Jacobian from beyond the corner. */
+PF_APART void look_ahead(Solver *s, mask where, real h) {
+    Point ahead;
+    real side[STATE_ROOM];
+    EACH(i, PF_STATES) ahead.x[i] = s->now.x[i] + pick(IS(h * s->jacobian[i][i] > -1.0), h * s->now.dx[i], ZERO);
+    evaluate(s, where, s->left - h, ahead.x, ahead.dx);
+    EACH(i, PF_STATES) side[i] = -ahead.dx[i];
+    differentiate(s, where, s->left - h, &ahead, side, s->trial_jacobian);
+    EACH(i, PF_STATES) {
+        const mask wall = where & IS(-h * s->trial_jacobian[i][i] > 1.0 + 4.0 * h * pf_fabs(s->jacobian[i][i]));
+        EACH(j, PF_STATES) s->jacobian[i][j] = pick(wall, s->trial_jacobian[i][j], s->jacobian[i][j]);
+    }
 }
 
 PF_APART void rodas(Solver *s, mask where, real h) {
@@ -220,8 +242,9 @@ PF_APART void rodas(Solver *s, mask where, real h) {
         {7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160},
         {8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054},
     };
-    const mask unknown = where & ~s->jacobian_known;
+    const mask struggling = where & IS(s->roughness > 4.0), unknown = (where & ~s->jacobian_known) | struggling;
     if (any(unknown)) differentiate(s, unknown, s->left, &s->now, s->now.dx, s->jacobian);
+    if (any(struggling)) look_ahead(s, struggling, h);
     s->jacobian_known |= where;
     system_rewind(&s->system, where);
 

@@ -144,6 +144,25 @@ def test_a_stiff_limit_releases_within_a_long_step():
     assert rig.misfit(found["tracked"], found["evented"]) < 1e-4
 
 
+@pytest.mark.parametrize(("level", "size"), [(0, 1), (1, 1e-4)])
+def test_play_with_very_fast_tracking_follows_its_moving_edge(level, size):
+    source = """model Play
+      parameter Real half = 1, track = 1;
+      input Real u;
+      output Real y;
+    initial equation
+      y = u;
+    equation
+      der(y) = (min(max(y, u - half), u + half) - y)/track;
+    end Play;"""
+    time = np.linspace(0, 400, 41)
+    inputs = {"u": level + size * (1 - abs(time / 200 - 1))}
+    experiment = rig.experiment(time, inputs, ["y"], parameters=["track"], values={"half": 0.2 * size})
+    exact = np.clip(np.minimum(time / 200 - 0.2, 2.2 - time / 200), 0, 0.8)
+    for y in rig.model(source).simulate(experiment, np.geomspace(1e-9, 1e-4, 8)[:, None]).y[..., 0]:
+        assert rig.misfit(y, level + size * exact) < 2e-4
+
+
 @pytest.mark.parametrize("output", ["evented", "bare"])
 def test_differences_give_the_derivative_by_a_limit(output):
     time, tops, step = np.linspace(0, 6, 300), np.linspace(0.3, 0.9, 16), 1e-5
