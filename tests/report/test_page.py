@@ -31,20 +31,20 @@ def test_the_report_leads_with_the_verdicts_and_draws_every_figure(tmp_path):
 def test_users_text_stays_text(tmp_path):
     (tmp_path / "M.mo").write_text(f"""
         model M
-          parameter Real k(unit = "<b>s") = 1 "{MARKUP}";
+          parameter Real k = 1 "{MARKUP}";
           input Real dw;
-          output Real pm(unit = "<a href='x'>pu</a>");
+          output Real '<a href=x>pm</a>';
         equation
-          pm = 0.75 - k*dw;
+          '<a href=x>pm</a>' = 0.75 - k*dw;
         end M;""")
     step_test().to_csv(tmp_path / "<img src=x onerror=window.broken=1>.csv", index=False)
     text = '[model]\nname = "M"\nsources = ["M.mo"]\n[parameters]\nk = { min = 0, max = 50 }\n'
-    records = CASE[CASE.index("[[records]]") : CASE.index("initial")]
+    records = CASE[CASE.index("[[records]]") : CASE.index("initial")].replace("pm", "\"'<a href=x>pm</a>'\"")
     case = write_case(tmp_path, text + records.replace("step", "<img src=x onerror=window.broken=1>"))
     plantfit.fit(case).save(tmp_path)
     with opened(tmp_path / "report.html") as page:
         assert MARKUP in page.locator("#values").inner_text()
-        assert "<a href='x'>pu</a>" in page.locator("#responses .ytitle").text_content()
+        assert "<a href=x>pm</a>" in page.locator("#responses .ytitle").text_content()
         assert page.locator("main img, .plot .infolayer a").count() == 0
         assert page.evaluate("window.broken") is None
 

@@ -1,6 +1,7 @@
 import pytest
 
 import plantfit
+from plantfit.study.study import Study
 from step_test import step_test, write_case
 
 
@@ -22,19 +23,25 @@ def interrupted(tmp_path):
     result = plantfit.fit(case, progress=whole).to_dict()
     with pytest.raises(KeyboardInterrupt):
         plantfit.fit(case, checkpoint=tmp_path / "state.npz", progress=Stages(len(whole) - 1))
-    return case, tmp_path / "state.npz", result, whole
+    return case, tmp_path / "state.npz", result
 
 
-def test_an_interrupted_fit_resumes_to_the_same_result(interrupted):
-    case, checkpoint, result, whole = interrupted
-    rest = Stages()
-    assert plantfit.fit(case, checkpoint=checkpoint, progress=rest).to_dict() == result
-    assert len(rest) < len(whole)
+def test_an_interrupted_fit_resumes_to_the_same_result(interrupted, monkeypatch):
+    case, checkpoint, result = interrupted
+    members, predict = [], Study.predict
+
+    def counted(study, trial, theta):
+        members.append(len(theta))
+        return predict(study, trial, theta)
+
+    monkeypatch.setattr(Study, "predict", counted)
+    assert plantfit.fit(case, checkpoint=checkpoint).to_dict() == result
+    assert sum(members) < result["simulations"] / 2
 
 
 @pytest.mark.parametrize("change", ["record", "case", "seed", "damage"])
 def test_a_checkpoint_of_other_inputs_is_not_used(interrupted, change):
-    case, checkpoint, _, _ = interrupted
+    case, checkpoint, _ = interrupted
     seed = int(change == "seed")
     if change == "record":
         write_case(case.parent, record=step_test(R=0.06))

@@ -15,6 +15,16 @@ from plantfit.errors import InputError, PlantfitError
 Arguments = argparse.Namespace
 CHECKPOINT = "checkpoint.npz"
 
+
+def _at_least(lowest: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if not text.isdecimal() or int(text) < lowest:
+            raise argparse.ArgumentTypeError(f"must be a whole number from {lowest} up, and is {text}")
+        return int(text)
+
+    return whole_number
+
+
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--method": {
         "choices": ["pf", "rapid", "batch-ukf", "ukf", "imm"],
@@ -24,8 +34,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "choices": ["auto", "embedded", "openmodelica"],
         "help": "the Modelica compiler (default: auto, the embedded one wherever it can)",
     },
-    "--seed": {"type": int, "help": "the same seed gives the same numbers (default: 0)"},
-    "--jobs": {"type": int, "help": "how many cores to use (default: all)"},
+    "--seed": {"type": _at_least(0), "help": "the same seed gives the same numbers (default: 0)"},
+    "--jobs": {"type": _at_least(1), "help": "how many cores to use (default: all)"},
     "--source": {
         "type": Path,
         "action": "extend",
@@ -33,6 +43,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "default": [],
         "help": "your own Modelica files or package folders",
     },
+    "--scheduler": {"metavar": "ADDRESS", "help": "the scheduler of a Dask cluster to work on"},
+    "--validate": {"action": "store_true", "help": "judge the start values, and fit nothing"},
     "--record": {"type": int, "default": 0, "help": "which of the case's records, counted from 0"},
 }
 
@@ -79,9 +91,11 @@ def _parser() -> argparse.ArgumentParser:
         return added
 
     case = {"type": Path, "metavar": "CASE", "help": "a case.toml, or its folder"}
-    command(_fit, "--method", "--compiler", "--seed", "--jobs", out="DIR").add_argument("case", **case)
+    fitting = "--method", "--compiler", "--seed", "--jobs", "--scheduler"
+    command(_fit, *fitting, out="DIR").add_argument("case", **case)
     command(_validate, "--compiler", "--jobs", out="DIR").add_argument("case", **case)
     command(_simulate, "--compiler", "--record", out="FILE.csv").add_argument("case", **case)
+    command(_fleet, *fitting, "--validate", out="DIR").add_argument("folder", type=Path, metavar="DIR")
     command(_build, "--compiler", "--source", out="FILE.fmu").add_argument("name", metavar="NAME")
     command(_inspect).add_argument("file", type=Path, metavar="FILE")
     command(_example).add_argument("folder", type=Path, metavar="DIR")
@@ -106,6 +120,7 @@ def _fit(arguments: Arguments) -> None:
             seed=arguments.seed,
             jobs=arguments.jobs,
             compiler=arguments.compiler,
+            scheduler=arguments.scheduler,
             checkpoint=checkpoint,
             progress=progress,
         )
@@ -132,6 +147,15 @@ def _simulate(arguments: Arguments) -> None:
 
     simulate_to_csv(arguments.case, arguments.out, arguments.record, arguments.compiler)
     print(f"Wrote {arguments.out}")
+
+
+def _fleet(arguments: Arguments) -> int:
+    """Fit every case.toml below a folder; a second run redoes only what changed."""
+    from plantfit.commands.fleet import fleet
+
+    _require_folder(arguments.out)
+    options = {key: getattr(arguments, key) for key in ("scheduler", "jobs", "compiler", "method", "seed")}
+    return 0 if fleet(arguments.folder, arguments.out, only_validate=arguments.validate, **options) else 1
 
 
 def _build(arguments: Arguments) -> None:

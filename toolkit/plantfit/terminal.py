@@ -23,6 +23,11 @@ def say(text: str = "", style: str = "") -> None:
     Console(soft_wrap=True).print(_text(text, style))
 
 
+def complain(text: str) -> None:
+    """Print a line to standard error."""
+    Console(soft_wrap=True, stderr=True).print(_text(text, "red"))
+
+
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Print a table. Into a pipe or a file, no cell is folded."""
     table = Table(*(Column(_text(name), overflow="fold") for name in header), box=box.SIMPLE_HEAD)

@@ -7,6 +7,7 @@ from plantfit import observers
 from plantfit.case import Compiler
 from plantfit.case_file import CaseSource
 from plantfit.errors import located
+from plantfit.study.job import prepare
 from plantfit.study.study import open_study
 
 
@@ -17,7 +18,7 @@ def linearize(
 
     `disturbances` names the inputs that are unknown; the record's other inputs are known controls.
     """
-    with open_study(case, compiler) as study, located(study.name):
+    with open_study(prepare(case, compiler)) as study, located(study.name):
         trial = study.trials[0]
         experiment = replace(
             trial.experiment, values={**trial.experiment.values, **study.start_values(trial)}

@@ -8,6 +8,7 @@ from plantfit.cache import digest
 from plantfit.case import Compiler
 from plantfit.case_file import CaseSource
 from plantfit.estimate.online import OnlineUKF
+from plantfit.study.job import prepare
 from plantfit.study.methods import settings_for
 from plantfit.study.problems import prior_of, sample_by_sample, start_of
 from plantfit.study.study import open_study
@@ -19,7 +20,7 @@ def online(case: CaseSource, *, compiler: Compiler | None = None) -> OnlineUKF:
     The case's first record names the signals and gives the initial levels; a short one will do.
     """
     with ExitStack() as stack:
-        study = stack.enter_context(open_study(case, compiler))
+        study = stack.enter_context(open_study(prepare(case, compiler)))
         study.require_outputs()
         trial = study.trials[0]
         fixed = json.dumps(study.case.fixed | trial.table.values, sort_keys=True)
@@ -28,7 +29,7 @@ def online(case: CaseSource, *, compiler: Compiler | None = None) -> OnlineUKF:
             prior_of(study),
             start_of(study),
             identity=digest([study.model.description.sha256, fixed]),
-            seed=study.case.estimator.seed,
+            seed=study.job.seed,
             **settings_for(OnlineUKF, study),
         )
         weakref.finalize(tracker, stack.pop_all().close)

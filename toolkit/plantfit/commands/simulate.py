@@ -12,6 +12,7 @@ from plantfit.case import Compiler
 from plantfit.case_file import CaseSource
 from plantfit.errors import InputError, ModelError
 from plantfit.files import write_whole
+from plantfit.study.job import prepare
 from plantfit.study.names import settable
 from plantfit.study.study import Study, open_study
 from plantfit.text import csv_text
@@ -30,7 +31,7 @@ def simulate(
     `values` gives parameters a number, or one for each member; the others keep the case's fixed and
     start values. A member that fails is NaN, with a warning.
     """
-    with open_study(case, compiler, jobs) as study:
+    with open_study(prepare(case, compiler), jobs) as study:
         outputs, failures = _respond(study, record, values or {})
     if failures:
         member = min(failures)
@@ -40,7 +41,7 @@ def simulate(
 
 def simulate_to_csv(case: CaseSource, out: Path, record: int, compiler: Compiler | None) -> None:
     """Write the time and the outputs at the case's fixed and start values, in the model's units."""
-    with open_study(case, compiler) as study:
+    with open_study(prepare(case, compiler)) as study:
         outputs, failures = _respond(study, record, {})
     if failures:
         raise ModelError(f"{study.name}: the model could not be run: {failures[0]}")

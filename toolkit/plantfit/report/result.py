@@ -56,15 +56,18 @@ class Result:
             raise InputError("A validation has no posterior, since it estimates nothing. Use fit.")
         return Posterior.from_dict(self._document["posterior"])
 
+    def files(self) -> dict[str, bytes]:
+        """Return what `save` writes, by file name."""
+        posterior = self.posterior if self._document["posterior"] else None
+        return {
+            **self._attachments,
+            "report.html": report_page(self._document, self._curves, posterior).encode(errors="replace"),
+            "result.json": _json_text(self._document).encode(),
+        }
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write result.json and report.html. Earlier ones are replaced only when the new are complete."""
-        posterior = self.posterior if self._document["posterior"] else None
-        files: dict[str, str | bytes] = {
-            **self._attachments,
-            "report.html": report_page(self._document, self._curves, posterior),
-            "result.json": _json_text(self._document),
-        }
-        write_whole({Path(folder) / name: content for name, content in files.items()})
+        write_whole({Path(folder) / name: content for name, content in self.files().items()})
 
     def __repr__(self) -> str:
         values = "".join(f", {name}={value:.6g}" for name, value in self.estimates.items())

@@ -21,7 +21,7 @@ def versions() -> dict[str, str]:
     return packages | {"python": platform.python_version()}
 
 
-def validation_document(study: Study, start: Scores, seed: int = 0) -> Document:
+def validation_document(study: Study, start: Scores) -> Document:
     """Describe the study, and how the vendor's values do. What needs a fit is null."""
     model, variables = study.model.description, study.model.description.variables
     return {
@@ -51,31 +51,29 @@ def validation_document(study: Study, start: Scores, seed: int = 0) -> Document:
         "model": {
             "name": study.case.model.name or model.name,
             "slots": study.case.model.slots,
-            "compiler": study.origin.compiler,
-            "compiler_reason": study.origin.reason,
+            "compiler": study.job.compiler,
+            "compiler_reason": study.job.compiler_reason,
             "generation_tool": model.generation_tool,
             "fmi_version": model.fmi_version,
             "sha256": model.sha256,
         },
-        "seed": seed,
+        "seed": study.job.seed,
         "versions": versions(),
         "details": {},
         "posterior": None,
     }
 
 
-def fit_document(
-    study: Study, start: Scores, fitted: Scores, found: Estimate, method: str, seed: int
-) -> Document:
+def fit_document(study: Study, start: Scores, fitted: Scores, found: Estimate) -> Document:
     """Describe the study, its estimates, and how both the vendor's and the fitted values do."""
-    document, posterior = validation_document(study, start, seed), found.posterior
+    document, posterior = validation_document(study, start), found.posterior
     for name, entry in document["parameters"].items():
         entry.update(asdict(posterior.summary(name)))
     for record, scores in zip(document["records"], fitted, strict=True):
         for name, score in scores.items():
             record["outputs"][name].update(rmse=score.rmse, validation=asdict(score.judgement))
     return document | {
-        "method": method,
+        "method": study.job.method,
         "verdict": _verdict(fitted),
         "warnings": [*found.warnings, *document["warnings"], *_range_warnings(study)],
         "modes": [{"weight": mode.weight, "parameters": dict(mode.parameters)} for mode in posterior.modes],

@@ -4,21 +4,20 @@ import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, get_args
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from plantfit.case import Method
-from plantfit.errors import InputError, ModelError, located, suggestion
+from plantfit.errors import InputError, ModelError, located
 from plantfit.estimate.problem import Estimate, Run
 from plantfit.study.problems import candidates_of, prior_of, sample_by_sample, start_of, whole_records
 from plantfit.study.study import Study
 
 
-def estimate(study: Study, method: Method, run: Run) -> Estimate:
+def estimate(study: Study, run: Run) -> Estimate:
     """Estimate the study's parameters, with those `[estimator]` settings that the method takes."""
     _check_fittable(study)
-    estimator = _estimator(study, method)
+    method, estimator = study.job.method, _estimator(study)
     taken = settings_for(estimator, study)
     try:
         # Threaded linear algebra sums in an order that depends on the machine, and is slower at these sizes.
@@ -44,9 +43,9 @@ def _settings(study: Study) -> dict[str, Any]:
     return study.case.estimator.model_dump(exclude={"method", "seed"}, exclude_none=True)
 
 
-def _estimator(study: Study, method: Method) -> Callable[..., Estimate]:
+def _estimator(study: Study) -> Callable[..., Estimate]:
     """Each is imported only when chosen: the recursive ones load Numba."""
-    match method:
+    match study.job.method:
         case "pf":
             from plantfit.estimate.particle import particle_filter
 
@@ -71,7 +70,6 @@ def _estimator(study: Study, method: Method) -> Callable[..., Estimate]:
 
             candidates = candidates_of(study)
             return partial(imm, [sample_by_sample(study, trial) for trial in study.fitted], candidates)
-    raise InputError(f'There is no method "{method}". {suggestion(str(method), get_args(Method))}')
 
 
 def _check_fittable(study: Study) -> None:

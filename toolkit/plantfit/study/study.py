@@ -4,18 +4,16 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from plantfit.arrays import Array
 from plantfit.cache import digest
-from plantfit.case import Case, Compiler, ModelTable
-from plantfit.case_file import CaseSource, case_name, read_case
-from plantfit.compile import build_fmu
+from plantfit.case import Case
 from plantfit.errors import InputError, located
 from plantfit.fmi import open_fmu
 from plantfit.fmi.model import Model
+from plantfit.study.job import Job
 from plantfit.study.names import check_names
 from plantfit.study.trial import Trial, bind
 
@@ -23,24 +21,23 @@ _REASONS_KEPT = 5
 
 
 @dataclass(frozen=True)
-class Origin:
-    """Where the FMU came from."""
-
-    path: Path
-    compiler: str | None = None  # None for a vendor's FMU
-    reason: str = ""
-
-
-@dataclass(frozen=True)
 class Study:
     """Everything that a command needs to run the model against the records."""
 
-    name: str
-    case: Case
-    origin: Origin
+    job: Job
     model: Model
     trials: Sequence[Trial]
     failure_reasons: list[str] = field(default_factory=list)  # the first few that differ
+
+    @property
+    def name(self) -> str:
+        """What messages call the case."""
+        return self.job.name
+
+    @property
+    def case(self) -> Case:
+        """The case's keys."""
+        return self.job.case
 
     @property
     def names(self) -> list[str]:
@@ -97,28 +94,17 @@ class Study:
 
 
 @contextmanager
-def open_study(
-    source: CaseSource, compiler: Compiler | None = None, jobs: int | None = None
-) -> Iterator[Study]:
-    """Read the case, compile its model if need be, and keep that running for the length of the block."""
+def open_study(job: Job, jobs: int | None = None) -> Iterator[Study]:
+    """Read the records, and keep the model running for the length of the block."""
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs is {jobs}, and must be 1 or more.")
-    name, case = case_name(source), read_case(source)
-    with located(name):
-        origin = _origin(case.model, compiler)
-        model = open_fmu(origin.path, jobs)
+    with located(job.name):
+        model = open_fmu(job.fmu, jobs)
     with closing(model):
-        with located(name):
-            check_names(case, model.description)
+        with located(job.name):
+            check_names(job.case, model.description)
             trials = [
-                bind(f"records[{index}]", table, case.fixed, model.description)
-                for index, table in enumerate(case.records)
+                bind(f"records[{index}]", table, job.case.fixed, model.description)
+                for index, table in enumerate(job.case.records)
             ]
-        yield Study(name, case, origin, model, trials)
-
-
-def _origin(table: ModelTable, compiler: Compiler | None) -> Origin:
-    if table.fmu is not None:
-        return Origin(table.fmu)
-    built = build_fmu(str(table.name), table.sources, compiler or table.compiler, table.slots)
-    return Origin(built.path, built.compiler, built.reason)
+        yield Study(job, model, trials)

@@ -1,0 +1,109 @@
+"""One unit's folder of results, and the line that sums it up."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from plantfit.cache import digest
+from plantfit.errors import InputError
+from plantfit.files import write_whole
+
+_STAMP = "inputs.sha256"
+
+
+@dataclass(frozen=True)
+class Standing:
+    """How a unit did. An error is the largest of its outputs' RMSEs, as a share of the response's range."""
+
+    unit: str
+    cause: str = ""  # why it could not be done
+    is_new: bool = True
+    verdict_start: str | None = None
+    verdict: str | None = None
+    error_start: float | None = None
+    error: float | None = None
+    warnings: int = 0
+    estimates: Mapping[str, float | None] = field(default_factory=dict)
+
+    @property
+    def status(self) -> str:
+        """Whether the unit has a result."""
+        return "failed" if self.cause else "done"
+
+    def rank(self) -> tuple[Any, ...]:
+        """Sort the worst first: broken, then what no fit mends, then by how far the vendor's values miss."""
+        order = {"fail": 0, "inconclusive": 1}
+        error = self.error if self.verdict == "fail" else self.error_start
+        verdicts = (order.get(str(verdict), 2) for verdict in (self.verdict, self.verdict_start))
+        return not self.cause, *verdicts, -(float("inf") if error is None else error), self.unit
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A case, and where its results go."""
+
+    name: str
+    case_file: Path
+    folder: Path
+
+    def kept(self, fingerprint: str) -> Standing | None:
+        """Return the standing of an earlier result, if that is whole and came from the same inputs."""
+        try:
+            result, stamp = ((self.folder / name).read_bytes() for name in ("result.json", _STAMP))
+        except OSError:
+            return None
+        is_current = stamp == _stamp(fingerprint, result) and (self.folder / "report.html").is_file()
+        return self._standing(result, is_new=False) if is_current else None
+
+    def finish(self, fingerprint: str, files: Mapping[str, bytes]) -> Standing:
+        """Write the unit's results."""
+        stamped = {**files, _STAMP: _stamp(fingerprint, files["result.json"])}
+        write_whole({self.folder / name: content for name, content in stamped.items()})
+        return self._standing(files["result.json"], is_new=True)
+
+    def fail(self, cause: str) -> Standing:
+        """Set an earlier result aside: it is kept, but must not pass for that of today's inputs."""
+        for path in (self.folder / "result.json", self.folder / "report.html"):
+            if path.is_file():
+                path.replace(path.with_stem(f"{path.stem}.earlier"))
+        return Standing(self.name, cause)
+
+    def _standing(self, text: bytes, is_new: bool) -> Standing:
+        result = json.loads(text)
+        outputs = [output for record in result["records"] for output in record["outputs"].values()]
+        return Standing(
+            self.name,
+            is_new=is_new,
+            verdict_start=result["verdict_start"],
+            verdict=result["verdict"],
+            error_start=_worst_error(outputs, "_start"),
+            error=_worst_error(outputs, ""),
+            warnings=len(result["warnings"]),
+            estimates={name: p["estimate"] for name, p in result["parameters"].items() if result["verdict"]},
+        )
+
+
+def find_units(folder: Path, out: Path) -> list[Unit]:
+    """Return a unit for every case.toml below the folder, named by its place there."""
+    if not folder.is_dir():
+        raise InputError(
+            f"{folder}: is not a folder. A fleet is a folder with a case.toml for each unit below it."
+        )
+    places = {case: case.parent.relative_to(folder) for case in sorted(folder.rglob("case.toml"))}
+    if not places:
+        raise InputError(f"{folder}: has no case.toml below it. Give each unit a folder with one.")
+    own_name = Path(folder.resolve().name)  # for a case at the top, unless a unit below has taken it
+    top = Path() if own_name in places.values() else own_name
+    names = {case: place if place.name else top for case, place in places.items()}
+    return [Unit(name.as_posix(), case, out / name) for case, name in names.items()]
+
+
+def _stamp(fingerprint: str, result: bytes) -> bytes:
+    return f"{digest([fingerprint, result])}\n".encode()
+
+
+def _worst_error(outputs: list[dict[str, Any]], suffix: str) -> float | None:
+    judged = ((output[f"rmse{suffix}"], output[f"validation{suffix}"] or {}) for output in outputs)
+    return max((rmse / j["response_range"] for rmse, j in judged if j.get("response_range")), default=None)

@@ -1,0 +1,44 @@
+"""A case with its model compiled and its options settled: all that a machine needs in order to run it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import get_args
+
+from plantfit.case import Case, Compiler, Method
+from plantfit.case_file import CaseSource, case_name, read_case
+from plantfit.compile import build_fmu
+from plantfit.errors import InputError, located, suggestion
+
+
+@dataclass(frozen=True)
+class Job:
+    """The options are the caller's, or else the case's own."""
+
+    name: str
+    case: Case
+    method: Method
+    seed: int
+    fmu: Path
+    compiler: str | None = None  # None for a vendor's FMU
+    compiler_reason: str = ""
+
+
+def prepare(
+    source: CaseSource,
+    compiler: Compiler | None = None,
+    method: Method | None = None,
+    seed: int | None = None,
+) -> Job:
+    """Read the case, and compile its model if need be."""
+    if method not in (None, *get_args(Method)):
+        raise InputError(f'There is no method "{method}". {suggestion(str(method), get_args(Method))}')
+    if seed is not None and seed < 0:
+        raise InputError(f"seed is {seed}, and must be 0 or more.")
+    name, case = case_name(source), read_case(source)
+    method, seed = method or case.estimator.method, case.estimator.seed if seed is None else int(seed)
+    model = case.model
+    if model.fmu is not None:
+        return Job(name, case, method, seed, model.fmu)
+    with located(name):
+        built = build_fmu(str(model.name), model.sources, compiler or model.compiler, model.slots)
+    return Job(name, case, method, seed, built.path, built.compiler, built.reason)
