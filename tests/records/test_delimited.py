@@ -284,6 +284,13 @@ def test_a_large_file_reads_like_a_small_one(read, monkeypatch, marks):
         read("\n".join([header, *lines, ""]))
 
 
+@pytest.mark.parametrize("last", ["150.", "150", "15", ""])
+def test_a_cut_shows_among_numbers_of_varying_length(read, last):
+    rows = [f"{row},{round(150 + 0.013 * (row % 11), 3)}\n" for row in range(50)]
+    with pytest.raises(InputError, match="line 52: ends within a value"):
+        read("".join(["t,P\n", *rows, f"50,{last}"]))
+
+
 def test_a_file_beyond_the_limit_is_refused_unread(tmp_path, monkeypatch):
     monkeypatch.setattr("plantfit.records.formats.packed.SIZE_LIMIT", 1000)
     (tmp_path / "a.csv").write_text(CLEAN * 100)

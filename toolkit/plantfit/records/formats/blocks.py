@@ -56,8 +56,16 @@ def read_blocks(pieces: Iterable[bytes], line: int, body: Body, large: bool) -> 
         return
     types = [_type_of(cell, body.plain_decimal or ".") for cell in body.first]
 
+    holes = False
+
     def attempt(marked: tuple[bytes, bool]) -> tuple[bytes, bool, list[Cells] | None]:
-        return *marked, None if marked[1] else _quickly(marked[0], types, body)
+        # Looking out for missing values slows pandas down, so it starts only once a block has needed it.
+        nonlocal holes
+        piece, last = marked
+        columns = None if last or holes else _quickly(piece, types, body, holes=False)
+        if not (last or columns):
+            holes, columns = True, _quickly(piece, types, body, holes=True)
+        return piece, last, columns
 
     for piece, last, columns in in_threads(attempt, _with_tail(pieces)):
         if columns:
@@ -108,7 +116,7 @@ def _type_of(cell: str, decimal: str) -> np.dtype:
     return np.dtype(f"S{len(cell.encode()) + room}" if stamp_parts(cell) else object)
 
 
-def _quickly(piece: bytes, types: list[np.dtype], body: Body) -> list[Cells] | None:
+def _quickly(piece: bytes, types: list[np.dtype], body: Body, holes: bool) -> list[Cells] | None:
     """Read a block in which every line is a row like the first, or else return None."""
     import pandas as pd
 
@@ -121,6 +129,7 @@ def _quickly(piece: bytes, types: list[np.dtype], body: Body) -> list[Cells] | N
             decimal=body.plain_decimal,
             header=None,
             dtype=dict(enumerate(types)),
+            na_filter=holes,
             skipinitialspace=b'"' in piece,
             skip_blank_lines=False,
             low_memory=False,

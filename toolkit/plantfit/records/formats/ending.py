@@ -30,7 +30,7 @@ def judge_last_cell(cells: Sequence[str]) -> str:
         return "cut" if plain_numbers(above, ".") is not None else "whole"
     decimals = {_decimals(cell) for cell in above}
     fixed = len(decimals) == 1 and (len(above) > 20 or any(re.search(r"\.\d*0$", cell) for cell in above))
-    if fixed and _decimals(last) < min(decimals):
+    if (fixed or len(above) > 20) and _decimals(last) < (min(decimals) if fixed else min(2, *decimals)):
         return "cut"
     if len(above) < 4 or _length(last) >= max(map(_length, above[-10:])):
         return "whole"
@@ -38,9 +38,10 @@ def judge_last_cell(cells: Sequence[str]) -> str:
     if bends[-1] <= 1e-12 * abs(values[-1]) or last in above[-3:]:
         return "whole"
     short = _length(last) < min(map(_length, above))
-    if bends[-1] > 3 * bends[-21:-1].max() and len(above) > 10:
-        return "cut" if short else "doubtful"
-    return "doubtful" if short and len(above) > 10 else "whole"
+    odd = bends[-1] > 3 * bends[-21:-1].max()
+    if len(above) <= 10 or not (short or odd):
+        return "whole"
+    return "cut" if short and (odd or _length(last) + 2 <= np.median([*map(_length, above)])) else "doubtful"
 
 
 def _decimals(cell: str) -> int:
