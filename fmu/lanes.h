@@ -101,8 +101,13 @@ PF_INLINE real pf_copysign(real x, real sign) {
 PF_INLINE real pf_sign(real x) { return pick(IS(x > 0.0), ONE, pick(IS(x < 0.0), -ONE, x)); }
 
 /* These two give b if either is NaN. */
+#if PF_LANES >= 4
+PF_INLINE real lesser(real a, real b) { __asm__("vminpd %2, %1, %0" : "=v"(a) : "v"(a), "v"(b)); return a; }
+PF_INLINE real greater(real a, real b) { __asm__("vmaxpd %2, %1, %0" : "=v"(a) : "v"(a), "v"(b)); return a; }
+#else
 PF_INLINE real lesser(real a, real b) { return pick(IS(a < b), a, b); }
 PF_INLINE real greater(real a, real b) { return pick(IS(a > b), a, b); }
+#endif
 
 /* Unlike C's, these keep a NaN: a limiter must not hide that its input has no value. */
 PF_INLINE real pf_fmin(real a, real b) { return pick(IS(a != a), a, lesser(a, b)); }
