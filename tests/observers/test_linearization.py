@@ -34,7 +34,7 @@ INPUTS = {"load": 0.0, "ptie": 0.0, "pset": 0.0}
 
 
 def area(**changes):
-    experiment = rig.experiment([0, 1], INPUTS, ["ace"], values=AREA | changes)
+    experiment = rig.experiment([0, 1000], INPUTS, ["ace"], values=AREA | changes)
     return rig.model("PlantFit.LoadFrequency.Area").stepper(experiment)
 
 

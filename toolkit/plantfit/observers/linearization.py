@@ -60,7 +60,8 @@ def linearize(
 
     `inputs` gives each input's level, in the stepper's order. Those named in `disturbances` become w, in
     that order, and the others the known inputs u. The plant has the `states` that are named, and then those
-    that they or the outputs depend on; by default, all that anything moves.
+    that they or the outputs depend on; by default, all that anything moves. A model with hidden
+    memory is stepped from 0 to 1,000 s, to see whether that memory acts.
     """
     dt, names, n = checks.positive("dt", dt), list(inputs), len(stepper.states)
     unknown = [n + place for place in _places("disturbances", disturbances, names, "an input")]
