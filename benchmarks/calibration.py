@@ -1,6 +1,6 @@
 """How often the particle filter's 95 % intervals hold the truth, on simulated TGOV1 step tests.
 
-python benchmarks/calibration.py [--plants 200] [--noise pink] [--treatment white]
+python benchmarks/calibration.py [--plants 200] [--particles 400] [--noise pink] [--treatment white]
 
 Each plant's five values are drawn from the prior. The run fails unless each noise's coverage is 90 to
 98 %, and the intervals under white noise are at most 1.3 times as wide as the Cramér-Rao bound gives.
@@ -67,7 +67,7 @@ def cramer_rao_widths(simulate: Callable[[Array], Array], truth: Array) -> Array
     return 2 * 1.96 * SIGMA * np.sqrt(np.diag(np.linalg.inv(slopes @ slopes.T)))
 
 
-def calibrate(noise: str, plants: int, particles: int | None = None, treatment: str = "auto") -> Outcome:
+def calibrate(noise: str, plants: int, particles: int, treatment: str = "auto") -> Outcome:
     """Fit each plant once, without telling the filter anything about the noise."""
     rng, rows = np.random.default_rng(list(NOISES).index(noise)), []
     with closing(open_fmu(build_fmu("PlantFit.Governors.TGOV1").path)) as model:
@@ -92,21 +92,21 @@ def calibrate(noise: str, plants: int, particles: int | None = None, treatment: 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--plants", type=int, default=200)
+    parser.add_argument("--particles", type=int, default=400)
     parser.add_argument("--noise", choices=NOISES, action="append")
     parser.add_argument("--treatment", choices=["auto", "white"], default="auto")
     options, passed = parser.parse_args(), True
-    print(
-        f"| noise | coverage, % | {' | '.join(PRIOR.names)} | region | width | structure doubted | simulations |"
-    )
-    print("|---" * (6 + len(PRIOR)) + "|")
+    headings = ["noise", "coverage, %", *PRIOR.names, "region", "width", "structure doubted", "simulations"]
+    print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
     for noise in options.noise or NOISES:
-        outcome = calibrate(noise, options.plants, treatment=options.treatment)
-        shares = " | ".join(
-            f"{100 * x:.1f}" for x in (outcome.coverage.mean(), *outcome.coverage, outcome.region)
+        outcome = calibrate(noise, options.plants, options.particles, options.treatment)
+        coverage, width = outcome.coverage.mean(), outcome.width.max()
+        shares = " | ".join(f"{100 * share:.1f}" for share in (coverage, *outcome.coverage, outcome.region))
+        print(
+            f"| {noise} | {shares} | {width:.2f} | {outcome.blamed:.1%} | {outcome.simulations:.0f} |",
+            flush=True,
         )
-        rest = f"{outcome.width.max():.2f} | {outcome.blamed:.1%} | {outcome.simulations:.0f}"
-        print(f"| {noise} | {shares} | {rest} |", flush=True)
-        passed &= 0.9 <= outcome.coverage.mean() <= 0.98 and (noise != "white" or outcome.width.max() <= 1.3)
+        passed &= 0.9 <= coverage <= 0.98 and (noise != "white" or width <= 1.3)
     return 0 if passed else 1
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.fft import dct
 from scipy.linalg import toeplitz
 
@@ -36,6 +37,12 @@ def test_white_noise_is_left_alone():
     for seed in range(20):
         (level,) = treated(3 * autoregressive(0, N, seed))[0].levels
         assert (level.kind, level.inflation) == ("white", 1) and level.sigma == pytest.approx(3, rel=0.06)
+
+
+def test_a_handful_of_samples_gives_students_interval():
+    residuals = np.array([1.0, -1, 2, 0, -2])
+    (level,) = fit_noise([Series("y", INDEX[:5], residuals)], residuals, np.ones((5, 1))).levels
+    assert 1.96 * np.sqrt(level.inflation) == pytest.approx(stats.t(4).ppf(0.975), rel=0.02)
 
 
 def test_slow_and_fast_parameters_each_get_their_true_variance():

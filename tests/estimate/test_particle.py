@@ -222,6 +222,8 @@ def test_bad_problems_are_refused():
     task = problem(lag, {"T": (0.1, 5)}, lag(1))
     with pytest.raises(InputError, match="shape"):
         particle_filter(replace(task, simulate=lambda theta: lag(theta).T))
+    with pytest.raises(InputError, match="Give its sigma"):
+        particle_filter(replace(task, series=[Series("y", TIME[:1], TIME[:1])]))
     with pytest.raises(InputError, match="not finite"):
         particle_filter(replace(task, series=[Series("y", TIME, TIME * np.nan)]))
 
@@ -233,7 +235,8 @@ from plantfit.estimate.particle import particle_filter
 from plantfit.estimate.problem import Problem, Series
 from plantfit.posterior import Prior, Uniform
 t = np.arange(50.0)
-found = particle_filter(Problem(Prior({"a": Uniform(0, 2)}), [Series("y", t, t + np.sin(t))], lambda a: a * t))
+series = [Series("y", t, t + np.sin(t))]
+found = particle_filter(Problem(Prior({"a": Uniform(0, 2)}), series, lambda a: a * t))
 found.posterior.marginal("a")
 assert not {"scipy", "sklearn"} & set(sys.modules)
 """

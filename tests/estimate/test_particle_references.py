@@ -102,6 +102,15 @@ def test_under_one_noise_model_the_true_structure_has_the_most_evidence(correlat
     assert large == pytest.approx(largest.log_evidence, abs=0.2)
 
 
+def test_a_hopeless_model_gets_its_evidence_under_a_frozen_noise_too():
+    task = problem(lambda c: c, {"c": (-5, 5)}, lag(1), noise=0)
+    measured, sigma = task.series[0].measured, 1e-3
+    peak = stats.norm.logpdf(measured, measured.mean(), sigma).sum()
+    found = particle_filter(task, noise=[{"sigma": sigma}])
+    assert found.log_evidence == pytest.approx(peak + np.log(sigma * np.sqrt(2 * np.pi / 400) / 10), abs=0.5)
+    assert found.details["noise"][0]["wrong_structure"]
+
+
 @pytest.fixture(scope="module")
 def calibration():
     return runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "calibration.py"))["calibrate"]

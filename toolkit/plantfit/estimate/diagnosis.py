@@ -17,9 +17,9 @@ def wrong_structure(series: Series, residuals: Array, level: Level) -> str:
     Correlation alone proves nothing, since noise may be coloured. But noise does not wait for the event.
     """
     size, response = math.sqrt(np.mean(residuals**2)), residuals + series.measured
-    if series.sigma is not None and size > series.sigma * (1.3 + 4 / math.sqrt(2 * len(residuals))):
-        return f"are {size / series.sigma:.2g} times the given sigma"
-    if level.kind != "coloured" or size < 2e-4 * np.ptp(series.measured):
+    if size > level.sigma * (1.3 + 4 / math.sqrt(2 * len(residuals))):
+        return f"are {size / level.sigma:.3g} times the given sigma"
+    if level.kind != "coloured" or _negligible(series, level):
         return ""
     quiet = residuals[: np.argmax(np.abs(response - response[0]) > 0.01 * np.ptp(response))]
     if len(quiet) >= 20:
@@ -33,6 +33,11 @@ def wrong_structure(series: Series, residuals: Array, level: Level) -> str:
     return ""
 
 
+def _negligible(series: Series, level: Level) -> bool:
+    """Return whether the misfit is so small that an integrator's errors could be all of it."""
+    return bool(level.sigma < 2e-4 * np.ptp(series.measured))
+
+
 def residual_warnings(series: Sequence[Series], residuals: Array, levels: Sequence[Level]) -> list[str]:
     """Say which series the model does not explain, and where that has widened the intervals."""
     warnings = []
@@ -42,7 +47,7 @@ def residual_warnings(series: Sequence[Series], residuals: Array, levels: Sequen
                 f"The residuals of {each.name} {reason}. The model's structure is probably wrong or "
                 "incomplete, or a fixed value or an input is. The estimates are the best that it can do."
             )
-        elif level.kind == "coloured" and level.inflation > 4:
+        elif level.kind == "coloured" and level.inflation > 4 and not _negligible(each, level):
             warnings.append(
                 f"The residuals of {each.name} are correlated in time, through coloured noise or something "
                 "that the model lacks. The intervals allow for it: they are about "

@@ -87,10 +87,11 @@ class Noise:
         return rows @ rows.T
 
 
-def check_treatment(noise: str) -> None:
-    """Refuse an unknown treatment."""
+def check_treatment(noise: str) -> str:
+    """Return the treatment, unless it is unknown."""
     if noise not in TREATMENTS:
         raise InputError(f'There is no noise treatment "{noise}". {suggestion(noise, TREATMENTS)}')
+    return noise
 
 
 def spans(series: Sequence[Series]) -> list[slice]:
@@ -142,9 +143,15 @@ def fit_noise(
     for (a, b), correlation in correlations.items():
         sandwich += correlation * (roots[a].T @ roots[b] + roots[b].T @ roots[a])
     variances, axes = np.linalg.eigh(sandwich)
-    # No direction can be less certain than if all of each series' misfit lay along it.
+    # The fitted curve can be no less certain than the misfit is large.
     most = sum(len(each.measured) / level.inflation for each, level in zip(series, levels, strict=True))
-    return Noise(series, levels, (basis @ axes, np.clip(variances, LEAST_SHARE, most)))
+    return Noise(series, levels, (basis @ axes, np.maximum(_capped(variances, most), LEAST_SHARE)))
+
+
+def _capped(variances: Array, total: float) -> Array:
+    """Level the largest of the ascending variances until they sum to no more than `total`."""
+    left = (total - np.cumsum(variances) + variances) / np.arange(len(variances), 0, -1)
+    return np.minimum(variances, left.max(initial=0))
 
 
 def _informed(jacobian: Array) -> Array:
@@ -158,8 +165,8 @@ def _fit_level(series: Series, residuals: Array, basis: Array, noise: str) -> tu
     """Return one series' level, and the variance of each of its cosine coefficients."""
     n = len(residuals)
     leverages, axes = np.linalg.eigh(basis.T @ basis)
-    directions = max(leverages.sum(), 1.0)
-    size = math.sqrt(residuals @ residuals / max(n - leverages.sum(), 1))
+    directions, freedom = max(leverages.sum(), 1.0), max(n - float(leverages.sum()), 1.0)
+    size = math.sqrt(residuals @ residuals / freedom)
     level = Level(series.name, float(series.sigma or max(size, resolution(series))))
     if series.sigma is None and size <= resolution(series):
         level = replace(level, kind="exact", inflation=float(max(n / directions, 1)))
@@ -172,6 +179,10 @@ def _fit_level(series: Series, residuals: Array, basis: Array, noise: str) -> tu
     if spectrum is None:
         excess = (size / level.sigma) ** 2
         inflation = excess if excess > 1.2 + 4 * math.sqrt(2 / n) else 1.0
+        if (
+            series.sigma is None and freedom < 20
+        ):  # σ is itself in doubt: about Student's t over 1.96, squared
+            inflation = (1 + 1.2 / freedom + 1.6 / freedom**2 + 2.5 / freedom**4) ** 2
         return replace(level, inflation=inflation), np.full(n, level.sigma**2 * inflation)
     return _coloured(level, spectrum, (cosines[:, :-1] ** 2).sum(axis=1), n * size**2 / directions, series)
 

@@ -1,6 +1,7 @@
 """The default estimator: a particle filter over the parameters that needs no tuning."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -8,16 +9,22 @@ import numpy as np
 
 from plantfit.arrays import Array
 from plantfit.errors import InputError
-from plantfit.estimate.descent import Descent, begin, descend, inward, pull, total_cost, widths
+from plantfit.estimate.descent import Descent, begin, descend, inward, total_cost, widths
 from plantfit.estimate.diagnosis import parameter_warnings, residual_warnings, wrong_structure
 from plantfit.estimate.misfit import Misfit
 from plantfit.estimate.noise import Noise, check_treatment, fit_noise, spans
-from plantfit.estimate.problem import Estimate, Problem, Run
-from plantfit.estimate.proposal import MOST_SEEDS, log_masses
+from plantfit.estimate.peaks import find_peaks
+from plantfit.estimate.problem import Estimate, Problem, Run, Series
+from plantfit.estimate.proposal import MOST_SEEDS
 from plantfit.estimate.sampler import Sample, Sampler
 from plantfit.estimate.search import RIVAL, TOLERANCE, distinct_optima, search
-from plantfit.posterior import Posterior, Prior
+from plantfit.posterior import Posterior
 from plantfit.posterior.reconstruction import check_bandwidth
+
+NOT_CONVERGED = (
+    "The sampler did not converge, so the intervals may be too narrow and the evidence inexact. "
+    "Fix parameters that are tied, narrow the ranges, or ask for more particles."
+)
 
 
 def particle_filter(
@@ -30,48 +37,53 @@ def particle_filter(
 ) -> Estimate:
     """Find the modes, weigh the noise, draw particles of the posterior, and reconstruct it.
 
-    `particles` is the least effective number to reach. `noise` is "auto", "white", or the `details["noise"]`
-    of another fit of the same series, which puts the evidence of both on one footing.
+    `particles` is the least effective number to reach. `noise` is "auto", "white", or the
+    `details["noise"]` of another fit of the same series, which puts the evidence of both on one footing.
     """
-    if particles is not None and particles < 1:
-        raise InputError(f"particles = {particles} is too few. Give a positive number, or leave it out.")
-    p = len(problem.prior)
-    count = max(1000, 150 * p) if particles is None else max(particles, 100, 40 * p)
+    misfit, count = Misfit(problem, run.checkpoint), _count(particles, len(problem.prior))
     check_bandwidth(bandwidth)
-    misfit = Misfit(problem, run.checkpoint)
-    if isinstance(noise, str):
-        check_treatment(noise)
-    frozen = None if isinstance(noise, str) else Noise.from_dicts(problem.series, noise)
+    treatment = check_treatment(noise) if isinstance(noise, str) else Noise.from_dicts(problem.series, noise)
+    for each in problem.series:
+        if isinstance(noise, str) and each.sigma is None and len(each.measured) <= len(problem.prior):
+            raise InputError(
+                f'The series "{each.name}" has no more samples than there are parameters, so its noise '
+                "cannot be told. Give its sigma, or more samples."
+            )
+    likelihood, optima, sample = _explore(misfit, run, count, treatment)
 
-    likelihood, optima, sample = _explore(misfit, run, count, frozen or str(noise))
     run.progress("Reconstructing the posterior", 0.0)
-    climb = partial(_peaks, misfit, sample, optima)
+    climb = partial(find_peaks, misfit, sample, optima)
     posterior = Posterior.from_particles(
         problem.prior, sample.theta, sample.weights, bandwidth=bandwidth, climb=climb
     )
     residuals, jacobian = _linearise(misfit, posterior.estimate, optima[0].steps)
-    levels = likelihood.to_dicts()
-    for fields, level, each, span in zip(
-        levels, likelihood.levels, problem.series, spans(problem.series), strict=True
-    ):
-        fields["wrong_structure"] = bool(wrong_structure(each, residuals[span], level))
-    warnings = residual_warnings(problem.series, residuals, likelihood.levels) + parameter_warnings(posterior)
-    if not sample.converged:
-        warnings.append(
-            "The sampler did not converge, so the intervals may be too narrow and the evidence inexact. "
-            "Fix parameters that are tied, narrow the ranges, or ask for more particles."
-        )
-    log_evidence = sample.log_mass + _common_footing(
-        problem, likelihood, posterior.estimate, residuals, jacobian
-    )
-    run.progress("Reconstructing the posterior", 1.0)
+    footing = treatment if isinstance(treatment, Noise) else Noise(problem.series, likelihood.levels)
+    scaled = jacobian * widths(problem.prior, posterior.estimate)
+    change = _log_mass(footing, residuals, scaled) - _log_mass(likelihood, residuals, scaled)
+    log_evidence = sample.log_mass + change + footing.log_constant
+
+    warnings = residual_warnings(problem.series, residuals, footing.levels) + parameter_warnings(posterior)
+    warnings += [] if sample.converged else [NOT_CONVERGED]
+    levels = [
+        asdict(level) | {"wrong_structure": bool(wrong_structure(each, residuals[span], level))}
+        for each, span, level in zip(problem.series, spans(problem.series), footing.levels, strict=True)
+    ]
     sampling = {
         "effective_size": sample.effective_size,
         "stages": sample.stages,
         "converged": sample.converged,
     }
     details = {"noise": levels, "particles": count} | sampling
+    run.progress("Reconstructing the posterior", 1.0)
     return Estimate(posterior, misfit.simulations, misfit.failures, log_evidence, warnings, details)
+
+
+def _count(particles: int | None, p: int) -> int:
+    if particles is None:
+        return max(1000, 150 * p)
+    if particles < 1:
+        raise InputError(f"particles = {particles} is too few. Give a positive number, or leave it out.")
+    return max(particles, 100, 40 * p)
 
 
 def _explore(misfit: Misfit, run: Run, count: int, noise: Noise | str) -> tuple[Noise, list[Descent], Sample]:
@@ -101,13 +113,13 @@ def _weigh_noise(misfit: Misfit, optima: list[Descent], noise: Noise | str) -> t
     prior, series = misfit.problem.prior, misfit.problem.series
     for _ in range(3):
         best = optima[0]
+        residuals, jacobian = _linearise(misfit, best.theta, best.steps)
         if isinstance(noise, str):
-            residuals, jacobian = _linearise(misfit, best.theta, best.steps)
             likelihood = fit_noise(
                 series, residuals, jacobian, noise, widths(prior, best.theta) / np.sqrt(12)
             )
         else:
-            likelihood = noise
+            likelihood = _softened(noise, series, residuals)
         misfit.noise = likelihood
         runs = begin(
             misfit, np.array([each.theta for each in optima]), np.array([each.steps for each in optima])
@@ -122,55 +134,23 @@ def _weigh_noise(misfit: Misfit, optima: list[Descent], noise: Noise | str) -> t
     return likelihood, optima
 
 
-def _peaks(misfit: Misfit, sample: Sample, optima: list[Descent], modes: list[Array]) -> Array:
-    """Climb to each mode's peak from the best optimum within it, or else from its best particle."""
-    heights = dict(zip(map(bytes, sample.theta), sample.log_posterior, strict=True))
-    peaks = []
-    for points in modes:
-        margin = 0.2 * np.ptp(points, axis=0)
-        low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
-        inside = [each for each in optima if ((each.theta >= low) & (each.theta <= high)).all()]
-        fittest = max(points, key=lambda theta: heights[bytes(theta)])
-        missed = not inside or total_cost(misfit, fittest[None])[0] < inside[0].cost - 1
-        peaks.append(fittest if missed else _typical(misfit.problem.prior, inside, points))
-    summits = begin(misfit, np.array(peaks), np.tile(optima[0].steps, (len(peaks), 1)))
-    descend(misfit, summits, 1e-5)
-    return np.array([_at_rest(misfit, each) for each in summits])
+def _softened(noise: Noise, series: Sequence[Series], residuals: Array) -> Noise:
+    """Return a frozen noise model, flattened if this model is hopeless under it.
 
-
-def _typical(prior: Prior, optima: list[Descent], points: Array) -> Array:
-    """Return the best optimum that is no mere spike beside a plateau; on a ridge, the most central one."""
-    masses = log_masses(prior, optima)
-    weighty = [each for each, mass in zip(optima, masses, strict=True) if mass > masses.max() - 2]
-    level = np.array([each.theta for each in weighty if each.cost < weighty[0].cost + TOLERANCE])
-    offsets = (level - np.median(points, axis=0)) / (points.std(axis=0) + 1e-100)
-    return np.asarray(level[np.argmin((offsets**2).sum(axis=1))])
-
-
-def _at_rest(misfit: Misfit, peak: Descent) -> Array:
-    """Give the parameters that have no effect their start values, or the prior's median, not a random one."""
-    prior, start = misfit.problem.prior, misfit.problem.start
-    idle = (np.diag(peak.hessian) * widths(prior, peak.theta) ** 2 < 1e-3) & (pull(prior)[1] == 0)
-    homes = [prior.from_unit(np.full(len(prior), 0.5))]
-    if start is not None:
-        homes.insert(0, np.where((start > prior.low) & (start < prior.high), start, homes[0]))
-    theta = peak.theta
-    for column in np.flatnonzero(idle):
-        trials = np.where(np.arange(len(prior)) == column, homes, theta)
-        theta = next(iter(trials[total_cost(misfit, trials) < peak.cost + 1e-3]), theta)
-    return theta
-
-
-def _common_footing(problem: Problem, noise: Noise, theta: Array, residuals: Array, jacobian: Array) -> float:
-    """Return what turns the particles' log mass into the evidence under the noise levels alone.
-
-    The rescaling of single directions belongs to one model, so it is undone, by Laplace's approximation.
+    Its likelihood would then be so steep that the integrator's errors made it rough.
     """
-    width = widths(problem.prior, theta)
+    freedom = sum(
+        len(each.measured) / level.inflation for each, level in zip(series, noise.levels, strict=True)
+    )
+    excess = max(float(noise.cost(residuals[None])[0]) / (freedom + 1000), 1)
+    return Noise(series, [replace(level, inflation=level.inflation * excess) for level in noise.levels])
 
-    def laplace(likelihood: Noise) -> float:
-        precision = likelihood.information(jacobian * width) + 12 * np.eye(len(width))
-        volume = -0.5 * np.log(np.maximum(np.linalg.eigvalsh(precision), 12)).sum()
-        return float(volume - likelihood.cost(residuals[None])[0])
 
-    return noise.log_constant + laplace(Noise(problem.series, noise.levels)) - laplace(noise)
+def _log_mass(noise: Noise, residuals: Array, jacobian: Array) -> float:
+    """Return Laplace's approximation of the log mass, from a Jacobian in units of the prior's widths.
+
+    Only its differences are used, to carry the particles' own figure over to the plain noise levels.
+    Those are common to all models, and the rescaling of single directions is not.
+    """
+    curvatures = np.maximum(np.linalg.eigvalsh(noise.information(jacobian)), 0) + 12
+    return float(-0.5 * np.log(curvatures).sum() - noise.cost(residuals[None])[0])
