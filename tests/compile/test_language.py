@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-import rig
 from numpy import exp, floor, where
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from scipy.optimize import brentq
+
+import rig
 
 T = np.linspace(0, 4, 401)[:-1] + np.r_[0, np.full(399, 0.00123)]  # no sample falls on an event
 U = T - 1.5
@@ -24,7 +25,9 @@ function table input Real xs[:]; input Real ys[size(xs, 1)]; input Real x; outpu
 algorithm
   if x <= xs[1] then y := ys[1]; return; end if;
   for i in 2:size(xs, 1) loop
-    if x < xs[i] then y := ys[i - 1] + (ys[i] - ys[i - 1])*(x - xs[i - 1])/(xs[i] - xs[i - 1]); return; end if;
+    if x < xs[i] then
+      y := ys[i - 1] + (ys[i] - ys[i - 1])*(x - xs[i - 1])/(xs[i] - xs[i - 1]); return;
+    end if;
   end for;
   y := ys[end];
 end table;
@@ -58,12 +61,14 @@ model Events
   type Mode = enumeration(idle, running, done);
   parameter Real period = 0.5;
   output Real held(start = -9, fixed = true), saw(start = 0, fixed = true), late, first, clipped, stepped[2];
-  output Integer ticks(start = 0, fixed = true), rises(start = 0, fixed = true), changes(start = 0, fixed = true);
+  output Integer ticks(start = 0, fixed = true), rises(start = 0, fixed = true);
+  output Integer changes(start = 0, fixed = true);
   output Boolean on(start = false, fixed = true);
   output Mode mode(start = Mode.idle, fixed = true);
   output Real wrapped = mod(u, 0.7), remainder = rem(u, 0.7), quotient = div(u, 0.7), up = ceil(u);
   output Integer whole = integer(u);
-  output Real signed = sign(u + 0.0001), area(start = 0, fixed = true), chosen, before(start = 0, fixed = true);
+  output Real signed = sign(u + 0.0001), area(start = 0, fixed = true);
+  output Real chosen, before(start = 0, fixed = true);
   output Real sum3, counter(start = 0, fixed = true), picked = choices[if u > 0 then 2 else 1];
   parameter Real choices[2] = {10, 20};
   Real wave = sin(3*time);
@@ -99,7 +104,8 @@ model Arrays
   parameter Integer n = 5;
   parameter Real A[2, 2] = [0, 1; -4, -1];
   output Real x[2](start = {1, 0}, each fixed = true), chain[n](each start = 1, each fixed = true);
-  output Real total = sum(chain[i]^2 for i in 1:n), slices[2], mixed[2], last = stages[2].x, both = sum(stages.x);
+  output Real total = sum(chain[i]^2 for i in 1:n), slices[2], mixed[2];
+  output Real last = stages[2].x, both = sum(stages.x);
   output Real built = sum(cat(1, linspace(0, 1, 3), zeros(2), {u})) + max(A) + product({2, 3} .* {u, 1});
   Stage stages[2](k = {1, 2});
 equation
@@ -140,7 +146,8 @@ model Implicit
   input Real u;
   parameter Real T = 2, K = 1/T, zero = 0, gain(fixed = false), twice = 2*gain, level(fixed = false);
   output Real lag, lead, product(start = 1, fixed = true), rate, cubic, negative(start = -3), alias;
-  output Real a, b, c, d, e, bypassed, pi = Modelica.Math.cos(Modelica.Constants.pi), atStart, shown = twice + level;
+  output Real a, b, c, d, e, bypassed, pi = Modelica.Math.cos(Modelica.Constants.pi);
+  output Real atStart, shown = twice + level;
   output Modelica.Units.SI.Angle angle(start = 0, fixed = true);
   Real scaled = 3*angle;
 initial equation
@@ -165,7 +172,8 @@ equation
   zero*c + T*d + T*e = 2*u;
   T*c + zero*d + T*e = 0;
   T*c + T*d + zero*e = 2;
-  bypassed = if zero > 0 then u/zero else homotopy(smooth(0, noEvent(if u > 0 then sqrt(u) else 0)), u);
+  bypassed = if zero <> 0 and not T == 0 then u/zero
+    else homotopy(smooth(0, noEvent(if u > 0 then sqrt(u) else 0)), u);
   der(atStart) = 0;
 end Implicit;
 """
@@ -189,7 +197,24 @@ model Redeclared
 end Redeclared;
 """
 
+NAMES = """
+package One
+  function f input Real x; output Real y; algorithm y := 1; end f;
+  function sign input Real x; output Real y; algorithm y := 10; end sign;
+  model User Real y = f(time) + sign(time); end User;
+end One;
+package Two
+  function f input Real x; output Real y; algorithm y := 2; end f;
+  model User Real y = f(time); end User;
+end Two;
+model Leaf parameter Real k = 1, j = 1; Real x; Real y = k + j + x; equation der(x) = 0; end Leaf;
+model Tree Leaf a(k = 2, x(start = 1)); end Tree;
+model Names extends Tree(a.k = 3); Tree b(a.k = 4, a.j = 50, a.x.start = 600); One.User one; Two.User two;
+end Names;
+"""
+
 EXPECTED = {
+    NAMES: {"a.y": 5, "b.a.y": 654, "one.y": 11, "two.y": 2},
     FUNCTIONS: {
         "polynomial": U**2 - 2 * U + 3,
         "named": 2 * U + 5,

@@ -59,7 +59,7 @@ class Run:
             system.define(scalar, value, statement.place, initial=initial)
 
     def _targets(self, statement: Statement) -> list[Scalar]:
-        found = []
+        found: list[Scalar] = []
         for inner in statement.walk():
             for target in filter(None, inner.operands[:-1] if inner.kind in ("=", ":=") else ()):
                 found += leaves(self._variables(target, replace(self._outer, place=inner.place))[0])
@@ -215,13 +215,13 @@ class Run:
 
     def _check(self, statement: Statement) -> None:
         scope = replace(self._scope, events=self._scope.events and statement.kind == "terminate")
-        condition, message, level = (
-            self._evaluator.evaluate(part, scope) if part else None for part in statement.operands
-        )
+        condition, message, *level = [
+            self._evaluator.evaluate(part, scope) for part in statement.operands if part
+        ]
         if statement.kind == "terminate":
             scope.check(FALSE, message, terminates=True)
         else:
-            scope.check(condition if level is None else either(ca.eq(level, _WARNING), condition), message)
+            scope.check(either(level[0] == _WARNING, condition) if level else condition, message)
 
 
 def _merged(condition: SX, yes: dict[Value, Value], no: dict[Value, Value]) -> dict[Value, Value]:

@@ -42,20 +42,28 @@ def build_fmu(
     try:
         reason = "it was asked for" if compiler == "embedded" else "it can compile this model"
         return Built(_embedded(request), "embedded", reason)
-    except UnsupportedError as refusal:
+    except InputError as refusal:
         if compiler == "embedded":
             raise
         return _with_openmodelica(request, refusal)
 
 
-def _with_openmodelica(request: Request, refusal: UnsupportedError | None) -> Built:
-    """Compile with OpenModelica, because it was asked for or because of the embedded compiler's refusal."""
+def _with_openmodelica(request: Request, refusal: InputError | None) -> Built:
+    """Compile with OpenModelica, because it was asked for or because of the embedded compiler's refusal.
+
+    What that takes for an error may be Modelica that it does not know, so omc has the last word.
+    """
     from plantfit.compile.openmodelica import HOW_TO_INSTALL, export, find_omc
 
-    if refusal and not find_omc():
-        raise UnsupportedError(f"{refusal} {HOW_TO_INSTALL}") from None
-    reason = str(refusal).partition(" Rewrite that")[0] if refusal else "it was asked for"
-    return Built(export(request), "openmodelica", reason)
+    if refusal is None:
+        return Built(export(request), "openmodelica", "it was asked for")
+    is_unsupported = isinstance(refusal, UnsupportedError)
+    if not find_omc():
+        raise UnsupportedError(f"{refusal} {HOW_TO_INSTALL}") if is_unsupported else refusal from None
+    try:
+        return Built(export(request), "openmodelica", str(refusal).partition(" Rewrite that")[0])
+    except InputError as second:
+        raise second if is_unsupported else refusal from None
 
 
 def _embedded(request: Request) -> Path:

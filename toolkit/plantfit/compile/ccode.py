@@ -1,6 +1,6 @@
 """The C of a solved model, as fmu/model.h asks for it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Sized
 from math import isinf, isnan
 from string import ascii_letters, digits
 
@@ -12,8 +12,8 @@ from plantfit.compile.program import Program
 from plantfit.compile.solve import Loop
 from plantfit.compile.system import Scalar, jacobian, mask_of
 
-_CALLS = """lt le eq ne not and or if_else_zero fabs sign copysign fmin fmax sqrt floor ceil sin cos tan asin acos
-atan atan2 sinh cosh tanh exp expm1 log log1p pow hypot"""
+_CALLS = """lt le eq ne not and or if_else_zero fabs sign copysign fmin fmax sqrt floor ceil
+sin cos tan asin acos atan atan2 sinh cosh tanh exp expm1 log log1p pow hypot"""
 _FORMS = {
     ca.OP_ADD: "{} + {}", ca.OP_SUB: "{} - {}", ca.OP_MUL: "{} * {}", ca.OP_DIV: "{} / {}", ca.OP_NEG: "-{}",
     ca.OP_SQ: "{0} * {0}", ca.OP_TWICE: "{0} + {0}", ca.OP_INV: "pf_const(1.0) / {}", ca.OP_ASSIGN: "{}",
@@ -49,14 +49,24 @@ def c_sources(program: Program, guid: str) -> dict[str, str]:
         ),
         _function("pf_initial(pf_model *m)", [*writer.plain(_initial_stores(program)), "pf_constants(m);"]),
     ]
-    counts = {
-        "PARAMETERS": system.having("parameter"), "INPUTS": system.having("input"), "STATES": program.states,
-        "OUTPUTS": program.outputs, "LOCALS": program.locals, "CONSTANTS": range(writer.constant_count),
-        "LOOPS": program.running.loops, "UNKNOWNS": program.running.torn, "INITIAL_LOOPS": program.initial.loops,
-        "INITIAL_UNKNOWNS": program.initial.torn, "RELATIONS": system.relations, "DISCRETES": program.discretes,
-        "LEFT_LIMITS": program.left_limits, "CLOCKS": system.clocks, "DELAYS": system.delays,
+    counts: dict[str, Sized] = {
+        "PARAMETERS": system.having("parameter"),
+        "INPUTS": system.having("input"),
+        "STATES": program.states,
+        "OUTPUTS": program.outputs,
+        "LOCALS": program.locals,
+        "CONSTANTS": range(writer.constant_count),
+        "LOOPS": program.running.loops,
+        "UNKNOWNS": program.running.torn,
+        "INITIAL_LOOPS": program.initial.loops,
+        "INITIAL_UNKNOWNS": program.initial.torn,
+        "RELATIONS": system.relations,
+        "DISCRETES": program.discretes,
+        "LEFT_LIMITS": program.left_limits,
+        "CLOCKS": system.clocks,
+        "DELAYS": system.delays,
         "CHECKS": system.checks,
-    }  # fmt: skip
+    }
     sizes = [
         f'#define PF_GUID "{guid}"',
         *(f"#define PF_{name} {len(items)}" for name, items in counts.items()),

@@ -36,6 +36,9 @@ _OF_ANY_TYPE = {"der", "pre", "edge", "change"}
 _BRANCH_ENDS = {"else", "elseif", "elsewhen", "end"}
 _SECTION_ENDS = {"algorithm", "annotation", "equation", "external", "initial", "protected", "public", ""}
 _BEFORE_EXPRESSION = {"=", ":=", "if", "then", "else", "elseif"}
+_AROUND_RELATION = _BEFORE_EXPRESSION | {
+    "", ",", ";", "and", "annotation", "elsewhen", "for", "loop", "not", "or", "when", "while",
+}  # fmt: skip
 
 
 @dataclass
@@ -55,6 +58,7 @@ def disguise(tokens: Tokens) -> list[Token]:
     functions = [found for found in outline(tokens) if found.kind == "function"]
     result: list[Token] = []
     done = 0
+    _refuse_nested_constructors(tokens)
     for index, word in outermost(tokens):
         if index < done or word not in ("equation", "algorithm"):
             continue
@@ -69,6 +73,15 @@ def disguise(tokens: Tokens) -> list[Token]:
         else:
             result += [tokens[index], *(token for clause in clauses for token in _equation(clause))]
     return result + _declarations(tokens, done, len(tokens))
+
+
+def _refuse_nested_constructors(tokens: Tokens) -> None:
+    """rumoca gives {e for i in a, j in b} one dimension."""
+    for index, (word, place) in enumerate(tokens):
+        if word == "{":
+            inside = tokens[index + 1 : find(tokens, ["}"], index)]
+            if find(inside, [","], find(inside, ["for"])) < len(inside):
+                raise place.unsupported("several iterators in one pair of braces; nest two pairs")
 
 
 def shaping_names(tokens: Tokens) -> dict[str, bool]:
@@ -94,6 +107,26 @@ def shaping_names(tokens: Tokens) -> dict[str, bool]:
             if before != "size":
                 names[name] = names.get(name, False) or any_type
     return names
+
+
+def without_equality(tokens: Tokens) -> Tokens:
+    """Write == and <> with <= and >=. Other tools take `T == 0` for a Real, though the standard does not."""
+    for index in reversed([index for index, token in enumerate(tokens) if token.text in ("==", "<>")]):
+        start, stop = _operand_end(tokens, index, -1) + 1, _operand_end(tokens, index, 1)
+        template = "($ <= $ and $ >= $)" if tokens[index].text == "==" else "($ < $ or $ > $)"
+        sides = [tokens[start:index], tokens[index + 1 : stop]] * 2
+        tokens = [*tokens[:start], *write(template, tokens[index], *sides), *tokens[stop:]]
+    return tokens
+
+
+def _operand_end(tokens: Tokens, index: int, step: int) -> int:
+    depth = 0
+    while True:
+        index += step
+        depth += step * NESTING.get(word := text_at(tokens, index), 0)
+        is_comment = step > 0 and word.startswith('"') and tokens[index - 1].text not in ("==", "<>", "+")
+        if depth < 0 or (depth == 0 and (word in _AROUND_RELATION or is_comment)):
+            return index
 
 
 def _parse_body(tokens: Tokens, index: int) -> tuple[list[_Clause], int]:

@@ -66,12 +66,8 @@ class Evaluator:
                 return _array(node["kind"], [self.evaluate(part, scope) for part in node["elements"]], scope)
             case "Range":
                 return operators.span(at("start"), at("step") if node["step"] else SX(1), at("end"), scope)
-            case "ArrayComprehension" if not node["filter"] and len(node["indices"]) == 1:
-                iterators = [(index["name"], index["range"]) for index in node["indices"]]
-                rounds = (
-                    replace(scope, names={**scope.names, **one}) for one in self.rounds(iterators, scope)
-                )
-                return [self.evaluate(node["expr"], inner) for inner in rounds]
+            case "ArrayComprehension" if not node["filter"]:
+                return self._comprehension(node["expr"], node["indices"], scope)
             case "Index":
                 return values.read(at("base"), self.subscripts(node["subscripts"], scope))
             case "FieldAccess":
@@ -79,6 +75,15 @@ class Evaluator:
             case "StringConversion":
                 return Text("…")
         raise scope.place.unsupported(f"this form of {kind} expression")
+
+    def _comprehension(self, element: Json, indices: Sequence[Json], scope: Scope) -> Value:
+        if not indices:
+            return self.evaluate(element, scope)
+        *inner, outer = indices
+        return [
+            self._comprehension(element, inner, replace(scope, names={**scope.names, outer["name"]: value}))
+            for value in self.evaluate(outer["range"], scope)
+        ]
 
     def rounds(self, iterators: Sequence[tuple[str, Json]], scope: Scope) -> Iterator[dict[str, Value]]:
         """Yield the iterators' values in each round of a loop."""
@@ -119,7 +124,7 @@ class Evaluator:
         test, then = branches[0]
         if (name := hidden_operator(test)) in ("der", "pre", "edge", "change"):
             return self._temporal(name, [then], scope)
-        condition = self.evaluate(test, scope)
+        condition: SX = self.evaluate(test, scope)
         if condition.is_constant():
             rest = branches[1:] if condition.is_zero() else ()
             return self._conditional(rest, otherwise if condition.is_zero() else then, scope)
@@ -139,7 +144,7 @@ class Evaluator:
         plain = replace(scope, assigned={})
         if name in ("edge", "change"):
             now, before = self.evaluate(arguments[0], scope), self._temporal("pre", arguments, scope)
-            compare = ca.ne if name == "change" else lambda a, b: values.both(a, ca.logic_not(b))
+            compare = ca.ne if name == "change" else lambda a, b: values.both(a, b == 0)
             return elementwise(compare, now, before)
         inner = scope if name == "delay" else plain
         return operators.temporal(name, [self.evaluate(argument, inner) for argument in arguments], scope)

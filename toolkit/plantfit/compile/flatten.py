@@ -13,7 +13,9 @@ from typing import Any
 
 import rumoca
 
-from plantfit.compile.disguise import disguise, shaping_names
+from plantfit.compile.calls import qualify_calls
+from plantfit.compile.disguise import disguise, shaping_names, without_equality
+from plantfit.compile.modifiers import nest_modifiers
 from plantfit.compile.redeclare import declared_name, spell_out
 from plantfit.compile.refusal import Place
 from plantfit.compile.request import TOP, Request
@@ -84,24 +86,31 @@ def flatten(request: Request) -> Flat:
     definition = home.tokens[found.start : found.stop]
     source = assemble([*files, SourceFile(_HERE / "hidden.mo")])
     _check_slots(request, source, definition[0].place)
-    tokens = disguise(spell_out([*source, *top]))
-    try:
-        with _silenced():
-            model = rumoca.Session().loads(_text(tokens), model=TOP, filename="top.mo").to_dict("flat")
-    except (KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # a panic in rumoca is no Exception
-        raise _traced(str(error), tokens, definition, files) from None
+    tokens: Tokens = disguise(spell_out(qualify_calls(nest_modifiers([*source, *top]))))
+    model = _load(tokens)
+    if isinstance(model, str) and "equality comparison on Real" in model:
+        tokens = without_equality(tokens)
+        model = _load(tokens)
+    if isinstance(model, str):
+        raise _traced(model, tokens, definition, files)
     offsets = list(accumulate((len(token.text.encode()) + 1 for token in tokens), initial=0))
     description = text_at(definition, find(definition, [found.path[-1]]) + 1)
-    summary = description[1:-1] if description.startswith('"') else ""
+    summary = re.sub(r"\\([\\\"'?])", r"\1", description[1:-1]) if description.startswith('"') else ""
     flat = Flat(model, tokens, offsets[:-1], definition[0].place, summary, shaping_names(source))
     _check_flat(flat, request)
     return flat
 
 
-def _text(tokens: Tokens) -> str:
-    return "\n".join(token.text for token in tokens)
+def _load(tokens: Tokens) -> Json | str:
+    """Return the flat model, or rumoca's complaint."""
+    text = "\n".join(token.text for token in tokens)
+    try:
+        with _silenced():
+            return rumoca.Session().loads(text, model=TOP, filename="top.mo").to_dict("flat")
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in rumoca is no Exception
+        return str(error)
 
 
 @contextmanager
@@ -163,6 +172,14 @@ def _check_flat(flat: Flat, request: Request) -> None:
     for family in flat.model["structured_equations"] + flat.model["initial_structured_equations"]:
         if not family["interiors_materialized"]:
             raise flat.place(family.get("span")).unsupported("this for equation")
+    for name, variable in flat.model["variables"].items():
+        index = bisect_right(flat.offsets, variable["source_span"]["start"]) - 1
+        while text_at(flat.tokens, index) not in (";", "", "outer"):
+            index -= 1
+        if text_at(flat.tokens, index) == "outer":  # rumoca ties only whole components to their `inner`
+            raise flat.tokens[index].place.unsupported(
+                f"outer variables such as {name}; put it in an outer model"
+            )
     for slot in request.slots:
         if not any(name.startswith((slot + ".", slot + "[")) for name in flat.model["variables"]):
             raise flat.origin.error(f'{request.name} has no replaceable component "{slot}".')
@@ -183,7 +200,11 @@ def _traced(message: str, tokens: Tokens, definition: Tokens, files: list[Source
     )
     if quoted and re.match(r"unresolved (type|component|function|import|extends)|.* not found", cause):
         return _unknown_name(quoted[1], place, files)
-    if message.startswith(("typecheck", "instantiate", TOP)) and "unsupported" not in cause:
+    if "violates constrainedby" in cause:
+        return place.unsupported(f"a replacement that does not extend its slot's base class ({cause})")
+    if message.startswith(("typecheck", "instantiate", TOP)) and not re.search(
+        "unsupported|unevaluable", cause
+    ):
         return place.error(cause)
     return place.unsupported(f"what stands here (rumoca says: {cause})")
 
@@ -208,7 +229,7 @@ def _first_use(name: str, definition: Tokens, files: list[SourceFile]) -> Place:
         definition,
         *(file.tokens[found.start : found.stop] for file in files for found in file.classes),
     ]
-    uses = []
+    uses: list[tuple[bool, int, Place]] = []
     for scope in scopes:
         texts = [token.text for token in scope]
         starts = (index for index in range(1, len(texts)) if texts[index : index + len(words)] == words)

@@ -7,7 +7,8 @@ import casadi as ca
 from casadi import SX
 
 _STEPWISE = {
-    ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_NOT, ca.OP_AND, ca.OP_OR, ca.OP_FLOOR, ca.OP_CEIL, ca.OP_SIGN,
+    ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_NOT, ca.OP_AND, ca.OP_OR,
+    ca.OP_FLOOR, ca.OP_CEIL, ca.OP_SIGN,
 }  # fmt: skip
 
 

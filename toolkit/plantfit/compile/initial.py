@@ -1,4 +1,4 @@
-"""The initial system: all equations at the first instant, completed by start values where they leave freedom."""
+"""The initial system: all equations at the first instant, and start values where those leave freedom."""
 
 from casadi import SX
 
@@ -46,6 +46,11 @@ def solve_initial(system: System, starts: dict[Scalar, SX]) -> Solution:
     for scalar, start in _defaults(system, starts):
         matching.add(Equation(scalar.symbol - start, scalar.place), initial=True)
     if left := matching.unmatched():
+        # Of the unknowns that hang together, a free parameter is the one that lacks its equation.
+        free = system.having("free")
+        left = [
+            one for one in free if not matching.add(Equation(one.symbol, one.place), initial=True)
+        ] or left
         raise left[0].place.error(
             f"no initial equation determines {left[0].name}. Add one, or give it a value."
         )

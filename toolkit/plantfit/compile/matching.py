@@ -21,7 +21,7 @@ class Matching:
         self._candidates: dict[Equation, list[Scalar]] = {}
 
     def add(self, equation: Equation, *, initial: bool = False) -> list[Equation]:
-        """Match one more equation. If there is no way, return the equations that compete for too few unknowns."""
+        """Match one more equation, or else return the equations that compete for too few unknowns."""
         self._candidates[equation] = self._solvable(equation, initial)
         came_from: dict[Scalar, tuple[Equation, Scalar | None]] = {}
         queue: deque[tuple[Equation, Scalar | None]] = deque([(equation, None)])

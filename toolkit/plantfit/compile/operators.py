@@ -150,7 +150,7 @@ def temporal(name: str, arguments: list[Value], scope: Scope) -> Value:
         case "initial", []:
             return system.initial.symbol
         case "sample", [start, interval]:
-            if not all(scalar.is_parameter for scalar in system.within(ca.vertcat(start, interval))):
+            if not all(scalar.is_parameter for scalar in system.within(start) + system.within(interval)):
                 raise scope.place.error("the start and the interval of sample() must be parameters.")
             system.clocks.append((system.new("sample()", "tick", scope.place), start, interval))
             return FALSE if scope.initial else system.clocks[-1][0].symbol

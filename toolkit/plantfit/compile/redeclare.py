@@ -1,12 +1,15 @@
 """Spell out the redeclarations that rumoca would silently get wrong.
 
 It drops the modifiers of `constrainedby` unless the component is redeclared, and ignores
-`extends Base(redeclare Other slot)` where Base only inherits the slot.
+`extends Base(redeclare Other slot)` where Base only inherits the slot. It also ignores a redeclaration
+inside a modifier, and lets one package's modified constants leak into others: those two are refused.
 """
 
 from collections.abc import Iterator
 
+from plantfit.compile.modifiers import listed
 from plantfit.compile.tokens import (
+    NESTING,
     Class,
     Token,
     Tokens,
@@ -30,11 +33,27 @@ def declared_name(tokens: Tokens, start: int = 0) -> str:
 
 def spell_out(tokens: Tokens) -> Tokens:
     """Return the source with both forms replaced by ones that mean the same."""
+    _refuse_the_rest(tokens)
     for index in reversed([index for index, word in outermost(tokens) if word == "replaceable"]):
         tokens = _with_constraints(tokens, index)
     while mended := _Hierarchy(tokens).push_down():
         tokens = mended
     return tokens
+
+
+def _refuse_the_rest(tokens: Tokens) -> None:
+    depth = 0
+    for index, (word, place) in enumerate(tokens):
+        depth += NESTING.get(word, 0)
+        if word == "redeclare" and depth > 1:
+            raise place.unsupported("redeclare inside the modifier of a component's component")
+        if word == "package" and text_at(tokens, index - 1) in ("redeclare", "replaceable"):
+            raise place.unsupported("replaceable packages")
+    hierarchy = _Hierarchy(tokens)
+    for found in outline(tokens):
+        for _, opening, _, modifiers in hierarchy.bases(found) if found.kind == "package" else ():
+            if modifiers:
+                raise tokens[opening].place.unsupported("modifying a package")
 
 
 def _modifiers(tokens: Tokens, start: int, stop: int) -> tuple[int, int, list[Tokens]]:
@@ -45,10 +64,6 @@ def _modifiers(tokens: Tokens, start: int, stop: int) -> tuple[int, int, list[To
         return opening, opening, []
     closing = find(tokens, [")"], opening)
     return opening, closing + 1, [part for part in split(tokens[opening + 1 : closing]) if part]
-
-
-def _listed(modifiers: list[Tokens], at: Token) -> list[Token]:
-    return write(f"({', '.join('$' * len(modifiers))})", at, *modifiers) if modifiers else []
 
 
 def _target(modifier: Tokens) -> str:
@@ -71,7 +86,7 @@ def _with_constraints(tokens: Tokens, start: int) -> Tokens:
             own.append(modifier)
         elif mine != [token.text for token in modifier] and not mine[1] == modifier[1].text == "=":
             raise modifier[0].place.unsupported("modifying one element both before and after constrainedby")
-    return [*tokens[:opening], *_listed(own, tokens[start]), *tokens[closing:]]
+    return [*tokens[:opening], *listed(own, tokens[start]), *tokens[closing:]]
 
 
 class _Hierarchy:
@@ -87,7 +102,7 @@ class _Hierarchy:
                     raise self._tokens[index].place.unsupported(
                         "redeclare as an element; put it in `extends`"
                     )
-            for base, opening, closing, modifiers in self._bases(derived):
+            for base, opening, closing, modifiers in self.bases(derived):
                 for modifier in modifiers:
                     slot = _target(modifier)
                     if modifier[0].text == "redeclare" and self._declarer(base, slot) not in (None, base):
@@ -106,7 +121,7 @@ class _Hierarchy:
         imported = [known for known in self._classes if known[-len(path) :] == path]
         return next(filter(None, map(self._classes.get, [*lexical, *imported * (len(imported) == 1)])), None)
 
-    def _bases(self, found: Class) -> Iterator[tuple[Class, int, int, list[Tokens]]]:
+    def bases(self, found: Class) -> Iterator[tuple[Class, int, int, list[Tokens]]]:
         for index, word in self._own(found):
             if word == "extends" or (word == "=" and text_at(self._tokens, index - 2) == found.kind):
                 opening, closing, modifiers = _modifiers(self._tokens, index + 1, found.stop)
@@ -119,7 +134,7 @@ class _Hierarchy:
             word == "replaceable" and declared_name(self._tokens, at) == slot for at, word in self._own(found)
         ):
             return found
-        bases = (base for base, *_ in self._bases(found) if base not in seen)
+        bases = (base for base, *_ in self.bases(found) if base not in seen)
         return next(filter(None, (self._declarer(base, slot, (*seen, found)) for base in bases)), None)
 
     def _pushed(
@@ -130,21 +145,19 @@ class _Hierarchy:
         chosen = self._lookup(choice[: opening - 1], derived)
         if chosen is None or closing != len(choice):
             raise at.place.unsupported(f"this redeclaration of the inherited {slot}")
-        _, start, stop, inherited = next(one for one in self._bases(base) if self._declarer(one[0], slot))
+        _, start, stop, inherited = next(one for one in self.bases(base) if self._declarer(one[0], slot))
         earlier = [one for one in inherited if _target(one) == slot]
-        if any(one[0].text != "redeclare" and text_at(one, 1) != "(" for one in earlier):
-            raise earlier[0][0].place.unsupported(f"redeclaring {slot} after this; write {slot}(…) here")
         kept = [part for one in earlier if one[0].text != "redeclare" for part in split(one[2:-1])]
-        moved = write(f"redeclare {'.'.join(chosen.path)} {slot} $", at, _listed(kept, at))
+        moved = write(f"redeclare {'.'.join(chosen.path)} {slot} $", at, listed(kept, at))
         others = [one for one in inherited if one not in earlier]
-        copy = [*tokens[base.start : start], *_listed([*others, moved], at), *tokens[stop : base.stop]]
+        copy = [*tokens[base.start : start], *listed([*others, moved], at), *tokens[stop : base.stop]]
         name = f"{base.path[-1]}_{len(self._classes)}"
         for index in (find(copy, [base.path[-1]]), len(copy) - 2):
             if copy[index].text == base.path[-1]:
                 copy[index] = Token(name, copy[index].place)
         rest = [one for one in modifiers if one is not choice] + [choice[opening - 1 :]] * bool(settings)
         first = max(index for index in range(span[0]) if tokens[index].text in ("extends", "=")) + 1
-        clause = write(f"{'.'.join((*base.path[:-1], name))} $", at, _listed(rest, at))
+        clause = write(f"{'.'.join((*base.path[:-1], name))} $", at, listed(rest, at))
         result = list(tokens)
         for left, right, new in sorted(
             [(first, span[1], clause), (base.stop, base.stop, copy)], reverse=True

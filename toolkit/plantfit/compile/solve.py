@@ -42,8 +42,9 @@ def solve(system: System, equation_of: dict[Scalar, Equation], starts: Mapping[S
     solution = Solution()
     for block in blocks(system, equation_of):
         equations = [equation_of[unknown] for unknown in block]
+        inner: dict[Scalar, SX] = {}
         if len(block) == 1:
-            torn, residuals, inner = block, [equations[0].residual], {}
+            torn, residuals = block, [equations[0].residual]
         else:
             torn, residuals, inner = _tear(system, block, equations, starts)
         if (direct := solve_linear(system, residuals, torn)) is None:

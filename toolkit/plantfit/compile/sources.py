@@ -64,7 +64,8 @@ def source_files(roots: Iterable[Path], holder: SourceFile | None = None) -> Ite
 
 def reachable(files: list[SourceFile], words: Iterable[str]) -> list[SourceFile]:
     """Leave out the members of packages that nothing mentions, so that their size and faults do not count."""
-    mentioned, chosen = set(words), set()
+    mentioned = set(words)
+    chosen: set[Path] = set()
     while fresh := [
         file
         for file in files

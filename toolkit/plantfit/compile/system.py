@@ -201,7 +201,9 @@ def substitute(expressions: Sequence[SX], values: Mapping[Scalar, SX]) -> list[S
     used = [scalar for scalar in values if scalar.number in present]
     if not used:
         return list(expressions)
-    return ca.vertsplit(ca.densify(ca.substitute(vector, column(used), ca.vertcat(*map(values.get, used)))))
+    return ca.vertsplit(
+        ca.densify(ca.substitute(vector, column(used), ca.vertcat(*(values[one] for one in used))))
+    )
 
 
 def jacobian(expressions: Sequence[SX], scalars: Sequence[Scalar]) -> list[list[SX]]:

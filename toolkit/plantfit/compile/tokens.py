@@ -13,10 +13,10 @@ _TOKEN = re.compile(
       | := | == | <> | <= | >= | \.[-+*/^] | . )""",
     re.DOTALL | re.VERBOSE,
 )
-_CLASS_KINDS = {"block", "class", "connector", "function", "model", "operator", "package", "record", "type"}
+CLASS_KINDS = {"block", "class", "connector", "function", "model", "operator", "package", "record", "type"}
 _CLASS_PREFIXES = {"encapsulated", "expandable", "final", "impure", "operator", "partial", "pure"}
 _KEYWORDS = {
-    *_CLASS_KINDS, *_CLASS_PREFIXES, "algorithm", "and", "annotation", "break", "connect", "constant",
+    *CLASS_KINDS, *_CLASS_PREFIXES, "algorithm", "and", "annotation", "break", "connect", "constant",
     "constrainedby", "der", "discrete", "each", "else", "elseif", "elsewhen", "end", "enumeration",
     "equation", "extends", "external", "false", "flow", "for", "if", "import", "in", "initial", "inner",
     "input", "loop", "not", "or", "outer", "output", "parameter", "protected", "public", "redeclare",
@@ -117,13 +117,13 @@ def outline(tokens: Tokens) -> list[Class]:
         following = index + 1 + (text_at(tokens, index + 1) == "extends")
         if not is_name(text_at(tokens, following)):
             continue
-        if text in _CLASS_KINDS:
+        if text in CLASS_KINDS:
             start = index
             while text_at(tokens, start - 1) in _CLASS_PREFIXES:
                 start -= 1
             partial = any(token.text == "partial" for token in tokens[start:index])
             opened.append((tokens[following].text, text, partial, start))
-        if opened and (text == "end" or (text in _CLASS_KINDS and text_at(tokens, following + 1) == "=")):
+        if opened and (text == "end" or (text in CLASS_KINDS and text_at(tokens, following + 1) == "=")):
             path = tuple(name for name, *_ in opened)
             classes.append(Class(path, *opened.pop()[1:], find(tokens, [";"], index) + 1))
     return classes

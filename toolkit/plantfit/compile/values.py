@@ -161,7 +161,7 @@ def read(value: Value, path: Sequence[Value]) -> Value:
     options = [read(part, rest) for part in value]
     chosen = elementwise(lambda _: SX(nan), options[0])
     for index, option in enumerate(options):
-        chosen = select(ca.eq(step, index + 1), option, chosen)
+        chosen = select(step == index + 1, option, chosen)
     return chosen
 
 
@@ -185,7 +185,7 @@ def written(value: Value, path: Sequence[Value], part: Value) -> Value:
     if step.is_constant():
         at = _position(step, value)
         return [*value[:at], written(value[at], rest, part), *value[at + 1 :]]
-    return [select(ca.eq(step, at + 1), written(old, rest, part), old) for at, old in enumerate(value)]
+    return [select(step == at + 1, written(old, rest, part), old) for at, old in enumerate(value)]
 
 
 def _position(index: SX, array: list[Value]) -> int:

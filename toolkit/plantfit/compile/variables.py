@@ -226,9 +226,9 @@ class Variables:
         }
         for name in self._declared:
             any_type = self._flat.shaping.get(name.rpartition(".")[2])
-            if self._role(name) == "derived" and any_type is not None:
-                if any_type or self._kind(name) in ("integer", "enumeration"):
-                    reasons[name] = "it stands in a subscript, a size or a range"
+            can_shape = any_type or self._kind(name) in ("integer", "enumeration")
+            if self._role(name) == "derived" and any_type is not None and can_shape:
+                reasons[name] = "it stands in a subscript, a size or a range"
         for selection in self._flat.model.get("parameter_branch_selections", ()):
             for candidates in selection["references"]:
                 known = (
