@@ -61,7 +61,7 @@ def filterpy_time(record: Tracking) -> float:
 def own_time(record: Tracking) -> float:
     """Return our time a sample, stepping the FMU."""
     one, small = np.ones(1), np.full(len(record.stepper.states), 1e-5)
-    noise = Noise(SIGMA * one, one, 0 * one, 0 * one, 0 * one, small, small, small, np.inf * one)
+    noise = Noise(SIGMA * one, one, 0 * one, 0 * one, 0 * one, small, small, small, one, np.inf * one)
     bank, began = Bank(record, unknowns(PRIOR, NEAR, drift=0), noise, gate=3), process_time()
     bank.advance(record)
     return (process_time() - began) / len(record.time)

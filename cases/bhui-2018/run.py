@@ -38,7 +38,7 @@ def studies() -> Iterator[Study]:
         case = governor_case(record.assign(speed=record["df"] + noise), power)
         yield f"{share} % speed noise", case, (R, D), printed
 
-    limited = recording(PMU_HOUR, load + 0.02 * (PMU_HOUR >= 500), GRC=RATE_LIMIT)
+    limited = recording(PMU_HOUR, load + 0.005 * (PMU_HOUR >= 500), GRC=RATE_LIMIT)
     yield "rate limit", governor_case(limited, GRC=RATE_LIMIT), (R, D), "converges"
 
     outlier, lasting = 0.01 * (PMU_HOUR == 120), 0.01 * (PMU_HOUR >= 320)

@@ -86,7 +86,10 @@ def main() -> None:
             rows[title + label] = [*(values[name] for name in TRUTH), *figures]
         if printed:
             rows[f"{title}: the paper"] = printed
-    table = pd.DataFrame(rows.values(), rows.keys(), [*COLUMNS, "mean error, %", "simulations", "weight"])
+    columns = [*COLUMNS, "mean error, %", "simulations", "weight"]
+    table = pd.DataFrame({title: pd.Series(row, columns[: len(row)]) for title, row in rows.items()}).T[
+        columns
+    ]
     print(table.to_string(float_format="{:.5g}".format, na_rep=""))
     write_whole({out / "estimates.csv": table.to_csv()})
     print(f"\nWrote {out / 'estimates.csv'}, and a report in each folder beside it.")

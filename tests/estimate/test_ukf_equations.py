@@ -18,7 +18,9 @@ A, B, C = np.array([[0.95, 0.1], [-0.2, 0.9]]), np.array([[0.0], [0.1]]), np.arr
 def noise(sigma, process, initial, offset=0.0):
     sigma, process = np.array(sigma), np.array(process)
     zero, gap = 0 * sigma, np.array([np.inf])
-    return Noise(sigma, zero + 1, zero + offset, zero, zero, process, np.array(initial), 0 * process, gap)
+    return Noise(
+        sigma, zero + 1, zero + offset, zero, zero, process, np.array(initial), 0 * process, gap, gap
+    )
 
 
 def parameters(mean=(), sd=(), low=-np.inf, high=np.inf):

@@ -35,6 +35,7 @@ class Noise(NamedTuple):
     process: Array  # [states]: gained in one second
     initial: Array  # [states]: about the model's own start
     after_gap: Array  # [states]
+    settling: Array  # [1]: the time scale on which a freed offset is tied down again
     gap: Array  # [1]: the shortest time without a measurement that counts as a gap
 
 
@@ -65,6 +66,7 @@ class Bank:
             variance=noise.sigma**2,
             persistence=_doubles(noise.persistence),
             jump=noise.jump**2,
+            settling=float(noise.settling[0]),
             gate=float(gate),
             switching_rate=float(unknowns.switching_rate),
         )
@@ -74,6 +76,7 @@ class Bank:
             covariance=covariance,
             log_probability=_doubles(unknowns.log_probability),
             cusum=np.zeros((len(noise.sigma), 2)),
+            unrest=np.zeros(len(noise.sigma)),
             last=_doubles(np.concatenate([record.time[:1], record.inputs[0]])),
             heard=_doubles(record.time[:1]),
             failures=np.zeros(1),

@@ -29,6 +29,7 @@ class Belief(NamedTuple):
     covariance: Array  # [filters, size, size]
     log_probability: Array  # [filters]
     cusum: Array  # [outputs, 2]
+    unrest: Array  # [outputs]: the variance that the offset gains in a sample, after an alarm
     last: Array  # the time, and then the inputs, of the last row
     heard: Array  # [1]: the time of the last measurement
     failures: Array  # [1]: the steps of sigma points that failed
@@ -45,6 +46,7 @@ class Rules(NamedTuple):
     variance: Array  # [outputs]: of the measurement noise
     persistence: Array  # [outputs]: how many innovations count as one, where they are correlated
     jump: Array  # [outputs]: the variance of a change in a sensor's offset
+    settling: float  # the time in which the unrest after an alarm falls by e
     gate: float  # in standard deviations
     switching_rate: float
 
@@ -357,7 +359,15 @@ def advance(
             for i in range(n):
                 belief.covariance[k, i, i] += rules.after_gap[i] * gap_ends
             for j in range(outputs):
-                belief.covariance[k, n + j, n + j] += rules.jump[j] * trace.alarm[row, j]
+                belief.covariance[k, n + j, n + j] += rules.jump[j] * trace.alarm[row, j] + belief.unrest[j]
+        # An input's bias reaches the output gradually, so a freed offset is tied down only by degrees.
+        for j in range(outputs):
+            if trace.alarm[row, j] and rules.jump[j]:
+                belief.unrest[j] = rules.variance[j]
+            elif belief.unrest[j]:
+                belief.unrest[j] *= np.exp(-dt / rules.settling) * (
+                    belief.unrest[j] > 1e-9 * rules.variance[j]
+                )
         _note(belief, trace, row)
     return len(time)
 

@@ -97,18 +97,18 @@ def find_start(misfit: Misfit, prior: Prior, start: Array | None, seed: int) -> 
         raise no_start(len(points))
     best = np.argsort(costs)[: min(1 + len(prior) // (1 if in_c else 3), np.isfinite(costs).sum())]
     pilots = [_descend(misfit, prior, points[index]) for index in best]
-    return min(pilots, key=lambda pilot: np.abs(pilot.residuals).mean())
+    return min(pilots, key=lambda pilot: np.sqrt(np.abs(pilot.residuals)).mean())
 
 
 def _descend(misfit: Misfit, prior: Prior, theta: Array) -> Pilot:
-    """Levenberg–Marquardt on Huber's loss, in units of the prior's standard deviations."""
+    """Levenberg–Marquardt on Cauchy's loss, in units of the prior's standard deviations."""
     centre, covariance = prior_moments(prior)
     sd, damping = np.sqrt(np.diag(covariance)), 1e-2
     residuals, slopes = _linearise(misfit, prior, theta, sd)
     for _ in range(40):
         # The mean keeps the scale from shrinking to the quiet part's noise while a transient is misfitted.
         knee = 2 * max(robust_sd(residuals), np.abs(residuals).mean(), 1e-9)
-        weights = np.sqrt(knee / np.maximum(np.abs(residuals), knee))
+        weights = knee / np.hypot(residuals, knee)
         variance = max(np.mean((weights * residuals) ** 2) * persistence(weights * residuals), 1e-12)
         design = weights[:, None] * slopes
         pull = WIDENING * variance
@@ -124,7 +124,7 @@ def _descend(misfit: Misfit, prior: Prior, theta: Array) -> Pilot:
         trial = np.clip(theta + sd * step / max(np.abs(step).max() / 1.5, 1), prior.low, prior.high)
         tried = _linearise(misfit, prior, trial, sd)
         before, after = (
-            _huber(r, knee) + pull * np.sum(((point - centre) / sd) ** 2)
+            _cauchy(r, knee) + pull * np.sum(((point - centre) / sd) ** 2)
             for r, point in ((residuals, theta), (tried[0], trial))
         )
         if after < before:
@@ -143,6 +143,6 @@ def _linearise(misfit: Misfit, prior: Prior, theta: Array, sd: Array) -> tuple[A
     return residuals[0], np.nan_to_num(residuals[1:] - residuals[0]).T * sd / steps
 
 
-def _huber(residuals: Array, knee: float) -> float:
-    size = np.abs(residuals)
-    return float(np.sum(np.where(size < knee, size**2, knee * (2 * size - knee))))
+def _cauchy(residuals: Array, knee: float) -> float:
+    """Gross misfits barely pull: a false step in an input would otherwise decide the fit."""
+    return float(knee**2 * np.log1p((residuals / knee) ** 2).sum())

@@ -13,6 +13,7 @@ from plantfit.estimate.kalman.bank import Gaussian, Unknowns
 from plantfit.estimate.kalman.options import Options
 from plantfit.estimate.kalman.pilot import WIDENING, Misfit, Pilot, find_start, prior_moments, widened
 from plantfit.estimate.kalman.prefilter import Cleaning
+from plantfit.estimate.kalman.starts import starting_points
 from plantfit.estimate.kalman.stretch import take_stretch, with_cleaning
 from plantfit.estimate.kalman.sweep import Leg, State, Treatment, cleanings, nested, part, sweep
 from plantfit.estimate.kalman.tuning import Tuner
@@ -22,6 +23,7 @@ from plantfit.posterior import Posterior, Prior
 
 HOUR = 3600.0
 MOST_PASSES = 6
+DECISIVE = 20.0  # in log-likelihood
 
 
 @dataclass(frozen=True)
@@ -70,14 +72,32 @@ def make_plan(
     )
     pilot = find_start(misfit, prior, None if start is None else np.asarray(start, float), run.seed)
     systematic = _doubt_of_inputs(records, chosen, misfit, pilot)
-    first = widened(pilot.theta, pilot.information, prior_moments(prior))
-    treatments, simulations = [], misfit.simulations
-    for index, (stretch, cleaning) in enumerate(zip(misfit.stretches, chosen, strict=True)):
-        run.progress("choosing the noise levels", index / len(records))
-        tuner = Tuner(stretch, unknowns(prior, first, drift), options)
-        treatments.append(Treatment(cleaning, tuner.choose()))
-        simulations += tuner.simulations
-    return Plan(first, treatments, systematic, simulations, misfit.failures)
+    run.progress("choosing the noise levels", 0.0)
+    made: list[Tuner] = []
+
+    def rehearse(first: Gaussian, chained: bool = False) -> list[Tuner]:
+        tuners: list[Tuner] = []
+        for stretch in misfit.stretches:
+            begin = tuners[-1].plainest.end if chained and tuners else first
+            tuners.append(Tuner(stretch, unknowns(prior, begin, drift), options))
+        made.extend(tuners)
+        return tuners
+
+    moments = prior_moments(prior)
+    tuners = rehearse(widened(pilot.theta, pilot.information, moments))
+    if any(tuner.plainest.alarmed for tuner in tuners):
+        # Least squares may have bent the parameters around a bias. A filter meets the sound samples first.
+        begin = Gaussian(starting_points(prior, start, 1, run.seed)[0], moments.covariance / 4)
+        mean, covariance = rehearse(begin, chained=True)[-1].plainest.end
+        rivals = rehearse(widened(mean, _inverse(covariance), moments))
+        if (
+            sum(new.plainest.score - old.plainest.score for old, new in zip(tuners, rivals, strict=True))
+            > DECISIVE
+        ):
+            tuners = rivals
+    treatments = [Treatment(cleaning, tuner.choose()) for cleaning, tuner in zip(chosen, tuners, strict=True)]
+    simulations = misfit.simulations + sum(tuner.simulations for tuner in made)
+    return Plan(tuners[0].unknowns.start, treatments, systematic, simulations, misfit.failures)
 
 
 def _doubt_of_inputs(

@@ -44,12 +44,25 @@ def no_cleaning(inputs: int) -> Cleaning:
 def choose_cleaning(inputs: Array, limits: Array) -> Cleaning:
     """Choose from the samples themselves; a limit that is not NaN is the user's."""
     cleaning = no_cleaning(inputs.shape[1])
-    for i, values in enumerate(inputs[:SAMPLES_JUDGED].T):
+    for i, values in enumerate(map(judged, inputs.T)):
         cleaning.limit[i] = spike_limit(values) if np.isnan(limits[i]) else limits[i]
         steady = despike(np.array(values, float), cleaning.limit[i])
         cleaning.noise[i] = white_noise(steady)
         cleaning.window[i] = _best_window(steady, cleaning.noise[i])
     return cleaning
+
+
+def judged(values: Array) -> Array:
+    """Return a bounded sample of the known values: pieces from all over, but none that is frozen."""
+    size = SAMPLES_JUDGED // 16
+    if len(values) <= SAMPLES_JUDGED:
+        pieces = [values[first : first + size] for first in range(0, len(values), size)]
+    else:
+        pieces = [
+            values[first : first + size] for first in np.linspace(0, len(values) - size, 16).astype(int)
+        ]
+    known = [piece[np.isfinite(piece)] for piece in pieces]
+    return np.concatenate([piece for piece in known if np.diff(piece).any()] or known)
 
 
 def clean(inputs: Array, cleaning: Cleaning, rows: slice) -> tuple[Array, NDArray[np.bool_]]:

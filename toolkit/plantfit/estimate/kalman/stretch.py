@@ -12,13 +12,14 @@ from plantfit.estimate.kalman.prefilter import (
     Cleaning,
     clean,
     despike,
+    judged,
     robust_sd,
     spike_limit,
 )
 from plantfit.estimate.tracking import Tracking
 
 CHUNK = 4096
-ROWS_IN_C, ROWS_IN_PYTHON = 12_000, 2_000
+ROWS_IN_C, ROWS_IN_PYTHON = 18_000, 2_000
 TOLERANCE = 0.01  # how far a thinned input may stray, as a share of its standard deviation
 
 
@@ -59,15 +60,13 @@ def take_stretch(record: Tracking, cleaning: Cleaning) -> Stretch:
     kept: list[NDArray[np.intp]] = []
     for start, chunk, _ in cleaned_chunks(record, cleaning):
         kept.append(start + _needed(chunk, stride, tolerance))
-        if sum(map(len, kept)) >= 3 * budget:
+        if sum(map(len, kept)) >= 2 * budget:
             break
-    rows = np.concatenate(kept)
+    rows = np.concatenate(kept)[: 2 * budget]
     thinned = with_cleaning(record, rows, cleaning)
     steady = np.column_stack([_without_spikes(values) for values in thinned.measured.T])
     span = np.array([_span(values[np.isfinite(values)]) for values in steady.T])
-    white = np.array(
-        [_white(values[np.isfinite(values)]) for values in record.measured[: 4 * SAMPLES_JUDGED].T]
-    )
+    white = np.array([_white(judged(values)) for values in record.measured.T])
     heard = np.diff(record.time[:SAMPLES_JUDGED][np.isfinite(record.measured[:SAMPLES_JUDGED]).any(axis=1)])
     gap = 10 * float(np.quantile(heard, 0.95)) if heard.any() else np.inf
     return Stretch(thinned, rows, steady, white, span, gap or np.inf)

@@ -1,21 +1,21 @@
 """Choosing the noise levels by the innovations' likelihood, from the plainest account of the data up."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from plantfit.arrays import Array
 from plantfit.errors import ModelError
-from plantfit.estimate.kalman.bank import Bank, Noise, Unknowns, replay
+from plantfit.estimate.kalman.bank import Bank, Gaussian, Noise, Unknowns, replay
 from plantfit.estimate.kalman.options import Options
 from plantfit.estimate.kalman.prefilter import robust_sd
 from plantfit.estimate.kalman.stretch import Stretch, high_passed, persistence
 
 QUIETEST = 1e-4  # the least noise assumed, as a share of the span: a solver is no more exact
 WORTHWHILE = 5.0  # the gain in log-likelihood that pays for one more freedom
-LADDER = 10.0 ** np.arange(-3, 3)  # process noise in one step, over the sensors' noise
+SETTLING = 0.001  # as a share of the stretch's duration
+LADDER = 10.0 ** np.arange(-2, 3)  # process noise in one step, over the sensors' noise
 
 
 class Trial(NamedTuple):
@@ -26,29 +26,29 @@ class Trial(NamedTuple):
     scatter: Array  # [outputs]: the robust standard deviation of the normalised innovations
     persistence: Array  # [outputs]
     adequate: bool  # whether the innovations are as white and as large as assumed
+    alarmed: bool  # whether an offset had to be freed
+    end: Gaussian
 
 
-@dataclass
 class Tuner:
-    """Tries noise levels on the stretch of one record."""
+    """Tries noise levels on the stretch of one record, beginning with `plainest`."""
 
-    stretch: Stretch
-    unknowns: Unknowns
-    options: Options
-    simulations: int = 0
+    def __init__(self, stretch: Stretch, unknowns: Unknowns, options: Options) -> None:
+        self.stretch, self.unknowns, self.options, self.simulations = stretch, unknowns, options, 0
+        self._misfit, wander, self._movement = self._open_loop()
+        self.plainest = self._try(self._plainest(wander, self._movement))
 
     def choose(self) -> Noise:
         """Return the noise levels for the whole record."""
-        misfit, wander, movement = self._open_loop()
-        best = self._try(self._plainest(wander, movement))
+        best, misfit, movement = self.plainest, self._misfit, self._movement
         if not best.adequate and (misfit > 1.1 * best.noise.sigma).any():
             best = self._better(best, sigma=self._sigma(np.maximum(misfit, best.noise.sigma)))
-        if not best.adequate:
+        if not best.adequate or best.alarmed:
             best = self._better(best, offset=self.stretch.span)
-        if not best.adequate:
-            best = self._better(best, initial=movement)
-        if not best.adequate:
+        if not best.adequate or best.alarmed:
             best = self._better(best, offset=self.stretch.span, initial=movement)
+        if best.noise.initial.any():
+            best = self._better(best, offset=0 * self.stretch.span, margin=0)
         if not best.adequate and self.options.process_noise is None:
             best = self._with_process_noise(best, movement)
         if not best.adequate:
@@ -85,6 +85,7 @@ class Tuner:
             process=process,
             initial=np.zeros(len(movement)),
             after_gap=0.3 * movement,
+            settling=np.array([SETTLING * np.ptp(stretch.record.time) or 1.0]),
             gap=np.array([stretch.gap * np.ceil(stretch.stride) ** 1.5]),
         )
 
@@ -130,16 +131,24 @@ class Tuner:
         try:
             trace = bank.advance(self.stretch.record)
         except ModelError:
-            return Trial(noise, -np.inf, ones, ones, adequate=False)
+            return Trial(noise, -np.inf, ones, ones, False, True, self.unknowns.start)
         # The loop charges the same for all that it rejects; without a tail, rejecting all would pay.
         tail = 2 * np.nansum(np.log(np.maximum(np.abs(trace.innovation) / gate, 1)))
         columns = [column[np.isfinite(column)] for column in trace.innovation.T]
         scatter = np.array([robust_sd(column) for column in columns])
         lasting = np.array([persistence(np.where(np.abs(z) > 4, 0, z)) for z in columns])
         chance = np.array([3 / np.sqrt(max(len(column), 1)) for column in columns])
-        adequate = (scatter < 1.02 + chance) & (lasting < 1.1 + 3 * chance) & ~trace.alarm.any(axis=0)
+        adequate = (scatter < 1.02 + chance) & (lasting < 1.1 + 3 * chance)
         score = trace.log_likelihood.sum() - tail + sum(map(_credit_for_colour, columns))
-        return Trial(noise, float(score), scatter, lasting, bool(adequate.all()))
+        return Trial(
+            noise,
+            float(score),
+            scatter,
+            lasting,
+            bool(adequate.all()),
+            bool(trace.alarm.any()),
+            bank.parameters,
+        )
 
 
 def _credit_for_colour(innovations: Array) -> float:
