@@ -97,6 +97,17 @@ File = Annotated[Path, PlainValidator(_locate)]
 RecordFile = Annotated[Any, PlainValidator(_locate_record)]  # a Path, or from Python a DataFrame
 
 
+class Dyr(Table):
+    """One unit in a PSS/E .dyr file."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    file: File
+    bus: str
+    id: str | None = None
+    ignore: Annotated[list[str], BeforeValidator(_listed)] = []
+
+
 class ModelTable(Table):
     """`[model]`"""
 
@@ -104,14 +115,15 @@ class ModelTable(Table):
     fmu: File | None = None
     sources: Annotated[list[File], BeforeValidator(_listed)] = []
     slots: dict[str, str] = {}
+    dyr: Dyr | None = None
     compiler: Compiler = "auto"
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
         if (self.name is None) == (self.fmu is None):
             raise ValueError('needs either name = "A.Modelica.Model" or fmu = "vendor.fmu", and not both')
-        if self.fmu and (self.sources or self.slots):
-            raise ValueError("has sources or slots, which an FMU cannot take: it is already compiled")
+        if self.fmu and (self.sources or self.slots or self.dyr):
+            raise ValueError("has sources, slots or dyr, which an FMU cannot take: it is already compiled")
         return self
 
 

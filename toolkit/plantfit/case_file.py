@@ -103,6 +103,8 @@ def _table_at(location: Sequence[str | int]) -> type[BaseModel]:
     match location:
         case ["model"]:
             return case.ModelTable
+        case ["model", "dyr"]:
+            return case.Dyr
         case ["estimator"]:
             return case.EstimatorTable
         case ["validation"]:

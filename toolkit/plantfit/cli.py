@@ -90,11 +90,12 @@ def _parser() -> argparse.ArgumentParser:
             added.add_argument(option, **_OPTIONS[option])
         return added
 
-    case = {"type": Path, "metavar": "CASE", "help": "a case.toml, or its folder"}
+    case: dict[str, Any] = {"type": Path, "metavar": "CASE", "help": "a case.toml, or its folder"}
     fitting = "--method", "--compiler", "--seed", "--jobs", "--scheduler"
     command(_fit, *fitting, out="DIR").add_argument("case", **case)
     command(_validate, "--compiler", "--jobs", out="DIR").add_argument("case", **case)
     command(_simulate, "--compiler", "--record", out="FILE.csv").add_argument("case", **case)
+    command(_compare, "--compiler", "--seed", "--jobs", out="DIR").add_argument("cases", nargs="+", **case)
     command(_fleet, *fitting, "--validate", out="DIR").add_argument("folder", type=Path, metavar="DIR")
     command(_build, "--compiler", "--source", out="FILE.fmu").add_argument("name", metavar="NAME")
     command(_inspect).add_argument("file", type=Path, metavar="FILE")
@@ -124,9 +125,9 @@ def _fit(arguments: Arguments) -> None:
             checkpoint=checkpoint,
             progress=progress,
         )
-        result.save(arguments.out)
+        written = result.save(arguments.out)
     checkpoint.unlink(missing_ok=True)
-    terminal.show_result(result.to_dict(), arguments.out)
+    terminal.show_result(result.to_dict(), written)
 
 
 def _validate(arguments: Arguments) -> int:
@@ -136,8 +137,8 @@ def _validate(arguments: Arguments) -> int:
     _require_folder(arguments.out)
     with terminal.progress_bar():
         result = plantfit.validate(arguments.case, jobs=arguments.jobs, compiler=arguments.compiler)
-        result.save(arguments.out)
-    terminal.show_result(result.to_dict(), arguments.out)
+        written = result.save(arguments.out)
+    terminal.show_result(result.to_dict(), written)
     return 0 if result.verdict == "pass" else 1
 
 
@@ -147,6 +148,14 @@ def _simulate(arguments: Arguments) -> None:
 
     simulate_to_csv(arguments.case, arguments.out, arguments.record, arguments.compiler)
     print(f"Wrote {arguments.out}")
+
+
+def _compare(arguments: Arguments) -> None:
+    """Fit several models to the same records, and rank them."""
+    from plantfit.commands.compare import compare
+
+    _require_folder(arguments.out)
+    compare(arguments.cases, arguments.out, arguments.seed, arguments.jobs, arguments.compiler)
 
 
 def _fleet(arguments: Arguments) -> int:

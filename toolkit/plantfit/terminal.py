@@ -51,7 +51,7 @@ def progress_bar() -> Iterator[Callable[[str, float], None] | None]:
         yield lambda stage, share: bar.update(task, description=stage, completed=share, total=1)
 
 
-def show_result(result: Mapping[str, Any], folder: Path) -> None:
+def show_result(result: Mapping[str, Any], written: Iterable[Path]) -> None:
     """Print the verdicts, the errors and the estimates."""
     is_fit = result["verdict"] is not None
     for whose, key in (("start", "verdict_start"), ("fitted", "verdict"))[: 1 + is_fit]:
@@ -69,7 +69,7 @@ def show_result(result: Mapping[str, Any], folder: Path) -> None:
     model = result["model"]
     if model["compiler"]:
         say(f"Compiler: {model['compiler']} ({model['compiler_reason']})")
-    say(f"Wrote {folder / 'result.json'} and {folder / 'report.html'}")
+    say(f"Wrote {', '.join(map(str, written))}")
 
 
 def _error_rows(result: Mapping[str, Any], is_fit: bool) -> Iterator[list[str]]:

@@ -1,17 +1,19 @@
-"""Showing what is in a record or an FMU."""
+"""Showing what is in a record, an FMU or a .dyr file."""
 
 from pathlib import Path
 
 from plantfit.fmi import describe
 from plantfit.fmi.model import Variable
 from plantfit.records import read_record, summarize
+from plantfit.report.dyr import DyrFile
 from plantfit.report.wording import number
+from plantfit.study.psse import STANDARDS
 from plantfit.terminal import say, show_table
 
 
 def inspect(file: Path) -> None:
     """Print a summary of the file."""
-    {".fmu": _inspect_fmu}.get(file.suffix.lower(), _inspect_record)(file)
+    {".fmu": _inspect_fmu, ".dyr": _inspect_dyr}.get(file.suffix.lower(), _inspect_record)(file)
 
 
 def _inspect_record(file: Path) -> None:
@@ -41,6 +43,21 @@ def _inspect_record(file: Path) -> None:
     )
     for note in summary.notes:
         say(f"Note: {note}")
+
+
+def _inspect_dyr(file: Path) -> None:
+    units: dict[tuple[str, str], list[str]] = {}
+    for entry in DyrFile(file).entries:
+        units.setdefault((entry.bus, entry.id), []).append(entry.model)
+    rows = (
+        [
+            *unit,
+            " ".join(m for m in models if m in STANDARDS),
+            " ".join(m for m in models if m not in STANDARDS),
+        ]
+        for unit, models in units.items()
+    )
+    show_table(["bus", "id", "models in the library", "models that it lacks"], rows)
 
 
 def _inspect_fmu(file: Path) -> None:

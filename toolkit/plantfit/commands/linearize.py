@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from plantfit import observers
 from plantfit.case import Compiler
 from plantfit.case_file import CaseSource
@@ -10,19 +12,27 @@ from plantfit.errors import located
 from plantfit.study.job import prepare
 from plantfit.study.study import open_study
 
+_SPAN = 1000.0  # seconds. OpenModelica's FMUs with delay lines crawl or fail in an experiment that is short.
+
 
 def linearize(
-    case: CaseSource, disturbances: Sequence[str], *, dt: float, compiler: Compiler | None = None
+    case: CaseSource,
+    disturbances: Sequence[str],
+    *,
+    dt: float,
+    states: Sequence[str] | None = None,
+    compiler: Compiler | None = None,
 ) -> observers.Linearization:
     """Linearise the model where the case's first record starts, at the fixed and start values.
 
     `disturbances` names the inputs that are unknown; the record's other inputs are known controls.
+    `states` names those to keep, and defaults to all.
     """
     with open_study(prepare(case, compiler)) as study, located(study.name):
         trial = study.trials[0]
-        experiment = replace(
-            trial.experiment, values={**trial.experiment.values, **study.start_values(trial)}
-        )
+        time = trial.recording.start + np.array([0, _SPAN])
+        values = {**trial.experiment.values, **study.start_values(trial)}
+        stepper = study.model.stepper(replace(trial.experiment, time=time, values=values))
         return observers.linearize(
-            study.model.stepper(experiment), experiment.initial_inputs, disturbances, dt=dt
+            stepper, trial.experiment.initial_inputs, disturbances, dt=dt, states=states
         )

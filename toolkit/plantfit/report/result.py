@@ -65,9 +65,11 @@ class Result:
             "result.json": _json_text(self._document).encode(),
         }
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write result.json and report.html. Earlier ones are replaced only when the new are complete."""
-        write_whole({Path(folder) / name: content for name, content in self.files().items()})
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write the files and return their paths. Earlier ones are replaced only when all are complete."""
+        files = {Path(folder) / name: content for name, content in self.files().items()}
+        write_whole(files)
+        return list(files)
 
     def __repr__(self) -> str:
         values = "".join(f", {name}={value:.6g}" for name, value in self.estimates.items())

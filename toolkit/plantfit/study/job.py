@@ -8,6 +8,7 @@ from plantfit.case import Case, Compiler, Method
 from plantfit.case_file import CaseSource, case_name, read_case
 from plantfit.compile import build_fmu
 from plantfit.errors import InputError, located, suggestion
+from plantfit.study.filed_unit import FiledUnit
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,9 @@ def prepare(
         raise InputError(f"seed is {seed}, and must be 0 or more.")
     name, case = case_name(source), read_case(source)
     method, seed = method or case.estimator.method, case.estimator.seed if seed is None else int(seed)
+    if case.model.dyr:
+        with located(f"{name}: model.dyr"):
+            case = FiledUnit(case, case.model.dyr).case()
     model = case.model
     if model.fmu is not None:
         return Job(name, case, method, seed, model.fmu)

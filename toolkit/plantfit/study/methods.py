@@ -14,11 +14,11 @@ from plantfit.study.problems import candidates_of, prior_of, sample_by_sample, s
 from plantfit.study.study import Study
 
 
-def estimate(study: Study, run: Run) -> Estimate:
+def estimate(study: Study, run: Run, **overruling: Any) -> Estimate:
     """Estimate the study's parameters, with those `[estimator]` settings that the method takes."""
     _check_fittable(study)
     method, estimator = study.job.method, _estimator(study)
-    taken = settings_for(estimator, study)
+    taken = settings_for(estimator, study) | overruling
     try:
         # Threaded linear algebra sums in an order that depends on the machine, and is slower at these sizes.
         with threadpool_limits(1), located(study.name):

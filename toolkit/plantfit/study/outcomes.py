@@ -8,9 +8,10 @@ from pathlib import Path
 from plantfit.cache import digest
 from plantfit.errors import ModelError
 from plantfit.estimate.problem import Estimate, Run
-from plantfit.report import Result
+from plantfit.report import Curves, Result
 from plantfit.study.checkpoint import CheckpointFile
-from plantfit.study.document import fit_document, validation_document, versions
+from plantfit.study.document import Document, fit_document, validation_document, versions
+from plantfit.study.filed_unit import FiledUnit
 from plantfit.study.methods import estimate
 from plantfit.study.scores import curves, score
 from plantfit.study.study import Study
@@ -26,7 +27,7 @@ def validated(study: Study) -> Result:
         if any(output.failed for output in scores.values()):
             reasons = "; ".join(study.failure_reasons)
             raise ModelError(f"{study.name}: the model could not be run on {trial.name}: {reasons}")
-    return Result(validation_document(study, start), list(curves(study, start)))
+    return _result(study, validation_document(study, start), list(curves(study, start)))
 
 
 def fitted(study: Study, checkpoint: Path | None = None, progress: Progress | None = None) -> Result:
@@ -35,7 +36,17 @@ def fitted(study: Study, checkpoint: Path | None = None, progress: Progress | No
     start = score(study, study.start)
     found = _resumed(study, run, checkpoint) if checkpoint else estimate(study, run)
     best = score(study, found.posterior.estimate)
-    return Result(fit_document(study, start, best, found), list(curves(study, start, best, found.posterior)))
+    document = fit_document(study, start, best, found)
+    return _result(study, document, list(curves(study, start, best, found.posterior)))
+
+
+def _result(study: Study, document: Document, drawn: list[Curves]) -> Result:
+    """A case that came from a .dyr file gets that back too, after a fit."""
+    if study.case.model.dyr is None:
+        return Result(document, drawn)
+    unit = FiledUnit(study.case, study.case.model.dyr)
+    files, left_out = unit.corrected(document["parameters"]) if document["method"] else ({}, [])
+    return Result(document | {"warnings": document["warnings"] + unit.warnings() + left_out}, drawn, files)
 
 
 def _resumed(study: Study, run: Run, path: Path) -> Estimate:

@@ -43,6 +43,15 @@ def start_of(study: Study) -> Array | None:
     return study.start if np.isfinite(study.start).all() else None
 
 
+def series_of(study: Study) -> list[Series]:
+    """Return the measurements that are fitted."""
+    return [
+        Series(f"{name} in {trial.name}", signal.time, signal.values, trial.table.outputs[name].sigma)
+        for trial in study.fitted
+        for name, signal in trial.measured.items()
+    ]
+
+
 def whole_records(study: Study) -> Problem:
     """Return the problem of the estimators that simulate whole records."""
 
@@ -54,12 +63,7 @@ def whole_records(study: Study) -> Problem:
         joined[np.any([np.isnan(part[:, 0]) for part in parts], axis=0)] = np.nan
         return joined
 
-    series = [
-        Series(f"{name} in {trial.name}", signal.time, signal.values, trial.table.outputs[name].sigma)
-        for trial in study.fitted
-        for name, signal in trial.measured.items()
-    ]
-    return Problem(prior_of(study), series, simulate, start_of(study))
+    return Problem(prior_of(study), series_of(study), simulate, start_of(study))
 
 
 def sample_by_sample(study: Study, trial: Trial) -> Tracking:

@@ -1,0 +1,161 @@
+"""Ranking models on the same records."""
+
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from plantfit import terminal
+from plantfit.arrays import Array
+from plantfit.case import Compiler
+from plantfit.errors import InputError
+from plantfit.estimate.noise import Noise
+from plantfit.estimate.problem import Run
+from plantfit.files import write_whole
+from plantfit.report import FORMAT, Result
+from plantfit.report.page import render
+from plantfit.report.result import plain
+from plantfit.report.wording import number, percent
+from plantfit.study import ranking
+from plantfit.study.job import prepare
+from plantfit.study.methods import estimate
+from plantfit.study.outcomes import fitted, validated
+from plantfit.study.problems import series_of
+from plantfit.study.study import Study, open_study
+
+Levels = Sequence[Mapping[str, Any]]
+
+
+def compare(
+    cases: Sequence[Path], out: Path, seed: int | None, jobs: int | None, compiler: Compiler | None
+) -> None:
+    """Fit each case, weigh all under the noise of the closest fit, and write the ranking."""
+    names = _names(cases)
+    with ExitStack() as stack:
+        progress = stack.enter_context(terminal.progress_bar())
+        studies = [
+            stack.enter_context(open_study(prepare(case, compiler, "pf", seed), jobs)) for case in cases
+        ]
+        _check_comparable(studies)
+        results = [fitted(study, progress=progress) if study.names else validated(study) for study in studies]
+        ranked = ranking.rank(_alternatives(names, studies, results))
+    comparison = {
+        "format": FORMAT,
+        "conclusion": ranking.conclusion(ranked),
+        "distinguishable": len(ranking.rivals(ranked)) == 1,
+        "ranking": [
+            asdict(each) | {"probability": probability}
+            for each, probability in zip(ranked, ranking.probabilities(ranked), strict=True)
+        ],
+    }
+    files: dict[Path, str | bytes] = {
+        out / name / file: content
+        for name, result in zip(names, results, strict=True)
+        for file, content in result.files().items()
+    }
+    files[out / "index.html"] = render("comparison.html", **comparison)
+    files[out / "comparison.json"] = json.dumps(plain(comparison), indent=2) + "\n"
+    write_whole(files)
+    _show(comparison, out)
+
+
+def _alternatives(names: list[str], studies: list[Study], results: list[Result]) -> list[ranking.Alternative]:
+    """A model that misses would call its misfit noise, and be judged more gently: so all share one noise."""
+    documents = [result.to_dict() for result in results]
+    closest = min((d for d in documents if d["method"]), key=lambda d: np.log(_errors(d, "fit")).sum())
+    levels = closest["details"]["noise"]
+    sigmas = np.array([level["sigma"] for level in levels])
+    best_held_out = np.min([_errors(document, "check") for document in documents], axis=0)
+    return [
+        ranking.Alternative(
+            name=name,
+            model=", ".join([document["model"]["name"], *document["model"]["slots"].values()]),
+            parameters=len(study.names),
+            log_evidence=document["log_evidence"] if document is closest else _evidence(study, levels),
+            error=_rms(_errors(document, "fit") / sigmas),
+            held_out_error=_rms(_errors(document, "check") / best_held_out) if best_held_out.size else None,
+            verdict=result.verdict,
+        )
+        for name, study, result, document in zip(names, studies, results, documents, strict=True)
+    ]
+
+
+def _evidence(study: Study, levels: Levels) -> float:
+    if study.names:
+        evidence = estimate(study, Run(study.job.seed), noise=levels).log_evidence
+        return -np.inf if evidence is None else evidence
+    series = series_of(study)
+    simulated = np.hstack(
+        [y for trial in study.fitted for y in study.predict(trial, np.empty((1, 0))).values()]
+    )
+    noise = Noise.from_dicts(series, levels)
+    return float(
+        noise.log_constant - noise.cost(simulated - np.hstack([each.measured for each in series]))[0]
+    )
+
+
+def _errors(document: Mapping[str, Any], use: str) -> Array:
+    key = "rmse" if document["method"] else "rmse_start"
+    outputs = (
+        o for record in document["records"] if record["use"] == use for o in record["outputs"].values()
+    )
+    return np.array([np.inf if output[key] is None else max(output[key], 1e-100) for output in outputs])
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _names(cases: Sequence[Path]) -> list[str]:
+    """Name each case by its file, or by its folder where the file is a case.toml."""
+    if len(cases) < 2:
+        raise InputError("compare needs two cases or more.")
+    paths = [case.resolve() for case in cases]
+    names = [
+        path.parent.name if path.name == "case.toml" else path.name.removesuffix(".toml") for path in paths
+    ]
+    return names if len(set(names)) == len(names) else [f"{i}-{name}" for i, name in enumerate(names, 1)]
+
+
+def _check_comparable(studies: Sequence[Study]) -> None:
+    def measurements(study: Study) -> list[tuple[str, Array]]:
+        study.require_outputs()
+        return [(t.table.use, signal.values) for t in study.trials for signal in t.measured.values()]
+
+    first = measurements(studies[0])
+    for study in studies[1:]:
+        other = measurements(study)
+        if len(other) != len(first) or not all(
+            use == its_use and a.shape == b.shape and np.allclose(a, b, rtol=1e-9, atol=0)
+            for (use, a), (its_use, b) in zip(first, other, strict=True)
+        ):
+            raise InputError(
+                f"{study.name} and {studies[0].name} do not measure the same thing, so their evidence "
+                "cannot be compared. Give both the same records, windows, use, outputs and bases, in the same order."
+            )
+    if not any(study.names for study in studies):
+        raise InputError("None of the cases has a parameter to estimate. Use plantfit validate for those.")
+
+
+def _show(comparison: Mapping[str, Any], out: Path) -> None:
+    terminal.show_table(
+        ["case", "parameters", "log evidence", "probability", "error", "held-out error", "verdict"],
+        (
+            [
+                each["name"],
+                str(each["parameters"]),
+                f"{each['log_evidence']:.1f}",
+                percent(each["probability"]),
+                number(each["error"]),
+                number(each["held_out_error"]),
+                each["verdict"],
+            ]
+            for each in comparison["ranking"]
+        ),
+    )
+    terminal.say(comparison["conclusion"])
+    terminal.say(f"Wrote {out / 'comparison.json'} and {out / 'index.html'}")
