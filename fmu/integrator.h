@@ -202,6 +202,9 @@ PF_INLINE void commit_uneventful(Solver *s, mask where, real h) {
     if (PF_RARELY(any(asked))) fire(s, asked);
 }
 
+/* Keep two binary digits of a step, so that it seldom changes with the parameters. */
+PF_INLINE real coarsened(real h) { return from_bits(bits_of(h) & -((int64_t)1 << 51)); }
+
 /* Count events that follow each other at once, as in a sliding mode. While they do, they are handled at the
  * ends of steps that are short enough to bound the ripple. */
 static inline void watch_chatter(Solver *s, mask crossed, real calm) {
@@ -210,7 +213,10 @@ static inline void watch_chatter(Solver *s, mask crossed, real calm) {
     const real count = pick(sliding, pf_const(3 * CHATTER_LIMIT), pick(quick, s->chatter + 1.0, ZERO));
     const real step = lesser(greater(calm, pf_const(FINEST * s->span)), pf_const(100 * FINEST * s->span));
     s->chatter = pick(crossed, count, s->chatter);
-    s->chatter_step = pick(crossed, from_bits(bits_of(step) & -((int64_t)1 << 51)), s->chatter_step);
+    s->chatter_step = pick(crossed, coarsened(step), s->chatter_step);
+    /* The next event may come sooner than the last did, as when a bounce dies away. */
+    const real careful = coarsened(greater(0.05 * (t - s->last_event), pf_const(FINEST * s->span)));
+    s->wish = pick(crossed & ~sliding, lesser(careful, s->wish), s->wish);
     s->last_event = pick(crossed, t, s->last_event);
 }
 

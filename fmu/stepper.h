@@ -43,7 +43,7 @@ PF_INLINE void retune(System *s, const Experiment *e, const double *theta, int c
     EACH(j, e->columns) {
         const real value = gather(theta + j, e->columns, count);
         changed |= wanted & IS(value != s->m.p[e->column[j]]);
-        s->m.p[e->column[j]] = value;
+        s->m.p[e->column[j]] = pick(wanted, value, s->m.p[e->column[j]]);
     }
     if (!any(changed)) return;
     pf_model fresh;
@@ -66,7 +66,7 @@ PF_APART PF_FLAT void step_block(Solver *restrict s, const Experiment *restrict 
                                  const double *theta, double u[3][PF_ROOM(PF_INPUTS)], double t, double dt,
                                  double *restrict y) {
     real v[PF_ROOM(VARIABLES)], state[STATE_ROOM];
-    const mask revived = ~s->system.alive;
+    const mask revived = first_lanes(count) & ~s->system.alive;
     retune(&s->system, e, theta, count);
     EACH_UNROLLED(i, PF_STATES) {
         state[i] = gather(x + i, PF_STATES, count);
@@ -108,9 +108,11 @@ PF_EXPORT void plantfit_step(Stepper *stepper, int64_t members, double *x, const
     for (int64_t first = 0; first < known; first += PF_LANES) {
         Solver *s = &stepper->blocks[first / PF_LANES];
         const int count = block_size(known, first);
-        s->system.alive &= first_lanes(count);
+        const mask resting = s->system.alive & ~first_lanes(count);
+        s->system.alive &= ~resting;
         step_block(s, e, count, x + first * PF_STATES, theta + first * e->columns, inputs, t, dt,
                    y + first * e->outputs);
+        s->system.alive |= resting;
     }
     for (int64_t i = known * PF_STATES; i < members * PF_STATES; i++) x[i] = NAN;
     for (int64_t i = known * e->outputs; i < members * e->outputs; i++) y[i] = NAN;

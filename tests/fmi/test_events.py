@@ -97,3 +97,8 @@ def test_a_long_noisy_record_is_delayed_unchanged():
     u = np.random.default_rng(0).normal(size=len(time))
     late = rig.run(DELAYED, time, {"u": u}, {"lag": 0.4})["late"]
     assert_allclose(late[40:], u[:-40], atol=1e-8)
+
+
+def test_endless_bouncing_in_a_finite_time_does_not_hang():
+    runs = rig.model(BALL).simulate(rig.experiment(np.linspace(0, 12, 13), {}, ["h"]), np.empty((1, 0)))
+    assert_allclose(runs.y[0, [2, 9], 0], [0.6, 0], atol=1e-6)

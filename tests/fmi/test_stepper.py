@@ -96,3 +96,11 @@ def test_steps_keep_hidden_memory_and_resume_from_it():
     assert "held" in first.hidden_memory[0] and "delay" in first.hidden_memory[-1]
     with pytest.raises(InputError, match="another model"):
         lag_stepper().restore(first.memory())
+
+
+def test_members_that_sit_out_a_step_keep_their_memory():
+    theta, u = np.full((2, 1), 0.25), np.ones((2, 1))
+    stepper = rig.model(MEMORY).stepper(rig.experiment([0, 1], {"u": 1}, ["held"], parameters=["lag"]))
+    x, held = stepper.step(stepper.initial(theta), theta, u, 0, 0.4)
+    stepper.step(x[:1], theta[:1], u, 0.4, 0)
+    assert_array_equal(stepper.step(x, theta, u, 0.4, 0.1)[1], held)
