@@ -68,7 +68,7 @@ def fmpy_time(speed: Signal, folder: Path) -> float:
     unpacked = fmpy.extract(str(build_fmu(TGOV1).path), folder)
     description = fmpy.read_model_description(unpacked, validate=False)
     instance = fmpy.instantiate_fmu(unpacked, description, "CoSimulation")
-    table = np.array(np.rec.fromarrays([speed.time, speed.values], names="time,dw"))
+    table = np.array(np.rec.fromarrays([speed.time, speed.values], [("time", float), ("dw", float)]))
     run = {"stop_time": speed.time[-1], "output_interval": INTERVAL, "input": table, "output": ["pm"]}
     warm = {"model_description": description, "fmu_instance": instance, "validate": False}
 
