@@ -252,7 +252,10 @@ class EstimatorTable(Table):
 
     method: Method = "pf"
     seed: Annotated[int, Field(ge=0)] = 0
-    particles: Annotated[int, Field(ge=10)] | None = None
+    particles: Annotated[int, Field(ge=5)] | None = None
+    bandwidth: str | None = None
+    iterations: Annotated[int, Field(ge=1)] | None = None
+    prune: Annotated[float, Field(ge=0, lt=1)] | None = None
     noise: Literal["auto", "white"] | None = None
     cost: Literal["vector", "scalar"] | None = None
     simulations: Annotated[int, Field(ge=1)] | None = None

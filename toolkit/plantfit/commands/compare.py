@@ -135,7 +135,8 @@ def _check_comparable(studies: Sequence[Study]) -> None:
         ):
             raise InputError(
                 f"{study.name} and {studies[0].name} do not measure the same thing, so their evidence "
-                "cannot be compared. Give both the same records, windows, use, outputs and bases, in the same order."
+                "cannot be compared. Give both the same records, windows, use, outputs and bases, "
+                "in the same order."
             )
     if not any(study.names for study in studies):
         raise InputError("None of the cases has a parameter to estimate. Use plantfit validate for those.")
