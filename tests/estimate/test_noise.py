@@ -66,6 +66,15 @@ def test_a_given_sigma_holds_unless_the_residuals_are_clearly_larger():
     assert treated(errors, 0.1, noise="white")[0].levels[0].inflation == 1
 
 
+@pytest.mark.parametrize("correlation", [0, 0.7])
+def test_a_quiet_stretch_does_not_dilute_the_errors_of_an_event(correlation):
+    event = (INDEX > 900) & (INDEX <= 1100)
+    true = toeplitz(correlation ** INDEX[:200]).mean()
+    errors = [autoregressive(correlation, N, seed) * np.where(event, 1, 0.01) for seed in range(9)]
+    found = np.median([treated(each, jacobian=event[:, None] * 1.0)[1] for each in errors])
+    assert found == pytest.approx(true, rel=0.4)
+
+
 def test_a_smooth_misfit_inflates_no_further_than_its_own_size():
     (level,) = treated((INDEX / N) ** 3, jacobian=np.column_stack([np.ones(N), INDEX]))[0].levels
     assert level.kind == "coloured" and level.inflation == pytest.approx(N / 2)

@@ -18,6 +18,7 @@ from plantfit.arrays import Array
 from plantfit.errors import InputError, suggestion
 from plantfit.estimate.problem import Series
 from plantfit.estimate.spectrum import Spectrum, cosine_transform, fit_spectrum
+from plantfit.posterior.weighted import effective_size
 
 TREATMENTS = ("auto", "white")
 LEAST_SHARE = 0.1  # of the average inflation: a model's own errors reach fast directions too
@@ -176,15 +177,28 @@ def _fit_level(series: Series, residuals: Array, basis: Array, noise: str) -> tu
     # Along a direction that other series share, this one's misfit stays in its residuals.
     own = leverages > 0.75
     spectrum = fit_spectrum(cosines[:, -1], cosines[:, :-1][:, own] / np.sqrt(leverages[own]))
-    if spectrum is None:
-        excess = (size / level.sigma) ** 2
-        inflation = excess if excess > 1.2 + 4 * math.sqrt(2 / n) else 1.0
-        if (
-            series.sigma is None and freedom < 20
-        ):  # σ is itself in doubt: about Student's t over 1.96, squared
-            inflation = (1 + 1.2 / freedom + 1.6 / freedom**2 + 2.5 / freedom**4) ** 2
-        return replace(level, inflation=inflation), np.full(n, level.sigma**2 * inflation)
-    return _coloured(level, spectrum, (cosines[:, :-1] ** 2).sum(axis=1), n * size**2 / directions, series)
+    concentration = _concentration(residuals / max(size, level.sigma), (basis**2).sum(axis=1))
+    if spectrum is not None:
+        spectrum = replace(spectrum, power=concentration * spectrum.power)
+        return _coloured(
+            level, spectrum, (cosines[:, :-1] ** 2).sum(axis=1), n * size**2 / directions, series
+        )
+    excess = (size / level.sigma) ** 2
+    inflation = concentration * (excess if excess > 1.2 + 4 * math.sqrt(2 / n) else 1.0)
+    if series.sigma is None and freedom < 20:  # σ is itself in doubt: about Student's t over 1.96, squared
+        inflation *= (1 + 1.2 / freedom + 1.6 / freedom**2 + 2.5 / freedom**4) ** 2
+    return replace(level, inflation=inflation), np.full(n, level.sigma**2 * inflation)
+
+
+def _concentration(standard: Array, leverages: Array) -> float:
+    """Return how much larger the squared residuals clearly are where they bear on the fit, or else 1.
+
+    Without this, a long quiet stretch would dilute the misfit of a short event.
+    """
+    if not leverages.any():
+        return 1.0
+    ratio = float(np.average(standard**2, weights=leverages))
+    return ratio if ratio > 1.5 + 4 * math.sqrt(2 / effective_size(leverages)) else 1.0
 
 
 def _coloured(

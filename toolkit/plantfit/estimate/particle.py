@@ -42,13 +42,7 @@ def particle_filter(
     """
     misfit, count = Misfit(problem, run.checkpoint), _count(particles, len(problem.prior))
     check_bandwidth(bandwidth)
-    treatment = check_treatment(noise) if isinstance(noise, str) else Noise.from_dicts(problem.series, noise)
-    for each in problem.series:
-        if isinstance(noise, str) and each.sigma is None and len(each.measured) <= len(problem.prior):
-            raise InputError(
-                f'The series "{each.name}" has no more samples than there are parameters, so its noise '
-                "cannot be told. Give its sigma, or more samples."
-            )
+    treatment = _treatment(problem, noise)
     likelihood, optima, sample = _explore(misfit, run, count, treatment)
 
     run.progress("Reconstructing the posterior", 0.0)
@@ -76,6 +70,18 @@ def particle_filter(
     details = {"noise": levels, "particles": count} | sampling
     run.progress("Reconstructing the posterior", 1.0)
     return Estimate(posterior, misfit.simulations, misfit.failures, log_evidence, warnings, details)
+
+
+def _treatment(problem: Problem, noise: str | Sequence[Mapping[str, Any]]) -> Noise | str:
+    if not isinstance(noise, str):
+        return Noise.from_dicts(problem.series, noise)
+    for each in problem.series:
+        if each.sigma is None and len(each.measured) <= len(problem.prior):
+            raise InputError(
+                f'The series "{each.name}" has no more samples than there are parameters, so its noise '
+                "cannot be told. Give its sigma, or more samples."
+            )
+    return check_treatment(noise)
 
 
 def _count(particles: int | None, p: int) -> int:

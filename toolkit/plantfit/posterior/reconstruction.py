@@ -120,7 +120,11 @@ def _kernels(shape: Shape, points: Array, weights: Array) -> Kernels:
 
 
 def _diagonal(points: Array, weights: Array, rule: str) -> Kernels:
-    shape = Shape(points.mean(axis=0), np.diag([RULES[rule](values, weights) for values in points.T]))
+    """Choose each parameter's bandwidth alone, and widen all to the rate that suits p dimensions."""
+    widening = effective_size(weights) ** (1 / 5 - 1 / (4 + points.shape[1]))
+    shape = Shape(
+        points.mean(axis=0), widening * np.diag([RULES[rule](values, weights) for values in points.T])
+    )
     return Kernels(shape, shape.standardise(points), weights)
 
 
