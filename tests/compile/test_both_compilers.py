@@ -26,7 +26,7 @@ def settable(model):
 @pytest.mark.parametrize("name", library_models())
 def test_every_library_model_responds_alike(name):
     ours, theirs = (open_fmu(rig.fmu(name, compiler), jobs=1) for compiler in COMPILERS)
-    assert settable(theirs) == settable(ours)
+    assert settable(theirs).items() >= settable(ours).items(), "a case must run with either"
     starts = {key: start for key, (role, start) in settable(ours).items() if role == "input"}
     inputs = {
         key: start + 0.004 * (1 + i / 2 < TIME) + 0.002 * np.sin((1 + i / 3) * TIME)

@@ -28,7 +28,7 @@ TIME = np.linspace(0, 2, 41)
 DECAY = "model Decay output Real x(start = 1, fixed = true); equation der(x) = -x; end Decay;"
 ENDLESS = """model Endless
   function count input Integer n; output Integer m = 0;
-  algorithm while m >= 0 loop m := mod(m + n, 7); end while;
+  algorithm for i in 1:100000 loop for j in 1:100000 loop m := mod(m + n, 7); end for; end for;
   end count;
   constant Integer n = count(1);
   Real x[n] = ones(n);
@@ -196,6 +196,26 @@ def test_an_event_on_a_variable_that_no_derivative_needs_is_located():
     assert rig.run(omc_model(text), TIME)["at"][-1] == pytest.approx(np.log(2), abs=1e-8)
 
 
+@vendors.needs_omc
+def test_algebraic_loops_and_array_functions_run_alike_on_any_number_of_workers():
+    text = """model Loops
+      function scaled input Real v[:]; input Real k; output Real w[size(v, 1)];
+      algorithm w := k*v; end scaled;
+      parameter Real k = 1;
+      output Real y(start = 0), a, b;
+    equation
+      y + exp(y) = sum(scaled({1, time}, k));
+      (2 + time)*a + b = 1;
+      a - (2 + time)*b = y;
+    end Loops;"""
+    experiment, k = rig.experiment(TIME, {}, ["y"], parameters=["k"]), np.linspace(1, 3, 20)[:, None]
+    alone, shared = (
+        open_fmu(rig.fmu(text, "openmodelica"), jobs).simulate(experiment, k).y for jobs in (1, 2)
+    )
+    assert (alone == shared).all()
+    assert_allclose((alone + np.exp(alone))[..., 0], k * (1 + TIME), rtol=1e-7)
+
+
 def compilers_started_by(process):
     deadline = monotonic() + 60
     while monotonic() < deadline:
@@ -207,10 +227,10 @@ def compilers_started_by(process):
 
 @vendors.needs_omc
 def test_the_time_limit_ends_an_export(tmp_path, monkeypatch):
-    monkeypatch.setenv("PLANTFIT_OMC_TIMEOUT", "0.01")
+    monkeypatch.setenv("PLANTFIT_OMC_TIMEOUT", "2")
     before = psutil.Process().children(recursive=True)
-    with pytest.raises(ModelError, match=r"time limit of 0\.01 s.*PLANTFIT_OMC_TIMEOUT"):
-        build_fmu("Decay", [saved(tmp_path, f"// {tmp_path}\n{DECAY}")], "openmodelica")
+    with pytest.raises(ModelError, match=r"time limit of 2 s.*PLANTFIT_OMC_TIMEOUT"):
+        build_fmu("Endless", [saved(tmp_path, ENDLESS)], "openmodelica")
     assert set(psutil.Process().children(recursive=True)) <= set(before)
 
 

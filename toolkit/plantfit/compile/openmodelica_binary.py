@@ -33,11 +33,20 @@ def add_binary(folder: Path, identifier: str) -> None:
     objects = [
         *_cached_objects(sources, [_SOLVERS], [headers]),
         *_cached_objects(sources, _RUNTIME, [headers, _generalise(sources / _SETTINGS)]),
-        *_compile(sources, sorted(sources.glob("*.c")), folder.parent),
+        *_compile(sources, [_joined(sources, identifier, folder.parent)], folder.parent),
     ]
     name = f"binaries/{toolchain.FMI2_PLATFORM}/{identifier}{toolchain.LIBRARY_SUFFIX}"
     complete = ["-Wl,--no-undefined"] if sys.platform == "linux" else []
     toolchain.compile_library(objects, folder / name, ["-pthread", *complete])
+
+
+def _joined(sources: Path, identifier: str, folder: Path) -> Path:
+    """Return one file with all of a model's own, which are many, and mostly cost the reading of headers."""
+    for header in sources.glob(f"{identifier}_[0-9][0-9]*.h"):
+        header.write_bytes(b"#pragma once\n" + header.read_bytes())
+    joined = folder / "joined.c"
+    joined.write_text("".join(f"#include <{path.name}>\n" for path in sorted(sources.glob("*.c"))))
+    return joined
 
 
 def _generalise(settings: Path) -> str:
