@@ -72,7 +72,7 @@ def test_each_parameter_can_be_set_or_says_why_not():
     reasons = {name: variable.frozen for name, variable in variables.items() if variable.frozen}
     words = {
         "half": "computed from g", "learnt": "initialisation", "sealed": "final", "n": "size",
-        "copies": "from n", "count": "range", "extra": "component exists", "lag": "if equation",
+        "count": "range", "extra": "component exists", "lag": "if equation",
     }  # fmt: skip
     assert reasons.keys() == words.keys()
     assert all(word in reasons[name] for name, word in words.items())

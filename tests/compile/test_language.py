@@ -113,7 +113,7 @@ equation
   for i in 1:n loop
     if i == 1 then der(chain[i]) = -chain[i]; else der(chain[i]) = -i*chain[i] + 0*chain[i - 1]; end if;
   end for;
-  slices = chain[end - 1:end] + transpose(A)[:, 2];
+  slices = chain[end - 1:end] + transpose(A)*{0, 1} + 0*A[:, 2];
   for i in 1:2 loop mixed[i] = sum(A[i, j]*j*u for j in 1:2); end for;
   stages[1].u = 1;
   stages[2].u = stages[1].x;
@@ -331,6 +331,16 @@ def test_a_limited_state_in_a_nonlinear_loop_matches_scipy():
 def test_a_slot_can_be_filled_where_the_model_only_inherits_it():
     source = REDECLARED + "model Mine extends Upper; end Mine;"
     assert_allclose(rig.run(rig.model(source, g="Twice"), T, outputs=["g.y"])["g.y"], 11)
+
+
+def test_an_array_whose_binding_needs_only_its_size_can_be_set():
+    source = """
+    model Sized
+      parameter Integer n = 2;
+      parameter Real k[n] = ones(n);
+      output Real y = sum(k);
+    end Sized;"""
+    assert_allclose(rig.run(source, T, values={"k[2]": 5})["y"], 6)
 
 
 def test_boolean_and_integer_inputs_cause_events():

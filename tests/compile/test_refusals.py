@@ -9,6 +9,7 @@ from plantfit.errors import InputError
 UNSUPPORTED = {
     "Modelica.Blocks.Continuous.PI": "!Modelica.Blocks.Continuous.PI pi;",
     "Modelica.Math.Vectors.norm": "Real x; equation\n!x = Modelica.Math.Vectors.norm({1, 2});",
+    "Modelica.Blocks.Sources.Step": "!Modelica.Blocks.Sources.Step step;\nReal y = step.y;",
     "library OpenIPSL": "!OpenIPSL.Electrical.Buses.Bus bus;",
     "derivative of the input u": "input Real u; Real x, y; equation y = der(x);\n!x = 2*u;",
     "higher index": "Real x, y, f; equation der(x) = f*x; der(y) = f*y - 1;\n!x^2 + y^2 = 1;",
@@ -21,7 +22,8 @@ UNSUPPORTED = {
     "\n!y := if x > 1 then f(x/2) else x; end f;"
     "\nReal y = f(time);",
     "different states": "Real x; equation\n!if time > 1 then der(x) = 1; else x = 0; end if;",
-    "outer variables": "model A\n!outer parameter Real g; Real x = g; end A;\ninner parameter Real g = 1; A a;",
+    "outer variables": "model A\n!outer parameter Real g; Real x = g; end A;"
+    "\ninner parameter Real g = 1; A a;",
     "component's component": "model G end G; model A replaceable G g; end A; model B A a; end B;\n"
     "!B b(a(redeclare G g));",
     "modifying a package": "package P constant Real k = 1; end P;\n!package Q = P(k = 2);\nReal y = P.k;",

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -211,7 +211,12 @@ def _traced(message: str, tokens: Tokens, definition: Tokens, files: list[Source
 
 def _unknown_name(name: str, place: Place, files: list[SourceFile]) -> InputError:
     root, classes = name.split(".")[0], list(classes_of(files))
-    words = {token.text for file in files if str(file.path) == place.file for token in file.tokens}
+    tokens = [token for file in files if str(file.path) == place.file for token in file.tokens]
+    words = {token.text for token in tokens}
+    if "." in name and root in (components := _component_types(tokens)):
+        kind, where = components[root]
+        if not any(f".{one}".endswith(f".{kind}") for one in classes):
+            name, root, place = kind, kind.split(".")[0], where
     in_standard = f"Modelica.Units.{root}" in classes or f"Modelica.{root}" in classes
     if root in ("Modelica", "Complex", "Clock") or in_standard:
         return place.unsupported(f"{name}, which is beyond the little that it has of the standard library")
@@ -220,6 +225,16 @@ def _unknown_name(name: str, place: Place, files: list[SourceFile]) -> InputErro
     known = [*sorted(filter(is_name, words - {root})), *classes, *classes_of(source_files([LIBRARY]))]
     hint = suggestion(name, known)
     return place.error(f'"{name}" is not declared.{f" {hint}" if hint.startswith("Did") else ""}')
+
+
+def _component_types(tokens: Tokens) -> dict[str, tuple[str, Place]]:
+    """Return each component's class, since rumoca blames a use of the component when that is missing."""
+    types, kind = {}, ""
+    for before, token in pairwise(tokens):
+        kind = kind + before.text if is_name(before.text) or before.text == "." else ""
+        if is_name(before.text) and is_name(token.text):
+            types[token.text], kind = (kind, token.place), ""
+    return types
 
 
 def _first_use(name: str, definition: Tokens, files: list[SourceFile]) -> Place:

@@ -11,7 +11,6 @@ from plantfit.compile.disguise import CONDITION
 from plantfit.compile.flatten import Flat, Json
 from plantfit.compile.refusal import Place
 from plantfit.compile.scope import Freeze, Scope
-from plantfit.compile.statements import references
 from plantfit.compile.system import Equation, Kind, Role, Scalar, System
 from plantfit.compile.values import ShapeError, Value, elementwise, leaves, same_shape, tabulate
 
@@ -204,20 +203,11 @@ class Variables:
         elif self._flat.model["variable_final_flags"].get(name):
             scalar.frozen = "it is final"
         else:
-            scalar.frozen = self._frozen.get(scalar.name) or self._follows_frozen(
-                self._declared[name]["binding"]
-            )
+            scalar.frozen = self._frozen.get(scalar.name, "")
         if not scalar.frozen:
             scalar.role, scalar.start = "parameter", value
         elif scalar.role == "derived":
             scalar.value = value
-
-    def _follows_frozen(self, binding: object) -> str:
-        """A parameter bound to a frozen one would otherwise look like a plain number."""
-        for name in references(binding):
-            if name in self._declared and "Parameter" in self._declared[name]["variability"]:
-                return f"it is computed from {name}"
-        return ""
 
     def _structural(self) -> dict[str, str]:
         """Return the parameters whose values rumoca has used, or may have used without saying so."""
