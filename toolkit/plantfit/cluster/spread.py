@@ -30,7 +30,8 @@ class SpreadModel:
         shares = np.array_split(theta, max(1, min(self._cluster.threads(), len(theta))))
         sha256 = self.description.sha256
         futures = [self._cluster.submit(_simulate, sha256, self._fmu, experiment, rows) for rows in shares]
-        y, failures = np.empty((len(theta), len(experiment.time), len(experiment.outputs))), {}
+        y = np.empty((len(theta), len(experiment.time), len(experiment.outputs)))
+        failures: dict[int, str] = {}
         first = 0
         for future in futures:
             try:

@@ -66,7 +66,7 @@ class Study:
 
         A NaN in θ leaves that parameter to the model.
         """
-        known = np.isfinite(theta).all(axis=0)
+        known = np.isfinite(theta.sum(axis=0))
         columns = [i for i, name in enumerate(self.names) if known[i] and name not in trial.own_values]
         experiment = trial.varying([self.names[i] for i in columns])
         runs = self.model.simulate(experiment, np.ascontiguousarray(theta[:, columns]))
