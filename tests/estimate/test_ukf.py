@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import curve_fit
 
 import rig
 from plantfit.errors import InputError
@@ -133,7 +134,8 @@ def test_it_copes_with_gaps_and_missing_samples():
 
 def test_a_plant_without_dead_band_is_found_to_have_none():
     estimate = ukf([record(9, d=0.0)], WIDE, POOR)
-    assert estimate.posterior.interval("d")[1] < 1e-4
+    low, high = estimate.posterior.interval("d")
+    assert low == 0 and high < 0.01 * TRUTH[1]
 
 
 def test_intervals_cover_the_truth_when_the_noise_is_coloured():
@@ -145,6 +147,22 @@ def test_intervals_cover_the_truth_when_the_noise_is_coloured():
         [errors_in_sd(ukf([record(seed, 600, change=colour)], WIDE), TRUTH) for seed in range(10)]
     )
     assert 0.5 < np.sqrt(np.mean(errors**2)) < 1.6
+
+
+def test_a_wrong_model_gets_the_values_that_match_best_and_wide_intervals():
+    time = np.arange(3000) / 100
+    u = 1.0 * (time >= 5)
+    ends = "input Real u; output Real y;"
+    plant = f"model Two {ends} Real x; equation 0.6*der(x) = u - x; 3*der(y) = x - y; end Two;"
+    model = f"model One parameter Real K = 1, T = 1; {ends} equation T*der(y) = K*u - y; end One;"
+    y = spoiled(np.random.default_rng(0), rig.run(plant, time, {"u": u})["y"], 2e-4)
+    best, _ = curve_fit(lambda t, gain, lag: gain * -np.expm1(-np.maximum(t - 5, 0) / lag), time, y)
+    prior = Prior({"K": Uniform(0.3, 3), "T": Uniform(0.5, 10)})
+    estimate = ukf([on_fmu(model, prior.names, time, {"u": u}, {"y": y})], prior)
+    assert_allclose(estimate.posterior.estimate, best, rtol=0.02)
+    assert estimate.posterior.summary("T").sd > 0.1
+    assert any("structure" in warning for warning in estimate.warnings)
+    assert not estimate.details["biases"]
 
 
 def test_two_records_know_more_than_one():

@@ -29,6 +29,11 @@ def warnings(legs: Sequence[Leg]) -> list[str]:
         for number, leg in enumerate(legs, 1)
         for sentence in (*bias_warnings(leg), *_data_warnings(leg))
     ]
+    if not legs[0].treatment.noise.jump.any():
+        found.append(
+            "The residuals are no noise and no sensor's bias: the model's structure is probably wrong or "
+            "incomplete. So the filter left the states uncorrected, and found the values that match best."
+        )
     if hidden := legs[0].record.stepper.hidden_memory:
         found.append(
             f"The model has memory that the filter cannot set: {', '.join(hidden)}. Each sigma point keeps "

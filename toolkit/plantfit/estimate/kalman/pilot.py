@@ -4,7 +4,7 @@ So a robust least-squares fit on the tuning stretch goes first. The filter start
 so much wider than that fit's that the same data count again only for a few per cent.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,9 +39,10 @@ def widened(found: Array, information: Array, prior: Gaussian) -> Gaussian:
 
 @dataclass
 class Misfit:
-    """The residuals of uncorrected runs, as means over blocks, without the sensors' offsets."""
+    """The residuals of uncorrected runs, as block means, and by default without the sensors' offsets."""
 
     stretches: Sequence[Stretch]
+    view: Callable[[Array], Array] = high_passed
     simulations: int = 0
     failures: int = 0
 
@@ -58,8 +59,7 @@ class Misfit:
         """Return the same misfit on other versions of the stretches' records."""
         return Misfit([replace(old, record=new) for old, new in zip(self.stretches, records, strict=True)])
 
-    @staticmethod
-    def _blocks(stretch: Stretch, theta: Array) -> list[Array]:
+    def _blocks(self, stretch: Stretch, theta: Array) -> list[Array]:
         predicted, _ = replay(stretch.record, theta)
         parts = []
         for j, measured in enumerate(stretch.steady.T):
@@ -69,7 +69,7 @@ class Misfit:
                 with np.errstate(all="ignore"):
                     sums = np.add.reduceat(predicted[:, known, j] - measured[known], edges[:-1], axis=1)
                     scale = np.hypot(stretch.white[j], 0.01 * stretch.span[j])
-                    parts.append(high_passed(sums / np.diff(edges)) / scale)
+                    parts.append(self.view(sums / np.diff(edges)) / scale)
         return parts
 
 
@@ -96,22 +96,22 @@ def find_start(misfit: Misfit, prior: Prior, start: Array | None, seed: int) -> 
     if np.isnan(costs).all():
         raise no_start(len(points))
     best = np.argsort(costs)[: min(1 + len(prior) // (1 if in_c else 3), np.isfinite(costs).sum())]
-    pilots = [_descend(misfit, prior, points[index]) for index in best]
+    pilots = [descend(misfit, prior, points[index]) for index in best]
     return min(pilots, key=lambda pilot: np.sqrt(np.abs(pilot.residuals)).mean())
 
 
-def _descend(misfit: Misfit, prior: Prior, theta: Array) -> Pilot:
-    """Levenberg–Marquardt on Cauchy's loss, in units of the prior's standard deviations."""
+def descend(misfit: Misfit, prior: Prior, theta: Array, robust: bool = True) -> Pilot:
+    """Levenberg–Marquardt on Cauchy's loss with a strong prior, or else on plain squares with a faint one."""
     centre, covariance = prior_moments(prior)
     sd, damping = np.sqrt(np.diag(covariance)), 1e-2
     residuals, slopes = _linearise(misfit, prior, theta, sd)
     for _ in range(40):
         # The mean keeps the scale from shrinking to the quiet part's noise while a transient is misfitted.
-        knee = 2 * max(robust_sd(residuals), np.abs(residuals).mean(), 1e-9)
+        knee = (2 if robust else 1e3) * max(robust_sd(residuals), np.abs(residuals).mean(), 1e-9)
         weights = knee / np.hypot(residuals, knee)
         variance = max(np.mean((weights * residuals) ** 2) * persistence(weights * residuals), 1e-12)
         design = weights[:, None] * slopes
-        pull = WIDENING * variance
+        pull = variance * (WIDENING if robust else 1e-2)
         normal = design.T @ design + pull * np.eye(len(sd))
         gradient = design.T @ (weights * residuals) + pull * (theta - centre) / sd
         free = ~(((theta <= prior.low) & (gradient > 0)) | ((theta >= prior.high) & (gradient < 0)))
@@ -119,7 +119,7 @@ def _descend(misfit: Misfit, prior: Prior, theta: Array) -> Pilot:
         step[free] = -np.linalg.solve(
             (normal + damping * np.diag(np.diag(normal)))[free][:, free], gradient[free]
         )
-        if step @ normal @ step < 0.25 * variance or damping > 1e3:
+        if step @ normal @ step < variance * (0.25 if robust else 1e-2) or damping > 1e3:
             break
         trial = np.clip(theta + sd * step / max(np.abs(step).max() / 1.5, 1), prior.low, prior.high)
         tried = _linearise(misfit, prior, trial, sd)

@@ -1,7 +1,7 @@
 """All that the UKF decides before it filters, and the estimate that it makes of a pass."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,18 @@ from plantfit.estimate.diagnosis import parameter_warnings
 from plantfit.estimate.kalman import findings
 from plantfit.estimate.kalman.bank import Gaussian, Unknowns
 from plantfit.estimate.kalman.options import Options
-from plantfit.estimate.kalman.pilot import WIDENING, Misfit, Pilot, find_start, prior_moments, widened
+from plantfit.estimate.kalman.pilot import (
+    WIDENING,
+    Misfit,
+    Pilot,
+    find_start,
+    prior_moments,
+    widened,
+)
 from plantfit.estimate.kalman.prefilter import Cleaning
 from plantfit.estimate.kalman.starts import starting_points
 from plantfit.estimate.kalman.stretch import take_stretch, with_cleaning
+from plantfit.estimate.kalman.structure import contest, uncorrected
 from plantfit.estimate.kalman.sweep import Leg, State, Treatment, cleanings, nested, part, sweep
 from plantfit.estimate.kalman.tuning import Tuner
 from plantfit.estimate.problem import Estimate, Run
@@ -73,31 +81,39 @@ def make_plan(
     pilot = find_start(misfit, prior, None if start is None else np.asarray(start, float), run.seed)
     systematic = _doubt_of_inputs(records, chosen, misfit, pilot)
     run.progress("choosing the noise levels", 0.0)
-    made: list[Tuner] = []
-
-    def rehearse(first: Gaussian, chained: bool = False) -> list[Tuner]:
-        tuners: list[Tuner] = []
-        for stretch in misfit.stretches:
-            begin = tuners[-1].plainest.end if chained and tuners else first
-            tuners.append(Tuner(stretch, unknowns(prior, begin, drift), options))
-        made.extend(tuners)
-        return tuners
-
-    moments = prior_moments(prior)
-    tuners = rehearse(widened(pilot.theta, pilot.information, moments))
+    rehearsal, moments = _Rehearsal(misfit, prior, options, drift), prior_moments(prior)
+    tuners = rehearsal.begin_at(widened(pilot.theta, pilot.information, moments))
     if any(tuner.plainest.alarmed for tuner in tuners):
-        # Least squares may have bent the parameters around a bias. A filter meets the sound samples first.
-        begin = Gaussian(starting_points(prior, start, 1, run.seed)[0], moments.covariance / 4)
-        mean, covariance = rehearse(begin, chained=True)[-1].plainest.end
-        rivals = rehearse(widened(mean, _inverse(covariance), moments))
-        if (
-            sum(new.plainest.score - old.plainest.score for old, new in zip(tuners, rivals, strict=True))
-            > DECISIVE
-        ):
-            tuners = rivals
+        tuners = rehearsal.likelier(tuners, starting_points(prior, start, 1, run.seed)[0])
     treatments = [Treatment(cleaning, tuner.choose()) for cleaning, tuner in zip(chosen, tuners, strict=True)]
-    simulations = misfit.simulations + sum(tuner.simulations for tuner in made)
+    simulations = misfit.simulations + sum(tuner.simulations for tuner in rehearsal.tuners)
     return Plan(tuners[0].unknowns.start, treatments, systematic, simulations, misfit.failures)
+
+
+@dataclass
+class _Rehearsal:
+    """Passes over the tuning stretches from one start or another."""
+
+    misfit: Misfit
+    prior: Prior
+    options: Options
+    drift: float
+    tuners: list[Tuner] = field(default_factory=list)
+
+    def begin_at(self, start: Gaussian, in_turn: bool = False) -> list[Tuner]:
+        """Return a tuner for each record: all from this start, or each from where the one before ended."""
+        for stretch in self.misfit.stretches:
+            self.tuners.append(Tuner(stretch, unknowns(self.prior, start, self.drift), self.options))
+            start = self.tuners[-1].plainest.end if in_turn else start
+        return self.tuners[-len(self.misfit.stretches) :]
+
+    def likelier(self, tuners: list[Tuner], guess: Array) -> list[Tuner]:
+        """Least squares may bend the parameters around a bias. A filter meets the sound samples first."""
+        moments = prior_moments(self.prior)
+        end = self.begin_at(Gaussian(guess, moments.covariance / 4), in_turn=True)[-1].plainest.end
+        rivals = self.begin_at(widened(end.mean, _inverse(end.covariance), moments))
+        gain = sum(new.plainest.score - old.plainest.score for old, new in zip(tuners, rivals, strict=True))
+        return rivals if gain > DECISIVE else tuners
 
 
 def _doubt_of_inputs(
@@ -124,9 +140,34 @@ def settle(
         task = unknowns(prior, plan.start, drift)
         legs = sweep(records, task, plan.treatments, options.gate, run, plan.state())
         following = None if drift or plan.passes == MOST_PASSES else _next_plan(plan, legs, prior)
+        if following is None and options.process_noise is None and not drift:
+            plan, following = _check_structure(plan, legs, prior)
         if following is None:
             return plan, legs
         plan = following
+
+
+def _check_structure(plan: Plan, legs: Sequence[Leg], prior: Prior) -> tuple[Plan, Plan | None]:
+    """Return the plan with any added doubt, and the plan for an uncorrected pass if the model is wrong."""
+    corrected = any(len(leg.history.alarms) or leg.treatment.noise.process.any() for leg in legs)
+    if not (corrected and plan.treatments[0].noise.jump.any()):
+        return plan, None
+    stretches = [take_stretch(leg.record, leg.treatment.cleaning) for leg in legs]
+    found = legs[-1].bank.parameters.mean
+    if (held := contest(stretches, prior, found)) is None:
+        return plan, None
+    plan, plain = replace(plan, simulations=plan.simulations + held.simulations), held.plain
+    if held.shows_bias:
+        return plan, None
+    if not held.shows_wrong_model:
+        apart = (plain.theta - found) / 2
+        return replace(plan, systematic=plan.systematic + np.outer(apart, apart)), None
+    treatments = [
+        treatment._replace(noise=uncorrected(treatment.noise, stretch, plain.theta))
+        for treatment, stretch in zip(plan.treatments, stretches, strict=True)
+    ]
+    start = widened(plain.theta, plain.information, prior_moments(prior))
+    return plan, Plan(start, treatments, plan.systematic, _simulations(plan, legs), plan.failures)
 
 
 def _next_plan(plan: Plan, legs: Sequence[Leg], prior: Prior) -> Plan | None:
