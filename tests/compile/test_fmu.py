@@ -87,6 +87,22 @@ def test_a_failed_assertion_is_the_members_reason(values, reason):
     assert reason in rig.model(BALL).simulate(experiment, np.empty((1, 0))).failures[0]
 
 
+def test_assertions_and_branches_on_a_final_parameter_follow_what_is_set():
+    model = rig.model("""
+    model Sealed
+      parameter Real a = 1;
+      final parameter Integer order = if a > 0 then 1 else 0;
+      final parameter Boolean large = a > 5;
+      output Real x;
+    equation
+      if large then x = 2; else x = 1; end if;
+      assert(order > 0, "no order");
+    end Sealed;""")
+    runs = model.simulate(rig.experiment(TIME, outputs=["x"], parameters=["a"]), np.c_[[1.0, -1.0, 9.0]])
+    assert list(runs.y[::2, 0, 0]) == [1, 2]
+    assert list(runs.failures) == [1] and "no order" in runs.failures[1]
+
+
 def test_an_assertion_in_a_branch_that_is_not_taken_is_silent():
     found = rig.run(BALL, TIME, values={"ceiling": 0.5, "switch": 0, "square": -0.5})
     assert rig.misfit(found["h"], height(TIME)) < 1e-3

@@ -277,9 +277,9 @@ def _simple(clause: _Clause) -> list[Token]:
     if clause.word in ("break", "return"):
         return _mark(clause.word, at)
     if clause.word == "assert":
-        return _mark("assert", at) + write("$;", at, _hide(tokens, _IN_MARKS))
+        return _assertion(split(tokens[2:-1]), at)
     if clause.word == "terminate":
-        return _mark("terminate", at) + write("assert(true, $);", at, tokens[2:-1])
+        return _mark("terminate", at, write("true", at)) + write("assert(true, $);", at, tokens[2:-1])
     if clause.word == "reinit" and len(arguments := split(tokens[2:-1])) == 2:
         return _mark("target", at, arguments[0]) + _mark("reinit", at, arguments[1])
     if not _is_equation(clause):
@@ -289,6 +289,18 @@ def _simple(clause: _Clause) -> list[Token]:
     targets = split(tokens[1 : sign - 1]) if is_tuple else [tokens[:sign]]
     marks = [token for target in targets for token in _mark("target", at, target)]
     return marks + _mark(tokens[sign].text, at, tokens[sign + 1 :])
+
+
+def _assertion(arguments: list[Tokens], at: Token) -> list[Token]:
+    """The condition goes in the mark, where rumoca does not fold it with the parameters' defaults."""
+    named = {part[0].text: part[2:] for part in arguments if text_at(part, 1) == "="}
+    given = dict(zip(("condition", "message", "level"), arguments, strict=False))
+    given = {key: part for key, part in given.items() if text_at(part, 1) != "="} | named
+    if not {"condition", "message"} <= given.keys():
+        raise at.place.error("assert() takes a condition and a message.")
+    level = given.get("level") or write("AssertionLevel.error", at)
+    message = _hide(given["message"], _IN_MARKS)
+    return _mark("assert", at, given["condition"]) + write("assert(true, $, $);", at, message, level)
 
 
 def _function_body(section: Tokens, clauses: list[_Clause]) -> list[Token]:

@@ -91,6 +91,12 @@ def flatten(request: Request) -> Flat:
     if isinstance(model, str) and "equality comparison on Real" in model:
         tokens = without_equality(tokens)
         model = _load(tokens)
+    if not isinstance(model, str) and (final := model["variable_final_flags"]):
+        # rumoca folds a final parameter into `if` equations unannounced, even one that follows others.
+        tokens = [token for token in tokens if token.text != "final"]
+        model = _load(tokens)
+        if not isinstance(model, str):
+            model["variable_final_flags"] = final
     if isinstance(model, str):
         raise _traced(model, tokens, definition, files)
     offsets = list(accumulate((len(token.text.encode()) + 1 for token in tokens), initial=0))

@@ -94,7 +94,7 @@ def read_statements(nodes: Sequence[Json], flat: Flat) -> list[Statement]:
             targets.append(carried)
         elif mark in ("assert", "terminate"):
             check = next(remaining)["Assert"]
-            body.append(Statement(mark, place, [check["condition"], check["message"], check["level"]]))
+            body.append(Statement(mark, place, [carried, check["message"], check["level"]]))
         elif mark == "call":
             raise place.unsupported("calling a function for its side effects alone")
         else:
