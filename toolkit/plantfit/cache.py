@@ -6,7 +6,6 @@ import shutil
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from filelock import FileLock
 from platformdirs import user_cache_path
 
 from plantfit.errors import InputError
@@ -30,6 +29,8 @@ def cached(kind: str, key: Iterable[str | bytes], build: Callable[[Path], object
     folder = cache_folder() / kind / digest(key)[:32]
     if folder.is_dir():
         return folder
+    from filelock import FileLock  # slow to import, and a warm run locks nothing
+
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -1,6 +1,8 @@
 """The command line. Each command imports its work when it runs, so that `--help` answers at once."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import signal
@@ -54,6 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    _collect_garbage_seldom()
     arguments = _parser().parse_args(argv)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -70,6 +73,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         print(f"{error.filename or 'plantfit'}: {error.strerror or error}.", file=sys.stderr)
         return InputError.exit_code
+
+
+def _collect_garbage_seldom() -> None:
+    """By default Python searches all that is imported, again and again, and once more as it exits."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _parser() -> argparse.ArgumentParser:

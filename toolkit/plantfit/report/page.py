@@ -5,14 +5,18 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+import jinja2
+from jinja2 import Environment, FileSystemLoader, ModuleLoader, StrictUndefined
 
+from plantfit.cache import cached
 from plantfit.posterior import Posterior
 from plantfit.report import wording
 from plantfit.report.curves import Curves
 from plantfit.report.figures import MOST_PAIRS, marginal_figures, pair_figures, response_figure
 from plantfit.report.filter_figures import innovation_figure, probability_figure, track_figures
 from plantfit.report.plots import plotly_script
+
+_TEMPLATES = Path(__file__).parent / "templates"
 
 
 def render(template: str, **values: Any) -> str:
@@ -41,7 +45,7 @@ def report_page(result: Mapping[str, Any], curves: Sequence[Curves], posterior: 
 @cache
 def _environment() -> Environment:
     environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent / "templates"),
+        loader=FileSystemLoader(_TEMPLATES),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -55,4 +59,18 @@ def _environment() -> Environment:
         failed_checks=wording.failed_checks,
         in_words=wording.VERDICTS.get,
     )
-    return environment
+    return _precompiled(environment)
+
+
+def _precompiled(environment: Environment) -> Environment:
+    """Keep the templates in the cache as Python: compiling them takes longer than drawing every figure."""
+
+    def build(folder: Path) -> None:
+        environment.compile_templates(folder, zip=None, ignore_errors=False)
+
+    sources = [Path(__file__), *sorted(_TEMPLATES.iterdir())]
+    key = [
+        jinja2.__version__,
+        *(part for path in sources for part in (path.name.encode(), path.read_bytes())),
+    ]
+    return environment.overlay(loader=ModuleLoader(cached("templates", key, build)))

@@ -2,6 +2,7 @@
 
 import platform
 from dataclasses import asdict
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -15,6 +16,7 @@ from plantfit.validation import overall
 Document = dict[str, Any]
 
 
+@cache
 def versions() -> dict[str, str]:
     """Return the versions on which the numbers depend."""
     packages = {name: version(name) for name in ("plantfit", "numpy", "scipy")}
