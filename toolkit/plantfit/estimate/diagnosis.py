@@ -28,7 +28,8 @@ def wrong_structure(series: Series, residuals: Array, level: Level) -> str:
         independent = max(len(quiet) * (1 - correlation**2) / (1 + correlation**2), 2)
         if size**2 > 1.2 * before * math.exp(4 * math.sqrt(2 / independent)):
             return "follow the event, and are much larger than the noise before it"
-    if level.slope is not None and level.slope > 2.6:
+    # A spectrum that falls only near the highest frequencies says little of its slope.
+    if level.slope and level.corner and level.slope > 2.6 and level.corner < 0.04:
         return "have a smooth shape that noise would not have"
     return ""
 
@@ -57,19 +58,25 @@ def residual_warnings(series: Sequence[Series], residuals: Array, levels: Sequen
 
 
 def parameter_warnings(posterior: Posterior) -> list[str]:
-    """Say which parameters the data do not inform, and which press against a bound."""
+    """Say which parameters the data do not inform, and which estimates are at a bound or are untypical."""
     warnings, prior = [], posterior.prior
     for name, low, high in zip(prior.names, prior.low, prior.high, strict=True):
         summary = posterior.summary(name)
         if summary.identifiability == "uninformed":
             warnings.append(
-                f"{name} is uninformed: within its range it has little or no effect on these records. "
-                "Fix it, or record a test that excites it."
+                f"{name} is uninformed: within its range it has no effect on these records, or little "
+                "beside their noise and misfit. Fix it, or record a test that excites it."
             )
             continue
         for side, bound in (("lower", low), ("upper", high)):
-            if abs(summary.estimate - bound) < 0.02 * summary.sd and summary.identifiability != "tied":
+            if abs(summary.estimate - bound) < 0.02 * summary.sd:
                 warnings.append(
                     f"{name} sits at its {side} bound, {bound:g}. Widen its range, if it can be wider."
                 )
+        first, last = summary.interval95
+        if not first - 0.1 * summary.sd <= summary.estimate <= last + 0.1 * summary.sd:
+            warnings.append(
+                f"The best fit has {name} = {summary.estimate:.4g}, outside its 95 % interval: few of the "
+                "values that fit about as well are near it. Trust the interval, and fix a tied parameter."
+            )
     return warnings
