@@ -167,7 +167,10 @@ def _check_structure(plan: Plan, legs: Sequence[Leg], prior: Prior) -> tuple[Pla
         for treatment, stretch in zip(plan.treatments, stretches, strict=True)
     ]
     start = widened(plain.theta, plain.information, prior_moments(prior))
-    return plan, Plan(start, treatments, plan.systematic, _simulations(plan, legs), plan.failures)
+    # A misfit is one draw and not many, so the scatter of the estimates understates it.
+    return plan, Plan(
+        start, treatments, plan.systematic + start.covariance / 4, _simulations(plan, legs), plan.failures
+    )
 
 
 def _next_plan(plan: Plan, legs: Sequence[Leg], prior: Prior) -> Plan | None:

@@ -132,12 +132,12 @@ def _best_window(values: Array, noise: float) -> float:
     while window <= min(LONGEST_WINDOW, len(values) // 8, 4 * best):
         residual = np.mean((values - _smooth(values, 0, len(values), window, EDGE_LIMIT * noise)) ** 2)
         removed = noise**2 * (1 - _weights(window)[0])
-        if window == 2 and removed < 0.75 * residual:
-            return float(2 * removed / residual)  # a rough signal, which even this window would harm
+        if window == 2 and (share := float(removed / residual)) < 0.75:
+            return min(2 * share * (1 + share), 2.0)  # a rough signal, which even this window would harm
         if residual - 2 * removed < least:
             best, least = window, residual - 2 * removed
         window = max(window + 1, round(window * np.sqrt(2)))
-    return max(0.75 * best, 2.0)
+    return max(0.9 * best, 2.0)
 
 
 @compiled
