@@ -44,7 +44,7 @@ def spacing_notes(time: Array) -> list[str]:
     if not found.even:
         steps = np.diff(time)
         notes.append(f"Samples are unevenly spaced, {steps.min():.3g} to {steps.max():.3g} s apart.")
-    elif found.jitter > 0.005 * found.step:
+    elif found.jitter > 0.03 * found.step:
         notes.append(
             f"The step of {found.step:.4g} s has a jitter of {found.jitter:.2g} s; times are used as written."
         )
