@@ -56,7 +56,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
-    _collect_garbage_seldom()
     arguments = _parser().parse_args(argv)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -119,6 +118,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _fit(arguments: Arguments) -> None:
     """Estimate a case's parameters, and write result.json and report.html."""
+    _collect_garbage_seldom()
     from plantfit import terminal
 
     _require_folder(arguments.out)
@@ -141,6 +141,7 @@ def _fit(arguments: Arguments) -> None:
 
 def _validate(arguments: Arguments) -> int:
     """Judge the fixed and start values against the records; exit with 1 unless they pass."""
+    _collect_garbage_seldom()
     from plantfit import terminal
 
     _require_folder(arguments.out)
