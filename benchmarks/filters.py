@@ -27,7 +27,7 @@ NEAR = Gaussian(1.02 * TRUTH, np.diag(0.02 * TRUTH) ** 2)
 def ambient(model: Model, hours: float) -> Tracking:
     """Return a simulated record with noise and outliers on the frequency and the power."""
     rng, time = np.random.default_rng(0), np.arange(0, 3600 * hours, DT)
-    df = sum(0.01 * np.sin(time / period) for period in (3.1, 7.3, 13.7, 29.3, 71.9))
+    df = 0.01 * np.sin(time[:, None] / [3.1, 7.3, 13.7, 29.3, 71.9]).sum(axis=1)
     experiment = Experiment(time, {"df": Signal(time, df)}, ["pm"], PRIOR.names)
     pm = model.simulate(experiment, TRUTH[None]).y[0]
     df, pm = (
