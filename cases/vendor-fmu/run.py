@@ -23,7 +23,10 @@ RATED_KV, NOISE_KV = 15, 0.003
 def vendors_fmu() -> bytes:
     """Return an FMU with only a binary and a description, which does not name plantfit as its maker."""
     delivered = io.BytesIO()
-    with ZipFile(build_fmu("Regulator", [HERE / "Regulator.mo"]).path) as ours, ZipFile(delivered, "w") as fmu:
+    with (
+        ZipFile(build_fmu("Regulator", [HERE / "Regulator.mo"]).path) as ours,
+        ZipFile(delivered, "w") as fmu,
+    ):
         description = ElementTree.fromstring(ours.read("modelDescription.xml"))
         description.set("generationTool", "a vendor's tool")
         for parent in description.findall("*[SourceFiles]"):
