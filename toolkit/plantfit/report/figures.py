@@ -33,7 +33,7 @@ def response_figure(curves: Curves, unit: str) -> Figure:
     time, measured, start = curves.measured.time[rows], curves.measured.values[rows], curves.start[rows]
     below = {"yaxis": "y2", "showlegend": False}
     traces = [
-        line("measured", time, measured, MEASURED, 1),
+        line("measured", time, measured, MEASURED, 1 if len(rows) > 1000 else 2),
         line("vendor's values", time, start, VENDOR, legendgroup="vendor"),
     ]
     if curves.fitted is None or curves.band is None:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 Trace = dict[str, Any]
 Figure = dict[str, Any]
 
-MEASURED, VENDOR, FITTED, ALARM = "#8b95a1", "#e07b00", "#0b63ce", "#c62828"
+MEASURED, VENDOR, FITTED, ALARM = "#3d4754", "#e07b00", "#0b63ce", "#c62828"
 FITTED_SHADE = "rgba(11, 99, 206, 0.18)"
 
 

@@ -15,9 +15,12 @@ def number(value: float | None, spread: float | None = None) -> str:
     return f"{value:.{min(max(digits, 4), 10)}g}"
 
 
-def percent(share: float | None) -> str:
-    """Give a share in per cent."""
-    return "–" if share is None else f"{100 * share:.1f} %"
+def percent(share: float | None, limit: float | None = None) -> str:
+    """Give a share in per cent, with more digits if it would else read the same as its limit."""
+    if share is None:
+        return "–"
+    is_close = limit is not None and share != limit and abs(share - limit) < 0.001
+    return f"{100 * share:.{3 if is_close else 1}f} %"
 
 
 def interval(parameter: Mapping[str, Any]) -> str:
@@ -32,5 +35,5 @@ def failed_checks(judgement: Mapping[str, Any]) -> Iterator[str]:
         yield judgement["note"]
     for check in judgement["checks"]:
         if not check["passed"]:
-            found, limit = percent(check["value"]), percent(check["limit"])
+            found, limit = percent(check["value"], check["limit"]), percent(check["limit"])
             yield f"{check['name']} ({check['phase']}): {found}, limit {limit}"
