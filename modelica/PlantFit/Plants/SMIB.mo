@@ -13,8 +13,8 @@ model SMIB "A single machine that feeds an infinite bus through a step-up transf
   output Real vi(unit = "pu") "Imaginary part of the terminal voltage";
   output Real ir(unit = "pu") "Real part of the stator current";
   output Real ii(unit = "pu") "Imaginary part of the stator current";
-  replaceable Machines.Order6 machine(P0 = P0, Q0 = Q0, V0 = V0, angle0 = angle0, dw0 = dw0)
-    constrainedby Interfaces.Machine(P0 = P0, Q0 = Q0, V0 = V0, angle0 = angle0, dw0 = dw0);
+  replaceable Machines.Order6 machine(P0 = P0, Q0 = Q0, V0 = V0, angle0 = angle0)
+    constrainedby Interfaces.Machine(P0 = P0, Q0 = Q0, V0 = V0, angle0 = angle0);
   replaceable Governors.TypeI governor(p0 = machine.pm0) constrainedby Interfaces.Governor(p0 = machine.pm0);
   replaceable Exciters.TypeIII exciter(efd0 = machine.efd0) constrainedby Interfaces.Exciter(efd0 = machine.efd0);
   replaceable Stabilizers.TypeII stabilizer(fn = machine.fn) constrainedby Interfaces.Stabilizer(fn = machine.fn);
@@ -24,7 +24,6 @@ protected
   final parameter Real bus(unit = "pu") = sqrt(busr0^2 + busi0^2) "Voltage of the infinite bus";
   final parameter Real angle0(unit = "rad") = -atan2(busi0, busr0) "angle at the start";
   final parameter Real divider(unit = "1/pu") = Xf/max(Re^2 + (Xe + Xf)^2, 1e-30) "Common factor of kr and ki";
-  final parameter Real dw0(unit = "pu") = 0 "Speed deviation at the start, which the infinite bus fixes";
   parameter Real time0(unit = "s", fixed = false) "When the run starts";
   Boolean faulted "Whether the fault is on";
   Real kr(unit = "1") "Real part of the factor by which the fault scales the grid's voltage and impedance";
