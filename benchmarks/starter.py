@@ -7,6 +7,7 @@ import tomllib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import mkdtemp
 from time import sleep
 from typing import Self
 
@@ -78,7 +79,7 @@ class WarmFmpy:
 
     def __init__(self, starter: Starter, kind: str) -> None:
         self.simulations = 0
-        self._unpacked = fmpy.extract(starter.fmu, starter.case.parent / kind)
+        self._unpacked = fmpy.extract(starter.fmu, mkdtemp(dir=starter.case.parent))
         description = fmpy.read_model_description(self._unpacked, validate=False)
         self._instance = fmpy.instantiate_fmu(self._unpacked, description, kind)
         self._time = starter.dw.time
