@@ -22,58 +22,41 @@ def assert_recovered(result, truth):
         assert high - low < 0.5 * value, (name, found)
 
 
-def fit_alone(model, truth, fixed, record):
-    level = {"pm": "p0", "efd": "efd0"}[next(iter(record["outputs"]))]
-    return plantfit.fit(
-        {
-            "model": {"name": f"PlantFit.{model}"},
-            "parameters": fixed | ranges(truth),
-            "records": [record | {"initial": {level: next(iter(record["outputs"]))}}],
-        }
-    )
+# Each model's trace and signals, the values to recover, and the others.
+TRACES = {
+    "Governors.TGOV1": (
+        ("ieee39/bus34.csv", {"dw": {"column": "ω", "offset": 1}}, {"pm": "Pm"}),
+        dict(R=0.05, T1=0.5, T2=2.1, T3=7.2),
+        {},
+    ),
+    "Governors.IEEEG1": (
+        ("openipsl/IEEEG1.csv.gz", {"dw": "gENROU.w"}, {"pm": "iEEEG1.PMECH_HP"}),
+        dict(K=20, T1=0.15, T3=0.2, T5=7.5),
+        dict(T2=0, UO=0.1, UC=-0.1, T4=0.25, K1=0.25, K3=0.25, T6=0.4, K5=0.5),
+    ),
+    "Governors.HYGOV": (
+        ("openipsl/HYGOV.csv.gz", {"dw": "gENSAL.w"}, {"pm": "hYGOV.PMECH"}),
+        dict(r=0.3, Tg=0.5, TW=1.25, Dturb=0.2),
+        dict(R=0.05, Tr=5, Tf=0.05, VELM=0.02, GMAX=0.415, At=1.2, qNL=0.08),
+    ),
+    "Exciters.IEEET1": (
+        ("openipsl/IEEET1.csv.gz", {"vt": "gENROE.Vt"}, {"efd": "iEEET1.EFD"}),
+        dict(KA=200, TE=0.55, KF=0.06, TF=1, VRMAX=2),
+        dict(TR=0.02, TA=0.001, KE=0.1, VRMIN=-2, E1=2.85, SE1=0.3, E2=3.8, SE2=0.6),
+    ),
+}
 
 
-def test_tgov1_of_ieee39(data):
-    truth = dict(R=0.05, T1=0.5, T2=2.1, T3=7.2)
-    record = {
-        "file": data / "reference/ieee39/bus34.csv",
-        "inputs": {"dw": {"column": "ω", "offset": 1}},
-        "outputs": {"pm": "Pm"},
+@pytest.mark.parametrize("model", TRACES)
+def test_a_component_from_its_input_and_output(data, model):
+    (file, inputs, outputs), truth, fixed = TRACES[model]
+    initial = {"p0": "pm"} if "pm" in outputs else {"efd0": "efd"}
+    case = {
+        "model": {"name": f"PlantFit.{model}"},
+        "parameters": fixed | ranges(truth),
+        "records": [dict(file=data / "reference" / file, inputs=inputs, outputs=outputs, initial=initial)],
     }
-    assert_recovered(fit_alone("Governors.TGOV1", truth, {}, record), truth)
-
-
-def test_ieeeg1_of_openipsl(data):
-    truth = dict(K=20, T1=0.15, T3=0.2, T5=7.5)
-    record = {
-        "file": data / "reference/openipsl/IEEEG1.csv.gz",
-        "inputs": {"dw": "gENROU.w"},
-        "outputs": {"pm": "iEEEG1.PMECH_HP"},
-    }
-    fixed = dict(T2=0, UO=0.1, UC=-0.1, T4=0.25, K1=0.25, K3=0.25, T6=0.4, K5=0.5)
-    assert_recovered(fit_alone("Governors.IEEEG1", truth, fixed, record), truth)
-
-
-def test_hygov_of_openipsl(data):
-    truth = dict(r=0.3, Tg=0.5, TW=1.25, Dturb=0.2)
-    record = {
-        "file": data / "reference/openipsl/HYGOV.csv.gz",
-        "inputs": {"dw": "gENSAL.w"},
-        "outputs": {"pm": "hYGOV.PMECH"},
-    }
-    fixed = dict(R=0.05, Tr=5, Tf=0.05, VELM=0.02, GMAX=0.415, At=1.2, qNL=0.08)
-    assert_recovered(fit_alone("Governors.HYGOV", truth, fixed, record), truth)
-
-
-def test_ieeet1_of_openipsl(data):
-    truth = dict(KA=200, TE=0.55, KF=0.06, TF=1, VRMAX=2)
-    record = {
-        "file": data / "reference/openipsl/IEEET1.csv.gz",
-        "inputs": {"vt": "gENROE.Vt"},
-        "outputs": {"efd": "iEEET1.EFD"},
-    }
-    fixed = dict(TR=0.02, TA=0.001, KE=0.1, VRMIN=-2, E1=2.85, SE1=0.3, E2=3.8, SE2=0.6)
-    assert_recovered(fit_alone("Exciters.IEEET1", truth, fixed, record), truth)
+    assert_recovered(plantfit.fit(case), truth)
 
 
 def test_sexs_of_psse_corrects_a_wrong_dyr_file(data, tmp_path):
