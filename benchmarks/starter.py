@@ -88,7 +88,9 @@ class WarmFmpy:
             "model_description": description,
             "fmu_instance": self._instance,
             "validate": False,
-            "input": np.array(np.rec.fromarrays([starter.dw.time, starter.held_dw], names="time,dw")),
+            "input": np.array(
+                np.rec.fromarrays([starter.dw.time, starter.held_dw], formats="f8,f8", names="time,dw")
+            ),
             "output": ["pm"],
             "output_interval": starter.dw.time[1],
             "stop_time": starter.dw.time[-1],

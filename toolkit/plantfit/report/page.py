@@ -69,8 +69,5 @@ def _precompiled(environment: Environment) -> Environment:
         environment.compile_templates(folder, zip=None, ignore_errors=False)
 
     sources = [Path(__file__), *sorted(_TEMPLATES.iterdir())]
-    key = [
-        jinja2.__version__,
-        *(part for path in sources for part in (path.name.encode(), path.read_bytes())),
-    ]
+    key = [jinja2.__version__.encode(), *(path.name.encode() + path.read_bytes() for path in sources)]
     return environment.overlay(loader=ModuleLoader(cached("templates", key, build)))
