@@ -191,7 +191,14 @@ model Inherited extends Upper(redeclare Twice g); end Inherited;
 model Set extends Middle(redeclare Twice g(p = 7)); end Set;
 model Short = Middle(redeclare Twice g);
 model Kept extends Bare(redeclare Twice g); end Kept;
+model Own replaceable Once g(p = 3, q = 4) constrainedby Kind(q = 1); end Own;
+model Dropped extends Own(redeclare Twice g); end Dropped;
+model Heir extends Own(g(p = 5)); end Heir;
+model Unused Redeclared all(plain(redeclare Missing g)); end Unused;
+model User outer parameter Real level; outer Real ramp; Once g(p = level); Real z = ramp; end User;
 model Redeclared
+  Own own; Own changed(redeclare Twice g); Dropped dropped; Heir heir(redeclare Twice g);
+  inner parameter Real level = 8; inner Real ramp = time; User user;
   Base plain; Inherited inherited; Set set; Short short; Middle component(redeclare Twice g); Kept kept;
   Bare bare(redeclare Twice g);
 end Redeclared;
@@ -290,6 +297,11 @@ EXPECTED = {
             "component": 11,
             "kept": 6,
             "bare": 6,
+            "own": 7,
+            "changed": 1,
+            "dropped": 1,
+            "heir": 11,
+            "user": 8,
         }.items()
     },
 }

@@ -22,8 +22,18 @@ UNSUPPORTED = {
     "\n!y := if x > 1 then f(x/2) else x; end f;"
     "\nReal y = f(time);",
     "different states": "Real x; equation\n!if time > 1 then der(x) = 1; else x = 0; end if;",
-    "outer variables": "model A\n!outer parameter Real g; Real x = g; end A;"
+    "also inner": "model A\n!inner outer parameter Real g = 2; Real x = g; end A;"
     "\ninner parameter Real g = 1; A a;",
+    "modifiers on the class X": "model G parameter Real k = 1; end G;"
+    " model A replaceable model X = G; X x; end A;\n!A a(redeclare model X = G(k = 2));",
+    "modifiers on the class Y": "model G parameter Real k = 1; end G;"
+    " model A replaceable model Y = G(k = 2); Y y; end A;\n!A a(redeclare model Y = G);",
+    "modifiers on the class Z": "model G parameter Real k = 1; end G;"
+    " model A model Z = G; Z z; end A;\n!A b, a(Z(k = 2));",
+    "p in a modifier of the class X": "model G parameter Real k = 1; end G; parameter Real p = 2;"
+    "\n!model X = G(k = p);\nX x;",
+    "list of components": "model G parameter Real k = 1; end G;"
+    " model A replaceable G g(k = 2) constrainedby G; end A;\n!A a, b(redeclare G g);",
     "component's component": "model G end G; model A replaceable G g; end A; model B A a; end B;\n"
     "!B b(a(redeclare G g));",
     "modifying a package": "package P constant Real k = 1; end P;\n!package Q = P(k = 2);\nReal y = P.k;",

@@ -15,8 +15,9 @@ import rumoca
 
 from plantfit.compile.calls import qualify_calls
 from plantfit.compile.disguise import disguise, shaping_names, without_equality
+from plantfit.compile.hierarchy import declared_name
 from plantfit.compile.modifiers import nest_modifiers
-from plantfit.compile.redeclare import declared_name, spell_out
+from plantfit.compile.redeclare import spell_out
 from plantfit.compile.refusal import Place
 from plantfit.compile.request import TOP, Request
 from plantfit.compile.sources import (
@@ -27,6 +28,7 @@ from plantfit.compile.sources import (
     reachable,
     runnable,
     source_files,
+    without_unused,
 )
 from plantfit.compile.tokens import Token, Tokens, find, is_name, outermost, text_at, tokenize
 from plantfit.errors import InputError, suggestion
@@ -84,7 +86,8 @@ def flatten(request: Request) -> Flat:
         if ".".join((*file.within, *found.path)) == request.name
     )
     definition = home.tokens[found.start : found.stop]
-    source = assemble([*files, SourceFile(_HERE / "hidden.mo")])
+    source = without_unused(assemble(files), (token.text for token in top))
+    source += SourceFile(_HERE / "hidden.mo").tokens
     _check_slots(request, source, definition[0].place)
     tokens: Tokens = disguise(spell_out(qualify_calls(nest_modifiers([*source, *top]))))
     model = _load(tokens)
@@ -104,6 +107,7 @@ def flatten(request: Request) -> Flat:
     summary = re.sub(r"\\([\\\"'?])", r"\1", description[1:-1]) if description.startswith('"') else ""
     flat = Flat(model, tokens, offsets[:-1], definition[0].place, summary, shaping_names(source))
     _check_flat(flat, request)
+    _drop_outer_variables(flat)
     return flat
 
 
@@ -178,17 +182,27 @@ def _check_flat(flat: Flat, request: Request) -> None:
     for family in flat.model["structured_equations"] + flat.model["initial_structured_equations"]:
         if not family["interiors_materialized"]:
             raise flat.place(family.get("span")).unsupported("this for equation")
-    for name, variable in flat.model["variables"].items():
-        index = bisect_right(flat.offsets, variable["source_span"]["start"]) - 1
-        while text_at(flat.tokens, index) not in (";", "", "outer"):
-            index -= 1
-        if text_at(flat.tokens, index) == "outer":  # rumoca ties only whole components to their `inner`
-            raise flat.tokens[index].place.unsupported(
-                f"outer variables such as {name}; put it in an outer model"
-            )
     for slot in request.slots:
         if not any(name.startswith((slot + ".", slot + "[")) for name in flat.model["variables"]):
             raise flat.origin.error(f'{request.name} has no replaceable component "{slot}".')
+
+
+def _drop_outer_variables(flat: Flat) -> None:
+    """rumoca points each use of an outer variable at its `inner`, but leaves the declaration behind."""
+    variables = flat.model["variables"]
+    for name, variable in list(variables.items()):
+        index = bisect_right(flat.offsets, variable["source_span"]["start"]) - 1
+        while text_at(flat.tokens, index) not in (";", "", "outer"):
+            index -= 1
+        if text_at(flat.tokens, index) != "outer":
+            continue
+        *holders, last = name.split(".")
+        has_inner = any(".".join([*holders[:depth], last]) in variables for depth in range(len(holders)))
+        if text_at(flat.tokens, index - 1) == "inner" or variable["connected"] or not has_inner:
+            raise flat.tokens[index].place.unsupported(
+                f"outer variables such as {name}, which is also inner, is connected or has no inner"
+            )
+        del variables[name]
 
 
 def _traced(message: str, tokens: Tokens, definition: Tokens, files: list[SourceFile]) -> InputError:

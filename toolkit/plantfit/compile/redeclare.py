@@ -1,14 +1,17 @@
-"""Spell out the redeclarations that rumoca would silently get wrong.
+"""Spell out the redeclarations that rumoca would silently get wrong, or else refuse them.
 
-It drops the modifiers of `constrainedby` unless the component is redeclared, and ignores
-`extends Base(redeclare Other slot)` where Base only inherits the slot. It also ignores a redeclaration
-inside a modifier, and lets one package's modified constants leak into others: those two are refused.
+It drops the modifiers of `constrainedby` unless the component is redeclared, keeps a component's own where
+`constrainedby` should drop them, and ignores `extends Base(redeclare Other slot)` where Base only inherits
+the slot: these are mended. It also ignores a redeclaration inside a modifier, lets one package's modified
+constants leak into others, and loses modifiers on classes or reads them in the wrong scope.
 """
 
 from collections.abc import Iterator
 
+from plantfit.compile.hierarchy import Hierarchy, Modification, Use, declared_name, modification, target
 from plantfit.compile.modifiers import listed
 from plantfit.compile.tokens import (
+    CLASS_KINDS,
     NESTING,
     Class,
     Token,
@@ -16,32 +19,26 @@ from plantfit.compile.tokens import (
     find,
     is_name,
     outermost,
-    outline,
     split,
     text_at,
     write,
 )
 
-_HEAD_ENDS = [";", "(", "=", "if", "constrainedby", "annotation"]
-
-
-def declared_name(tokens: Tokens, start: int = 0) -> str:
-    """Return the name that the declaration starting here declares."""
-    head = tokens[start : find(tokens, _HEAD_ENDS, start)]
-    return next((text for _, text in reversed(list(outermost(head))) if is_name(text)), "")
-
 
 def spell_out(tokens: Tokens) -> Tokens:
-    """Return the source with both forms replaced by ones that mean the same."""
-    _refuse_the_rest(tokens)
+    """Return the source with these forms replaced by ones that mean the same."""
+    _refuse_forms(tokens)
+    hierarchy = Hierarchy(tokens)
+    for holder in hierarchy.classes.values():
+        _refuse_uses(hierarchy, holder)
+    while mended := _mend_one(hierarchy):
+        hierarchy = Hierarchy(tokens := mended)
     for index in reversed([index for index, word in outermost(tokens) if word == "replaceable"]):
         tokens = _with_constraints(tokens, index)
-    while mended := _Hierarchy(tokens).push_down():
-        tokens = mended
     return tokens
 
 
-def _refuse_the_rest(tokens: Tokens) -> None:
+def _refuse_forms(tokens: Tokens) -> None:
     depth = 0
     for index, (word, place) in enumerate(tokens):
         depth += NESTING.get(word, 0)
@@ -49,118 +46,155 @@ def _refuse_the_rest(tokens: Tokens) -> None:
             raise place.unsupported("redeclare inside the modifier of a component's component")
         if word == "package" and text_at(tokens, index - 1) in ("redeclare", "replaceable"):
             raise place.unsupported("replaceable packages")
-    hierarchy = _Hierarchy(tokens)
-    for found in outline(tokens):
-        for _, opening, _, modifiers in hierarchy.bases(found) if found.kind == "package" else ():
-            if modifiers:
-                raise tokens[opening].place.unsupported("modifying a package")
 
 
-def _modifiers(tokens: Tokens, start: int, stop: int) -> tuple[int, int, list[Tokens]]:
-    """Return where the modifiers of a declaration start and stop, or would, and each of them."""
-    ends = (index for index, word in outermost(tokens, start) if word in _HEAD_ENDS or word[0] == '"')
-    opening = min(next(ends, stop), stop)
-    if text_at(tokens, opening) != "(":
-        return opening, opening, []
-    closing = find(tokens, [")"], opening)
-    return opening, closing + 1, [part for part in split(tokens[opening + 1 : closing]) if part]
+def _refuse_uses(hierarchy: Hierarchy, holder: Class) -> None:
+    tokens, advice = hierarchy.tokens, "modify its components instead"
+    for index, word in hierarchy.own(holder):
+        if word == "redeclare" and hierarchy.slot(holder, declared_name(tokens, index)):
+            raise tokens[index].place.unsupported("redeclare as an element; put it in `extends`")
+    for use in hierarchy.uses(holder):
+        if use.base.kind == "package" and use.modification.parts:
+            raise tokens[use.start].place.unsupported("modifying a package")
+        for modifier in use.modification.parts:
+            if _modifies_a_class(hierarchy, use.base, modifier):
+                raise modifier[0].place.unsupported(f"modifiers on the class {target(modifier)}; {advice}")
+        if name := _misread_name(hierarchy, holder, use):
+            raise name.place.unsupported(
+                f"{name.text} in a modifier of the class {holder.path[-1]}; {advice}"
+            )
 
 
-def _target(modifier: Tokens) -> str:
-    if modifier[0].text == "redeclare":
-        return declared_name(modifier)
-    return next(token.text for token in modifier if is_name(token.text))
+def _modifies_a_class(hierarchy: Hierarchy, base: Class, modifier: Tokens) -> bool:
+    name = target(modifier)
+    if modifier[0].text != "redeclare":
+        return any((*one.path, name) in hierarchy.classes for one in hierarchy.lineage(base))
+    if not _is_class(modifier) or not (slot := hierarchy.slot(base, name)):
+        return False
+    lasting = _constraints(hierarchy.tokens, slot[1]) or _own(hierarchy.tokens, slot[1])
+    return bool(lasting.parts or _own(modifier).parts)
+
+
+def _misread_name(hierarchy: Hierarchy, holder: Class, use: Use) -> Token | None:
+    """In `model A = B(p = q)`, rumoca looks for q in B first, and never in a model around A."""
+    if text_at(hierarchy.tokens, use.start - 1) != "=" or holder.kind in ("function", "type"):
+        return None
+    names = list(_names_in_values(use.modification.parts))
+    around = hierarchy.classes.get(holder.path[:-1])
+    if names and (around is None or around.kind == "package"):
+        taken = {word for one in hierarchy.lineage(use.base) for _, word in hierarchy.own(one)}
+        names = [name for name in names if name.text in taken]
+    return next(iter(names), None)
+
+
+def _names_in_values(modifiers: list[Tokens]) -> Iterator[Token]:
+    for modifier in (one for one in modifiers if not _is_class(one)):
+        yield from _names_in_values(modification(modifier).parts)
+        for index in range(find(modifier, ["="]), len(modifier)):
+            if is_name(modifier[index].text) and "." not in (
+                text_at(modifier, index + 1),
+                modifier[index - 1].text,
+            ):
+                yield modifier[index]
+
+
+def _is_class(tokens: Tokens, start: int = 0) -> bool:
+    """Tell whether what follows `replaceable` or `redeclare` is a class, and not a component."""
+    return any(token.text in CLASS_KINDS for token in tokens[start : find(tokens, ["=", ";"], start)])
+
+
+def _own(tokens: Tokens, start: int = 0) -> Modification:
+    """Return the modification of what follows `replaceable` or `redeclare`."""
+    equals = find(tokens, ["=", ";"], start)
+    is_short_class = _is_class(tokens, start) and text_at(tokens, equals) == "="
+    return modification(tokens, equals + 1 if is_short_class else start)
+
+
+def _constraints(tokens: Tokens, start: int) -> Modification | None:
+    """Return the modification in a slot's `constrainedby`, if it has that clause."""
+    clause = find(tokens, ["constrainedby", ";"], start)
+    return modification(tokens, clause + 1) if text_at(tokens, clause) == "constrainedby" else None
+
+
+def _words(modifier: Tokens) -> list[str]:
+    return [token.text for token in modifier]
 
 
 def _with_constraints(tokens: Tokens, start: int) -> Tokens:
-    constraint = find(tokens, ["constrainedby", ";"], start)
-    if text_at(tokens, constraint) != "constrainedby":
+    if not (constraints := _constraints(tokens, start)):
         return tokens
-    equals = find(tokens[:constraint], ["="], start)
-    is_short_class = bool(outline(tokens[start : equals + 1]))
-    opening, closing, own = _modifiers(tokens, equals + 1 if is_short_class else start, constraint)
-    by_target = {_target(modifier): [token.text for token in modifier] for modifier in own}
-    for modifier in _modifiers(tokens, constraint + 1, len(tokens))[2]:
-        mine = by_target.get(_target(modifier))
+    opening, closing, own = _own(tokens, start)
+    by_target = {target(modifier): _words(modifier) for modifier in own}
+    for modifier in constraints.parts:
+        mine = by_target.get(target(modifier))
         if mine is None:
             own.append(modifier)
-        elif mine != [token.text for token in modifier] and not mine[1] == modifier[1].text == "=":
+        elif mine != _words(modifier) and not mine[1] == modifier[1].text == "=":
             raise modifier[0].place.unsupported("modifying one element both before and after constrainedby")
     return [*tokens[:opening], *listed(own, tokens[start]), *tokens[closing:]]
 
 
-class _Hierarchy:
-    def __init__(self, tokens: Tokens) -> None:
-        self._tokens = tokens
-        self._classes = {found.path: found for found in outline(tokens)}
-
-    def push_down(self) -> Tokens:
-        """Move one redeclaration of an inherited slot into a copy of the base class, if there is one."""
-        for derived in self._classes.values():
-            for index, word in self._own(derived):
-                if word == "redeclare" and self._declarer(derived, declared_name(self._tokens, index)):
-                    raise self._tokens[index].place.unsupported(
-                        "redeclare as an element; put it in `extends`"
+def _mend_one(hierarchy: Hierarchy) -> Tokens:
+    """Return the source with one redeclaration a step nearer to what rumoca gets right, if any needs that."""
+    tokens = hierarchy.tokens
+    for holder in hierarchy.classes.values():
+        if all(token.text != "redeclare" for token in tokens[holder.start : holder.stop]):
+            continue
+        for use in hierarchy.uses(holder):
+            for choice in (one for one in use.modification.parts if one[0].text == "redeclare"):
+                declarer, start = hierarchy.slot(use.base, target(choice)) or (None, 0)
+                if declarer and declarer != use.base:
+                    return _pushed_down(hierarchy, holder, use, choice)
+                if declarer and _has_passing_modifiers(tokens, start):
+                    return _with_copy(
+                        hierarchy, use, use.modification.parts, _own(tokens, start)._replace(parts=[])
                     )
-            for base, opening, closing, modifiers in self.bases(derived):
-                for modifier in modifiers:
-                    slot = _target(modifier)
-                    if modifier[0].text == "redeclare" and self._declarer(base, slot) not in (None, base):
-                        return self._pushed(derived, base, (opening, closing), modifiers, modifier)
-        return []
+    return []
 
-    def _own(self, found: Class) -> Iterator[tuple[int, str]]:
-        inner = [other for path, other in self._classes.items() if path[:-1] == found.path]
-        for index, word in outermost(self._tokens[: found.stop], found.start):
-            if not any(other.start - 1 <= index < other.stop for other in inner):
-                yield index, word
 
-    def _lookup(self, name: Tokens, scope: Class) -> Class | None:
-        path = tuple(token.text for token in name if is_name(token.text))
-        lexical = (scope.path[:depth] + path for depth in range(len(scope.path), -1, -1))
-        imported = [known for known in self._classes if known[-len(path) :] == path]
-        return next(filter(None, map(self._classes.get, [*lexical, *imported * (len(imported) == 1)])), None)
+def _has_passing_modifiers(tokens: Tokens, slot: int) -> bool:
+    """Tell whether a component has modifiers that are meant for its default class alone."""
+    constraints = _constraints(tokens, slot)
+    if not constraints or _is_class(tokens, slot):
+        return False
+    return any(_words(own) not in map(_words, constraints.parts) for own in _own(tokens, slot).parts)
 
-    def bases(self, found: Class) -> Iterator[tuple[Class, int, int, list[Tokens]]]:
-        for index, word in self._own(found):
-            if word == "extends" or (word == "=" and text_at(self._tokens, index - 2) == found.kind):
-                opening, closing, modifiers = _modifiers(self._tokens, index + 1, found.stop)
-                base = self._lookup(self._tokens[index + 1 : opening], found)
-                if base and base != found:
-                    yield base, opening, closing, modifiers
 
-    def _declarer(self, found: Class, slot: str, seen: tuple[Class, ...] = ()) -> Class | None:
-        if any(
-            word == "replaceable" and declared_name(self._tokens, at) == slot for at, word in self._own(found)
-        ):
-            return found
-        bases = (base for base, *_ in self.bases(found) if base not in seen)
-        return next(filter(None, (self._declarer(base, slot, (*seen, found)) for base in bases)), None)
+def _pushed_down(hierarchy: Hierarchy, holder: Class, use: Use, choice: Tokens) -> Tokens:
+    """Move the redeclaration of an inherited slot into a copy of the class that inherits it."""
+    at, slot, settings = choice[0], target(choice), _own(choice)
+    name = choice[find(choice, ["="]) + 1 :] if _is_class(choice) else choice[: settings.start - 1]
+    chosen = hierarchy.lookup(name, holder)
+    if chosen is None or settings.stop != len(choice):
+        raise at.place.unsupported(f"this redeclaration of the inherited {slot}")
+    inherited = next(one for one in hierarchy.bases(use.base) if hierarchy.slot(one.base, slot)).modification
+    earlier = [one for one in inherited.parts if target(one) == slot]
+    kept = [part for one in earlier if one[0].text != "redeclare" for part in split(one[2:-1])]
+    path = ".".join(chosen.path)
+    declaration = f"{chosen.kind} {slot} = {path}" if _is_class(choice) else f"{path} {slot}"
+    moved = write(f"redeclare {declaration} $", at, listed(kept, at))
+    inner = [*(one for one in inherited.parts if one not in earlier), moved]
+    outer = [one for one in use.modification.parts if one is not choice]
+    outer += [choice[settings.start - 1 :]] if settings.parts else []
+    return _with_copy(hierarchy, use, outer, inherited._replace(parts=inner))
 
-    def _pushed(
-        self, derived: Class, base: Class, span: tuple[int, int], modifiers: list[Tokens], choice: Tokens
-    ) -> Tokens:
-        tokens, at, slot = self._tokens, choice[0], _target(choice)
-        opening, closing, settings = _modifiers(choice, 0, len(choice))
-        chosen = self._lookup(choice[: opening - 1], derived)
-        if chosen is None or closing != len(choice):
-            raise at.place.unsupported(f"this redeclaration of the inherited {slot}")
-        _, start, stop, inherited = next(one for one in self.bases(base) if self._declarer(one[0], slot))
-        earlier = [one for one in inherited if _target(one) == slot]
-        kept = [part for one in earlier if one[0].text != "redeclare" for part in split(one[2:-1])]
-        moved = write(f"redeclare {'.'.join(chosen.path)} {slot} $", at, listed(kept, at))
-        others = [one for one in inherited if one not in earlier]
-        copy = [*tokens[base.start : start], *listed([*others, moved], at), *tokens[stop : base.stop]]
-        name = f"{base.path[-1]}_{len(self._classes)}"
-        for index in (find(copy, [base.path[-1]]), len(copy) - 2):
-            if copy[index].text == base.path[-1]:
-                copy[index] = Token(name, copy[index].place)
-        rest = [one for one in modifiers if one is not choice] + [choice[opening - 1 :]] * bool(settings)
-        first = max(index for index in range(span[0]) if tokens[index].text in ("extends", "=")) + 1
-        clause = write(f"{'.'.join((*base.path[:-1], name))} $", at, listed(rest, at))
-        result = list(tokens)
-        for left, right, new in sorted(
-            [(first, span[1], clause), (base.stop, base.stop, copy)], reverse=True
-        ):
-            result[left:right] = new
-        return result
+
+def _with_copy(hierarchy: Hierarchy, use: Use, modifiers: list[Tokens], edit: Modification) -> Tokens:
+    """Turn a use into one, with other modifiers, of a copy of its class in which one modification differs."""
+    tokens, base, at = hierarchy.tokens, use.base, hierarchy.tokens[use.start]
+    if text_at(tokens, find(tokens, [",", ";"], use.start)) == ",":
+        raise at.place.unsupported("this redeclaration in a list of components; declare each on its own")
+    copy = [*tokens[base.start : edit.start], *listed(edit.parts, at), *tokens[edit.stop : base.stop]]
+    name = f"{base.path[-1]}_{len(hierarchy.classes)}"
+    for index in (find(copy, [base.path[-1]]), len(copy) - 2):
+        if copy[index].text == base.path[-1]:
+            copy[index] = Token(name, copy[index].place)
+    changes = [
+        (use.start, use.stop, write(".".join((*base.path[:-1], name)), at)),
+        (use.modification.start, use.modification.stop, listed(modifiers, at)),
+        (base.stop, base.stop, copy),
+    ]
+    result = list(tokens)
+    for left, right, new in sorted(changes, reverse=True):
+        result[left:right] = new
+    return result

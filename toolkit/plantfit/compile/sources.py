@@ -10,6 +10,7 @@ from plantfit.compile.tokens import Class, Token, Tokens, find, outline, text_at
 from plantfit.resources import LIBRARY
 
 MODEL_KINDS = ("model", "block", "class")
+_ELEMENT_PREFIXES = ("replaceable", "redeclare", "inner", "outer")
 
 
 @dataclass
@@ -127,3 +128,22 @@ def assemble(files: Iterable[SourceFile]) -> list[Token]:
                     raise place.error(f"{found.path[0]} is already defined at {first}. Rename one of them.")
                 package.tokens = file.tokens[found.start : found.stop]
     return top.member_tokens()
+
+
+def without_unused(tokens: Tokens, words: Iterable[str]) -> list[Token]:
+    """Leave out the classes that nothing needed mentions, as `reachable` does with whole files."""
+    classes = outline(tokens)
+    packages = {(), *(found.path for found in classes if found.kind == "package")}
+    unused = [found for found in classes if found.path[:-1] in packages and found.kind != "package"]
+    mentioned = {*words, *(token.text for token in _outside(tokens, unused))}
+    while used := [found for found in unused if found.path[-1] in mentioned]:
+        unused = [found for found in unused if found not in used]
+        mentioned.update(token.text for found in used for token in tokens[found.start : found.stop])
+    return _outside(tokens, unused)
+
+
+def _outside(tokens: Tokens, classes: list[Class]) -> list[Token]:
+    """A class with a prefix such as `replaceable` stays, lest the prefix go to what follows."""
+    whole = (found for found in classes if text_at(tokens, found.start - 1) not in _ELEMENT_PREFIXES)
+    inside = {index for found in whole for index in range(found.start, found.stop)}
+    return [token for index, token in enumerate(tokens) if index not in inside]
