@@ -3,10 +3,11 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from plantfit import toolchain
-from plantfit.cache import cached
+from plantfit.cache import cached, digest
 from plantfit.compile.refusal import UnsupportedError
 from plantfit.compile.request import Request
 from plantfit.errors import InputError, suggestion
@@ -73,6 +74,10 @@ def _embedded(request: Request) -> Path:
         write_fmu(request, folder / file_name)
 
     file_name = f"{request.identifier}.fmu"
+    return cached("fmus", [*request.content(), toolchain.runtime_digest(), _own_digest()], build) / file_name
+
+
+@cache
+def _own_digest() -> str:
     own = sorted(path for path in Path(__file__).parent.iterdir() if path.suffix in (".py", ".mo"))
-    key = [*request.content(), toolchain.runtime_digest(), *(path.read_bytes() for path in own)]
-    return cached("fmus", key, build) / file_name
+    return digest(path.read_bytes() for path in own if not path.name.startswith("openmodelica"))

@@ -50,10 +50,21 @@ class Request:
         """Return all that the FMU depends on, but for the compiler, as parts of a cache key."""
         parts: list[str | bytes] = [self.top_model()]
         for root in (LIBRARY, *self.sources):
-            for path in sorted(root.rglob("*.mo")) if root.is_dir() else [root]:
-                if not path.name.startswith("."):
-                    parts += [path.relative_to(root.parent).as_posix(), read_bytes(path)]
+            for folder, names in _modelica_files(root):
+                parts.append(folder.relative_to(root.parent).as_posix())
+                parts += [part for name in names for part in (name, read_bytes(folder / name))]
         return parts
+
+
+def _modelica_files(root: Path) -> list[tuple[Path, list[str]]]:
+    """Return each folder with its files' names. Every warm call comes here, and `rglob` is slower."""
+    if not root.is_dir():
+        return [(root.parent, [root.name])]
+    return [
+        (Path(folder), found)
+        for folder, _, names in sorted(os.walk(root, followlinks=True))
+        if (found := sorted(name for name in names if name.endswith(".mo") and not name.startswith(".")))
+    ]
 
 
 def read_bytes(path: Path) -> bytes:
