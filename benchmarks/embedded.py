@@ -21,6 +21,7 @@ from plantfit.fmi import Experiment, open_fmu
 
 TGOV1 = "PlantFit.Governors.TGOV1"
 RANGES = {"R": (0.02, 0.1), "T1": (0.1, 1), "T2": (0.5, 4), "T3": (3, 12), "VMAX": (0.85, 1.1)}
+WIDE = {"R": (0.01, 0.2), "T1": (0.02, 2), "T2": (0, 6), "T3": (1, 20), "VMAX": (0.76, 1.2)}
 SAMPLES, INTERVAL, P0 = 4500, 0.02, 0.75
 
 
@@ -88,10 +89,12 @@ def governor(folder: Path) -> bool:
     ours = best(lambda: plantfit.simulate(case, values)) / len(theta)
     alone = best(lambda: plantfit.simulate(case, values, jobs=1), 2) / len(theta)
     case = write_case(folder, dips(SAMPLES, noise=1e-4))
-    noisy = best(lambda: plantfit.simulate(case, values), 2) / len(theta)
+    few = dict(zip(WIDE, members(1000, WIDE).T, strict=True))
+    noisy = best(lambda: plantfit.simulate(case, few)) / 1000
     print(f"FMPy: {1 / theirs:.1f} simulations a second, of {SAMPLES:,} samples")
     print(f"plantfit.simulate: {1 / ours:,.0f}, or {theirs / ours:,.0f} times as many (target: 1,500)")
-    print(f"  on one core: {theirs / alone:,.0f} times; with a noisy input: {theirs / noisy:,.0f} times")
+    print(f"  on one core: {theirs / alone:,.0f} times")
+    print(f"  only 1,000 members, from a wide prior, with a noisy input: {theirs / noisy:,.0f} times")
     print(f"  largest error: {100 * error:.5f} % of the exact response (limit: 0.1 %)")
     return bool(theirs >= 1500 * ours and error <= 1e-3)
 

@@ -66,15 +66,58 @@ PF_INLINE void observe(System *s, const Experiment *e, int only_outputs, real *v
     EACH(j, e->outputs) fail_if(s, s->alive & ~is_finite(v[e->output[j]]), PF_NOT_FINITE);
 }
 
-static inline void set_parameters(pf_model *m, const Experiment *e, const double *theta, int count) {
+/* Initialise a lane from each of these rows of theta. */
+PF_APART void start_members(Solver *s, const Experiment *e, const double *theta, const int64_t *row, int count) {
+    pf_model *m = &s->system.m;
     EACH(i, PF_PARAMETERS) m->p[i] = pf_const(e->p[i]);
-    EACH(j, e->columns) m->p[e->column[j]] = gather(theta + j, e->columns, count);
+    EACH(j, e->columns) EACH(lane, PF_LANES) LANE(m->p[e->column[j]], lane) = theta[row[lane] * e->columns + j];
+    block_start(s, first_lanes(count), e->time[0], e->u_initial);
 }
 
-PF_APART PF_FLAT void run_block(Solver *restrict s, const Experiment *restrict e, int count, double *restrict y) {
+typedef struct {
+    double pace;
+    int64_t row;
+} Member;
+
+/* The rows of the block that begins at `first` in the queue, or else in theta. Spare lanes repeat the last. */
+static inline int rows_of(const Member *queue, int64_t members, int64_t first, int64_t *row) {
+    const int count = block_size(members, first);
+    EACH(lane, PF_LANES) {
+        const int64_t place = first + (lane < count ? lane : count - 1);
+        row[lane] = queue ? queue[place].row : place;
+    }
+    return count;
+}
+
+static int slower_first(const void *a, const void *b) {
+    const double one = ((const Member *)a)->pace, other = ((const Member *)b)->pace;
+    return (one > other) - (one < other);
+}
+
+/* A block is as slow as its most demanding member, so members queue by their fastest mode at the start.
+ * Return null where that would not pay. */
+static inline Member *queue_members(Solver *s, const Experiment *e, int64_t members, const double *theta) {
+    const int pays = PF_LANES > 1 && PF_STATES && members > PF_LANES && e->points > 100 + 4 * PF_STATES;
+    Member *queue = pays ? malloc((size_t)members * sizeof *queue) : NULL;
+    if (!queue) return NULL;
+    for (int64_t first = 0; first < members && !*s->cancelled; first += PF_LANES) {
+        int64_t row[PF_LANES];
+        const int count = rows_of(NULL, members, first, row);
+        start_members(s, e, theta, row, count);
+        differentiate(s, first_lanes(count), ZERO, &s->now, s->now.dx, s->jacobian);
+        const real pace = implicit_stiffness(s, ONE);
+        EACH(lane, count) queue[first + lane] = (Member){LANE(pace, lane), row[lane]};
+    }
+    if (!*s->cancelled) qsort(queue, (size_t)members, sizeof *queue, slower_first);
+    return queue;
+}
+
+PF_APART PF_FLAT void run_block(Solver *restrict s, const Experiment *restrict e, const int64_t *restrict row,
+                                double *restrict y) {
     real v[PF_ROOM(VARIABLES)];
     const int only_outputs = wants_only_outputs(e);
-    const int64_t stride = e->samples * e->outputs;
+    int64_t start[PF_LANES];
+    EACH(lane, PF_LANES) start[lane] = row[lane] * e->samples * e->outputs;
     for (int64_t k = 0; k < e->points && !*s->cancelled; k++) {
         if (k % 64 == 0 && !any(s->system.alive)) return;
         const double *u = e->u + k * PF_INPUTS;
@@ -82,7 +125,9 @@ PF_APART PF_FLAT void run_block(Solver *restrict s, const Experiment *restrict e
         else solver_advance(s, e->time[k], u);
         if (!e->sampled[k]) continue;
         observe(&s->system, e, only_outputs, v);
-        EACH(j, e->outputs) scatter(v[e->output[j]], y++, stride, count);
+        /* Backwards, so that a member writes over the spare lanes that share its row. */
+        for (int j = 0; j < e->outputs; j++, y++)
+            UNROLLED for (int lane = PF_LANES - 1; lane >= 0; lane--) y[start[lane]] = LANE(v[e->output[j]], lane);
     }
 }
 
@@ -94,13 +139,15 @@ PF_EXPORT int64_t plantfit_simulate(const Experiment *e, int64_t members, const 
     if (!s) return 0;
     s->cancelled = cancelled;
     solver_set_span(s, e->time[e->points - 1] - e->time[0]);
+    Member *queue = queue_members(s, e, members, theta);
     for (int64_t first = 0; first < members && !*cancelled; first += PF_LANES) {
-        const int count = block_size(members, first);
-        set_parameters(&s->system.m, e, theta + first * e->columns, count);
-        block_start(s, first_lanes(count), e->time[0], e->u_initial);
-        run_block(s, e, count, y + first * e->samples * e->outputs);
-        EACH(lane, count) failure[first + lane] = (int64_t)LANE(s->system.reason, lane);
+        int64_t row[PF_LANES];
+        const int count = rows_of(queue, members, first, row);
+        start_members(s, e, theta, row, count);
+        run_block(s, e, row, y);
+        EACH(lane, count) failure[row[lane]] = (int64_t)LANE(s->system.reason, lane);
     }
+    free(queue);
     free_delay_lines(&s->system);
     release(s);
     return 1;

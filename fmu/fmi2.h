@@ -13,6 +13,9 @@ typedef struct {
     int stale;  /* something was set, so the model must be solved again before it is read */
     double start, stop;
     double slope[PF_ROOM(PF_INPUTS)];
+    /* For model exchange: see ran_ahead_blindly. */
+    int inputs_given, blind;
+    double furthest, u_completed[PF_ROOM(PF_INPUTS)];
 } Progress;
 
 typedef struct {
@@ -57,6 +60,11 @@ static fmi2Status health(const Instance *self) {
 
 static void touch(Instance *self) { self->progress.stale = 1, self->readable = 0; }
 
+static void begin_afresh(Instance *self) {
+    self->progress.furthest = MODEL(self)->t;
+    EACH(i, PF_INPUTS) self->progress.u_completed[i] = MODEL(self)->u[i];
+}
+
 static void refresh(Instance *self) {
     System *s = SYSTEM(self);
     if (!self->progress.stale) return;
@@ -87,7 +95,7 @@ static fmi2Status get(Instance *self, fmi2ValueReference reference, double *valu
 static fmi2Status set(Instance *self, fmi2ValueReference reference, double value) {
     if (reference >= FIRST_STATE) return refuse(self, "Only parameters and inputs can be set.");
     double *target = reference < FIRST_INPUT ? &MODEL(self)->p[reference] : &MODEL(self)->u[reference - FIRST_INPUT];
-    if (reference >= FIRST_INPUT) self->progress.slope[reference - FIRST_INPUT] = 0;
+    if (reference >= FIRST_INPUT) self->progress.slope[reference - FIRST_INPUT] = 0, self->progress.inputs_given = 1;
     if (*target == value) return fmi2OK;
     if (reference < FIRST_INPUT && self->progress.phase == RUNNING)
         return refuse(self, "A parameter cannot be set after initialisation. Reset the FMU first.");
@@ -182,6 +190,7 @@ fmi2Status fmi2ExitInitializationMode(fmi2Component c) {
     Instance *self = c;
     block_start(&self->solver, ALL, self->progress.start, MODEL(self)->u);
     self->progress.phase = RUNNING;
+    begin_afresh(self);
     self->progress.stale = self->readable = 0;
     return health(self);
 }

@@ -10,6 +10,7 @@ fmi2Status fmi2NewDiscreteStates(fmi2Component c, fmi2EventInfo *info) {
     refresh(self);
     memcpy(before, s->m.x, sizeof before);
     system_event(s, ALL, after);
+    begin_afresh(self);
     self->readable = 0;
     *info = (fmi2EventInfo){
         .terminateSimulation = terminated(self),
@@ -18,6 +19,15 @@ fmi2Status fmi2NewDiscreteStates(fmi2Component c, fmi2EventInfo *info) {
         .nextEventTime = s->next_time,
     };
     return health(self);
+}
+
+/* FMPy's solver runs far past the next sample without giving the inputs there, and keeps what it found although
+ * they have changed. An event makes it start again from here. */
+static int ran_ahead_blindly(Instance *self) {
+    Progress *progress = &self->progress;
+    const mask changed = update(ALL, PF_INPUTS, progress->u_completed, MODEL(self)->u);
+    progress->inputs_given = 0;
+    return changed && progress->blind && progress->furthest > MODEL(self)->t;
 }
 
 fmi2Status fmi2CompletedIntegratorStep(fmi2Component c, fmi2Boolean no_return, fmi2Boolean *event,
@@ -34,7 +44,7 @@ fmi2Status fmi2CompletedIntegratorStep(fmi2Component c, fmi2Boolean no_return, f
     }
     system_accept(s, s->alive);
     system_crossings(s, self->solver.z);
-    *event = any(any_crossed(&self->solver, self->solver.z)) || s->next_time != planned;
+    *event = ran_ahead_blindly(self) || any(any_crossed(&self->solver, self->solver.z)) || s->next_time != planned;
     *terminate = terminated(self);
     return health(self);
 }
@@ -69,6 +79,9 @@ fmi2Status fmi2GetDerivatives(fmi2Component c, fmi2Real dx[], size_t n) {
     if (n != PF_STATES) return refuse(c, "That is not the number of states.");
     refresh(c);
     pf_derivatives(MODEL(c), dx);
+    Progress *progress = &((Instance *)c)->progress;
+    if (MODEL(c)->t > progress->furthest) progress->furthest = MODEL(c)->t, progress->blind = !progress->inputs_given;
+    progress->inputs_given = 0;
     return SYSTEM(c)->unsolved ? fmi2Discard : fmi2OK;
 }
 
@@ -77,6 +90,7 @@ fmi2Status fmi2GetEventIndicators(fmi2Component c, fmi2Real z[], size_t n) {
     if (n != PF_RELATIONS) return refuse(c, "That is not the number of event indicators.");
     refresh(c);
     system_crossings(SYSTEM(c), z);
+    ((Instance *)c)->progress.inputs_given = 0;
     EACH(i, PF_RELATIONS) z[i] += MODEL(c)->relation[i] != 0 ? 1e-14 : -1e-14;
     return SYSTEM(c)->unsolved ? fmi2Discard : fmi2OK;
 }

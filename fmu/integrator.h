@@ -8,6 +8,7 @@
 #define STRAIN_LIMIT 8.0     /* steps that speak for the other method, before it is taken */
 #define CHATTER_LIMIT 8.0    /* events in quick succession, after which they are no longer located */
 #define RIPPLE 2e-4          /* the share of its range by which a chattering state may swing */
+#define NEARNESS 1e-7        /* the share of a step, or of an indicator's move in it, to which an event is located */
 #define FINEST 1e-6          /* the share of the run below which chatter is not resolved */
 
 /* An implicit step costs about this many explicit ones. */
@@ -36,7 +37,8 @@ static inline void solver_start(Solver *s, const real *x, const double *nominal)
     }
     s->wish = s->chatter_step = pf_const(INFINITY);
     s->last_event = pf_const(-INFINITY);
-    s->attempts = s->strain = s->roughness = s->chatter = ZERO;
+    s->credit = pf_const(CREDIT);
+    s->attempts = s->misses = s->strain = s->roughness = s->chatter = ZERO;
     s->stiff = s->jacobian_known = NONE;
     s->intervals = 0;
     s->allowance = 1e7;
@@ -82,6 +84,15 @@ PF_APART void solver_jump(Solver *s, double t, const double *u, int event) {
     if (any(due)) fire(s, due);
 }
 
+/* Read the indicators at the end of the attempt. If one may have crossed and come back, the step is too long. */
+PF_INLINE void read_indicators(Solver *s, real h) {
+    mask grazed = NONE;
+    system_crossings(&s->system, s->z);
+    EACH_UNROLLED(i, PF_RELATIONS)
+        grazed |= system_crossed(&s->system, i, s->z_ahead[i]) & ~system_crossed(&s->system, i, s->z[i]);
+    s->error = pick(grazed & ~s->stiff & IS(h > FINEST * s->span), s->error + 2.0, s->error);
+}
+
 /* Try a step of h by each lane's method, and leave the system at its end. */
 PF_APART void attempt(Solver *s, mask where, real h) {
     const mask implicit = where & s->stiff;
@@ -99,15 +110,16 @@ PF_APART void attempt(Solver *s, mask where, real h) {
 #else
     if (any(implicit)) revisit(s, implicit, s->left - h, s->trial.x);
 #endif
-    system_crossings(&s->system, s->z);
+    read_indicators(s, h);
 }
 
 /* Shorten the attempt until it ends just past its first crossing, by the Illinois rule. Return its length. */
 PF_APART real locate(Solver *s, mask accepted, mask where, real h) {
-    real z_before[PF_ROOM(PF_RELATIONS)], z_after[PF_ROOM(PF_RELATIONS)];
+    real z_before[PF_ROOM(PF_RELATIONS)], z_after[PF_ROOM(PF_RELATIONS)], z_end[PF_ROOM(PF_RELATIONS)];
     real before = ZERO, after = h, last_side = ZERO;
-    const real resolution = 1e-9 * h + 1e-15 * (fabs(s->end) + s->left);
-    EACH(i, PF_RELATIONS) z_after[i] = s->z[i];
+    const real resolution = NEARNESS * h + 1e-15 * (fabs(s->end) + s->left);
+    mask stalled = NONE;
+    EACH(i, PF_RELATIONS) z_end[i] = z_after[i] = s->z[i];
     system_rewind(&s->system, where);
     revisit(s, where, s->left, s->now.x);
     system_crossings(&s->system, z_before);
@@ -117,19 +129,24 @@ PF_APART real locate(Solver *s, mask accepted, mask where, real h) {
             const real root = z_before[i] / (z_before[i] - z_after[i]);
             share = pick(system_crossed(&s->system, i, z_after[i]), lesser(root, share), share);
         }
-        if (round > 6 && round % 2) share = pf_const(0.5);
-        const real guess = before + share * (after - before);
+        /* An indicator that lingers by zero, as a state does on its limit, gives the secant nothing to go by. */
+        stalled |= IS(share < 1e-3) & IS(last_side < 0.0) & IS(after - before > 0.5 * h);
+        share = pick(round > 6 && round % 2 ? ALL : stalled, pf_const(0.5), share);
+        const real guess = before + share * (after - before) + 0.1 * resolution;
         const real probe = lesser(greater(guess, before + 0.5 * resolution), after - 0.5 * resolution);
         attempt(s, where, probe);
         const mask past = where & any_crossed(s, s->z), short_of = where & ~past;
         const real side = pick(past, ONE, -ONE), weight = pick(IS(side == last_side), pf_const(0.5), ONE);
+        mask near = past;
         EACH(i, PF_RELATIONS) {
+            near &= ~system_crossed(&s->system, i, s->z[i]) | IS(pf_fabs(s->z[i]) < NEARNESS * pf_fabs(z_end[i]));
             z_before[i] = pick(short_of, s->z[i], weight * z_before[i]);
             z_after[i] = pick(past, s->z[i], weight * z_after[i]);
         }
         before = pick(short_of, probe, before);
         after = pick(past, probe, after);
         last_side = side;
+        where &= ~near;
     }
     /* The probes overwrote the other lanes' attempts, which come out the same again. */
     attempt(s, accepted, after);
@@ -281,14 +298,15 @@ PF_APART void finish_interval(Solver *s, double width) {
 }
 
 /* Cross the interval in one classical step, in the lanes where that is accurate and nothing happens. One that
- * fails waits for the next sixteenth interval, so that lanes try again together. Return the lanes that are left. */
+ * keeps failing waits for the next sixteenth interval, so that lanes try again together. Return the lanes that are left. */
 PF_INLINE mask cross_quickly(Solver *s, mask alive, mask plain, real h) {
-    const mask hopeful = alive & plain & (s->intervals++ % 16 ? s->quick : ALL);
-    if (!any(hopeful)) return s->quick = NONE, alive;
+    const mask hopeful = alive & plain & (s->intervals++ % 16 ? IS(s->misses < 4.0) : ALL);
+    if (!any(hopeful)) return alive;
     system_rewind(&s->system, hopeful);
     runge_kutta(s, hopeful, h);
-    system_crossings(&s->system, s->z);
-    const mask done = s->quick = hopeful & IS(s->error <= 1.0) & ~any_crossed(s, s->z);
+    read_indicators(s, h);
+    const mask done = hopeful & IS(s->error <= 1.0) & ~any_crossed(s, s->z);
+    s->misses = pick(done, ZERO, s->misses + truth(hopeful));
     /* A branch that the CPU can foresee lets the next step start before this one's error is known. */
     if (!PF_RARELY(any(alive & ~done))) return commit_uneventful(s, alive, h), NONE;
     if (any(done)) commit_uneventful(s, done, h);
@@ -315,7 +333,7 @@ PF_APART PF_FLAT void solver_advance(Solver *restrict s, double end, const doubl
         const real h = s->left;
         system_rewind(&s->system, rest);
         dormand_prince(s, rest, h);
-        system_crossings(&s->system, s->z);
+        read_indicators(s, h);
         if (!PF_RARELY(any(rest & ~uneventful(s, h)))) return commit_uneventful(s, rest, h);
         conclude(s, rest, h, width);
     }

@@ -1,7 +1,7 @@
 /* Arithmetic on PF_LANES members at once. No operation lets one lane affect another.
  *
- * `real` takes + - * / as a double does, and `mask` takes & | ~. Generated code uses pf_const and the pf_
- * functions, in which a Boolean is exactly 1.0 or 0.0. */
+ * `real` takes + - * / as a double does, and `mask` takes & | ~. IS() makes a mask of a comparison, and
+ * truth() makes 1.0 or 0.0 of a mask. */
 #ifndef PF_LANES_H
 #define PF_LANES_H
 
@@ -80,19 +80,6 @@ PF_INLINE int any(mask where) {
 PF_INLINE mask bits_of(real x) { return (union { real x; mask bits; }){.x = x}.bits; }
 PF_INLINE real from_bits(mask bits) { return (union { mask bits; real x; }){.bits = bits}.x; }
 PF_INLINE real truth(mask where) { return from_bits(where & bits_of(ONE)); }
-
-/* x != 0, in a form that compilers cancel against truth(): comparisons are slow in a chain. */
-PF_INLINE mask is_true(real x) { return -(bits_of(x) & INT64_MAX) >> 63; }
-
-PF_INLINE real pf_lt(real a, real b) { return truth(IS(a < b)); }
-PF_INLINE real pf_le(real a, real b) { return truth(IS(a <= b)); }
-PF_INLINE real pf_eq(real a, real b) { return truth(IS(a == b)); }
-PF_INLINE real pf_ne(real a, real b) { return truth(IS(a != b)); }
-PF_INLINE real pf_not(real a) { return truth(~bits_of(a)); }
-PF_INLINE real pf_and(real a, real b) { return truth(bits_of(a) & bits_of(b)); }
-PF_INLINE real pf_or(real a, real b) { return truth(bits_of(a) | bits_of(b)); }
-PF_INLINE real pf_if_else(real condition, real yes, real no) { return pick(is_true(condition), yes, no); }
-PF_INLINE real pf_if_else_zero(real condition, real yes) { return pf_if_else(condition, yes, ZERO); }
 
 PF_INLINE real pf_fabs(real x) { return from_bits(bits_of(x) & INT64_MAX); }
 PF_INLINE real pf_copysign(real x, real sign) {

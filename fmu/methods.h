@@ -13,6 +13,10 @@
 /* So many rejected steps in a short time mean that a right-hand side chatters. One corner costs fewer. */
 #define ROUGHNESS_LIMIT 64.0
 
+/* How much looser a classical step is judged where errors decay, and for how many steps that is remembered. */
+#define DISCOUNT 50.0
+#define CREDIT 32.0
+
 #define STATE_ROOM PF_ROOM(PF_STATES)
 
 typedef struct {
@@ -33,13 +37,14 @@ typedef struct {
     /* The last attempt. */
     Point trial;
     real error, z[PF_ROOM(PF_RELATIONS)];
+    real z_ahead[PF_ROOM(PF_RELATIONS)]; /* half an Euler step on: beyond any parabola's turn in the step */
     real k[6][STATE_ROOM], last_stage[STATE_ROOM];
 
     /* The choice of step and method: see integrator.h. */
     double span, longest, allowance;
     const volatile int32_t *cancelled;
-    real wish, attempts, strain, roughness, chatter, chatter_step, last_event;
-    mask quick, stiff, jacobian_known;
+    real wish, attempts, credit, misses, strain, roughness, chatter, chatter_step, last_event;
+    mask stiff, jacobian_known;
     int64_t intervals;
 
     real jacobian[STATE_ROOM][STATE_ROOM], trial_jacobian[STATE_ROOM][STATE_ROOM];
@@ -92,13 +97,24 @@ PF_INLINE void explicit_stage(Solver *s, mask where, real left, const real *x, r
     (PF_SMALL ? evaluate_inline : evaluate)(s, where, left, x, dx);
 }
 
+/* Return the error of a classical step from the two parts of its estimate. The third-order part overstates what
+ * an error costs, unless errors pile up, as in an oscillation. So it is discounted while those of the last steps
+ * have been decaying, which lets a lag take the corners of a noisy input in one step. */
+PF_INLINE real discounted(Solver *s, mask where, real corners, real third_order, mask decays) {
+    const real credit = s->credit + pick(decays, ONE, pf_const(-4));
+    const real bounded = lesser(greater(credit, pf_const(-CREDIT)), pf_const(CREDIT));
+    s->credit = pick(where & IS(third_order > 1.0), bounded, s->credit);
+    return fused(pick(IS(credit > 0.0), pf_const(1 / (DISCOUNT * DISCOUNT)), ONE), third_order, corners);
+}
+
 /* The classical method, for a record so fine that less than Dormand and Prince's work will do. */
 PF_INLINE void runge_kutta(Solver *s, mask where, real h) {
     const real half = 0.5 * h, sixth = h * (1.0 / 6);
-    real x[STATE_ROOM], k2[STATE_ROOM], k3[STATE_ROOM], k4[STATE_ROOM], error = ZERO;
+    real x[STATE_ROOM], k2[STATE_ROOM], k3[STATE_ROOM], k4[STATE_ROOM];
     const real *k1 = s->now.dx, *k5 = s->trial.dx;
     EACH_UNROLLED(i, PF_STATES) x[i] = fused(half, k1[i], s->now.x[i]);
     explicit_stage(s, where, half, x, k2);
+    system_crossings(&s->system, s->z_ahead);
     EACH_UNROLLED(i, PF_STATES) x[i] = fused(half, k2[i], s->now.x[i]);
     explicit_stage(s, where, half, x, k3);
     EACH_UNROLLED(i, PF_STATES) x[i] = fused(h, k3[i], s->now.x[i]);
@@ -106,15 +122,18 @@ PF_INLINE void runge_kutta(Solver *s, mask where, real h) {
     EACH_UNROLLED(i, PF_STATES)
         s->trial.x[i] = fused(sixth, k4[i], fused(sixth, fused(pf_const(2), k2[i] + k3[i], k1[i]), s->now.x[i]));
     explicit_stage(s, where, ZERO, s->trial.x, s->trial.dx);
+
+    real corners = ZERO, third_order = ZERO, growth = ZERO;
     EACH_UNROLLED(i, PF_STATES) {
-        /* k4 - k5 is the third-order estimate, but is blind to what depends on time alone, and to corners.
-         * A state that stops dead has met a limit, which is left to the other method. */
-        const real bend = pf_fabs(fused(pf_const(-2), k2[i], k1[i]) + k5[i]);
-        const real weight = pick(IS(k5[i] == 0.0), pf_const(100), pf_const(0.04));
-        const real miss = sixth * fused(weight, bend, pf_fabs(k4[i] - k5[i]));
-        error += square(miss / allowed_within(s, i, s->high[i] - s->low[i], s->now.x[i], EXPLICIT_TOLERANCE));
+        const real scale = sixth / allowed_within(s, i, s->high[i] - s->low[i], s->now.x[i], EXPLICIT_TOLERANCE);
+        /* k4 - k5 is blind to what depends on time alone, and to corners. The bend sees those, and little of what
+         * is linear. A state that stops dead has met a limit, which is left to the other method. */
+        const real miss = k4[i] - k5[i], bend = fused(pf_const(-2), k3[i] + miss, k1[i] + k5[i]);
+        corners += square(bend * pick(IS(k5[i] == 0.0), 100 * scale, 0.02 * scale));
+        third_order += square(miss * scale);
+        growth = fused((k3[i] - k2[i]) * (k2[i] - k1[i]), square(scale), growth);
     }
-    s->error = error;
+    s->error = discounted(s, where, corners, third_order, IS(growth < 0.0));
 }
 
 PF_APART PF_FLAT void dormand_prince(Solver *s, mask where, real h) {
@@ -130,6 +149,12 @@ PF_APART PF_FLAT void dormand_prince(Solver *s, mask where, real h) {
     };
     static const double e[7] = {71.0 / 57600, 0, -71.0 / 16695, 71.0 / 1920, -17253.0 / 339200, 22.0 / 525, -1.0 / 40};
     const real left = s->left;
+    if (PF_RELATIONS) {
+        real x[STATE_ROOM], unused[STATE_ROOM];
+        EACH_UNROLLED(i, PF_STATES) x[i] = fused(0.5 * h, s->now.dx[i], s->now.x[i]);
+        evaluate_inline(s, where, left - 0.5 * h, x, unused);
+        system_crossings(&s->system, s->z_ahead);
+    }
     UNROLLED for (int stage = 1; stage < 7; stage++) {
         real *x = stage == 6 ? s->trial.x : s->last_stage;
         EACH_UNROLLED(i, PF_STATES) {

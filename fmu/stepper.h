@@ -28,9 +28,9 @@ PF_EXPORT void plantfit_initial(Stepper *stepper, const double *theta, double *x
     const Experiment *e = stepper->experiment;
     for (int64_t first = 0; first < stepper->members; first += PF_LANES) {
         Solver *s = &stepper->blocks[first / PF_LANES];
-        const int count = block_size(stepper->members, first);
-        set_parameters(&s->system.m, e, theta + first * e->columns, count);
-        block_start(s, first_lanes(count), e->time[0], e->u_initial);
+        int64_t row[PF_LANES];
+        const int count = rows_of(NULL, stepper->members, first, row);
+        start_members(s, e, theta, row, count);
         give_states(s, x + first * PF_STATES, count);
     }
 }

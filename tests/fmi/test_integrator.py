@@ -137,6 +137,24 @@ def test_non_windup_limits_hold_and_release(samples):
         assert rig.misfit(y, limited_exactly(time, 0.6)) < 5e-5, name
 
 
+@pytest.mark.parametrize("spacing", [0.02, 0.1])
+def test_a_limit_that_noise_touches_between_samples_is_not_missed(spacing):
+    time, parts = spacing * np.arange(600), 400
+    u = 0.58 + 0.2 * np.random.default_rng(0).normal(size=len(time))
+    fine = np.interp(np.arange(0.5, parts * (len(time) - 1)) * spacing / parts, time, u)
+    decay, x = np.exp(-1 / (2 * parts)), [0.0]
+    for level in fine:
+        x.append(min(level + (x[-1] - level) * decay, 0.6))
+    found = rig.run(LIMITED, time, {"u": u}, {"T": 2 * spacing})
+    assert rig.misfit(found["evented"], np.array(x[::parts])) < 1e-4
+
+
+@pytest.mark.parametrize("radians", [0.1, 0.15, 0.2, 0.3, 0.5])
+def test_an_oscillation_gets_no_discount_at_any_sampling(radians):
+    time = np.arange(0, 105, radians / 6)
+    assert np.abs(rig.run(OSCILLATOR, time)["x"] - 2 * np.cos(6 * time)).max() < 4 * 5e-4
+
+
 def test_a_stiff_limit_releases_within_a_long_step():
     time = np.linspace(0, 400, 5)
     ramp = Signal(np.array([0, 400.0]), np.array([1, 0.0]))

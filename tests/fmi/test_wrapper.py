@@ -1,6 +1,7 @@
 """The FMI 2.0 interface of exported models, driven by FMPy."""
 
 import fmpy
+import numpy as np
 import pytest
 from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
@@ -67,6 +68,19 @@ def test_fmpy_gets_the_ensembles_trajectories(kind):
     assert rig.misfit(theirs["h"], ours["h"]) < 1e-4
     assert rig.misfit(theirs["y"], ours["y"]) < 1e-3
     assert theirs["bounces"][-1] == ours["bounces"][-1] > 1
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_fmpy_sees_an_input_that_moves_while_the_model_rests_on_a_limit(kind):
+    governor, values = "PlantFit.Governors.TGOV1", {"p0": 0.75, "VMAX": 0.9}
+    time = np.arange(3001) * 0.004
+    speed = -0.02 * np.sin(time)
+    table = np.array(np.rec.fromarrays([time, speed], [("time", float), ("dw", float)]))
+    settings = {"stop_time": time[-1], "output_interval": 0.004, "record_events": False, "input": table}
+    theirs = fmpy.simulate_fmu(str(rig.fmu(governor)), fmi_type=kind, start_values=dict(values), **settings)
+    ours = rig.run(governor, time, {"dw": speed}, values)["pm"]
+    # FMPy holds its inputs, so it may lag by one sample.
+    assert np.abs(theirs["pm"] - ours).max() < np.abs(np.diff(ours)).max()
 
 
 @pytest.mark.parametrize("kind", KINDS)

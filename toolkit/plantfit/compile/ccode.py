@@ -12,13 +12,22 @@ from plantfit.compile.program import Program
 from plantfit.compile.solve import Loop
 from plantfit.compile.system import Scalar, jacobian, mask_of
 
-_CALLS = """lt le eq ne not and or if_else_zero fabs sign copysign fmin fmax sqrt floor ceil
+_CALLS = """fabs sign copysign fmin fmax sqrt floor ceil
 sin cos tan asin acos atan atan2 sinh cosh tanh exp expm1 log log1p pow hypot"""
 _FORMS = {
     ca.OP_ADD: "{} + {}", ca.OP_SUB: "{} - {}", ca.OP_MUL: "{} * {}", ca.OP_DIV: "{} / {}", ca.OP_NEG: "-{}",
     ca.OP_SQ: "{0} * {0}", ca.OP_TWICE: "{0} + {0}", ca.OP_INV: "pf_const(1.0) / {}", ca.OP_ASSIGN: "{}",
-    ca.OP_CONSTPOW: "pf_pow({}, {})",
+    ca.OP_CONSTPOW: "pf_pow({}, {})", ca.OP_IF_ELSE_ZERO: "pick({}, {}, ZERO)",
 }  # fmt: skip
+# Conditions stay masks, since turning them into numbers and back would lengthen every step of a limiter.
+_COMPARISONS = {
+    ca.OP_LT: "IS({} < {})",
+    ca.OP_LE: "IS({} <= {})",
+    ca.OP_EQ: "IS({} == {})",
+    ca.OP_NE: "IS({} != {})",
+}
+_LOGIC = {ca.OP_NOT: "~{}", ca.OP_AND: "{} & {}", ca.OP_OR: "{} | {}"}
+_CONDITIONS = _COMPARISONS | _LOGIC
 _FUNCTIONS = {getattr(ca, f"OP_{name.upper()}"): f"pf_{name}" for name in _CALLS.split()}
 _PLAIN = ascii_letters + digits + " .,:()=<>+-_"
 _ROUNDING_SHOWS = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_EQ, ca.OP_NE)
@@ -180,12 +189,15 @@ class _Writer:
         return [(target, number) for (target, _), number in zip(stores, numbers, strict=True)]
 
     def _lines(self, stores: list[tuple[str, int]], slots: dict[int, str], hoist: bool) -> list[str]:
-        graph, lines = self._graph, []
+        graph = self._graph
 
         def is_hoisted(number: int) -> bool:
             return hoist and not graph.nodes[number].present & self._varying
 
-        def operand(number: int) -> str:
+        def is_mask(number: int) -> bool:
+            return graph.nodes[number].operation in _CONDITIONS and not is_hoisted(number)
+
+        def real(number: int) -> str:
             node = graph.nodes[number]
             if node.operation == ca.OP_CONST:
                 return f"pf_const({_number(float(node.constant))})"
@@ -193,18 +205,29 @@ class _Writer:
                 return slots[node.present]
             if is_hoisted(number):
                 return self._constants.setdefault(number, f"m->c[{self.constant_count}]")
-            return f"w{number}"
+            return f"truth(w{number})" if is_mask(number) else f"w{number}"
 
-        for number in sorted(graph.below(number for _, number in stores)):
+        def mask(number: int) -> str:
+            return f"w{number}" if is_mask(number) else f"IS({real(number)} != 0.0)"
+
+        def formula(number: int) -> str:
             operation, operands, *_ = graph.nodes[number]
-            if not operands or is_hoisted(number):
-                continue
+            if choice := graph.choice(number):
+                return f"pick({mask(choice[0])}, {real(choice[1])}, {real(choice[2])})"
             if operation == ca.OP_DIV and is_hoisted(operands[1]) and number not in self._exact:
                 operation, operands = ca.OP_MUL, (operands[0], graph.apply(ca.OP_INV, operands[1]))
-            texts = [operand(one) for one in operands]
-            form = _FORMS.get(operation) or f"{_FUNCTIONS[operation]}({', '.join(['{}'] * len(texts))})"
-            lines.append(f"const real w{number} = {form.format(*texts)};")
-        return lines + [f"{target} = {operand(number)};" for target, number in stores]
+            masks = len(operands) if operation in _LOGIC else operation == ca.OP_IF_ELSE_ZERO
+            texts = [*map(mask, operands[:masks]), *map(real, operands[masks:])]
+            if form := _FORMS.get(operation) or _CONDITIONS.get(operation):
+                return form.format(*texts)
+            return f"{_FUNCTIONS[operation]}({', '.join(texts)})"
+
+        lines = [
+            f"const {'mask' if is_mask(number) else 'real'} w{number} = {formula(number)};"
+            for number in sorted(graph.below(number for _, number in stores))
+            if graph.nodes[number].operands and not is_hoisted(number)
+        ]
+        return lines + [f"{target} = {real(number)};" for target, number in stores]
 
 
 def _slots(arrays: dict[str, Sequence[Scalar]]) -> dict[int, str]:

@@ -1,6 +1,7 @@
 """CasADi expressions as one numbered graph without duplicates, for structural questions and for writing C."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import permutations
 from typing import NamedTuple
 
 import casadi as ca
@@ -79,6 +80,17 @@ class Graph:
                 smooth |= operand.smooth
                 stepwise |= operand.stepwise
         return self._number(Node(operation, operands, "", smooth, stepwise))
+
+    def choice(self, number: int) -> tuple[int, int, int] | None:
+        """Return the condition and branches of an `if`, which CasADi writes as the sum of two halves."""
+        node = self.nodes[number]
+        halves = [self.nodes[operand] for operand in node.operands]
+        if node.operation != ca.OP_ADD or any(half.operation != ca.OP_IF_ELSE_ZERO for half in halves):
+            return None
+        for (condition, yes), (opposite, no) in permutations(half.operands for half in halves):
+            if self.nodes[opposite][:2] == (ca.OP_NOT, (condition,)):
+                return condition, yes, no
+        return None
 
     def below(self, roots: Iterable[int]) -> set[int]:
         """Return these nodes and all that they are computed from."""
