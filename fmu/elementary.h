@@ -16,8 +16,7 @@
     BY_LANE_2(name) PF_INLINE real pf_##name(real x, real y) { return by_lane_##name(x, y); }
 
 FROM_LIBRARY(floor) FROM_LIBRARY(ceil) FROM_LIBRARY(asin) FROM_LIBRARY(acos) FROM_LIBRARY(sinh)
-FROM_LIBRARY(cosh) FROM_LIBRARY(asinh) FROM_LIBRARY(acosh) FROM_LIBRARY(atanh) FROM_LIBRARY(erf)
-FROM_LIBRARY(log1p) FROM_LIBRARY(expm1) FROM_LIBRARY_2(fmod) FROM_LIBRARY_2(remainder) FROM_LIBRARY_2(hypot)
+FROM_LIBRARY(cosh) FROM_LIBRARY(log1p) FROM_LIBRARY(expm1) FROM_LIBRARY_2(hypot)
 
 PF_INLINE real pf_sqrt(real x) {
 #if PF_LANES >= 4

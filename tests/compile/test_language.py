@@ -366,3 +366,16 @@ def test_boolean_and_integer_inputs_cause_events():
     found = rig.run(source, T, {"trip": rig.steps((0, 0), (1.5, 1)), "tap": rig.steps((0, 3), (2, -1))})
     assert_allclose(found["at"], 1.5 * (T > 1.5), atol=1e-6)
     assert_allclose(found["ratio"], where(T > 2, -2, 6))
+
+
+def test_a_parameter_that_chooses_between_unlike_equations_can_be_set():
+    source = """model Bypass
+      parameter Real T = 0;
+      output Real y;
+      Real x(start = 0, fixed = true);
+    equation
+      if T > 0 then T*der(x) = 1 - x; y = x; else y = 1; der(x) = 0; end if;
+    end Bypass;"""
+    time = np.linspace(0, 3, 7)
+    assert rig.misfit(rig.run(source, time, values={"T": 2})["y"], -np.expm1(-time / 2)) < 1e-5
+    assert (rig.run(source, time)["y"] == 1).all()

@@ -7,7 +7,7 @@ of marks, each an assertion that carries one expression, which `statements` read
 travel as calls of the functions in hidden.mo.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -53,8 +53,11 @@ class _Clause:
         return self.tokens[0].text
 
 
-def disguise(tokens: Tokens) -> list[Token]:
-    """Return the tokens with their sections, operators and conditional components rewritten."""
+def disguise(tokens: Tokens, live: Set[str] = frozenset()) -> list[Token]:
+    """Return the tokens with their sections, operators and conditional components rewritten.
+
+    An `if` equation on one of the `live` names travels as marks too, so that rumoca chooses no branch.
+    """
     functions = [found for found in outline(tokens) if found.kind == "function"]
     result: list[Token] = []
     done = 0
@@ -71,7 +74,7 @@ def disguise(tokens: Tokens) -> list[Token]:
             at = tokens[index]
             result += write("equation $ $ $", at, _mark("algorithm", at), body, _mark("end", at))
         else:
-            result += [tokens[index], *(token for clause in clauses for token in _equation(clause))]
+            result += [tokens[index], *(token for clause in clauses for token in _equation(clause, live))]
     return result + _declarations(tokens, done, len(tokens))
 
 
@@ -206,9 +209,17 @@ def _declarations(tokens: Tokens, start: int, stop: int) -> list[Token]:
     return _hide([*result, *part[done:]], _ANYWHERE)
 
 
-def _equation(clause: _Clause) -> list[Token]:
-    everything = any(map(_needs_marks, _plain_equations(clause)))
+def _equation(clause: _Clause, live: Set[str]) -> list[Token]:
+    everything = any(map(_needs_marks, _plain_equations(clause))) or _branches_on(clause, live)
     return _native(clause, everything) + _carried(clause, everything)
+
+
+def _branches_on(clause: _Clause, names: Set[str]) -> bool:
+    return any(
+        (clause.word == "if" and any(token.text in names for token in head))
+        or any(_branches_on(inner, names) for inner in body)
+        for head, body in clause.branches
+    )
 
 
 def _plain_equations(clause: _Clause) -> Iterator[Tokens]:

@@ -1,4 +1,4 @@
-"""From a request to rumoca's flat model, with rumoca's complaints traced back to the user's lines."""
+"""From a request to rumoca's flat model."""
 
 import os
 import re
@@ -6,14 +6,14 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from difflib import get_close_matches
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import rumoca
 
 from plantfit.compile.calls import qualify_calls
+from plantfit.compile.complaints import resembles, traced
 from plantfit.compile.disguise import disguise, shaping_names, without_equality
 from plantfit.compile.hierarchy import declared_name
 from plantfit.compile.modifiers import nest_modifiers
@@ -30,7 +30,7 @@ from plantfit.compile.sources import (
     source_files,
     without_unused,
 )
-from plantfit.compile.tokens import Token, Tokens, find, is_name, outermost, text_at, tokenize
+from plantfit.compile.tokens import Token, Tokens, find, outermost, text_at, tokenize
 from plantfit.errors import InputError, suggestion
 from plantfit.resources import LIBRARY
 
@@ -89,7 +89,25 @@ def flatten(request: Request) -> Flat:
     source = without_unused(assemble(files), (token.text for token in top))
     source += SourceFile(_HERE / "hidden.mo").tokens
     _check_slots(request, source, definition[0].place)
-    tokens: Tokens = disguise(spell_out(qualify_calls(nest_modifiers([*source, *top]))))
+    plain = spell_out(qualify_calls(nest_modifiers([*source, *top])))
+    tokens, model = _resolve(disguise(plain))
+    if not isinstance(model, str) and (live := _real_selectors(model)):
+        # The branch that was left out may not stand on its own, and then the parameter stays frozen.
+        second = _resolve(disguise(plain, live))
+        tokens, model = (tokens, model) if isinstance(second[1], str) else second
+    if isinstance(model, str):
+        raise traced(model, tokens, definition, files)
+    offsets = list(accumulate((len(token.text.encode()) + 1 for token in tokens), initial=0))
+    description = text_at(definition, find(definition, [found.path[-1]]) + 1)
+    summary = re.sub(r"\\([\\\"'?])", r"\1", description[1:-1]) if description.startswith('"') else ""
+    flat = Flat(model, tokens, offsets[:-1], definition[0].place, summary, shaping_names(source))
+    _check_flat(flat, request)
+    _drop_outer_variables(flat)
+    return flat
+
+
+def _resolve(tokens: Tokens) -> tuple[Tokens, Json | str]:
+    """Return the text in a form that rumoca takes, and what `_load` makes of it."""
     model = _load(tokens)
     if isinstance(model, str) and "equality comparison on Real" in model:
         tokens = without_equality(tokens)
@@ -100,15 +118,28 @@ def flatten(request: Request) -> Flat:
         model = _load(tokens)
         if not isinstance(model, str):
             model["variable_final_flags"] = final
-    if isinstance(model, str):
-        raise _traced(model, tokens, definition, files)
-    offsets = list(accumulate((len(token.text.encode()) + 1 for token in tokens), initial=0))
-    description = text_at(definition, find(definition, [found.path[-1]]) + 1)
-    summary = re.sub(r"\\([\\\"'?])", r"\1", description[1:-1]) if description.startswith('"') else ""
-    flat = Flat(model, tokens, offsets[:-1], definition[0].place, summary, shaping_names(source))
-    _check_flat(flat, request)
-    _drop_outer_variables(flat)
-    return flat
+    return tokens, model
+
+
+def _real_selectors(model: Json) -> set[str]:
+    """Return the last names of the Real parameters by which rumoca has chosen a branch of an `if`."""
+    selections = (
+        one for one in model.get("parameter_branch_selections", ()) if one["kind"] == "BranchSelection"
+    )
+    names = {name for one in selections for candidates in one["references"] for name in candidates}
+    return {
+        name.rpartition(".")[2]
+        for name in names & model["variables"].keys()
+        if kind_of(model, name) == "real"
+    }
+
+
+def kind_of(model: Json, name: str) -> str:
+    """Return the built-in type that a variable of the flat model has at bottom."""
+    type_id = model["variables"][name]["type_id"]
+    canonical = model["effective_types"][str(type_id)]["canonical_type"]
+    kinds = {number: kind for kind, number in model["predefined_types"].items()}
+    return "enumeration" if type_id in model["enumeration_types"] else kinds.get(canonical, "this type")
 
 
 def _load(tokens: Tokens) -> Json | str:
@@ -152,7 +183,7 @@ def _check_model(name: str, files: list[SourceFile], everything: list[SourceFile
         alike = [model for model in models if model.split(".")[-1].lower() == name.split(".")[-1].lower()]
         root = name.split(".")[0]
         hint = f'Did you mean "{alike[0]}"?' if alike else suggestion(name, models)
-        if "." in name and not alike and (root == "Modelica" or not _resembles(root, list(classes))):
+        if "." in name and not alike and (root == "Modelica" or not resembles(root, list(classes))):
             raise Place(name, 0).unsupported(f"the library {root}, which is not among the sources")
         raise InputError(f'There is no model "{name}" in the library or the sources. {hint}')
     if classes[name].kind not in MODEL_KINDS or classes[name].partial:
@@ -160,11 +191,6 @@ def _check_model(name: str, files: list[SourceFile], everything: list[SourceFile
         inside = [model for model in runnable(classes_of(everything)) if model.startswith(name + ".")]
         hint = suggestion("", inside) if inside else "Name a complete model or block."
         raise InputError(f'"{name}" is a {kind}, which cannot be run. {hint}')
-
-
-def _resembles(root: str, classes: list[str]) -> bool:
-    """Tell a misspelt package from another library."""
-    return bool(get_close_matches(root, {part for name in classes for part in name.split(".")}, cutoff=0.8))
 
 
 def _check_slots(request: Request, tokens: Tokens, place: Place) -> None:
@@ -203,71 +229,3 @@ def _drop_outer_variables(flat: Flat) -> None:
                 f"outer variables such as {name}, which is also inner, is connected or has no inner"
             )
         del variables[name]
-
-
-def _traced(message: str, tokens: Tokens, definition: Tokens, files: list[SourceFile]) -> InputError:
-    """Turn rumoca's message into ours."""
-    cause = re.sub(
-        rf"^(\w+ failed: )?{TOP} (could not be compiled|failed in \w+): ", "", message.split("\n")[0]
-    )
-    quoted = re.search(r"[`']([A-Za-z_][\w.]*)[^`']*[`']", re.sub(r"owner `[^`]*`", "", cause))
-    place = _first_use(quoted[1], definition, files) if quoted else definition[0].place
-    if position := re.search(r"top\.mo:(\d+)", message):
-        lines = list(accumulate((token.text.count("\n") + 1 for token in tokens), initial=1))
-        place = tokens[min(bisect_right(lines, int(position[1])), len(tokens)) - 1].place
-    cause = re.sub(r" \[top\.mo.*| \(line \d+\)|unsupported Flat semantic owner ", "", cause).replace(
-        TOP, "it"
-    )
-    if quoted and re.match(r"unresolved (type|component|function|import|extends)|.* not found", cause):
-        return _unknown_name(quoted[1], place, files)
-    if "violates constrainedby" in cause:
-        return place.unsupported(f"a replacement that does not extend its slot's base class ({cause})")
-    if message.startswith(("typecheck", "instantiate", TOP)) and not re.search(
-        "unsupported|unevaluable", cause
-    ):
-        return place.error(cause)
-    return place.unsupported(f"what stands here (rumoca says: {cause})")
-
-
-def _unknown_name(name: str, place: Place, files: list[SourceFile]) -> InputError:
-    root, classes = name.split(".")[0], list(classes_of(files))
-    tokens = [token for file in files if str(file.path) == place.file for token in file.tokens]
-    words = {token.text for token in tokens}
-    if "." in name and root in (components := _component_types(tokens)):
-        kind, where = components[root]
-        if not any(f".{one}".endswith(f".{kind}") for one in classes):
-            name, root, place = kind, kind.split(".")[0], where
-    in_standard = f"Modelica.Units.{root}" in classes or f"Modelica.{root}" in classes
-    if root in ("Modelica", "Complex", "Clock") or in_standard:
-        return place.unsupported(f"{name}, which is beyond the little that it has of the standard library")
-    if "." in name and root[0].isupper() and not _resembles(root, classes):
-        return place.unsupported(f"{name}, since the library {root} is not among the sources")
-    known = [*sorted(filter(is_name, words - {root})), *classes, *classes_of(source_files([LIBRARY]))]
-    hint = suggestion(name, known)
-    return place.error(f'"{name}" is not declared.{f" {hint}" if hint.startswith("Did") else ""}')
-
-
-def _component_types(tokens: Tokens) -> dict[str, tuple[str, Place]]:
-    """Return each component's class, since rumoca blames a use of the component when that is missing."""
-    types, kind = {}, ""
-    for before, token in pairwise(tokens):
-        kind = kind + before.text if is_name(before.text) or before.text == "." else ""
-        if is_name(before.text) and is_name(token.text):
-            types[token.text], kind = (kind, token.place), ""
-    return types
-
-
-def _first_use(name: str, definition: Tokens, files: list[SourceFile]) -> Place:
-    """Find the name in a class that does not declare it, since rumoca does not say where it stands."""
-    words = [token.text for token in tokenize(name, "")]
-    scopes = [
-        definition,
-        *(file.tokens[found.start : found.stop] for file in files for found in file.classes),
-    ]
-    uses: list[tuple[bool, int, Place]] = []
-    for scope in scopes:
-        texts = [token.text for token in scope]
-        starts = (index for index in range(1, len(texts)) if texts[index : index + len(words)] == words)
-        if (first := next((index for index in starts if texts[index - 1] != "."), None)) is not None:
-            uses.append((is_name(texts[first - 1]), len(uses), scope[first].place))
-    return min(uses)[2] if uses else definition[0].place

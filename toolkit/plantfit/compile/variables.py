@@ -8,7 +8,7 @@ from math import isfinite
 from casadi import SX
 
 from plantfit.compile.disguise import CONDITION
-from plantfit.compile.flatten import Flat, Json
+from plantfit.compile.flatten import Flat, Json, kind_of
 from plantfit.compile.refusal import Place
 from plantfit.compile.scope import Freeze, Scope
 from plantfit.compile.system import Equation, Kind, Role, Scalar, System
@@ -86,15 +86,8 @@ class Variables:
     def _place(self, name: str) -> Place:
         return self._flat.place(self._declared[name]["source_span"])
 
-    def _kind(self, name: str) -> str:
-        model = self._flat.model
-        type_id = self._declared[name]["type_id"]
-        canonical = model["effective_types"][str(type_id)]["canonical_type"]
-        kinds = {number: kind for kind, number in model["predefined_types"].items()}
-        return "enumeration" if type_id in model["enumeration_types"] else kinds.get(canonical, "this type")
-
     def _declare(self, name: str, declaration: Json) -> None:
-        place, kind, role = self._place(name), self._kind(name), self._role(name)
+        place, kind, role = self._place(name), kind_of(self._flat.model, name), self._role(name)
         for key, content in declaration.items():
             if content and key not in _KNOWN_KEYS:
                 raise place.unsupported(f"{_FEATURES.get(key, key)}, such as {name}")
@@ -216,7 +209,7 @@ class Variables:
         }
         for name in self._declared:
             any_type = self._flat.shaping.get(name.rpartition(".")[2])
-            can_shape = any_type or self._kind(name) in ("integer", "enumeration")
+            can_shape = any_type or kind_of(self._flat.model, name) in ("integer", "enumeration")
             if self._role(name) == "derived" and any_type is not None and can_shape:
                 reasons[name] = "it stands in a subscript, a size or a range"
         for selection in self._flat.model.get("parameter_branch_selections", ()):
