@@ -11,8 +11,10 @@ from numpy.testing import assert_allclose
 
 from curves import TIME, lag, problem, two_lags
 from plantfit.errors import InputError, ModelError
+from plantfit.estimate.misfit import Misfit
 from plantfit.estimate.particle import particle_filter
 from plantfit.estimate.problem import Problem, Run, Series
+from plantfit.estimate.search import search
 from plantfit.posterior import LogUniform, Normal, Prior, Uniform
 
 GAIN_AND_LAG = {"K": (0.5, 2), "T": (0.1, 5)}
@@ -102,6 +104,23 @@ def test_the_right_valley_of_an_oscillation_is_found():
     ranges = {"w": (1, 100), "decay": (0, 1), "size": (0, 3), "phase": (-3.2, 3.2)}
     found = particle_filter(problem(ringing, ranges, ringing(37, 0.1, 1, 1), 0.05))
     assert_allclose(found.posterior.estimate, [37, 0.1, 1, 1], rtol=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_limit_is_found_although_the_others_can_make_up_for_it(seed):
+    def limited(K, limit):
+        return np.hstack([np.minimum(100 + K * size * lag(1), limit) for size in (0.4, 1)])
+
+    task = problem(limited, {"K": (0.1, 5), "limit": (100, 2000)}, limited(1.5, 101.2), 0.002)
+    found = particle_filter(task, Run(seed), particles=100)
+    assert_allclose(found.posterior.estimate, [1.5, 101.2], atol=0.01)
+
+
+def test_a_misfit_that_no_values_mend_does_not_prolong_the_screening():
+    task = problem(gain_and_lag, GAIN_AND_LAG, lag(1) + 0.1 * np.sin(3 * TIME))
+    misfit = Misfit(task)
+    search(misfit, np.empty((0, 2)), np.random.default_rng(0), lambda share: None)
+    assert misfit.simulations < 2500
 
 
 def test_data_without_noise_give_the_true_values():
@@ -231,8 +250,10 @@ def test_bad_problems_are_refused():
 def test_a_fit_needs_nothing_heavier_than_numpy():
     script = """
 import sys, numpy as np
+from plantfit.estimate.misfit import Misfit
 from plantfit.estimate.particle import particle_filter
 from plantfit.estimate.problem import Problem, Series
+from plantfit.estimate.search import search
 from plantfit.posterior import Prior, Uniform
 t = np.arange(50.0)
 series = [Series("y", t, t + np.sin(t))]

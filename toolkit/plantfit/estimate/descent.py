@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from plantfit.arrays import Array
 from plantfit.estimate.misfit import Misfit
@@ -52,6 +53,11 @@ def pull(prior: Prior) -> tuple[Array, Array]:
     ]
     means, precisions = np.array(pairs).T
     return means, precisions
+
+
+def idle(prior: Prior, run: Descent) -> NDArray[np.bool_]:
+    """Return which parameters neither the data nor a normal prior pull on, where the run stands."""
+    return np.asarray(np.diag(run.hessian) * widths(prior, run.theta) ** 2 < 1e-3)
 
 
 def total_cost(misfit: Misfit, theta: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.estimate.descent import Descent, begin, descend, pull, total_cost, widths
+from plantfit.estimate.descent import Descent, begin, descend, idle, total_cost
 from plantfit.estimate.misfit import Misfit
 from plantfit.estimate.proposal import log_masses
 from plantfit.estimate.sampler import Sample
@@ -39,12 +39,11 @@ def _typical(prior: Prior, optima: list[Descent], points: Array) -> Array:
 def _at_rest(misfit: Misfit, peak: Descent) -> Array:
     """Give the parameters that have no effect their start values, or the prior's median, not a random one."""
     prior, start = misfit.problem.prior, misfit.problem.start
-    idle = (np.diag(peak.hessian) * widths(prior, peak.theta) ** 2 < 1e-3) & (pull(prior)[1] == 0)
     homes = [prior.from_unit(np.full(len(prior), 0.5))]
     if start is not None:
         homes.insert(0, np.where((start > prior.low) & (start < prior.high), start, homes[0]))
     theta = peak.theta
-    for column in np.flatnonzero(idle):
+    for column in np.flatnonzero(idle(prior, peak)):
         trials = np.where(np.arange(len(prior)) == column, homes, theta)
         theta = next(iter(trials[total_cost(misfit, trials) < peak.cost + 1e-3]), theta)
     return theta

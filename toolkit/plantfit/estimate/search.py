@@ -7,7 +7,7 @@ import numpy as np
 
 from plantfit.arrays import Array
 from plantfit.errors import ModelError
-from plantfit.estimate.descent import Descent, begin, descend, joins, total_cost
+from plantfit.estimate.descent import Descent, begin, descend, idle, joins, total_cost
 from plantfit.estimate.misfit import Misfit
 from plantfit.estimate.noise import spans
 from plantfit.posterior import LogUniform, Prior
@@ -16,6 +16,7 @@ ROUNDS = 6
 TOLERANCE = 0.05  # in log likelihood
 RIVAL = 10.0  # an optimum that is worse than the best by less than this may hold probability
 SCAN = 24  # points along each parameter
+SECTIONS = 8  # into which the stretch is cut where an idle parameter begins to act
 
 
 def search(
@@ -24,7 +25,8 @@ def search(
     """Return the distinct local optima, best first, starting from the `hints` [N, p] among others.
 
     The search goes on while a round finds something new, and while the best fit leaves a large and
-    smooth misfit, as it does in a wrong valley of an oscillating response.
+    smooth misfit, as it does in a wrong valley of an oscillating response. Real records always leave
+    one, so where nearly all starts agree and the scans show few valleys, only the scans go on.
     """
     prior = misfit.problem.prior
     count, batch = 64 * int(np.clip(len(prior), 4, 16)), 8 + len(prior)
@@ -40,10 +42,14 @@ def search(
     for done in range(ROUNDS):
         progress(0.5 + 0.5 * done / ROUNDS)
         optima = distinct_optima(prior, runs)
-        poor = _is_poor(misfit, optima[0])
-        lonely = sum(run.cost < optima[0].cost + RIVAL for run in runs) < 3
-        points = [_swaps(misfit, optima), _scans(misfit, optima[0], SCAN * (2**done if poor else 1), rng)]
-        if poor or lonely:
+        agreeing = sum(run.cost < optima[0].cost + RIVAL for run in runs)
+        poor, lonely = _is_poor(misfit, optima[0]), agreeing < 3
+        swaps, dips = _swaps(misfit, optima), _scans(misfit, optima[0], SCAN * (2**done if poor else 1), rng)
+        one_valley = (
+            done > 0 and agreeing > 0.8 * len(runs) and len(dips) < 2 and not idle(prior, optima[0]).any()
+        )
+        points = [swaps, dips, _awakenings(misfit, optima[0])]
+        if lonely or (poor and not one_valley):
             points.append(_screen(misfit, count * (2 ** min(done, 3) if poor else 1), batch, rng))
         found = begin(misfit, np.vstack(points))
         descend(misfit, found, TOLERANCE, optima + found)
@@ -122,6 +128,27 @@ def _scans(misfit: Misfit, best: Descent, count: int, rng: np.random.Generator) 
         lowest = (padded[1:-1] < padded[:-2] - 1) & (padded[1:-1] <= padded[2:])
         dips += [(values[k], column, k) for k in np.flatnonzero(np.delete(lowest, own))]
     return np.reshape([theta[column, k] for _, column, k in sorted(dips)[: count // 6]], (-1, len(prior)))
+
+
+def _awakenings(misfit: Misfit, best: Descent) -> Array:
+    """Return points at which an idle parameter, such as a limit that is not reached, has begun to act.
+
+    The others have made up for its absence, so it is no gain alone and a scan shows no dip.
+    """
+    prior = misfit.problem.prior
+    points = []
+    for column in np.flatnonzero(idle(prior, best)):
+        own = np.arange(len(prior)) == column
+        for bound in (prior.low[column], prior.high[column]):
+            far, near = bound, best.theta[column]
+            for _ in range(3):
+                line = np.linspace(far, near, SECTIONS + 1)
+                theta = np.where(own, line[:-1, None], best.theta)
+                if not len(acting := np.flatnonzero(np.abs(total_cost(misfit, theta) - best.cost) > 1)):
+                    break
+                points.append(theta[acting[-1]])
+                far, near = line[acting[-1] : acting[-1] + 2]
+    return np.unique(np.reshape(points, (-1, len(prior))), axis=0)
 
 
 def _is_poor(misfit: Misfit, best: Descent) -> bool:
