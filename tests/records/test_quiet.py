@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from plantfit.arrays import Signal
-from plantfit.records import quiet_until
+from plantfit.records import quiet_level, quiet_until
 
 TIME = np.linspace(0, 30, 1501)
 SINCE = np.maximum(TIME - 5, 0)
@@ -67,3 +67,47 @@ def test_the_earliest_signal_decides():
 
 def test_steps_given_by_their_corners():
     assert 9 < quiet_until([Signal(np.array([0.0, 10, 10, 20]), np.array([1.0, 1, 2, 2]))]) < 10
+
+
+@pytest.mark.parametrize("noise", [0, 0.02, 0.08])
+@pytest.mark.parametrize("before", [2, 3, 5, 50])
+@pytest.mark.parametrize("drift", [0, 0.03])
+def test_a_sharp_input_settles_the_event_however_slowly_the_output_follows(noise, before, drift):
+    since = np.maximum(TIME - TIME[before - 1], 0)
+    for random in map(np.random.default_rng, range(3)):
+        step = (since > 0) + random.normal(0, noise, 1501)
+        slow = 1 - np.exp(-since / 3) * (1 + since / 3) + drift * np.sin(TIME) + random.normal(0, 0.03, 1501)
+        assert 0.5 * TIME[before - 1] <= quiet(step, slow) < TIME[before]
+
+
+def test_a_step_after_the_first_sample_is_no_outlier():
+    assert quiet(1.0 * (TIME > 0)) == 0
+
+
+def test_an_outlier_in_the_first_sample_is_no_step():
+    values = EVENTS["step"] + 0.01 * NOISES["white"](np.random.default_rng(0))
+    values[0] = 0.8
+    assert 4.5 < quiet(values) < 5
+
+
+def test_a_known_event_ends_the_stretch_unless_a_signal_moves_before_it():
+    noise = 0.02 * NOISES["white"](np.random.default_rng(0))
+    assert quiet_until([Signal(TIME, EVENTS["two lags"] + noise)], event=5) == pytest.approx(5)
+    assert quiet_until([Signal(TIME, EVENTS["lag"] + noise)], event=20) < 5
+    assert quiet_until([Signal(TIME, np.sin(TIME) + noise)], event=5) is None
+
+
+@pytest.mark.parametrize("samples_per_time_constant", [1, 3, 9])
+def test_a_coarsely_sampled_decay_has_no_quiet_stretch(samples_per_time_constant):
+    time = np.arange(40.0)
+    values = np.exp(-time / samples_per_time_constant) + np.random.default_rng(0).normal(0, 0.003, 40)
+    assert quiet_until([Signal(time, values)]) is None
+
+
+@pytest.mark.parametrize("samples", [6, 200])
+def test_a_level_ignores_an_outlier_and_knows_its_standard_error(samples):
+    values = np.random.default_rng(0).normal(3, 0.01, (200, 1501))
+    values[:, 2] = 4
+    levels, errors, _ = np.transpose([quiet_level(Signal(TIME, row), TIME[samples]) for row in values])
+    assert np.sqrt(np.mean((levels - 3) ** 2)) == pytest.approx(0.01 / np.sqrt(samples), rel=0.15)
+    assert errors.mean() == pytest.approx(0.01 / np.sqrt(samples), rel=0.15)

@@ -103,3 +103,36 @@ def test_the_flat_run_allows_an_event_inside_the_model():
 
 def test_a_model_that_cannot_run_fails():
     assert judged(lag(), np.full_like(TIME, np.nan)).verdict == "fail"
+
+
+def test_a_few_outliers_are_set_aside_and_hide_no_miss():
+    measured = lag() + noise(0.0002)
+    measured[[0, 200, 201, 700, 2500]] += [0.1, -0.05, -0.05, 0.04, 0.2]
+    assert (judged(measured, lag()).verdict, judged(measured, lag()).outliers) == ("pass", 5)
+    assert judged(measured, lag(size=0.115)).verdict == "fail"
+
+
+def test_a_spike_that_the_model_has_too_is_judged():
+    spike = 0.1 * (np.arange(len(TIME)) == 600)
+    assert judged(lag() + spike, lag() + 0.6 * spike).verdict == "fail"
+
+
+@pytest.mark.parametrize(("size", "verdict"), [(1, "pass"), (0.8, "fail"), (1.2, "fail")])
+def test_a_record_too_short_to_average_is_allowed_its_noise(size, verdict):
+    rows = slice(None, None, 30)
+    for seed in range(10):
+        measured = Signal(TIME[rows], (lag(size=1) + noise(0.05, seed))[rows])
+        assert judge(measured, lag(size=size)[rows], Limits(), ONSET).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("offset", "error", "verdict"), [(0.04, 0.02, "pass"), (0.04, 0.001, "fail"), (0.1, 0.05, "inconclusive")]
+)
+def test_a_doubtful_initial_level_is_not_held_against_the_model(offset, error, verdict):
+    measured, doubt = Signal(TIME, lag(size=1) + noise(0.01)), np.full_like(TIME, error)
+    assert judge(measured, lag(size=1) + offset, Limits(), ONSET, doubts=[doubt]).verdict == verdict
+
+
+def test_a_late_blip_is_no_slow_settling():
+    blip = np.exp(-(((TIME - 40) / 0.3) ** 2))
+    assert judged(lag(size=1) + 0.045 * blip, lag(size=1) + 0.055 * blip).verdict == "pass"

@@ -7,6 +7,7 @@ from itertools import pairwise
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -65,6 +66,15 @@ def _locate_record(value: Any, info: ValidationInfo) -> Any:
 
 def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | os.PathLike | Mapping) else value
+
+
+def _pair(form: str) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        if isinstance(value, str) or np.shape(np.asarray(value, object)) != (2,):
+            raise ValueError(f"is {value!r}, and must be a pair {form}")
+        return value
+
+    return BeforeValidator(check)
 
 
 def _flattened(keys: frozenset[str]) -> BeforeValidator:
@@ -190,10 +200,13 @@ def _in_order(steps: list[tuple[float, float]]) -> list[tuple[float, float]]:
     return steps
 
 
+_Step = Annotated[tuple[float, float], _pair("[time, value], as in steps = [[5, 0.1]]")]
+
+
 class Steps(Table):
     """An input that was not recorded, and jumps at known times."""
 
-    steps: Annotated[list[tuple[float, float]], AfterValidator(_in_order)]
+    steps: Annotated[list[_Step], AfterValidator(_in_order)]
 
 
 def _parameter_kind(value: Any) -> str:
@@ -225,7 +238,7 @@ class RecordTable(Reading):
     """`[[records]]`"""
 
     file: RecordFile
-    window: tuple[float, float] | None = None
+    window: Annotated[tuple[float, float], _pair("[start, end], in seconds")] | None = None
     decimate: Annotated[FiniteFloat, Field(gt=0)] | None = None  # the new rate, in Hz
     use: Literal["fit", "check"] = "fit"
     inputs: Annotated[dict[str, Input], _SIGNALS] = Field(default_factory=dict)

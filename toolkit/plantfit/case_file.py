@@ -86,6 +86,10 @@ def _explain(fault: ErrorDetails) -> str:
     if fault["type"] == "value_error":
         cause = str(fault["ctx"]["error"])
         return f"{_dotted(location)} {cause}{'' if cause.endswith(('.', '?')) else '.'}"
+    if fault["type"] == "too_short" and not fault["input"]:
+        return f"{_dotted(location)} is empty, and needs one entry at least."
+    if fault["type"] == "model_type" and _table_at(location) in (case.Column, case.Output):
+        return f"{_dotted(location)} must be a column's name in quotes or a table, and is {fault['input']!r}."
     if fault["type"] in ("model_type", "dict_type"):
         return f"{_dotted(location)} must be a table of keys and values, and is {fault['input']!r}."
     if location[-1] == "<number>":

@@ -23,6 +23,8 @@ def write_draft(
     if out.exists():
         raise InputError(f"{out}: exists, and would be lost. Remove it, or name another file with --out.")
     summary = summarize(read_record(record))
+    if model.lower().endswith(".mo"):
+        model, sources = Path(model).stem, [Path(model), *sources]
     is_fmu = model.lower().endswith(".fmu")
     description = describe(Path(model) if is_fmu else build_fmu(model, sources, compiler or "auto").path)
     lines = [

@@ -1,8 +1,11 @@
 """Showing what is in a record, an FMU or a .dyr file."""
 
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
+from zipfile import ZipFile
 
-from plantfit.fmi import describe
+from plantfit.errors import InputError
+from plantfit.fmi.archive import Archive
+from plantfit.fmi.manifest import read_manifest
 from plantfit.fmi.model import Variable
 from plantfit.records import read_record, summarize
 from plantfit.report.dyr import DyrFile
@@ -13,6 +16,11 @@ from plantfit.terminal import say, show_table
 
 def inspect(file: Path) -> None:
     """Print a summary of the file."""
+    if file.suffix.lower() == ".mo":
+        raise InputError(
+            f"{file}: is Modelica source. To list a model's variables, first run: "
+            f"plantfit build {file.stem} --source {file} --out {file.stem}.fmu"
+        )
     {".fmu": _inspect_fmu, ".dyr": _inspect_dyr}.get(file.suffix.lower(), _inspect_record)(file)
 
 
@@ -23,7 +31,7 @@ def _inspect_record(file: Path) -> None:
     say(f"Rate {summary.rate:.6g} Hz, span {summary.span:.6g} s.")
     gaps = ", ".join(f"{first:.6g} to {last:.6g} s" for first, last in summary.gaps[:10])
     more = ", …" if len(summary.gaps) > 10 else ""
-    say(f"{len(summary.gaps)} gaps: {gaps}{more}" if gaps else "No gaps.")
+    say(f"Gaps ({len(summary.gaps)}): {gaps}{more}" if gaps else "No gaps.")
     say(
         "No event stands out."
         if summary.event is None
@@ -61,11 +69,13 @@ def _inspect_dyr(file: Path) -> None:
 
 
 def _inspect_fmu(file: Path) -> None:
-    model = describe(file)
+    manifest = read_manifest(Archive(file))
+    model = manifest.description
     say(f"{model.name}: FMI {model.fmi_version}, made by {model.generation_tool or 'an unnamed tool'}")
+    say(f"Interfaces: {', '.join(manifest.interfaces) or 'none'}. {_code_in(file)}")
     for role in ("input", "output", "parameter"):
         if variables := [variable for variable in model.variables.values() if variable.role == role]:
-            show_table([role, "unit", "value", "description"], map(_row, variables))
+            show_table([role, "unit", "value", "min", "max", "description"], map(_row, variables))
     say(
         f"{len(model.states)} states: {', '.join(model.states)}"
         if model.states
@@ -75,6 +85,15 @@ def _inspect_fmu(file: Path) -> None:
     say(f"{others} inner variables, which a case may also take as outputs.")
 
 
+def _code_in(fmu: Path) -> str:
+    with ZipFile(fmu) as archive:
+        places = [PureWindowsPath(entry.filename).parts for entry in archive.infolist() if not entry.is_dir()]
+    platforms = sorted({place[1] for place in places if len(place) > 2 and place[0] == "binaries"})
+    has_sources = any(place[:1] == ("sources",) for place in places)
+    return f"Binaries: {', '.join(platforms) or 'none'}. Sources: {'included' if has_sources else 'none'}."
+
+
 def _row(variable: Variable) -> list[str]:
     frozen = f" Frozen: {variable.frozen}" if variable.frozen else ""
-    return [variable.name, variable.unit, number(variable.start), f"{variable.description}{frozen}".strip()]
+    numbers = map(number, (variable.start, variable.minimum, variable.maximum))
+    return [variable.name, variable.unit, *numbers, f"{variable.description}{frozen}".strip()]

@@ -3,18 +3,20 @@
 from plantfit.records.filters import decimate
 from plantfit.records.formats import source_files
 from plantfit.records.keys import Channel, Phasor, Reading
-from plantfit.records.quiet import quiet_until
+from plantfit.records.quiet import Level, quiet_level, quiet_until
 from plantfit.records.record import Record, read_record
 from plantfit.records.summary import ColumnSummary, Summary, summarize
 
 __all__ = [
     "Channel",
     "ColumnSummary",
+    "Level",
     "Phasor",
     "Reading",
     "Record",
     "Summary",
     "decimate",
+    "quiet_level",
     "quiet_until",
     "read_record",
     "source_files",

@@ -69,11 +69,8 @@ def align(table: Table, reading: Reading) -> tuple[Columns, Times]:
         signals = [column for place, column in enumerate(columns) if place != source and not column.refusal]
         seconds, columns = _side_by_side(table, source, seconds, signals)
     seconds, values = in_order(table, seconds, {c.name: c.values for c in columns if not c.refusal})
-    if not values:
-        reasons = [column.refusal for place, column in enumerate(columns) if place not in used]
-        raise InputError(
-            reasons[0] if reasons else f"{table.file}: has a time but no signals. Check the key separator."
-        )
+    if not values and (unusable := [column for place, column in enumerate(columns) if place not in used]):
+        raise InputError(unusable[0].refusal)
     time = seconds - seconds[0] if seconds[0] else seconds
     table.notes += spacing_notes(time) + _missing_notes(values)
     aligned = tuple(replace(column, values=values.get(column.name, column.values)) for column in columns)

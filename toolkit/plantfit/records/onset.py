@@ -28,6 +28,43 @@ def before_event(values: Array) -> int:
     return found
 
 
+def before_jump(values: Array) -> int:
+    """Count the samples before a jump far out of the noise, or return 0 if the first event is no such jump.
+
+    Unlike a slow onset, a jump needs only a few samples before it to be told from a lull.
+    """
+    noise, clean = noise_level(values), despiked(values)
+    least = max(6.5 * noise, 0.2 * np.ptp(clean))
+    if count := _before_early_jump(values, least, noise):
+        return count
+    moves = np.abs(clean[2:] - clean[:-2])
+    count = int(np.argmax(moves > least)) + 1
+    size = moves[count - 1]
+    if count < 2 or np.median(np.abs(np.diff(values[:count]))) > 0.25 * size:
+        return 0
+    if not is_calm(clean[:count], noise, 0.02 * size):
+        return 0
+    return count + int(abs(clean[count] - clean[:count].mean()) <= 2 * noise)
+
+
+def _before_early_jump(values: Array, least: float, noise: float) -> int:
+    """Find a jump after two samples or one, which would pass for outliers."""
+    for count in (2, 1):
+        before, after = values[:count], values[count : count + 3]
+        size = abs(after.mean() - before.mean())
+        if size > least and max(np.ptp(before), np.ptp(after)) < min(0.4 * size, 5 * noise + 0.01 * size):
+            # One odd sample is an outlier after all, if the signal is noisy and has a real event later.
+            return count if count == 2 or not noise or _is_noise(despiked(values[1:])) else 0
+    return 0
+
+
+def is_calm(values: Array, noise: float, wander: float) -> bool:
+    """Say whether the values, averaged over any length, keep their level but for this noise and wander."""
+    centred = values - values.mean()
+    lengths = 4 ** np.arange(int(np.log(max(len(values) / 2, 1)) / np.log(4)) + 1)
+    return all(np.abs(_smoothed(centred, int(n))).max() <= 5.5 * noise / np.sqrt(n) + wander for n in lengths)
+
+
 def contrast(values: Array, count: int, end: int) -> float:
     """Compare how far the values go from `count` to `end` with how much they wandered before."""
     if count < FEWEST:
@@ -35,7 +72,7 @@ def contrast(values: Array, count: int, end: int) -> float:
     ratios = []
     for length in (1, count // 8 + 1):
         quiet, later = _smoothed(values[:count], length), _smoothed(values[count - length : end], length)
-        wander = max(quiet.std(), _noise(values[:count]) / np.sqrt(length), 1e-300)
+        wander = max(quiet.std(), noise_level(values[:count]) / np.sqrt(length), 1e-300)
         ratios.append(np.abs(later - quiet.mean()).max() / wander)
     return float(max(ratios))
 
@@ -44,7 +81,7 @@ def despiked(values: Array) -> Array:
     """Replace outliers, up to three in a row, by the median around them."""
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, 3, mode="reflect"), 7)
     medians = np.partition(windows, 3, axis=1)[:, 3]
-    return np.where(np.abs(values - medians) > 4 * _noise(values), medians, values)
+    return np.where(np.abs(values - medians) > 4 * noise_level(values), medians, values)
 
 
 def _stands_out(values: Array, count: int) -> bool:
@@ -57,7 +94,7 @@ def _stands_out(values: Array, count: int) -> bool:
     return contrast(values, count, 3 * count) > (8 if share > 0.25 else 15 if share > 0.05 else 40)
 
 
-def _noise(values: Array) -> float:
+def noise_level(values: Array) -> float:
     """Estimate white noise from second differences, which a trend does not reach, or from the resolution."""
     moves = np.diff(values)
     bends = np.abs(np.diff(moves))
@@ -78,10 +115,9 @@ def _is_noise(values: Array) -> bool:
 
 
 def _is_white(centred: Array) -> bool:
-    """Averaged over any length, the values must stay within their noise, with some room for its colour."""
-    noise = _noise(centred)
-    lengths = 4 ** np.arange(int(np.log(len(centred) / 2) / np.log(4)) + 1)
-    return all(np.abs(_smoothed(centred, int(n))).max() <= noise * (5.5 / np.sqrt(n) + 0.4) for n in lengths)
+    """The values must stay within their own noise, with some room for its colour."""
+    noise = noise_level(centred)
+    return is_calm(centred, noise, 0.4 * noise)
 
 
 def _smoothed(values: Array, length: int) -> Array:
@@ -91,7 +127,7 @@ def _smoothed(values: Array, length: int) -> Array:
 
 def _onset(values: Array) -> int:
     """Find where the largest event comes out of the noise, then trace it back to where it began."""
-    noise = max(_noise(values), 1e-12 * np.abs(values).max())
+    noise = max(noise_level(values), 1e-12 * np.abs(values).max())
     length = int(np.clip((20 * noise / np.ptp(values)) ** 2, 1, len(values) // 10 + 1))
     smooth = _smoothed(values, length)
     away = np.abs(smooth - np.median(smooth[:FEWEST]))

@@ -1,32 +1,73 @@
-"""The quiet stretch before an event."""
+"""The quiet stretch before an event, and a signal's level in it."""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from plantfit.arrays import Signal
-from plantfit.records.onset import FEWEST, before_event, contrast, despiked
+from plantfit.records.onset import FEWEST, before_event, before_jump, contrast, despiked, is_calm, noise_level
 
 _MOST_SAMPLES = 200_000
 _MARGIN = 0.03
 _ROUNDING = 1e-10
+# As shares of its range, how far a signal may stray before another's sharp event.
+_DRIFT, _EARLY_MOVE = 0.05, 0.005
 
 
-def quiet_until(signals: Sequence[Signal]) -> float | None:
+class Level(NamedTuple):
+    """Where a signal rests, and the standard error that its noise leaves in that."""
+
+    value: float
+    error: float
+    drifts: bool = False
+
+
+class _Onset(NamedTuple):
+    samples: int  # those before it: all if nothing happens, and 0 if the signal moves at once
+    is_sharp: bool = False  # known to the sample, and not traced back through noise
+
+
+def quiet_until(signals: Sequence[Signal], event: float | None = None) -> float | None:
     """Return a time safely before the first signal starts to move, or their end if none does.
 
     None means that there is no quiet stretch: a signal moves from the start, as ambient data or a sine does.
+    `event` is the time of a disturbance that is known, and is not among the signals.
     """
-    counts = [_quiet_samples(signal) for signal in signals]
-    onsets = [
-        signal.time[count - 1] - _MARGIN * (signal.time[count - 1] - signal.time[0])
-        for signal, count in zip(signals, counts, strict=True)
-        if 0 < count < len(signal.time)
-    ]
-    restless = [signal for signal, count in zip(signals, counts, strict=True) if count == 0]
-    if not onsets:
+    onsets = [(signal, _onset(signal)) for signal in signals]
+    ends = [(_before(s, onset), onset.is_sharp) for s, onset in onsets if 0 < onset.samples < len(s.time)]
+    ends += [] if event is None else [(float(np.nextafter(event, -np.inf)), True)]
+    restless = [signal for signal, onset in onsets if not onset.samples]
+    if not ends:
         return float(max(signal.time[-1] for signal in signals)) if signals and not restless else None
-    return float(min(onsets)) if all(_calm_before(signal, min(onsets)) for signal in restless) else None
+    # A sharp event outranks the cautious guesses at slow onsets, unless a signal does move before it.
+    sharp = min((end for end, is_sharp in ends if is_sharp), default=None)
+    if sharp is not None and all(_rests_until(sharp, signal, onset) for signal, onset in onsets):
+        return sharp
+    first = min(end for end, _ in ends)
+    return first if all(_wakes_at(first, signal) for signal in restless) else None
+
+
+def quiet_level(signal: Signal, until: float | None) -> Level:
+    """Return the mean over the quiet stretch, without its outliers; else the first sample.
+
+    A signal that drifts by far more than its noise is taken where the drift begins.
+    """
+    quiet = signal.values[: 1 if until is None else max(np.searchsorted(signal.time, until, "right"), 1)]
+    if len(quiet) >= 2 * FEWEST and np.ptp(quiet) > _ROUNDING * np.abs(quiet).max():
+        share = (signal.time[: len(quiet)] - signal.time[0]) / np.ptp(signal.time[: len(quiet)])
+        rise, first = np.polyfit(share, quiet, 1)
+        if abs(rise) > 8 * (scatter := np.std(quiet - first - rise * share)):
+            return Level(float(first), float(2 * scatter / np.sqrt(len(quiet))), drifts=True)
+    # A few samples show little of their noise, so the whole signal's stands in.
+    is_short = len(quiet) < 20 and len(signal.values) >= 2 * FEWEST and (len(quiet) < 3 or np.ptp(quiet) > 0)
+    noise = noise_level(signal.values) if is_short else 0.0
+    middle = np.quantile(quiet, 0.5, method="lower")
+    deviation = quiet - middle
+    # The upper quartile, unlike the median, is seldom zero for a coarsely quantised signal.
+    spread = np.quantile(np.abs(deviation), 0.9 if len(quiet) >= 20 else 0.75, method="lower")
+    usual = deviation[np.abs(deviation) <= 4 * max(spread, noise)]
+    return Level(float(middle + usual.mean()), float(max(usual.std(), noise) / np.sqrt(len(usual))))
 
 
 def event_time(signals: Iterable[Signal]) -> float | None:
@@ -36,7 +77,7 @@ def event_time(signals: Iterable[Signal]) -> float | None:
         if len(signal.time) > FEWEST:
             signal = _cycle_to_cycle(signal)
             span = max(span, signal.time[-1] - signal.time[0])
-            if 0 < (count := _quiet_samples(signal)) < len(signal.time):
+            if 0 < (count := _onset(signal).samples) < len(signal.time):
                 onsets.append(signal.time[count - 1])
     if not onsets:
         return None
@@ -45,7 +86,24 @@ def event_time(signals: Iterable[Signal]) -> float | None:
     return float(times[agreeing.argmax() + agreeing.max() // 2])
 
 
-def _calm_before(signal: Signal, time: float) -> bool:
+def _before(signal: Signal, onset: _Onset) -> float:
+    last = signal.time[onset.samples - 1]
+    return float(last - _MARGIN * (last - signal.time[0]))
+
+
+def _rests_until(time: float, signal: Signal, onset: _Onset) -> bool:
+    """Say whether the signal keeps its level up to this time, but for its noise and a slight drift."""
+    count = int(np.searchsorted(signal.time, time, "right"))
+    if count <= max(onset.samples, 1):
+        return True
+    if len(signal.values) < 2 * FEWEST:
+        return False
+    values = despiked(signal.values)
+    wander = (_EARLY_MOVE if onset.samples else _DRIFT) * np.ptp(values)
+    return is_calm(values[:count], noise_level(signal.values), wander)
+
+
+def _wakes_at(time: float, signal: Signal) -> bool:
     """Say whether a signal without an onset of its own wanders far less before this time than just after."""
     count = int(np.searchsorted(signal.time, time))
     return FEWEST <= count < len(signal.time) and contrast(despiked(signal.values), count, 3 * count // 2) > 7
@@ -68,17 +126,18 @@ def _cycle_to_cycle(signal: Signal) -> Signal:
     return Signal(time, values.std() + signal.at(time) - signal.at(time - 1 / hertz))
 
 
-def _quiet_samples(signal: Signal) -> int:
-    """Count the samples before the onset: all if nothing happens, and 0 if the signal moves at once."""
+def _onset(signal: Signal) -> _Onset:
     values = signal.values
     if np.ptp(values) <= _ROUNDING * np.abs(values).max():
-        return len(values)
+        return _Onset(len(values))
     if _starts_exactly_flat(signal):
-        return int(np.argmax(values != values[0]))
+        return _Onset(int(np.argmax(values != values[0])), is_sharp=True)
     if len(values) < 2 * FEWEST:
-        return 0
+        return _Onset(0)
     stride = len(values) // _MOST_SAMPLES + 1
-    return min(stride * before_event(values[::stride]), len(values))
+    if count := before_jump(values[::stride]):
+        return _Onset(stride * (count - 1) + 1, is_sharp=True)
+    return _Onset(min(stride * before_event(values[::stride]), len(values)))
 
 
 def _starts_exactly_flat(signal: Signal) -> bool:

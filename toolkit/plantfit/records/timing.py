@@ -142,6 +142,12 @@ def _rounded(seconds: Array, error: float) -> Array:
     return seconds
 
 
+def _is_logging_period(step: float) -> bool:
+    """Loggers sample every 10, 15 or 30 seconds, or whole minutes. Other steps are as likely milliseconds."""
+    nearest = 10 if step < 12 else 15 * round(step / 15)
+    return abs(step - nearest) < 0.2 and (nearest <= 90 or nearest % 60 == 0)
+
+
 def _scale(
     table: Table, place: int, first: float, counts: Array, reading: Reading
 ) -> tuple[float, float | None]:
@@ -168,7 +174,7 @@ def _scale(
     in_days = days and any(abs(minutes / usual - 1) < 0.005 for usual in (0.5, 1, 2, 5, 10, 15, 30, 60))
     if in_days or (0 < first < 1 and step < 2e-5 and first > 1e4 * step):
         other = "d"
-    elif step >= 8 and step % 60 and first < 1e17:
+    elif step >= 8 and not _is_logging_period(step) and first < 1e17:
         other = "ms" if step < 2000 else "us"
     else:
         if step >= 1:

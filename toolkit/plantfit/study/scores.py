@@ -39,13 +39,13 @@ def score(study: Study, theta: Array) -> Scores:
 
 def _score_trial(study: Study, trial: Trial, theta: Array) -> dict[str, Score]:
     simulated = study.predict(trial, theta)
-    # With no input that moves and no quiet stretch, the record is a free response: it is not meant to rest.
-    is_driven = any(np.ptp(signal.values) > 0 for signal in trial.experiment.inputs.values())
-    held = study.predict(trial.undisturbed(), theta) if is_driven or trial.quiet_until is not None else {}
+    held = study.predict(trial.undisturbed(), theta) if trial.starts_at_rest else {}
+    nudged = [study.predict(other, theta) for other in trial.nudged()]
     scores = {}
     for name, measured in trial.measured.items():
         y, flat = simulated[name][0], held[name][0] if held else None
-        judgement = judge(measured, y, study.case.validation, trial.quiet_until, flat)
+        doubts = [other[name][0] - y for other in nudged]
+        judgement = judge(measured, y, study.case.validation, trial.quiet_until, flat, doubts)
         scores[name] = Score(y, float(np.sqrt(np.mean((y - measured.values) ** 2))), judgement)
     return scores
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from plantfit.arrays import Array, Signal
+from plantfit.arrays import Signal
 from plantfit.case import Column, RecordTable, Steps
 from plantfit.errors import InputError
 from plantfit.records import Record, decimate, read_record
@@ -16,7 +16,7 @@ class Recording:
     """A record's file and window, with the files of the other recorders that its signals name."""
 
     def __init__(self, table: RecordTable) -> None:
-        self._table = table
+        self.table = table
         self.record = read_record(table.file, table)
         self.others: dict[Path | int, Record] = {}
         self.notes = list(self.record.notes)
@@ -25,6 +25,10 @@ class Recording:
         start, end = table.window or (0, duration)
         self.start, self.end = max(float(start), 0.0), min(float(end), duration)
         self.time = self.within(self._thinned(Signal(self.record.time, self.record.time))).time
+        if len(self.time) < 2 <= len(self.within(Signal(self.record.time, self.record.time)).time):
+            raise InputError(
+                f"decimate = {table.decimate:g} leaves too few samples. It is the new rate, in Hz."
+            )
         if len(self.time) < 2:
             raise InputError(
                 f"the window {[start, end]} is empty: it holds {len(self.time)} of the samples of "
@@ -76,17 +80,4 @@ class Recording:
         return self.others[key]
 
     def _thinned(self, signal: Signal) -> Signal:
-        return decimate(signal, self._table.decimate) if self._table.decimate else signal
-
-
-def level(signal: Signal, quiet_until: float | None) -> float:
-    """Return the mean over the quiet stretch, without its outliers; else the first sample."""
-    quiet: Array = signal.values[
-        : 0 if quiet_until is None else np.searchsorted(signal.time, quiet_until, "right")
-    ]
-    if not quiet.size:
-        return float(signal.values[0])
-    deviation = quiet - np.median(quiet)
-    # The 90th percentile, unlike the median, is not zero for a coarsely quantised signal.
-    usual = np.abs(deviation) <= 3 * np.quantile(np.abs(deviation), 0.9)
-    return float(np.median(quiet) + deviation[usual].mean())
+        return decimate(signal, self.table.decimate) if self.table.decimate else signal

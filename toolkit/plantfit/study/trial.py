@@ -1,6 +1,6 @@
 """One record of a case, made into an experiment on the model and the measurements to compare it with."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
@@ -11,9 +11,10 @@ from plantfit.arrays import Array, Signal
 from plantfit.case import Column, RecordTable
 from plantfit.errors import located
 from plantfit.fmi.model import Description, Experiment
-from plantfit.records import quiet_until
+from plantfit.records import Level, quiet_level, quiet_until
+from plantfit.study import remarks
 from plantfit.study.names import names_of
-from plantfit.study.signals import Recording, level
+from plantfit.study.signals import Recording
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Trial:
     measured: Mapping[str, Signal]
     quiet_until: float | None
     own_values: Mapping[str, float]  # from `values` and `initial`
+    parameter_levels: Mapping[str, Level]  # those from `initial`
+    input_levels: Mapping[str, Level]
 
     @property
     def name(self) -> str:
@@ -47,11 +50,29 @@ class Trial:
         values = {name: value for name, value in self.experiment.values.items() if name not in names}
         return replace(self.experiment, parameters=list(names), values=values)
 
+    @property
+    def starts_at_rest(self) -> bool:
+        """Whether the model should stay put with its inputs held: not in a free response, nor on a drift."""
+        if self.quiet_until is None:
+            return any(np.ptp(signal.values) > 0 for signal in self.experiment.inputs.values())
+        return not any(level.drifts for level in self.input_levels.values())
+
     def undisturbed(self) -> "Trial":
         """Return the same trial with every input held at its initial level."""
         ends = self.experiment.time[[0, -1]]
         held = {name: Signal(ends, np.full(2, u)) for name, u in self.experiment.initial_inputs.items()}
         return replace(self, experiment=replace(self.experiment, inputs=held))
+
+    def nudged(self) -> Iterator["Trial"]:
+        """Yield the same trial with each initial level in turn moved by its standard error."""
+        for values in _nudged(self.experiment.values, self.parameter_levels):
+            yield replace(self, experiment=replace(self.experiment, values=values))
+        for levels in _nudged(self.experiment.initial_inputs, self.input_levels):
+            yield replace(self, experiment=replace(self.experiment, initial_inputs=levels))
+
+
+def _nudged(values: Mapping[str, float], levels: Mapping[str, Level]) -> list[dict[str, float]]:
+    return [{**values, name: level.value + level.error} for name, level in levels.items() if level.error]
 
 
 def bind(place: str, table: RecordTable, fixed: Mapping[str, float], model: Description) -> Trial:
@@ -71,31 +92,48 @@ def bind(place: str, table: RecordTable, fixed: Mapping[str, float], model: Desc
     }
     measured = {name: recording.within(read("outputs", name, given)) for name, given in table.outputs.items()}
     signals = {name: recording.within(signal) for name, signal in inputs.items()} | measured
-    unrecorded = [name for name, given in table.inputs.items() if not isinstance(given, Column)]
-    quiet = _quiet_end(signals, unrecorded)
+    quiet, input_levels = _before_the_event(table, {name: signals[name] for name in inputs}, measured)
 
-    def initial(name: str, column: Column) -> float:
+    def initial(name: str, column: Column) -> Signal:
         is_mapped = column.model_fields_set == {"column"} and column.column in signals
-        signal = signals[str(column.column)] if is_mapped else recording.within(read("initial", name, column))
-        return level(signal, quiet)
+        return signals[str(column.column)] if is_mapped else recording.within(read("initial", name, column))
 
-    own_values = table.values | {name: initial(name, column) for name, column in table.initial.items()}
+    starts = {name: initial(name, column) for name, column in table.initial.items()}
+    levels = {name: quiet_level(signal, quiet) for name, signal in starts.items()}
+    own_values = table.values | {name: level.value for name, level in levels.items()}
     times = [signal.time for signal in measured.values()]
     experiment = Experiment(
         time=reduce(np.union1d, times, np.union1d([recording.start], recording.time)),
         inputs=inputs,
         outputs=list(measured) or names_of(model, "output"),
         values={**fixed, **own_values},
-        initial_inputs={name: level(signals[name], None if name in unrecorded else quiet) for name in inputs},
+        initial_inputs={name: level.value for name, level in input_levels.items()},
     )
-    return Trial(table, recording, experiment, measured, quiet, own_values)
+    recording.notes += [
+        *remarks.on_scales(signals, model),
+        *remarks.on_inputs(inputs, recording),
+        *remarks.on_levels(starts, quiet),
+    ]
+    return Trial(table, recording, experiment, measured, quiet, own_values, levels, input_levels)
 
 
-def _quiet_end(signals: Mapping[str, Signal], unrecorded: Sequence[str]) -> float | None:
-    """The first step of an unrecorded input is known exactly; in the other signals it must be found."""
-    recorded = [signal for name, signal in signals.items() if name not in unrecorded]
-    ends = [quiet_until(recorded)] if recorded else []
-    for name in unrecorded:
-        jumps = np.flatnonzero(np.diff(signals[name].values))
-        ends += [float(np.nextafter(time, -np.inf)) for time in signals[name].time[jumps[:1]]]
-    return None if None in ends else min((end for end in ends if end is not None), default=None)
+def _before_the_event(
+    table: RecordTable, inputs: Mapping[str, Signal], measured: Mapping[str, Signal]
+) -> tuple[float | None, dict[str, Level]]:
+    """Return the end of the quiet stretch, and the inputs' initial levels."""
+    resting = {name: signal for name, signal in inputs.items() if isinstance(table.inputs[name], Column)}
+    given = [signal for name, signal in inputs.items() if name not in resting]
+    step = min((float(t) for s in given for t in s.time[1:][np.diff(s.values) != 0]), default=None)
+    quiet = quiet_until([*resting.values(), *measured.values()], step)
+    restless = set()
+    if quiet is None and measured:
+        # An input that never rests, as a PMU's angle does not, leaves the other signals their quiet stretch.
+        restless = {name for name, signal in resting.items() if quiet_until([signal]) is None}
+        resting = {name: signal for name, signal in resting.items() if name not in restless}
+        quiet = quiet_until([*resting.values(), *measured.values()], step) if restless else None
+    return quiet, {
+        name: quiet_level(signal, quiet)
+        if name in resting
+        else Level(float(signal.values[0]), 0.0, drifts=name in restless)
+        for name, signal in inputs.items()
+    }

@@ -1,16 +1,20 @@
 """Judging a simulated response against a measured one."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from plantfit.arrays import Array, Signal
 from plantfit.validation.limits import ErrorLimits, Limits
-from plantfit.validation.response import SETTLING_BAND, Smoothing, Step, settles_at
+from plantfit.validation.noise import Smoothing, likeliest_shift, without_outliers
+from plantfit.validation.response import SETTLING_BAND, Step, settles_at
 
 Verdict = Literal["pass", "fail", "inconclusive"]
+
+_NOISE_SHARE = 0.3  # how much of the tightest limit on the largest error noise may take up
+_TOO_NOISY = 0.15  # the share of the range from which noise, left after averaging, could hide a real miss
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class Judgement:
     response_range: float | None = None
     averaged_samples: int = 1
     note: str = ""
+    outliers: int = 0
 
 
 def overall(verdicts: Iterable[Verdict]) -> Verdict:
@@ -48,11 +53,39 @@ def judge(
     limits: Limits,
     quiet_until: float | None = None,
     undisturbed: Array | None = None,
+    doubts: Sequence[Array] = (),
 ) -> Judgement:
-    """Apply the criteria. `undisturbed` is the model's output with its inputs held, for the flat run."""
+    """Apply the criteria.
+
+    `undisturbed` is the model's output with its inputs held, for the flat run. Each of `doubts` is the
+    change in its response that one standard error of an initial level makes.
+    """
     if not np.isfinite(simulated).all():
         return Judgement("fail", note="The model could not be run with these values.")
-    smooth = Smoothing.of(measured.values, simulated - measured.values)
+    values, outliers = without_outliers(measured.values, simulated)
+    measured = Signal(measured.time, values)
+    found = _judge(measured, simulated, limits, quiet_until, undisturbed)
+    if found.verdict == "fail" and found.response_range and doubts:
+        shift = likeliest_shift(simulated - values, doubts)
+        shifted = _judge(measured, simulated + shift, limits, quiet_until, undisturbed)
+        share = np.abs(shift).max() / found.response_range
+        if shifted.verdict == "pass" and share <= limits.transient.mean:
+            note = f"Passes with the initial levels moved within their noise, by {share:.1%} of the range."
+            found = replace(shifted, note=note)
+        elif shifted.verdict != "fail":
+            note = (
+                "The noise in the initial levels can explain what fails. "
+                "Give the record a longer quiet stretch, or estimate those levels."
+            )
+            found = replace(found, verdict="inconclusive", note=note)
+    return replace(found, outliers=outliers)
+
+
+def _judge(
+    measured: Signal, simulated: Array, limits: Limits, quiet_until: float | None, undisturbed: Array | None
+) -> Judgement:
+    tolerated = _NOISE_SHARE * min(limits.steady.largest, limits.transient.largest)
+    smooth = Smoothing.of(measured.values, simulated - measured.values, tolerated)
     response, model = Signal(measured.time, smooth(measured.values)), Signal(measured.time, smooth(simulated))
     error, span = model.values - response.values, float(np.ptp(response.values))
 
@@ -61,29 +94,35 @@ def judge(
             return Judgement("fail", note="The record is flat, and the model does not stay on its level.")
         return Judgement("inconclusive", note="The record shows no response above its noise.")
 
-    checks = [] if undisturbed is None else [flat_run(Signal(measured.time, undisturbed), span, limits)]
-    if quiet_until is None or not measured.time[0] <= quiet_until < measured.time[-1]:
-        checks += _error_checks("whole record", error / span, limits.transient)
-    else:
-        settled = settles_at(response, quiet_until, SETTLING_BAND * span + smooth.noise_peak)
-        # The average lets the event show half a window early, and linger as long.
-        spread = smooth.samples // 2
-        first = max(np.searchsorted(measured.time, quiet_until, side="right") - spread, 0)
-        last = max(np.searchsorted(measured.time, settled, side="right") + spread, first + 1)
-        checks += _error_checks("before", error[:first] / span, limits.steady)
-        checks += _error_checks("during", error[first:last] / span, limits.transient)
-        checks += _error_checks("after", error[last:] / span, limits.steady)
-        checks += _step_checks(response, model, quiet_until, smooth.noise_peak, limits)
+    checks = [] if undisturbed is None else [_flat_run(Signal(measured.time, undisturbed), span, limits)]
+    onset = quiet_until if quiet_until is not None and quiet_until < measured.time[-1] else None
+    for phase, rows in _phases(response, onset, smooth).items():
+        bounds = limits.steady if phase in ("before", "after") else limits.transient
+        checks += _error_checks(phase, error[rows] / span, bounds, smooth, span, tolerated)
+    if onset is not None and (before := error[measured.time <= onset]).size:
+        # What wanders before the event is noise too, however slow.
+        checks += _step_checks(response, model, onset, max(smooth.noise_peak, np.ptp(before)), limits)
 
-    failed = [check for check in checks if not check.passed]
-    noise = smooth.noise_peak / span
-    if failed and all(check.value <= min(noise, 1) for check in failed) and noise > limits.steady.largest:
-        note = "The record is too noisy for these limits: its noise alone can explain what fails."
+    if not all(check.passed for check in checks):
+        return Judgement("fail", checks, span, smooth.samples)
+    if smooth.noise_peak > _TOO_NOISY * span:
+        note = "The record is too noisy for these limits: its noise could hide a miss."
         return Judgement("inconclusive", checks, span, smooth.samples, note)
-    return Judgement("fail" if failed else "pass", checks, span, smooth.samples)
+    return Judgement("pass", checks, span, smooth.samples)
 
 
-def flat_run(undisturbed: Signal, span: float, limits: Limits) -> Check:
+def _phases(response: Signal, onset: float | None, smooth: Smoothing) -> dict[str, slice]:
+    if onset is None:
+        return {"whole record": slice(None)}
+    settled = settles_at(response, onset, SETTLING_BAND * np.ptp(response.values) + smooth.noise_peak)
+    # The average lets the event show half a window early, and linger as long.
+    spread = smooth.samples // 2
+    first = max(np.searchsorted(response.time, onset, side="right") - spread, 0)
+    last = max(np.searchsorted(response.time, settled, side="right") + spread, first + 1)
+    return {"before": slice(first), "during": slice(first, last), "after": slice(last, None)}
+
+
+def _flat_run(undisturbed: Signal, span: float, limits: Limits) -> Check:
     """Check that the model stays where it starts while nothing disturbs it."""
     moved = np.abs(undisturbed.values - undisturbed.values[0]) / span
     if not np.isfinite(moved).all():
@@ -96,15 +135,26 @@ def flat_run(undisturbed: Signal, span: float, limits: Limits) -> Check:
     return _within("flat run", "inputs held", moved.max(), limits.flat_run)
 
 
-def _within(name: str, phase: str, value: float, limit: float) -> Check:
+def _within(name: str, phase: str, value: float, limit: float, noise: float = 0) -> Check:
+    if limit < value <= np.hypot(limit, noise):
+        return Check(name, phase, float(value), limit, True, "The record's noise can explain the excess.")
     return Check(name, phase, float(value), limit, bool(value <= limit))
 
 
-def _error_checks(phase: str, error: Array, limits: ErrorLimits) -> Iterator[Check]:
-    if error.size:
-        yield _within("largest error", phase, np.abs(error).max(), limits.largest)
-        yield _within("mean error", phase, abs(error.mean()), limits.mean)
-        yield _within("mean absolute error", phase, np.abs(error).mean(), limits.mean_absolute)
+def _error_checks(
+    phase: str, error: Array, limits: ErrorLimits, smooth: Smoothing, span: float, tolerated: float
+) -> Iterator[Check]:
+    """Where a record is too short to average its noise down, what is left of that is allowed for."""
+    if not error.size:
+        return
+    peak, of_mean = smooth.noise_peak / span, 3 * smooth.noise / span / np.sqrt(error.size)
+    usual = max(of_mean, smooth.noise / span / np.sqrt(smooth.samples))
+    for name, value, limit, noise in (
+        ("largest error", np.abs(error).max(), limits.largest, peak),
+        ("mean error", abs(error.mean()), limits.mean, of_mean),
+        ("mean absolute error", np.abs(error).mean(), limits.mean_absolute, usual),
+    ):
+        yield _within(name, phase, value, limit, noise if peak > tolerated else 0)
 
 
 def _step_checks(
@@ -118,13 +168,20 @@ def _step_checks(
     if doubt >= SETTLING_BAND or measured.settling_time() > 0.8 * (response.time[-1] - onset):
         return
     tick = float(np.median(np.diff(response.time)))
-    for name, figure, limit in (
-        ("rise time", Step.rise_time, limits.rise_time),
-        ("settling time", Step.settling_time, limits.settling_time),
-    ):
+
+    def timing(name: str, figure: Callable[[Step, float], float], limit: float) -> Check:
         possible = figure(measured, -doubt) - tick, figure(measured, doubt) + tick
-        note = f"Measured {figure(measured):.3g} s, model {figure(simulated):.3g} s."
-        yield _agreement(name, figure(simulated), possible, limit, note)
+        note = f"Measured {figure(measured, 0):.3g} s, model {figure(simulated, 0):.3g} s."
+        return _agreement(name, figure(simulated, 0), possible, limit, note)
+
+    yield timing("rise time", Step.rise_time, limits.rise_time)
+    settling = timing("settling time", Step.settling_time, limits.settling_time)
+    # A blip that just crosses the band moves the settling time by any amount.
+    if settling.value > 2 * settling.limit and measured.gap_while_settling(simulated) < SETTLING_BAND / 4:
+        settling = replace(
+            settling, passed=True, note=f"{settling.note} The curves barely differ in between."
+        )
+    yield settling
     # An overshoot inside the settling band is too small for a share of it to mean anything.
     if max(measured.overshoot(), simulated.overshoot()) > SETTLING_BAND:
         possible = measured.overshoot() - doubt, max(measured.overshoot() + doubt, SETTLING_BAND)

@@ -1,53 +1,12 @@
-"""The shape of a measured response, seen through its noise."""
+"""The shape of a measured response: where it settles, and its figures as a step."""
 
 from dataclasses import dataclass
-from math import ceil, log, sqrt
 
 import numpy as np
 
-from plantfit.arrays import Array, Signal
+from plantfit.arrays import Signal
 
 SETTLING_BAND = 0.05
-_TOLERATED_NOISE = 0.015  # the share of the range to which the noise's peaks are averaged down
-
-
-@dataclass(frozen=True)
-class Smoothing:
-    """The shortest moving average after which noise alone cannot break a limit."""
-
-    samples: int
-    noise_peak: float  # how far the noise that is left can reach
-
-    @classmethod
-    def of(cls, measured: Array, error: Array) -> "Smoothing":
-        """Size the average from the white part of the error, which a wrong model does not inflate."""
-        count = len(measured)
-        longest = max(1, count // 25)
-        peak = _white_level(error) * (sqrt(2 * log(count)) + 1)
-        span = np.ptp(cls(min(longest, 9), 0)(measured))
-        for _ in range(2):  # the range shrinks as its own noise is averaged out
-            needed = (peak / (_TOLERATED_NOISE * span)) ** 2 if span > 0 else 1
-            samples = max(1, ceil(min(needed, longest)))
-            span = np.ptp(cls(samples, 0)(measured))
-        return cls(samples, peak / sqrt(samples))
-
-    def __call__(self, values: Array) -> Array:
-        """Average about each sample; at the ends the window stays whole, and so stays as quiet."""
-        if self.samples == 1:
-            return values
-        total = np.concatenate([[0], np.cumsum(values - values[0])])
-        means = values[0] + (total[self.samples :] - total[: -self.samples]) / self.samples
-        return np.pad(means, (self.samples // 2, (self.samples - 1) // 2), mode="edge")
-
-
-def _white_level(error: Array) -> float:
-    """Second differences remove what is smooth; the largest few are left out, as they are the event's."""
-    if len(error) < 5:
-        return 0.0
-    squares = np.sort(np.diff(error, 2) ** 2)
-    return sqrt(
-        squares[: ceil(0.95 * len(squares))].mean() / (6 * 0.759)
-    )  # 0.759: a Gaussian's trimmed share
 
 
 def final_level(response: Signal, onset: float) -> float:
@@ -92,6 +51,12 @@ class Step:
     def settling_time(self, doubt: float = 0) -> float:
         """Return the time from the event until the step stays within 5 %, with doubt as for `rise_time`."""
         return settles_at(self.shape, self.onset, SETTLING_BAND - doubt) - self.onset
+
+    def gap_while_settling(self, other: "Step") -> float:
+        """Return the mean distance from a step with the same times, between the two settling times."""
+        first, last = sorted(self.onset + step.settling_time() for step in (self, other))
+        between = (self.shape.time >= first - 1e-9) & (self.shape.time <= last + 1e-9)
+        return float(np.abs(self.shape.values - other.shape.values)[between].mean())
 
     def overshoot(self) -> float:
         """Return how far the step passes its final level, as a share of its size."""
