@@ -65,7 +65,7 @@ def test_members_that_fail_are_counted_and_passed_over():
     estimate = batch_ukf(line(lambda theta: np.where(theta[:, 1:] < 0.05, np.nan, theta @ [TIME**0, TIME])))
     assert estimate.failures > 0
     assert_allclose(estimate.posterior.estimate, [1, 0.1], rtol=0.05)
-    with pytest.raises(ModelError, match="failed for all"):
+    with pytest.raises(ModelError, match="failed for every one"):
         batch_ukf(line(lambda theta: np.full((len(theta), len(TIME)), np.nan)))
 
 

@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike
 from plantfit.arrays import Array
 from plantfit.errors import InputError, suggestion
 from plantfit.estimate.kalman.options import Options, check_amount
+from plantfit.estimate.kalman.passes import conclude, settle
 from plantfit.estimate.kalman.pilot import prior_moments
-from plantfit.estimate.kalman.plan import Plan, conclude, make_plan, settle, unknowns
+from plantfit.estimate.kalman.plan import Plan, make_plan, unknowns
 from plantfit.estimate.kalman.sweep import Leg, nested, part
 from plantfit.estimate.problem import Estimate, Run
 from plantfit.estimate.tracking import Tracking

@@ -9,10 +9,11 @@ from dataclasses import asdict
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.errors import InputError, ModelError
+from plantfit.errors import InputError
 from plantfit.estimate.misfit import Misfit
 from plantfit.estimate.noise import Level, spans
 from plantfit.estimate.problem import Estimate, Problem, Run
+from plantfit.estimate.starts import no_start
 from plantfit.posterior import Posterior
 from plantfit.posterior.reconstruction import check_bandwidth
 from plantfit.posterior.weighted import Indices, resample
@@ -73,10 +74,7 @@ def rapid(
 def _weights(fitness: Array, prune: float) -> Array:
     ran = np.isfinite(fitness)
     if not ran.any():
-        raise ModelError(
-            f"The model failed for every one of {len(fitness)} particles. "
-            "Check the ranges, the fixed values and the inputs."
-        )
+        raise no_start(len(fitness))
     weights = np.zeros(len(fitness))
     weights[ran] = 1 - fitness[ran] / (fitness[ran].sum() or 1) if ran.sum() > 1 else 1
     weights[np.argsort(fitness, kind="stable")[ran.sum() - int(prune * ran.sum()) :]] = 0

@@ -6,10 +6,10 @@ from itertools import combinations
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.errors import ModelError
 from plantfit.estimate.descent import Descent, begin, descend, idle, joins, total_cost
 from plantfit.estimate.misfit import Misfit
 from plantfit.estimate.noise import spans
+from plantfit.estimate.starts import latin_hypercube, no_start
 from plantfit.posterior import LogUniform, Prior
 
 ROUNDS = 6
@@ -34,10 +34,7 @@ def search(
     if not runs:
         runs = begin(misfit, _screen(misfit, 8 * count, batch, rng))
     if not runs:
-        raise ModelError(
-            f"The model failed for every one of {misfit.simulations} parameter sets within the ranges. "
-            "Check the ranges, the fixed values and the inputs."
-        )
+        raise no_start(misfit.simulations)
     descend(misfit, runs, TOLERANCE, runs, lambda share: progress(share / 2))
     for done in range(ROUNDS):
         progress(0.5 + 0.5 * done / ROUNDS)
@@ -87,8 +84,7 @@ def _spread(prior: Prior, shares: Array) -> Array:
 def _screen(misfit: Misfit, count: int, keep: int, rng: np.random.Generator) -> Array:
     """Return the best points of a Latin hypercube."""
     prior = misfit.problem.prior
-    strata = rng.permuted(np.tile(np.arange(count), (len(prior), 1)), axis=1).T
-    theta = _spread(prior, (strata + rng.random(strata.shape)) / count)
+    theta = _spread(prior, latin_hypercube(count, len(prior), rng))
     costs = total_cost(misfit, theta)
     best = np.argsort(costs, kind="stable")[:keep]
     return theta[best[np.isfinite(costs[best])]]

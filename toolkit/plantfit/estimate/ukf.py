@@ -22,7 +22,8 @@ def ukf(
     input_limits: Mapping[str, float] | None = None,
 ) -> Estimate:
     """Estimate the parameters from the records in turn; docs/kalman-filters.md explains the options."""
-    from plantfit.estimate.kalman.plan import Plan, conclude, make_plan, settle
+    from plantfit.estimate.kalman.passes import conclude, settle
+    from plantfit.estimate.kalman.plan import Plan, make_plan
 
     options = Options(process_noise, gate, prefilter, input_limits or {})
     options.check(records)

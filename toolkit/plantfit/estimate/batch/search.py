@@ -6,7 +6,7 @@ import numpy as np
 
 from plantfit.estimate.batch.simulator import Iterate, Simulator, by_cost
 from plantfit.estimate.batch.updates import LENGTHS, WIDEST, Filter
-from plantfit.estimate.kalman.starts import no_start, starting_points
+from plantfit.estimate.starts import no_start, starting_points
 
 Path = list[Iterate]
 

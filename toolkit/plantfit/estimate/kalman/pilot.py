@@ -12,8 +12,8 @@ import numpy as np
 from plantfit.arrays import Array
 from plantfit.estimate.kalman.bank import Gaussian, replay
 from plantfit.estimate.kalman.prefilter import robust_sd
-from plantfit.estimate.kalman.starts import no_start, starting_points
 from plantfit.estimate.kalman.stretch import Stretch, high_passed, persistence
+from plantfit.estimate.starts import no_start, starting_points
 from plantfit.estimate.tracking import Tracking
 from plantfit.posterior import Prior
 
@@ -38,7 +38,7 @@ def widened(found: Array, information: Array, prior: Gaussian) -> Gaussian:
 
 
 @dataclass
-class Misfit:
+class BlockMisfit:
     """The residuals of uncorrected runs, as block means, and by default without the sensors' offsets."""
 
     stretches: Sequence[Stretch]
@@ -55,9 +55,11 @@ class Misfit:
         self.failures += int(failed.sum())
         return residuals
 
-    def with_inputs(self, records: Sequence[Tracking]) -> "Misfit":
+    def with_inputs(self, records: Sequence[Tracking]) -> "BlockMisfit":
         """Return the same misfit on other versions of the stretches' records."""
-        return Misfit([replace(old, record=new) for old, new in zip(self.stretches, records, strict=True)])
+        return BlockMisfit(
+            [replace(old, record=new) for old, new in zip(self.stretches, records, strict=True)]
+        )
 
     def _blocks(self, stretch: Stretch, theta: Array) -> list[Array]:
         predicted, _ = replay(stretch.record, theta)
@@ -88,7 +90,7 @@ class Pilot:
         return np.asarray(-self.response @ (self.weights * (residuals - self.residuals)))
 
 
-def find_start(misfit: Misfit, prior: Prior, start: Array | None, seed: int) -> Pilot:
+def find_start(misfit: BlockMisfit, prior: Prior, start: Array | None, seed: int) -> Pilot:
     """Screen the prior, and descend from the best points."""
     in_c = all(stretch.record.stepper.address is not None for stretch in misfit.stretches)
     points = starting_points(prior, start, (16 if in_c else 6) * len(prior), seed)
@@ -100,7 +102,7 @@ def find_start(misfit: Misfit, prior: Prior, start: Array | None, seed: int) -> 
     return min(pilots, key=lambda pilot: np.sqrt(np.abs(pilot.residuals)).mean())
 
 
-def descend(misfit: Misfit, prior: Prior, theta: Array, robust: bool = True) -> Pilot:
+def descend(misfit: BlockMisfit, prior: Prior, theta: Array, robust: bool = True) -> Pilot:
     """Levenberg–Marquardt on Cauchy's loss with a strong prior, or else on plain squares with a faint one."""
     centre, covariance = prior_moments(prior)
     sd, damping = np.sqrt(np.diag(covariance)), 1e-2
@@ -135,7 +137,7 @@ def descend(misfit: Misfit, prior: Prior, theta: Array, robust: bool = True) -> 
     return Pilot(theta, residuals, information, sd[:, None] * np.linalg.solve(normal, design.T), weights)
 
 
-def _linearise(misfit: Misfit, prior: Prior, theta: Array, sd: Array) -> tuple[Array, Array]:
+def _linearise(misfit: BlockMisfit, prior: Prior, theta: Array, sd: Array) -> tuple[Array, Array]:
     """Return the residuals, and their slopes per standard deviation, by steps above the solver's noise."""
     steps = 0.01 * np.minimum(sd, np.abs(theta) + 0.03 * sd)
     steps = np.where(theta + steps > prior.high, -steps, steps)

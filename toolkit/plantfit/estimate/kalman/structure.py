@@ -11,7 +11,7 @@ import numpy as np
 
 from plantfit.arrays import Array
 from plantfit.estimate.kalman.bank import Noise, replay
-from plantfit.estimate.kalman.pilot import Misfit, Pilot, descend
+from plantfit.estimate.kalman.pilot import BlockMisfit, Pilot, descend
 from plantfit.estimate.kalman.stretch import Stretch
 from plantfit.posterior import Prior
 
@@ -43,10 +43,10 @@ class Contest(NamedTuple):
 
 def contest(stretches: Sequence[Stretch], prior: Prior, theta: Array) -> Contest | None:
     """Hold the contest, unless the model cannot run uncorrected."""
-    excused = np.mean(Misfit(stretches, _without_levels)(theta[None]) ** 2)
+    excused = np.mean(BlockMisfit(stretches, _without_levels)(theta[None]) ** 2)
     if not 0 < excused < np.inf:
         return None
-    plain = descend(misfit := Misfit(stretches, np.asarray), prior, theta, robust=False)
+    plain = descend(misfit := BlockMisfit(stretches, np.asarray), prior, theta, robust=False)
     return Contest(plain, float(excused), misfit.simulations + 1)
 
 
