@@ -36,10 +36,10 @@ def long_chain(task):
         return np.where((inside == theta).all(axis=1), -0.5 * squares / series.sigma**2, -np.inf)
 
     moves = [(emcee.moves.StretchMove(), 0.6), (emcee.moves.DEMove(gamma0=1.0), 0.4)]
-    sampler = emcee.EnsembleSampler(64, 2, log_posterior, moves=moves, vectorize=True)
-    start = emcee.State(task.prior.sample(64), random_state=np.random.RandomState(0).get_state())
-    sampler.run_mcmc(start, 2000)
-    return sampler.get_chain(discard=400, flat=True)
+    sampler = emcee.EnsembleSampler(160, 2, log_posterior, moves=moves, vectorize=True)
+    start = emcee.State(task.prior.sample(160), random_state=np.random.RandomState(0).get_state())
+    sampler.run_mcmc(start, 900)
+    return sampler.get_chain(discard=260, flat=True)
 
 
 @pytest.mark.parametrize("target", TARGETS)

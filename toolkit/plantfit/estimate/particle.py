@@ -101,13 +101,30 @@ def _explore(misfit: Misfit, run: Run, count: int, noise: Noise | str) -> tuple[
     for _ in range(3):
         misfit.noise = None
         optima = search(misfit, hints, rng, partial(run.progress, "Finding the modes"))
+        least = optima[0].cost
         run.progress("Weighing the noise", 0.0)
         likelihood, optima = _weigh_noise(misfit, optima, noise)
         sample = Sampler(misfit, optima, count, rng, partial(run.progress, "Drawing particles")).run()
-        hints = np.array([sample.theta[np.argmax(sample.log_posterior)], optima[0].theta])
-        if total_cost(misfit, hints[:1])[0] > optima[0].cost - 3:
+        fittest = sample.theta[np.argmax(sample.log_posterior)][None]
+        hidden = _hidden_optima(misfit, likelihood, sample, least)
+        if not hidden and total_cost(misfit, fittest)[0] > optima[0].cost - 3:
             break
+        hints = np.vstack([fittest, optima[0].theta, *hidden])
     return likelihood, optima, sample
+
+
+def _hidden_optima(misfit: Misfit, likelihood: Noise, sample: Sample, least: float) -> list[Array]:
+    """Return the optima below the best particles that beat the search's `least` cost.
+
+    A missed optimum leaves a misfit that inflates the noise, and under that noise no fit is much better.
+    """
+    if max(level.inflation for level in likelihood.levels) < 4:
+        return []
+    misfit.noise = None
+    runs = begin(misfit, np.unique(sample.theta[np.argsort(-sample.log_posterior)[:4]], axis=0))
+    descend(misfit, runs, TOLERANCE, runs)
+    misfit.noise = likelihood
+    return [run.theta for run in runs if run.cost < least - RIVAL]
 
 
 def _linearise(misfit: Misfit, theta: Array, steps: Array) -> tuple[Array, Array]:

@@ -42,10 +42,11 @@ def search(
         agreeing = sum(run.cost < optima[0].cost + RIVAL for run in runs)
         poor, lonely = _is_poor(misfit, optima[0]), agreeing < 3
         swaps, dips = _swaps(misfit, optima), _scans(misfit, optima[0], SCAN * (2**done if poor else 1), rng)
+        asleep = [each for each in optima[:4] if idle(prior, each).any()]
+        points = [swaps, dips, *(_awakenings(misfit, each) for each in asleep[:1])]
         one_valley = (
             done > 0 and agreeing > 0.8 * len(runs) and len(dips) < 2 and not idle(prior, optima[0]).any()
         )
-        points = [swaps, dips, _awakenings(misfit, optima[0])]
         if lonely or (poor and not one_valley):
             points.append(_screen(misfit, count * (2 ** min(done, 3) if poor else 1), batch, rng))
         found = begin(misfit, np.vstack(points))
