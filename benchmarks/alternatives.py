@@ -20,9 +20,10 @@ from time import perf_counter
 
 import emcee
 import numpy as np
+from harness import print_table
 from scipy.optimize import OptimizeResult, least_squares
 from scipy.stats import qmc
-from starter import FIXED, NAMES, NOISE_MW, RATED_MW, TRUE_VALUES, Starter, WarmFmpy, print_table
+from starter import FIXED, NAMES, NOISE_MW, RATED_MW, TRUE_VALUES, Starter
 
 import plantfit
 from plantfit.arrays import Array
@@ -55,7 +56,7 @@ def own(starter: Starter, method: Method) -> Outcome:
 
 def descents(starter: Starter) -> Iterator[Outcome]:
     """Yield the fit from the vendor's values, and the best of that and a few more from a Latin hypercube."""
-    model, bounds = WarmFmpy(starter, "CoSimulation"), (starter.low, starter.high)
+    model, bounds = starter.warm_fmpy("CoSimulation"), (starter.low, starter.high)
 
     def descend(start: Array) -> OptimizeResult:
         return least_squares(
@@ -101,7 +102,7 @@ def walk(
 
 
 def short_chain(starter: Starter, around: Outcome) -> Outcome:
-    model, began = WarmFmpy(starter, "CoSimulation"), perf_counter()
+    model, began = starter.warm_fmpy("CoSimulation"), perf_counter()
     sampler = walk(starter, lambda theta: np.array([model(row) for row in theta]), around, STEPS)
     draws = sampler.get_chain(discard=STEPS // 3, flat=True)
     way = f"emcee on FMPy, from that best fit, stopped after {STEPS} steps"

@@ -18,7 +18,8 @@ from time import perf_counter
 import numpy as np
 import psutil
 from distributed import Client
-from starter import TRUE_VALUES, Starter, keep_bytecode, launch, peak_megabytes, print_table
+from harness import keep_bytecode, launch, peak_megabytes, print_table
+from starter import TRUE_VALUES, Starter
 
 from plantfit.arrays import Array, Signal
 

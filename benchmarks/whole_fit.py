@@ -10,8 +10,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from embedded import best
-from starter import TRUE_VALUES, Starter, WarmFmpy, finish, keep_bytecode, launch, peak_megabytes, print_table
+from harness import best, finish, keep_bytecode, launch, peak_megabytes, print_table
+from starter import TRUE_VALUES, Starter
 
 from plantfit.arrays import Signal
 
@@ -25,7 +25,7 @@ def fit_time(case: Path) -> float:
 
 def against_fmpy(starter: Starter) -> bool:
     seconds = fit_time(starter.case)
-    theirs = {name: best(partial(WarmFmpy(starter, kind), starter.start)) for name, kind in KINDS.items()}
+    theirs = {name: best(partial(starter.warm_fmpy(kind), starter.start)) for name, kind in KINDS.items()}
     print_table(
         ["FMPy's way", "one warm simulation", "`plantfit fit`", "in FMPy simulations (limit: 50)"],
         (

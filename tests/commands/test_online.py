@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from step_test import TRUE, step_test, write_case
 
 import plantfit
+from step_test import TRUE, step_test, write_case
 
 
 def feed(tracker, rows):

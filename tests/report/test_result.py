@@ -3,10 +3,10 @@ from pathlib import Path
 
 import jsonschema
 import pytest
-from browser import opened
-from step_test import CASE, TRUE, write_case
 
 import plantfit
+from browser import opened
+from step_test import CASE, TRUE, write_case
 
 SCHEMA = json.loads((Path(__file__).parents[2] / "docs" / "result.schema.json").read_text())
 CANDIDATES = CASE.replace("{ min = 0.02, max = 0.1, start = 0.05 }", "0.04").replace(
