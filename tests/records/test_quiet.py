@@ -111,3 +111,10 @@ def test_a_level_ignores_an_outlier_and_knows_its_standard_error(samples):
     levels, errors, _ = np.transpose([quiet_level(Signal(TIME, row), TIME[samples]) for row in values])
     assert np.sqrt(np.mean((levels - 3) ** 2)) == pytest.approx(0.01 / np.sqrt(samples), rel=0.15)
     assert errors.mean() == pytest.approx(0.01 / np.sqrt(samples), rel=0.15)
+
+
+@pytest.mark.parametrize("samples", [12, 30])
+@pytest.mark.parametrize("phase", range(6))
+def test_a_short_sine_is_neither_noise_nor_a_jump(samples, phase):
+    time = np.arange(samples, dtype=float)
+    assert quiet_until([Signal(time, np.sin(0.5 * time + phase))]) is None

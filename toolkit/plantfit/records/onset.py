@@ -6,6 +6,7 @@ from plantfit.arrays import Array
 
 FEWEST = 5
 """Noisy samples that make a quiet stretch."""
+_SHORT = 64  # samples: too few for a spectrum
 
 
 def before_event(values: Array) -> int:
@@ -14,7 +15,9 @@ def before_event(values: Array) -> int:
     The largest event is found first. Then the search goes on before it, until only noise or wander is left.
     """
     values = despiked(values) - np.median(values[:FEWEST])
-    if _is_noise(values):
+    # In a short record, the bends of a smooth curve pass for noise.
+    is_smooth = len(values) < _SHORT and np.diff(values).var() < 0.8 * values.var()
+    if _is_noise(values) and not is_smooth:
         return len(values)
     count, reach = _onset(values), np.abs(values).max()
     found = count if _stands_out(values, count) else 0
@@ -34,10 +37,10 @@ def before_jump(values: Array) -> int:
     Unlike a slow onset, a jump needs only a few samples before it to be told from a lull.
     """
     noise, clean = noise_level(values), despiked(values)
-    least = max(6.5 * noise, 0.2 * np.ptp(clean))
+    moves = np.abs(clean[2:] - clean[:-2])
+    least = max(6.5 * noise, 0.2 * np.ptp(clean), 5 * np.median(np.abs(values[2:] - values[:-2])))
     if count := _before_early_jump(values, least, noise):
         return count
-    moves = np.abs(clean[2:] - clean[:-2])
     count = int(np.argmax(moves > least)) + 1
     size = moves[count - 1]
     if count < 2 or np.median(np.abs(np.diff(values[:count]))) > 0.25 * size:
@@ -107,7 +110,7 @@ def noise_level(values: Array) -> float:
 def _is_noise(values: Array) -> bool:
     """Say whether the values are white noise, or become so in fours, as a filtered sensor's noise does."""
     centred = values - values.mean()
-    if len(values) >= 64:
+    if len(values) >= _SHORT:
         power = np.abs(np.fft.rfft(centred * np.hanning(len(values)))) ** 2
         if _smoothed(power, 3).max() * 3 > 0.7 * power.sum():
             return False
