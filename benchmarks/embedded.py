@@ -4,14 +4,12 @@ python benchmarks/embedded.py
 """
 
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from timeit import repeat
 
-import fmpy
 import numpy as np
 import psutil
+from harness import WarmFmpy, best, members, write_case
 from scipy.integrate import solve_ivp
 
 import plantfit
@@ -23,15 +21,6 @@ TGOV1 = "PlantFit.Governors.TGOV1"
 RANGES = {"R": (0.02, 0.1), "T1": (0.1, 1), "T2": (0.5, 4), "T3": (3, 12), "VMAX": (0.85, 1.1)}
 WIDE = {"R": (0.01, 0.2), "T1": (0.02, 2), "T2": (0, 6), "T3": (1, 20), "VMAX": (0.76, 1.2)}
 SAMPLES, INTERVAL, P0 = 4500, 0.02, 0.75
-
-
-def members(count: int, ranges: dict[str, tuple[float, float]]) -> Array:
-    low, high = np.array(list(ranges.values())).T
-    return np.random.default_rng(0).uniform(low, high, (count, len(ranges)))
-
-
-def best(work: Callable[[], object], rounds: int = 5) -> float:
-    return min(repeat(work, number=1, repeat=rounds))
 
 
 def dips(samples: int, noise: float = 0) -> Signal:
@@ -54,41 +43,21 @@ def exact(speed: Signal, r: float, t1: float, t2: float, t3: float, top: float) 
     return lag + t2 / t3 * (valve - lag)
 
 
-def write_case(folder: Path, speed: Signal) -> Path:
-    table = np.column_stack([speed.time, speed.values, exact(speed, 0.05, 0.5, 2.1, 7, 0.9)])
-    np.savetxt(folder / "record.csv", table, delimiter=",", header="time,dw,pm", comments="")
-    ranges = (f"{name} = {{ min = {low}, max = {high} }}" for name, (low, high) in RANGES.items())
-    record = ['file = "record.csv"', 'inputs = { dw = "dw" }', 'outputs = { pm = "pm" }']
-    lines = [f'model.name = "{TGOV1}"', "[parameters]", f"p0 = {P0}", *ranges, "[[records]]", *record]
-    (folder / "case.toml").write_text("\n".join(lines))
-    return folder / "case.toml"
-
-
-def fmpy_time(speed: Signal, folder: Path) -> float:
-    """Return the seconds for one co-simulation, FMPy's faster way, with the FMU instantiated beforehand."""
-    unpacked = fmpy.extract(str(build_fmu(TGOV1).path), folder)
-    description = fmpy.read_model_description(unpacked, validate=False)
-    instance = fmpy.instantiate_fmu(unpacked, description, "CoSimulation")
-    table = np.array(np.rec.fromarrays([speed.time, speed.values], [("time", float), ("dw", float)]))
-    run = {"stop_time": speed.time[-1], "output_interval": INTERVAL, "input": table, "output": ["pm"]}
-    warm = {"model_description": description, "fmu_instance": instance, "validate": False}
-
-    def once() -> None:
-        instance.reset()
-        fmpy.simulate_fmu(unpacked, fmi_type="CoSimulation", start_values={"p0": P0}, **run, **warm)
-
-    return best(once)
+def simulated_case(folder: Path, speed: Signal) -> Path:
+    head, pm = f'model.name = "{TGOV1}"\nparameters.p0 = {P0}', exact(speed, 0.05, 0.5, 2.1, 7, 0.9)
+    return write_case(folder, head, RANGES, speed.time, dw=speed.values, pm=pm)
 
 
 def governor(folder: Path) -> bool:
     speed, theta = dips(SAMPLES), members(10_000, RANGES)
-    case, values = write_case(folder, speed), dict(zip(RANGES, theta.T, strict=True))
+    case, values = simulated_case(folder, speed), dict(zip(RANGES, theta.T, strict=True))
     truth = np.array([exact(speed, *row) for row in theta[:8]])
     error = (abs(plantfit.simulate(case, values)["pm"][:8] - truth).max(1) / np.ptp(truth, axis=1)).max()
-    theirs = fmpy_time(speed, folder / "unpacked")
+    warm = WarmFmpy(build_fmu(TGOV1).path, "CoSimulation", folder, {"dw": speed}, "pm", RANGES, {"p0": P0})
+    theirs = best(lambda: warm(theta[0]))
     ours = best(lambda: plantfit.simulate(case, values)) / len(theta)
     alone = best(lambda: plantfit.simulate(case, values, jobs=1), 2) / len(theta)
-    case = write_case(folder, dips(SAMPLES, noise=1e-4))
+    case = simulated_case(folder, dips(SAMPLES, noise=1e-4))
     few = dict(zip(WIDE, members(1000, WIDE).T, strict=True))
     noisy = best(lambda: plantfit.simulate(case, few)) / 1000
     print(f"FMPy: {1 / theirs:.1f} simulations a second, of {SAMPLES:,} samples")

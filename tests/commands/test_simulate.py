@@ -78,3 +78,10 @@ def test_a_signal_from_another_recorder_is_put_on_the_records_clock():
 def test_bad_values_are_refused(values, message):
     with pytest.raises(plantfit.InputError, match=message):
         plantfit.simulate(case_with(), values)
+
+
+def test_a_record_that_changed_is_read_again(tmp_path):
+    case = write_case(tmp_path, record=RECORD)
+    first = plantfit.simulate(case)["pm"]
+    write_case(tmp_path, record=step_test(noise=0, step=0.15))
+    assert_allclose(plantfit.simulate(case)["pm"] - 0.75, 0.75 - first, atol=1e-5)

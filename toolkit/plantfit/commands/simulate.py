@@ -14,6 +14,7 @@ from plantfit.errors import InputError, ModelError
 from plantfit.files import write_whole
 from plantfit.study.job import prepare
 from plantfit.study.names import settable
+from plantfit.study.recent import bind_again
 from plantfit.study.study import Study, open_study
 from plantfit.text import csv_text
 
@@ -31,7 +32,7 @@ def simulate(
     `values` gives parameters a number, or one for each member; the others keep the case's fixed and
     start values. A member that fails is NaN, with a warning.
     """
-    with open_study(prepare(case, compiler), jobs) as study:
+    with open_study(prepare(case, compiler), jobs, bind_again) as study:
         outputs, failures = _respond(study, record, values or {})
     if failures:
         member = min(failures)

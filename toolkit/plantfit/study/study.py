@@ -1,7 +1,7 @@
 """A case with its model compiled and opened, and its records read."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 
@@ -94,7 +94,7 @@ class Study:
 
 
 @contextmanager
-def open_study(job: Job, jobs: int | None = None) -> Iterator[Study]:
+def open_study(job: Job, jobs: int | None = None, binder: Callable[..., Trial] = bind) -> Iterator[Study]:
     """Read the records, and keep the model running for the length of the block."""
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs is {jobs}, and must be 1 or more.")
@@ -104,7 +104,7 @@ def open_study(job: Job, jobs: int | None = None) -> Iterator[Study]:
         with located(job.name):
             check_names(job.case, model.description)
             trials = [
-                bind(f"records[{index}]", table, job.case.fixed, model.description)
+                binder(f"records[{index}]", table, job.case.fixed, model.description)
                 for index, table in enumerate(job.case.records)
             ]
         yield Study(job, model, trials)

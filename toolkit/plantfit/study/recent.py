@@ -1,0 +1,43 @@
+"""The trials that were bound last, since reading a record takes longer than a thousand simulations."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from plantfit.cache import digest
+from plantfit.case import Column, RecordTable
+from plantfit.errors import InputError
+from plantfit.fmi.model import Description
+from plantfit.records import source_files
+from plantfit.study.trial import Trial, bind
+
+_LARGEST_FILE = 10**7
+_KEPT = 4
+_recent: list[tuple[object, Trial]] = []
+
+
+def bind_again(place: str, table: RecordTable, fixed: Mapping[str, float], model: Description) -> Trial:
+    """Like `bind`, but the same settings and file contents give the same trial, which must not be changed."""
+    content = _content(table)
+    if content is None:
+        return bind(place, table, fixed, model)
+    key = (content, repr(table), dict(fixed), model.sha256)
+    trial = next((trial for known, trial in _recent if known == key), None)
+    if trial is None:
+        trial = bind(place, table, fixed, model)
+        _recent[:] = [(key, trial), *_recent[: _KEPT - 1]]
+    return trial
+
+
+def _content(table: RecordTable) -> str | None:
+    """Return a digest of the table's files, unless one is large, unreadable or a DataFrame."""
+    signals = (*table.inputs.values(), *table.outputs.values(), *table.initial.values())
+    sources = [table.file, *(one.file for one in signals if isinstance(one, Column) and one.file is not None)]
+    paths = [source for source in sources if isinstance(source, Path) and source.is_file()]
+    if len(paths) < len(sources):
+        return None
+    try:
+        files = [file for path in paths for file in source_files(path)]
+        is_small = all(file.stat().st_size < _LARGEST_FILE for file in files)
+        return digest(file.read_bytes() for file in files) if is_small else None
+    except (OSError, InputError):
+        return None
