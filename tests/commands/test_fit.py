@@ -134,3 +134,16 @@ def test_the_two_mostar_tests_agree_on_the_field_time_constant(data):
     (low, high), (other_low, other_high) = (r["parameters"]["Tpd0"]["interval95"] for r in (first, second))
     assert max(low, other_low) < min(high, other_high)
     assert max(high - low, other_high - other_low) < 3.2
+
+
+@pytest.mark.parametrize("method", ["pf", "batch-ukf"])
+def test_the_intervals_allow_for_the_noise_in_an_initial_level(method):
+    """With R alone unknown, least squares is linear in 1/R, so its variance has a closed form."""
+    case, record = tomllib.loads(CASE), step_test()[120:]
+    case["parameters"]["T3"] = TRUE["T3"]
+    case["records"][0]["file"] = record
+    found = plantfit.fit(case, method=method).to_dict()["parameters"]["R"]
+    slope = (step_test(noise=0)["MW"][120:] / 200 - 0.75) / TRUE["R"]
+    quiet = (record["Hz"] == 50).sum()
+    variance = 1 / (slope @ slope) + (slope.sum() / (slope @ slope)) ** 2 / quiet
+    assert found["sd"] == pytest.approx(0.1 / 200 * np.sqrt(variance), rel=0.25)

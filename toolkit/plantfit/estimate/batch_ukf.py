@@ -50,7 +50,10 @@ def _conclude(simulate: Simulator, path: Path, rivals: Sequence[Iterate]) -> Est
     prior, series, best = simulate.problem.prior, simulate.problem.series, path[-1]
     identity = np.eye(len(prior))
     jacobian = slopes(simulate, best._replace(covariance=NARROW * identity)).T
-    noise = fit_noise(series, -best.residuals, jacobian, prior_sd=np.full(len(prior), CUBE_VARIANCE**0.5))
+    doubts = simulate.problem.doubts(prior.from_unit(best.mean))
+    noise = fit_noise(
+        series, -best.residuals, jacobian, "auto", np.full(len(prior), CUBE_VARIANCE**0.5), doubts
+    )
     precision = noise.information(jacobian) + identity / CUBE_VARIANCE
     covariance = _in_model_units(prior, best.mean, np.asarray(np.linalg.inv(precision), float))
     posterior = Posterior.from_gaussian(prior, prior.from_unit(best.mean), covariance)

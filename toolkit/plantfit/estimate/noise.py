@@ -111,10 +111,12 @@ def fit_noise(
     jacobian: Array,
     noise: str = "auto",
     prior_sd: Array | None = None,
+    doubts: Sequence[Array] = (),
 ) -> Noise:
     """Return the likelihood that suits the residuals [samples] and the Jacobian [samples, p] of a best fit.
 
     With `prior_sd`, directions in which the data add little to the prior are left out of the average.
+    Each of the `doubts` [samples] is an error of that shape and size, which the fit takes for signal.
     """
     check_treatment(noise)
     parts = spans(series)
@@ -133,9 +135,10 @@ def fit_noise(
         return Noise(series, levels)
     powers = [power for _, power in fitted]
     correlations = _correlations(series, residuals, levels, powers)
-    if not correlations and all(level.kind != "coloured" for level in levels):
+    if not correlations and not doubts and all(level.kind != "coloured" for level in levels):
         return Noise(series, levels)
-    basis = _informed(scaled * Noise(series, levels).weights[:, None])
+    weights = Noise(series, levels).weights
+    basis = _informed(scaled * weights[:, None])
     roots = [
         cosine_transform(basis[part]) * np.sqrt(power / level.inflation)[:, None] / level.sigma
         for part, level, power in zip(parts, levels, powers, strict=True)
@@ -143,6 +146,8 @@ def fit_noise(
     sandwich = np.sum([root.T @ root for root in roots], axis=0)
     for (a, b), correlation in correlations.items():
         sandwich += correlation * (roots[a].T @ roots[b] + roots[b].T @ roots[a])
+    for shift in ((doubt * weights) @ basis for doubt in doubts):
+        sandwich += np.outer(shift, shift)
     variances, axes = np.linalg.eigh(sandwich)
     # The fitted curve can be no less certain than the misfit is large.
     most = sum(len(each.measured) / level.inflation for each, level in zip(series, levels, strict=True))

@@ -138,9 +138,8 @@ def _weigh_noise(misfit: Misfit, optima: list[Descent], noise: Noise | str) -> t
         best = optima[0]
         residuals, jacobian = _linearise(misfit, best.theta, best.steps)
         if isinstance(noise, str):
-            likelihood = fit_noise(
-                series, residuals, jacobian, noise, widths(prior, best.theta) / np.sqrt(12)
-            )
+            prior_sd, doubts = widths(prior, best.theta) / np.sqrt(12), misfit.problem.doubts(best.theta)
+            likelihood = fit_noise(series, residuals, jacobian, noise, prior_sd, doubts)
         else:
             likelihood = _softened(noise, series, residuals)
         misfit.noise = likelihood

@@ -18,6 +18,10 @@ class Series:
     sigma: float | None = None  # the noise level, where the user knows it
 
 
+def _no_doubts(theta: Array) -> Sequence[Array]:
+    return ()
+
+
 @dataclass(frozen=True)
 class Problem:
     """Measurements, and the function that predicts them.
@@ -29,6 +33,8 @@ class Problem:
     series: Sequence[Series]
     simulate: Callable[[Array], Array]
     start: Array | None = None  # the vendor's values, which may lie outside the prior
+    # At one θ, how y moves when each fixed value that was itself measured is off by its standard error.
+    doubts: Callable[[Array], Sequence[Array]] = _no_doubts
 
 
 class Checkpoint(Protocol):

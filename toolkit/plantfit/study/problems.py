@@ -63,7 +63,16 @@ def whole_records(study: Study) -> Problem:
         joined[np.any([np.isnan(part[:, 0]) for part in parts], axis=0)] = np.nan
         return joined
 
-    return Problem(prior_of(study), series_of(study), simulate, start_of(study))
+    def doubts(theta: Array) -> list[Array]:
+        sizes = [sum(len(signal.time) for signal in trial.measured.values()) for trial in study.fitted]
+        moves = [
+            np.pad(np.hstack(list(doubt.values())), (sum(sizes[:index]), sum(sizes[index + 1 :])))
+            for index, trial in enumerate(study.fitted)
+            for doubt in study.doubts(trial, theta)
+        ]
+        return [move for move in moves if np.isfinite(move).all()]
+
+    return Problem(prior_of(study), series_of(study), simulate, start_of(study), doubts)
 
 
 def sample_by_sample(study: Study, trial: Trial) -> Tracking:

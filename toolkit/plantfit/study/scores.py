@@ -40,12 +40,12 @@ def score(study: Study, theta: Array) -> Scores:
 def _score_trial(study: Study, trial: Trial, theta: Array) -> dict[str, Score]:
     simulated = study.predict(trial, theta)
     held = study.predict(trial.undisturbed(), theta) if trial.starts_at_rest else {}
-    nudged = [study.predict(other, theta) for other in trial.nudged()]
+    doubts = study.doubts(trial, theta[0])
     scores = {}
     for name, measured in trial.measured.items():
         y, flat = simulated[name][0], held[name][0] if held else None
-        doubts = [other[name][0] - y for other in nudged]
-        judgement = judge(measured, y, study.case.validation, trial.quiet_until, flat, doubts)
+        moves = [doubt[name] for doubt in doubts]
+        judgement = judge(measured, y, study.case.validation, trial.quiet_until, flat, moves)
         scores[name] = Score(y, float(np.sqrt(np.mean((y - measured.values) ** 2))), judgement)
     return scores
 

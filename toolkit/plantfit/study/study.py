@@ -74,6 +74,12 @@ class Study:
         rows = trial.measured_rows
         return {name: runs.y[:, rows[i], i] for i, name in enumerate(trial.measured)}
 
+    def doubts(self, trial: Trial, theta: Array) -> list[dict[str, Array]]:
+        """Return how one member's outputs move when each initial level is off by its standard error."""
+        nudged = [self.predict(other, theta[None]) for other in trial.nudged()]
+        plain = self.predict(trial, theta[None]) if nudged else {}
+        return [{name: y[0] - plain[name][0] for name, y in outputs.items()} for outputs in nudged]
+
     def require_outputs(self) -> None:
         """Refuse a record that has nothing to compare the model with."""
         for index, trial in enumerate(self.trials):
