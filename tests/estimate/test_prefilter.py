@@ -34,6 +34,12 @@ def test_a_rough_input_is_not_taken_for_a_noisy_one():
     assert np.mean(cleaned(rough)[0] != rough) < 1e-3
 
 
+def test_lone_spikes_are_all_found_in_a_rough_input():
+    rough = np.random.default_rng(0).normal(size=len(TIME)).cumsum()
+    rough[50::100] += 15
+    assert cleaned(rough)[1][50::100].all()
+
+
 def test_noise_and_spikes_go_and_a_step_stays():
     exact = np.sin(TIME / 5) + 2.0 * (TIME > 200)
     noisy = spoiled(np.random.default_rng(1), exact, 0.02, spike=0.5)

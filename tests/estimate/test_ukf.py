@@ -8,6 +8,7 @@ from scipy.optimize import curve_fit
 
 import rig
 from plantfit.errors import InputError
+from plantfit.estimate.kalman.prefilter import choose_cleaning
 from plantfit.estimate.problem import Run
 from plantfit.estimate.ukf import ukf
 from plantfit.posterior import LogUniform, Normal, Prior, Uniform
@@ -80,6 +81,14 @@ def test_it_fits_a_users_own_governor(kind):
     estimate = ukf([on_fmu(source, prior.names, time, {"f": f}, {"MW": power})], prior, np.array([10, 15]))
     assert_allclose(estimate.posterior.estimate, [80, 2], rtol=0.01)
     assert any("cannot set" in warning for warning in estimate.warnings) == (kind == "sampled")
+
+
+def test_an_exact_input_that_looks_noisy_by_chance_is_not_smoothed():
+    time, inputs, pm = ambient(4, rate=1, smooth=False)
+    assert choose_cleaning(inputs["df"][:, None], np.array([np.nan])).window.any()
+    noisy = spoiled(np.random.default_rng(0), pm, 1e-4)
+    estimate = ukf([on_fmu(REHEAT, WIDE.names, time, inputs, {"pm": noisy})], WIDE, POOR)
+    assert_allclose(estimate.posterior.estimate, TRUTH, rtol=0.005)
 
 
 def test_sound_data_pass_the_three_tests_without_a_warning():

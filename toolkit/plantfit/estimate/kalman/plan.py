@@ -12,6 +12,7 @@ from plantfit.estimate.kalman.options import Options
 from plantfit.estimate.kalman.pilot import (
     BlockMisfit,
     Pilot,
+    descend,
     find_start,
     prior_moments,
     widened,
@@ -74,6 +75,7 @@ def make_plan(
         [take_stretch(record, cleaning) for record, cleaning in zip(records, chosen, strict=True)]
     )
     pilot = find_start(misfit, prior, None if start is None else np.asarray(start, float), run.seed)
+    chosen, misfit, pilot = _unsmoothed_if_better(records, chosen, misfit, pilot, prior)
     systematic = _doubt_of_inputs(records, chosen, misfit, pilot)
     run.progress("choosing the noise levels", 0.0)
     rehearsal, moments = _Rehearsal(misfit, prior, options, drift), prior_moments(prior)
@@ -109,6 +111,22 @@ class _Rehearsal:
         rivals = self.begin_at(widened(end.mean, inverse(end.covariance), moments))
         gain = sum(new.plainest.score - old.plainest.score for old, new in zip(tuners, rivals, strict=True))
         return rivals if gain > DECISIVE else tuners
+
+
+def _unsmoothed_if_better(
+    records: Sequence[Tracking], chosen: list[Cleaning], misfit: BlockMisfit, pilot: Pilot, prior: Prior
+) -> tuple[list[Cleaning], BlockMisfit, Pilot]:
+    """A rough input may look slightly noisy by chance. The outputs tell whether the plant felt it all."""
+    raw = [each._replace(window=np.where(each.window < 2, 0, each.window)) for each in chosen]
+    if all(np.array_equal(new.window, old.window) for new, old in zip(raw, chosen, strict=True)):
+        return chosen, misfit, pilot
+    other = BlockMisfit([take_stretch(*pair) for pair in zip(records, raw, strict=True)])
+    rival = descend(other, prior, pilot.theta)
+    other.simulations = misfit.simulations = other.simulations + misfit.simulations
+    other.failures = misfit.failures = other.failures + misfit.failures
+    if np.abs(rival.residuals).mean() < 0.8 * np.abs(pilot.residuals).mean():
+        return raw, other, rival
+    return chosen, misfit, pilot
 
 
 def _doubt_of_inputs(

@@ -154,7 +154,10 @@ def despike(values: Array, limit: float) -> Array:
             steps[j] = abs(around[j + 1] - around[j])
         middle = _ranked(around, SPIKE_REACH)
         distance = abs(values[k] - middle)
-        if distance > limit and distance > 4 * SPIKE_REACH * _ranked(steps, 1):
+        # A spike makes two large steps, and a burst more. In a rough signal even the least may be large.
+        if distance > limit and distance > 4 * min(
+            SPIKE_REACH * _ranked(steps, 1), _ranked(steps, width - 4)
+        ):
             steady[k], spike[k] = middle, True
     for k in range(1, count - 1):
         if spike[k] and not spike[k - 1] and not spike[k + 1]:
