@@ -3,9 +3,10 @@
 import json
 import weakref
 from contextlib import ExitStack
+from pathlib import Path
 
 from plantfit.cache import digest
-from plantfit.case import Compiler
+from plantfit.case import Case, Compiler
 from plantfit.case_file import CaseSource
 from plantfit.estimate.online import OnlineUKF
 from plantfit.study.job import prepare
@@ -23,14 +24,23 @@ def online(case: CaseSource, *, compiler: Compiler | None = None) -> OnlineUKF:
         study = stack.enter_context(open_study(prepare(case, compiler)))
         study.require_outputs()
         trial = study.trials[0]
-        fixed = json.dumps(study.case.fixed | trial.table.values, sort_keys=True)
         tracker = OnlineUKF(
             sample_by_sample(study, trial),
             prior_of(study),
             start_of(study),
-            identity=digest([study.model.description.sha256, fixed]),
+            identity=_identity(study.case),
             seed=study.job.seed,
             **settings_for(OnlineUKF, study),
         )
         weakref.finalize(tracker, stack.pop_all().close)
     return tracker
+
+
+def _identity(case: Case) -> str:
+    """Go by the user's own files and not by the FMU that we compile, which changes with every release."""
+    model, values = case.model, case.fixed | case.records[0].values
+    paths = [model.fmu] if model.fmu else model.sources
+    files = (file for path in paths for file in (sorted(path.rglob("*.mo")) if path.is_dir() else [path]))
+    return digest(
+        [json.dumps([model.name, model.slots, values], sort_keys=True), *map(Path.read_bytes, files)]
+    )

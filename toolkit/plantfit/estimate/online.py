@@ -95,7 +95,8 @@ class OnlineUKF:
             plan, leg = self._filter
             state |= plan.state() | nested("leg", leg.state()) | {"first": self._first_row(leg.record)}
         content = io.BytesIO()
-        np.savez(content, allow_pickle=False, **{name: np.asarray(value) for name, value in state.items()})
+        arrays = {name: np.asarray(value) for name, value in state.items()}
+        np.savez_compressed(content, allow_pickle=False, **arrays)
         write_whole({Path(path): content.getvalue()})
 
     def resume(self, path: str | os.PathLike[str]) -> "OnlineUKF":
