@@ -123,3 +123,17 @@ def test_help_loads_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "validate" in done.stdout
     assert "numpy" not in done.stderr
+
+
+@pytest.mark.parametrize("command", ["fit", "validate"])
+def test_a_forgotten_base_is_pointed_out_when_the_model_cannot_start(tmp_path, earlier, capsys, command):
+    assert run(command, write_case(tmp_path, CASE.replace(", base = 200", "")), "--out", earlier) == 3
+    assert "Check its column, offset and base" in capsys.readouterr().err
+
+
+def test_modelica_saved_as_utf16_builds(tmp_path):
+    text = 'model M "Verzögerung"\r\n  output Real y = time;\r\nend M;\r\n'
+    (tmp_path / "M.mo").write_bytes(text.encode("utf-16"))
+    words = "build", "M", "--source", tmp_path / "M.mo", "--compiler", "embedded", "--out", tmp_path / "M.fmu"
+    assert run(*words) == 0
+    assert fmpy.read_model_description(tmp_path / "M.fmu").modelVariables[0].name == "y"

@@ -165,3 +165,11 @@ def test_arviz_gets_the_draws():
 def test_misuse_is_refused(call, message):
     with pytest.raises(InputError, match=message):
         call(Posterior.from_gaussian(WIDE, GAUSSIAN.mean, GAUSSIAN.cov))
+
+
+def test_no_region_is_drawn_between_two_narrow_modes():
+    rng = np.random.default_rng(0)
+    particles = np.vstack([rng.normal(peak, 0.01, (1000, 2)) for peak in ([0.4, 1.5], [1.5, 0.4])])
+    surface = Posterior.from_particles(Prior(dict.fromkeys("ab", Uniform(0, 2))), particles).pair("a", "b")
+    between = np.interp(np.linspace(0.5, 1.4, 50), surface.x, surface.density.max(axis=0))
+    assert between.max() < surface.thresholds[0.95]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from plantfit.arrays import Array
 from plantfit.case import Compiler
 from plantfit.case_file import CaseSource
-from plantfit.errors import InputError, ModelError
+from plantfit.errors import InputError
 from plantfit.files import write_whole
 from plantfit.study.job import prepare
 from plantfit.study.names import settable
@@ -45,7 +45,7 @@ def simulate_to_csv(case: CaseSource, out: Path, record: int, compiler: Compiler
     with open_study(prepare(case, compiler)) as study:
         outputs, failures = _respond(study, record, {})
     if failures:
-        raise ModelError(f"{study.name}: the model could not be run: {failures[0]}")
+        raise study.failure(f"{study.name}: the model could not be run: {failures[0]}")
     if out.exists() and any(
         out.samefile(t.table.file) for t in study.trials if isinstance(t.table.file, Path)
     ):

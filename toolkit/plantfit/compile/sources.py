@@ -8,6 +8,7 @@ from pathlib import Path
 from plantfit.compile.request import members, read_bytes
 from plantfit.compile.tokens import Class, Token, Tokens, find, outline, text_at, tokenize
 from plantfit.resources import LIBRARY
+from plantfit.text import decode
 
 MODEL_KINDS = ("model", "block", "class")
 _ELEMENT_PREFIXES = ("replaceable", "redeclare", "inner", "outer")
@@ -27,12 +28,8 @@ class SourceFile:
 
     @cached_property
     def text(self) -> str:
-        """The text. Files that are not UTF-8 come from older Windows tools."""
-        content = read_bytes(self.path)
-        try:
-            return content.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            return content.decode("cp1252", errors="replace")
+        """The text, in whatever encoding it was saved."""
+        return decode(read_bytes(self.path), str(self.path))[0]
 
     @cached_property
     def tokens(self) -> list[Token]:

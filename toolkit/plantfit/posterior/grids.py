@@ -61,7 +61,16 @@ def _edges(marginal: Marginal, points: int) -> Array:
     # The square root of the density shares the cells between the peaks and the space around them.
     effort = np.sqrt(np.diff(knots) * np.diff(marginal.share_below(knots)))
     effort = np.concatenate([[0], np.cumsum(np.minimum(effort, 4 * np.median(effort)))])
-    return np.unique(np.interp(np.linspace(0, effort[-1], points + 1), effort, knots))
+    return _graded(np.unique(np.interp(np.linspace(0, effort[-1], points + 1), effort, knots)))
+
+
+def _graded(edges: Array) -> Array:
+    """Cut small cells off a wide one beside a peak: a line to its centre would draw mass where none is."""
+    for _ in range(3):
+        before, after, inner = np.diff(edges)[:-1], np.diff(edges)[1:], edges[1:-1]
+        cuts = (inner + 1.5 * before)[after > 4 * before], (inner - 1.5 * after)[before > 4 * after]
+        edges = np.unique(np.concatenate([edges, *cuts]))
+    return edges
 
 
 def _centres(edges: Array) -> Array:

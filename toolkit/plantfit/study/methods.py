@@ -24,7 +24,7 @@ def estimate(study: Study, run: Run, **overruling: Any) -> Estimate:
         with threadpool_limits(1), located(study.name):
             found = estimator(run, **taken)
     except ModelError as error:
-        raise ModelError("\n  ".join([str(error), *study.failure_reasons])) from error
+        raise study.failure(str(error)) from error
     unused = [
         f"estimator.{key} has no effect on the method {method}."
         for key in _settings(study)

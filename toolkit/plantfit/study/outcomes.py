@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from plantfit.cache import digest
-from plantfit.errors import ModelError
 from plantfit.estimate.problem import Estimate, Run
 from plantfit.report import Curves, Result
 from plantfit.study.checkpoint import CheckpointFile
@@ -25,8 +24,7 @@ def validated(study: Study) -> Result:
     start = score(study, study.start)
     for trial, scores in zip(study.trials, start, strict=True):
         if any(output.failed for output in scores.values()):
-            reasons = "; ".join(study.failure_reasons)
-            raise ModelError(f"{study.name}: the model could not be run on {trial.name}: {reasons}")
+            raise study.failure(f"{study.name}: the model could not be run on {trial.name}.")
     return _result(study, validation_document(study, start), list(curves(study, start)))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from plantfit.arrays import Array
 from plantfit.cache import digest
 from plantfit.case import Case
-from plantfit.errors import InputError, located
+from plantfit.errors import InputError, ModelError, located
 from plantfit.fmi import open_fmu
 from plantfit.fmi.model import Model
 from plantfit.study.job import Job
@@ -79,6 +79,11 @@ class Study:
         nudged = [self.predict(other, theta[None]) for other in trial.nudged()]
         plain = self.predict(trial, theta[None]) if nudged else {}
         return [{name: y[0] - plain[name][0] for name, y in outputs.items()} for outputs in nudged]
+
+    def failure(self, message: str) -> ModelError:
+        """Return the error for a model that cannot run, with all that may explain it."""
+        notes = [f"Note on {trial.name}: {note}" for trial in self.trials for note in trial.recording.notes]
+        return ModelError("\n  ".join([message, *self.failure_reasons, *notes]))
 
     def require_outputs(self) -> None:
         """Refuse a record that has nothing to compare the model with."""
