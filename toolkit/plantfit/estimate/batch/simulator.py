@@ -68,7 +68,7 @@ class Simulator:
     def excess(self, residuals: Array) -> float:
         """Return how many samples count as one. A smooth misfit counts little, so early steps are short."""
         scaled = residuals / np.sqrt(self.variances(residuals))
-        roughness = np.sum(np.diff(scaled) ** 2) / max(scaled @ scaled, 1e-300)
+        roughness = float(np.sum(np.diff(scaled) ** 2)) / max(float(scaled @ scaled), 1e-300)
         lasting = np.clip(4 / max(roughness, 1e-300) - 1, 1, max(len(scaled) / 20, 1))
         return float(max(lasting * np.mean(scaled**2), 1))
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from plantfit.arrays import Array
 from plantfit.estimate.batch.simulator import Iterate, Simulator, by_cost
@@ -84,7 +85,7 @@ def _sigma_points(simulate: Simulator, now: Iterate) -> tuple[Array, Array]:
     )[ran]
 
 
-def free_of_bounds(mean: Array, pull: Array) -> Array:
+def free_of_bounds(mean: Array, pull: Array) -> NDArray[np.bool_]:
     """Tell which parameters are not held by a bound."""
     return np.asarray(~(((mean < 1e-8) & (pull < 0)) | ((mean > 1 - 1e-8) & (pull > 0))))
 

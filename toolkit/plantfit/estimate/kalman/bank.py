@@ -198,7 +198,9 @@ def _entry(record: Tracking, parameters: int) -> Iterator[tuple[int, int]]:
 def _view(address: int, rows: int, columns: int) -> Array:
     if not columns:
         return np.empty((rows, 0))
-    return np.frombuffer((_DOUBLE * (rows * columns)).from_address(address)).reshape(rows, columns)
+    return np.frombuffer(memoryview((_DOUBLE * (rows * columns)).from_address(address))).reshape(
+        rows, columns
+    )
 
 
 def _doubles(values: Any) -> Array:

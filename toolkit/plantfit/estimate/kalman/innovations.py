@@ -31,14 +31,14 @@ def innovation_tests(history: History, output: int, gate: float) -> Iterator[dic
     samples = np.maximum(windows[:, ACCEPTED], 1)
     mean_square = windows[:, SQUARES] / samples / _variance_within(gate)
     low, high = (_chi_square_quantile(np.minimum(samples, WINDOW), z) for z in (-1.96, 1.96))
-    share = np.mean((low <= mean_square) & (mean_square <= high))
+    share = float(np.mean((low <= mean_square) & (mean_square <= high)))
     series = _series("time", ends, mean_square, low, high)
     yield _test("chi-square", share, len(ends), "windows have a mean square inside the χ² band", series)
 
     lags = np.arange(1.0, min(LAGS, max(count // 4, 1)) + 1)
     correlation = history.products[output, 1 : len(lags) + 1] / (history.products[output, 0] or 1)
     band = np.full(len(lags), 2 / math.sqrt(min(count, WHITENESS_WINDOW)))
-    share = np.mean(np.abs(correlation) <= band)
+    share = float(np.mean(np.abs(correlation) <= band))
     series = _series("lag", lags, correlation, -band, band)
     yield _test("whiteness", share, len(lags), "autocorrelations lie inside the band of white noise", series)
 

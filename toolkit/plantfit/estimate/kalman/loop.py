@@ -63,8 +63,7 @@ class Trace(NamedTuple):
     probability: Array  # [rows, filters]
 
 
-@intrinsic
-def _call(_: Any, arguments: Any) -> Any:
+def _typed_call(_: Any, arguments: Any) -> Any:
     """Call a stepper's C function by its address, which unlike a ctypes object leaves the loop cacheable."""
 
     def generate(context: Any, builder: Any, signature: Any, packed: Any) -> None:
@@ -73,6 +72,9 @@ def _call(_: Any, arguments: Any) -> Any:
         builder.call(builder.inttoptr(address, kind.as_pointer()), values)
 
     return types.void(arguments), generate
+
+
+_call: Any = intrinsic(_typed_call)  # Numba supplies the first argument, which its own annotations miss
 
 
 @compiled

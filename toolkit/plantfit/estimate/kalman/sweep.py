@@ -101,7 +101,7 @@ def sweep(
 ) -> list[Leg]:
     """Filter the records in turn. Checkpoints hold the plan too, and count only for the same plan."""
     saved = (run.checkpoint and run.checkpoint.load()) or {}
-    same_plan = all(np.array_equal(saved.get(name), value) for name, value in plan.items())
+    same_plan = all(name in saved and np.array_equal(saved[name], value) for name, value in plan.items())
     total, finished = sum(len(record.time) for record in records), dict(plan)
     legs: list[Leg] = []
 
