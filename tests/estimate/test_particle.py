@@ -79,7 +79,9 @@ def test_a_limit_that_is_never_reached_is_one_sided():
     ranges = {"T": (0.1, 5), "limit": (0.5, 3)}
     found = particle_filter(problem(lambda T, limit: np.minimum(lag(T), limit), ranges, lag(1)))
     limit = found.posterior.summary("limit")
-    assert limit.identifiability == "one-sided" and "above 1.1" in limit.explanation
+    assert limit.identifiability == "one-sided"
+    # Uniform from 1 to 3, so 5 % lies below 1.1; a thousand particles place that within two sd of 0.014.
+    assert float(limit.explanation.split("above ")[1].split(":")[0]) == pytest.approx(1.1, abs=0.028)
     assert limit.interval95[0] < limit.estimate < limit.interval95[1]
     assert limit.mean == pytest.approx(2, abs=0.06)
 
