@@ -117,8 +117,8 @@ def _phases(response: Signal, onset: float | None, smooth: Smoothing) -> dict[st
     settled = settles_at(response, onset, SETTLING_BAND * np.ptp(response.values) + smooth.noise_peak)
     # The average lets the event show half a window early, and linger as long.
     spread = smooth.samples // 2
-    first = max(np.searchsorted(response.time, onset, side="right") - spread, 0)
-    last = max(np.searchsorted(response.time, settled, side="right") + spread, first + 1)
+    first = max(int(np.searchsorted(response.time, onset, side="right")) - spread, 0)
+    last = max(int(np.searchsorted(response.time, settled, side="right")) + spread, first + 1)
     return {"before": slice(first), "during": slice(first, last), "after": slice(last, None)}
 
 
