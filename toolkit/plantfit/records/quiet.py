@@ -58,7 +58,10 @@ def quiet_level(signal: Signal, until: float | None) -> Level:
         share = (signal.time[: len(quiet)] - signal.time[0]) / np.ptp(signal.time[: len(quiet)])
         rise, first = np.polyfit(share, quiet, 1)
         if abs(rise) > 8 * (scatter := np.std(quiet - first - rise * share)):
-            return Level(float(first), float(2 * scatter / np.sqrt(len(quiet))), drifts=True)
+            # A line misses the start of a curved drift, which a clean signal's first sample gives better.
+            line = Level(float(first), float(2 * scatter / np.sqrt(len(quiet))), drifts=True)
+            sample = Level(float(despiked(quiet)[0]), float(noise_level(quiet)), drifts=True)
+            return sample if sample.error < line.error else line
     # A few samples show little of their noise, so the whole signal's stands in.
     is_short = len(quiet) < 20 and len(signal.values) >= 2 * FEWEST and (len(quiet) < 3 or np.ptp(quiet) > 0)
     noise = noise_level(signal.values) if is_short else 0.0
