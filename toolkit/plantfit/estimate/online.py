@@ -96,7 +96,7 @@ class OnlineUKF:
             state |= plan.state() | nested("leg", leg.state()) | {"first": self._first_row(leg.record)}
         content = io.BytesIO()
         arrays = {name: np.asarray(value) for name, value in state.items()}
-        np.savez_compressed(content, allow_pickle=False, **arrays)
+        np.savez(content, allow_pickle=False, **arrays)
         write_whole({Path(path): content.getvalue()})
 
     def resume(self, path: str | os.PathLike[str]) -> "OnlineUKF":
