@@ -4,6 +4,7 @@ python benchmarks/fleet.py [FEW MANY]    (default: 50 and 500 units; each writes
 """
 
 import csv
+import os
 import signal
 import subprocess
 import sys
@@ -54,6 +55,7 @@ class Measured:
 def started_cluster(folder: Path) -> Iterator[Cluster]:
     file, processes = folder / "scheduler.json", []
     roles = [("scheduler", "--port", "0"), *[("worker", "--nthreads", "1", "--no-nanny")] * WORKERS]
+    os.environ["DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH"] = "10"  # as docs/fleets.md advises
     with ExitStack() as stack:
         for role in roles:
             command = [sys.executable, "-m", "dask", *role, *LOOPBACK, "--scheduler-file", file]

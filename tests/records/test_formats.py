@@ -1,3 +1,4 @@
+import hashlib
 import io
 from datetime import datetime, timedelta
 
@@ -167,3 +168,14 @@ def test_a_data_frame_serves_as_a_record(frame):
     assert_allclose(record.time, TIME, atol=1e-9)
     assert_array_equal(record.signal("P").values, POWER[:, 0])
     assert record.sha256 == read_record(frame.copy()).sha256 != read_record(frame.iloc[1:]).sha256
+
+
+def test_a_large_record_is_hashed_later_but_never_after_it_changed(tmp_path, monkeypatch):
+    monkeypatch.setattr("plantfit.records.formats._HASHED_AT_ONCE", 0)
+    path = tmp_path / "large.csv"
+    path.write_bytes(b"time,y\n0,1\n1,2\n2,3\n")
+    first, second = read_record(path), read_record(path)
+    assert first.sha256 == hashlib.sha256(path.read_bytes()).hexdigest()
+    path.write_bytes(b"time,y\n0,1\n1,2\n")
+    with pytest.raises(InputError, match="changed while it was in use"):
+        _ = second.sha256

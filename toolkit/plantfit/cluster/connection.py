@@ -52,12 +52,15 @@ class Cluster:
 def connect(scheduler: str | None = None, workers: int | None = None) -> Iterator[Cluster]:
     """Join the scheduler at this address, or start a local cluster that listens on loopback only."""
     try:
+        import dask
         from distributed import Client, LocalCluster
         from distributed.client import FutureCancelledError
         from distributed.comm import CommClosedError
     except ImportError:
         raise InputError('A cluster needs Dask. In the checkout, run: pip install ".[fleet]"') from None
     with ExitStack() as stack:
+        # Dask would keep its last thousand messages, and with them as many units' files.
+        stack.enter_context(dask.config.set({"distributed.admin.low-level-log-length": 10}))
         target = scheduler or stack.enter_context(
             LocalCluster(
                 host="127.0.0.1",

@@ -1,6 +1,7 @@
 """A record: a file's signals on one time axis."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -35,8 +36,13 @@ class Record:
     units: dict[str, str]
     notes: tuple[str, ...]
     """What was unusual, and what was assumed, in sentences for the user."""
-    sha256: str
+    _sha256: Callable[[], str] = field(repr=False)
     _columns: Columns = field(repr=False)
+
+    @property
+    def sha256(self) -> str:
+        """The hash of what was read."""
+        return self._sha256()
 
     def signal(self, channel: Channel | str) -> Signal:
         """Return a column, or what is derived from several, without its missing samples."""
@@ -66,7 +72,7 @@ def read_record(source: "str | os.PathLike[str] | DataFrame", reading: Reading |
         columns={column.name: column.values for column in signals},
         units={column.name: column.unit for column in signals},
         notes=tuple(dict.fromkeys(table.notes)),
-        sha256=sha256,
+        _sha256=sha256,
         _columns=columns,
     )
 

@@ -2,10 +2,12 @@
 
 import hashlib
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import chain
 from pathlib import Path
 
+from plantfit.errors import InputError
 from plantfit.records.formats.comtrade import comtrade_files, is_cff, read_cff, read_comtrade
 from plantfit.records.formats.delimited import read_delimited
 from plantfit.records.formats.frames import read_frame, read_parquet
@@ -17,6 +19,7 @@ from plantfit.records.table import Table, damaged
 
 __all__ = ["read_file", "read_frame", "source_files"]
 
+_HASHED_AT_ONCE = 10**8  # bytes
 _BINARY = {".parquet": "Parquet", ".mat": "MATLAB", ".xlsx": "Excel", ".xlsm": "Excel", ".xlsb": "Excel"}
 
 
@@ -25,21 +28,35 @@ def source_files(path: Path) -> list[Path]:
     return comtrade_files(Path(path)) or [Path(path)]
 
 
-def read_file(path: Path, reading: Reading) -> tuple[Table, str]:
-    """Return the file's table, and the SHA-256 of its files one after the other."""
-    digest = hashlib.sha256()
-
-    def hashed(part: Path) -> Iterator[bytes]:
-        for piece in load(part):
-            digest.update(piece)
-            yield piece
-
+def read_file(path: Path, reading: Reading) -> tuple[Table, Callable[[], str]]:
+    """Return the file's table, and a function for the SHA-256 of its files one after the other."""
     if parts := comtrade_files(path):
-        config, data = (b"".join(hashed(part)) for part in parts)
+        config, data = (b"".join(load(part)) for part in parts)
         table = read_comtrade(config, data, parts[0].name, parts[1].name, reading)
     else:
-        table = _table(hashed(path), path, reading)
-    return table, digest.hexdigest()
+        table = _table(load(path), path, reading)
+    return table, _hasher([part.absolute() for part in parts or [path]])
+
+
+def _hasher(paths: list[Path]) -> Callable[[], str]:
+    """Hashing costs a third as much as reading, so a large record is hashed only when a result needs that."""
+
+    def state() -> list[tuple[int, int]]:
+        return [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, paths)]
+
+    @cache
+    def sha256() -> str:
+        digest = hashlib.sha256()
+        for piece in chain.from_iterable(map(load, paths)):
+            digest.update(piece)
+        if state() != as_read:
+            raise InputError(f"{paths[-1]}: changed while it was in use. Work on a copy.")
+        return digest.hexdigest()
+
+    as_read = state()
+    if sum(size for size, _ in as_read) < _HASHED_AT_ONCE:
+        sha256()
+    return sha256
 
 
 def _table(pieces: Iterator[bytes], path: Path, reading: Reading) -> Table:

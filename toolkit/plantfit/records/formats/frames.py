@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+from collections.abc import Callable
 from numbers import Number
 from typing import TYPE_CHECKING
 
@@ -15,8 +16,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def read_frame(frame: "pd.DataFrame") -> tuple[Table, str]:
-    """Return a DataFrame's table, and a hash of its names and values."""
+def read_frame(frame: "pd.DataFrame") -> tuple[Table, Callable[[], str]]:
+    """Return a DataFrame's table, and a function for the hash of its names and values."""
     import pandas as pd
 
     if not isinstance(frame, pd.DataFrame):
@@ -25,7 +26,7 @@ def read_frame(frame: "pd.DataFrame") -> tuple[Table, str]:
     digest = hashlib.sha256(repr(table.names).encode())
     for cells in table.columns:
         digest.update(repr(cells.tolist()).encode() if cells.dtype == object else cells.tobytes())
-    return table, digest.hexdigest()
+    return table, digest.hexdigest
 
 
 def read_parquet(data: bytes, file: str) -> Table:
