@@ -4,9 +4,9 @@ import plantfit
 import rig
 from plantfit.case_file import read_case
 from plantfit.cli import main
-from plantfit.report.dyr import DyrFile
+from plantfit.psse.dyr import DyrFile
+from plantfit.psse.models import STANDARDS
 from plantfit.study.filed_unit import FiledUnit
-from plantfit.study.psse import STANDARDS
 from step_test import CASE, TRUE, write_case
 
 GRID = """\

@@ -7,10 +7,10 @@ from plantfit.errors import InputError
 from plantfit.fmi.archive import Archive
 from plantfit.fmi.manifest import read_manifest
 from plantfit.fmi.model import Variable
+from plantfit.psse.dyr import DyrFile
+from plantfit.psse.models import STANDARDS
 from plantfit.records import read_record, summarize
-from plantfit.report.dyr import DyrFile
 from plantfit.report.wording import number
-from plantfit.study.psse import STANDARDS
 from plantfit.terminal import say, show_table
 
 

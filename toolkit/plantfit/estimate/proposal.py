@@ -11,7 +11,7 @@ from plantfit.estimate.descent import Descent, widths
 from plantfit.posterior import Normal, Prior
 from plantfit.posterior.clusters import find_cells, find_modes
 from plantfit.posterior.shape import Shape
-from plantfit.posterior.warp import POWERS, Warp
+from plantfit.posterior.transform import POWERS, Transform
 from plantfit.posterior.weighted import (
     distinct,
     effective_size,
@@ -33,7 +33,7 @@ class Component:
     """A multivariate t distribution in warped coordinates."""
 
     weight: float
-    warp: Warp
+    warp: Transform
     shape: Shape
 
     @property
@@ -131,7 +131,7 @@ def seeds(prior: Prior, optima: Sequence[Descent], beta: float = 1.0) -> list[Co
 def fitted(prior: Prior, theta: Array, weights: Array) -> list[Component]:
     """Return components that cover weighted points: one for each cell of each mode."""
     theta, weights = distinct(theta, weights)
-    modes = find_modes(Warp.natural(prior).forward(theta), weights)
+    modes = find_modes(Transform.natural(prior).forward(theta), weights)
     warp, cells = find_cells(prior, theta, weights, modes, (*POWERS, "logit"), gain=-0.02)
     fallback = max(cells, key=lambda cell: effective_size(weights[cell.members])).shape.factor
     components = []
@@ -166,8 +166,8 @@ def _seed(weight: float, prior: Prior, centre: Array, factor: Array, logarithmic
     leeway = 1 / np.linalg.norm(whiten(np.eye(len(centre)), factor), axis=1)
     bounded = [not isinstance(each, Normal) for each in prior.distributions.values()]
     idle = (leeway > 0.2 * widths(prior, centre)) & bounded
-    kinds = np.where(logarithmic & (prior.low >= 0) & (centre > 0), "log", Warp.natural(prior).kinds)
-    warp = Warp(prior, tuple(np.where(idle, "logit", kinds).tolist()))
+    kinds = np.where(logarithmic & (prior.low >= 0) & (centre > 0), "log", Transform.natural(prior).kinds)
+    warp = Transform(prior, tuple(np.where(idle, "logit", kinds).tolist()))
     centre = np.where(idle, prior.from_unit(np.full(len(prior), 0.5)), centre)
     sd = np.linalg.norm(factor, axis=1)
     stretched = np.where(idle, LOGISTIC_SD, sd * np.exp(warp.log_slopes(centre)))

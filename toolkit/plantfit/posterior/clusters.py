@@ -8,7 +8,7 @@ import numpy as np
 from plantfit.arrays import Array
 from plantfit.posterior.prior import Prior
 from plantfit.posterior.shape import Shape
-from plantfit.posterior.warp import POWERS, Warp, straighten
+from plantfit.posterior.transform import POWERS, Transform, straighten
 from plantfit.posterior.weighted import Indices, Mask, effective_size, log_volume, moments, quantile, resample
 
 WINDOWS = (4, 16, 64)  # in points: short ones find small modes, and long ones shallow valleys
@@ -88,10 +88,10 @@ def find_cells(
     modes: list[Indices],
     kinds: Sequence[str] = POWERS,
     gain: float = 0.05,
-) -> tuple[Warp, list[Cell]]:
+) -> tuple[Transform, list[Cell]]:
     """Choose coordinates, and halve each mode while that earns `gain` in log density per point."""
     options = []
-    for warp in dict.fromkeys([straighten(prior, theta, weights, modes, kinds), Warp.natural(prior)]):
+    for warp in dict.fromkeys([straighten(prior, theta, weights, modes, kinds), Transform.natural(prior)]):
         points = warp.forward(theta)
         trees = [_divide(points, weights, _cell(points, weights, m, k), gain) for k, m in enumerate(modes)]
         cost = sum(cost for cost, _ in trees) - weights @ warp.log_slopes(theta).sum(axis=1)

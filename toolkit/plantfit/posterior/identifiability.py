@@ -9,7 +9,7 @@ import numpy as np
 from plantfit.arrays import Array
 from plantfit.posterior.marginal import Marginal
 from plantfit.posterior.prior import Distribution, Normal, Prior
-from plantfit.posterior.warp import Warp
+from plantfit.posterior.transform import Transform
 from plantfit.posterior.weighted import Indices
 
 Identifiability = Literal["determined", "one-sided", "tied", "multimodal", "uninformed"]
@@ -33,7 +33,7 @@ class Summary:
 
 
 def judge(
-    prior: Prior, marginals: Sequence[Marginal], theta: Array, labels: Indices, warp: Warp
+    prior: Prior, marginals: Sequence[Marginal], theta: Array, labels: Indices, warp: Transform
 ) -> list[Verdict]:
     """Judge every parameter from its marginal, and from joint draws that are labelled by mode."""
     shares = np.bincount(labels) / len(labels)

@@ -11,7 +11,7 @@ import numpy as np
 from plantfit.arrays import Array
 from plantfit.posterior.prior import Prior
 from plantfit.posterior.shape import Shape
-from plantfit.posterior.warp import Warp
+from plantfit.posterior.transform import Transform
 from plantfit.posterior.weighted import Indices, Mask, log_sum_exp, resample
 
 
@@ -48,7 +48,7 @@ class Kernels:
 class Mixture:
     """A Gaussian mixture in warped coordinates, cut off at the prior's bounds and normalised inside them."""
 
-    def __init__(self, prior: Prior, warp: Warp, groups: Sequence[Kernels]) -> None:
+    def __init__(self, prior: Prior, warp: Transform, groups: Sequence[Kernels]) -> None:
         self.prior, self.warp, self.groups = prior, warp, tuple(groups)
         self.low, self.high = warp.forward(prior.low), warp.forward(prior.high)
 
@@ -105,7 +105,7 @@ class Mixture:
             )
             for each in stored["groups"]
         ]
-        return cls(prior, Warp(prior, tuple(stored["warp"])), groups)
+        return cls(prior, Transform(prior, tuple(stored["warp"])), groups)
 
     def _blocks(self, theta: Array) -> Iterator[tuple[Indices, Array]]:
         """Yield the rows inside the bounds, few enough at a time for their distances to fit the cache."""

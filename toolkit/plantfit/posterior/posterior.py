@@ -17,7 +17,7 @@ from plantfit.posterior.marginal import Marginal, stepped
 from plantfit.posterior.mixture import Candidates, Kernels, Mixture
 from plantfit.posterior.prior import Prior, Uniform
 from plantfit.posterior.reconstruction import marginalise, reconstruct
-from plantfit.posterior.warp import Warp
+from plantfit.posterior.transform import Transform
 from plantfit.posterior.weighted import distinct, quantile, triangular, whiten
 
 FORMAT = 1
@@ -65,7 +65,7 @@ class Posterior:
         theta, shares = distinct(*_checked(particles, weights, len(prior)))
         if not np.isfinite(prior.log_density(theta)).all():
             raise InputError("Some particles lie outside the prior's bounds. Give those a weight of zero.")
-        members = find_modes(Warp.natural(prior).forward(theta), shares)
+        members = find_modes(Transform.natural(prior).forward(theta), shares)
         joint, marginals = reconstruct(prior, theta, shares, members, bandwidth)
         groups = [theta[each] for each in members]
         peaks = climb(groups) if climb else [each[np.argmax(joint.log_density(each))] for each in groups]
@@ -84,7 +84,7 @@ class Posterior:
             raise InputError("The mean and the covariance must be finite, and no variance negative.")
         centre = np.clip(centre, prior.low, prior.high)
         kernel = Kernels.single(centre, _factor(spread, centre, prior.high - prior.low))
-        joint = Mixture(prior, Warp(prior, ("plain",) * len(prior)), [kernel])
+        joint = Mixture(prior, Transform(prior, ("plain",) * len(prior)), [kernel])
         return cls(prior, joint, marginalise(joint), [_mode(prior.names, 1.0, centre)])
 
     @classmethod

@@ -12,7 +12,7 @@ from plantfit.posterior.marginal import Marginal, smoothed
 from plantfit.posterior.mixture import Kernels, Mixture
 from plantfit.posterior.prior import Prior
 from plantfit.posterior.shape import Shape
-from plantfit.posterior.warp import Warp
+from plantfit.posterior.transform import Transform
 from plantfit.posterior.weighted import (
     Indices,
     effective_size,
@@ -41,7 +41,7 @@ def reconstruct(
     check_bandwidth(bandwidth)
     if bandwidth == "auto":
         return _adaptive(prior, theta, weights, modes)
-    warp = Warp.natural(prior)
+    warp = Transform.natural(prior)
     points = warp.forward(theta)
     if bandwidth == "gaussian":
         groups = [Kernels.single(*moments(points, weights))]
@@ -147,7 +147,7 @@ def _em(points: Array, weights: Array) -> list[Kernels]:
     ]
 
 
-def _finished(warp: Warp, kernels: Kernels) -> Kernels:
+def _finished(warp: Transform, kernels: Kernels) -> Kernels:
     """Keep no more kernels and digits than matter, and make up for what the bounds cut from each."""
     centres, weights, rng = kernels.centres, kernels.weights, np.random.default_rng(0)
     if len(weights) > (most := max(int(weights.sum() * MOST_KERNELS), 50)):

@@ -15,7 +15,7 @@ MOST_LOOSE = 5
 
 
 @dataclass(frozen=True)
-class Bend:
+class TransportMap:
     """Follows a curved ridge: the coordinates across it are polynomials in the `loose` ones along it."""
 
     loose: int
@@ -33,7 +33,7 @@ class Shape:
 
     centre: Array
     factor: Array
-    bend: Bend | None = None
+    bend: TransportMap | None = None
 
     @classmethod
     def of(cls, points: Array, weights: Array) -> "Shape":
@@ -81,13 +81,13 @@ class Shape:
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Shape":
         if bend := stored["bend"]:
-            bend = Bend(
+            bend = TransportMap(
                 bend["loose"], bend["degree"], np.array(bend["coefficients"]), np.array(bend["factor"])
             )
         return cls(np.array(stored["centre"]), np.array(stored["factor"]), bend)
 
 
-def _best_bend(standard: Array, shares: Array) -> Bend | None:
+def _best_bend(standard: Array, shares: Array) -> TransportMap | None:
     """Return the bend that shrinks the volume most, after a price for each coefficient."""
     size, p = effective_size(shares), standard.shape[1]
     most = min(p - 1, MOST_LOOSE)
@@ -118,7 +118,7 @@ def _best_bend(standard: Array, shares: Array) -> Bend | None:
     coefficients = np.linalg.lstsq(terms * roots, rest * roots)[0].astype(float)
     # New points stray further from a fitted curve than those that it was fitted to.
     spread = moments(rest - terms @ coefficients, shares)[1] * (1 + 2 * len(coefficients) / size)
-    return Bend(*best, coefficients, spread)
+    return TransportMap(*best, coefficients, spread)
 
 
 @cache

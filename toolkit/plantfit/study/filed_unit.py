@@ -5,8 +5,8 @@ from typing import Any
 
 from plantfit.case import Case, Dyr
 from plantfit.errors import InputError, suggestion
-from plantfit.report.dyr import DyrFile, Entry, Field
-from plantfit.study.psse import ABSENT, OTHER_BUSES, STANDARDS
+from plantfit.psse.dyr import DyrFile, Entry, Field
+from plantfit.psse.models import ABSENT, OTHER_BUSES, STANDARDS
 
 _ALONE = {standard.component: name for name, standard in STANDARDS.items()}
 

@@ -7,7 +7,7 @@ import numpy as np
 from plantfit.arrays import Signal
 from plantfit.case import Column, Steps
 from plantfit.fmi.model import Description
-from plantfit.study.signals import Recording
+from plantfit.study.recording import Recording
 
 _LONG_GAP = 10  # samples
 _SHORT_STRETCH = 20  # samples

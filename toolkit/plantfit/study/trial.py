@@ -14,7 +14,7 @@ from plantfit.fmi.model import Description, Experiment
 from plantfit.records import Level, quiet_level, quiet_until
 from plantfit.study import remarks
 from plantfit.study.names import names_of
-from plantfit.study.signals import Recording
+from plantfit.study.recording import Recording
 
 
 @dataclass(frozen=True)

@@ -18,14 +18,14 @@ POWERS = ("plain", "log", "reciprocal")
 
 
 @dataclass(frozen=True)
-class Warp:
+class Transform:
     """Maps each parameter by one of the `POWERS`, or to its "logit"."""
 
     prior: Prior
     kinds: tuple[str, ...]
 
     @classmethod
-    def natural(cls, prior: Prior) -> "Warp":
+    def natural(cls, prior: Prior) -> "Transform":
         """Return the coordinates in which the prior is flat or normal."""
         logarithmic = (isinstance(each, LogUniform) for each in prior.distributions.values())
         return cls(prior, tuple("log" if each else "plain" for each in logarithmic))
@@ -68,10 +68,10 @@ def _log_slope(kind: str, distribution: Distribution, values: Array) -> Array:
 
 def straighten(
     prior: Prior, theta: Array, weights: Array, groups: list[Indices], kinds: Sequence[str] = POWERS
-) -> Warp:
+) -> Transform:
     """Return the coordinates, of these kinds, in which one Gaussian for each group fits the points best."""
-    p, natural = len(prior), np.array([kinds.index(kind) for kind in Warp.natural(prior).kinds])
-    warps = [Warp(prior, (kind,) * p) for kind in kinds]
+    p, natural = len(prior), np.array([kinds.index(kind) for kind in Transform.natural(prior).kinds])
+    warps = [Transform(prior, (kind,) * p) for kind in kinds]
     columns = np.hstack([warp.forward(theta) for warp in warps])
     allowed = np.isfinite(columns).all(axis=0).reshape(-1, p) & [_suits(kind, prior) for kind in kinds]
     columns[:, ~allowed.ravel()] = 0
@@ -102,7 +102,7 @@ def straighten(
                 best, lowest = trial, value
         if lowest > before - 0.1:
             break
-    return Warp(prior, tuple(kinds[kind] for kind in best))
+    return Transform(prior, tuple(kinds[kind] for kind in best))
 
 
 def _suits(kind: str, prior: Prior) -> list[bool]:

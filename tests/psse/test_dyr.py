@@ -1,7 +1,7 @@
 import pytest
 
 from plantfit import InputError
-from plantfit.report.dyr import DyrFile
+from plantfit.psse.dyr import DyrFile
 
 TEXT = """\
 @! Süd, exported for the study

@@ -1,0 +1,3 @@
+"""The registry of estimators. It imports none of them, so that `plantfit --help` answers at once."""
+
+METHODS = ("pf", "rapid", "batch-ukf", "ukf", "imm")

@@ -1,0 +1,1 @@
+"""PSS/E's files, and the table of its models."""
