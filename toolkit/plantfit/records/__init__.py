@@ -3,9 +3,9 @@
 from plantfit.records.filters import decimate
 from plantfit.records.formats import source_files
 from plantfit.records.keys import Channel, Phasor, Reading
-from plantfit.records.quiet import Level, quiet_level, quiet_until
 from plantfit.records.record import Record, read_record
 from plantfit.records.summary import ColumnSummary, Summary, summarize
+from plantfit.signals import Level, quiet_level, quiet_until
 
 __all__ = [
     "Channel",

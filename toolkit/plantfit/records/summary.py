@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from plantfit.arrays import Array, Signal
-from plantfit.records.quiet import event_time
 from plantfit.records.record import Record
 from plantfit.records.sampling import spacing
+from plantfit.signals import event_time
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plantfit.arrays import Signal
-from plantfit.records.onset import FEWEST, before_event, before_jump, contrast, despiked, is_calm, noise_level
+from plantfit.signals.onset import FEWEST, before_event, before_jump, contrast, despiked, is_calm, noise_level
 
 _MOST_SAMPLES = 200_000
 _MARGIN = 0.03

@@ -1,0 +1,18 @@
+"""Noise level, smoothing, autocorrelation and event onset, for any sampled signal. Needs only NumPy."""
+
+from plantfit.signals.noise import autocorrelation_time, robust_sd, white_noise_level
+from plantfit.signals.predisturbance import Level, event_time, quiet_level, quiet_until
+from plantfit.signals.smoothing import moving_average, neighbours, running_median
+
+__all__ = [
+    "Level",
+    "autocorrelation_time",
+    "event_time",
+    "moving_average",
+    "neighbours",
+    "quiet_level",
+    "quiet_until",
+    "robust_sd",
+    "running_median",
+    "white_noise_level",
+]
