@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -144,9 +145,28 @@ def test_a_stored_posterior_is_the_same_posterior():
         assert_allclose(again.sample(50), posterior.sample(50))
 
 
+def test_pandas_is_read_by_name():
+    points = GAUSSIAN.rvs(1000, 0)
+    frame = pd.DataFrame({"label": "x", "b": points[:, 1], "a": points[:, 0]})
+    covariance = pd.DataFrame(GAUSSIAN.cov[::-1, ::-1], ["b", "a"], ["b", "a"])
+    posterior = Posterior.from_gaussian(WIDE, pd.Series({"b": -2, "a": 1}), covariance)
+    assert_allclose(posterior.density(frame), GAUSSIAN.pdf(points))
+    assert posterior.density(frame.iloc[0]) == pytest.approx(GAUSSIAN.pdf(points[0]))
+    assert posterior.contains(pd.Series({"b": -2, "a": 1})) is True
+    assert Posterior.from_particles(WIDE, frame).summary("a").mean == pytest.approx(points[:, 0].mean())
+
+
+def test_a_generator_is_a_seed_whose_state_advances():
+    posterior, generator = Posterior.from_gaussian(WIDE, GAUSSIAN.mean, GAUSSIAN.cov), rng()
+    first, second = posterior.sample(5, generator), posterior.sample(5, generator)
+    assert_array_equal(first, posterior.sample(5, 0))
+    assert not np.isin(first, second).any()
+    assert posterior.sample(0).shape == (0, 2)
+
+
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_arviz_gets_the_draws():
-    exported = Posterior.from_gaussian(WIDE, GAUSSIAN.mean, GAUSSIAN.cov).to_arviz()
+    exported = Posterior.from_gaussian(WIDE, GAUSSIAN.mean, GAUSSIAN.cov).to_arviz(seed=rng())
     assert float(exported.posterior["b"].mean()) == pytest.approx(-2, abs=0.1)
 
 
@@ -160,6 +180,19 @@ def test_arviz_gets_the_draws():
         (lambda posterior: posterior.from_dict({"format": 99}), "Update plantfit"),
         (lambda posterior: posterior.from_particles(UNIT, [[2, 0]]), "outside the prior"),
         (lambda posterior: posterior.from_particles(UNIT, [[1, 0]], [0]), "not all zero"),
+        (lambda posterior: posterior.sample(-1), "whole number, 0 or more, not -1"),
+        (lambda posterior: posterior.sample(2.5), "whole number"),
+        (lambda posterior: posterior.to_arviz("many"), "whole number"),
+        (lambda posterior: posterior.sample(5, -1), "or a NumPy Generator, not -1"),
+        (lambda posterior: posterior.sample(5, "a"), "or a NumPy Generator"),
+        (lambda posterior: posterior.interval("a", "95 %"), "such as 0.95"),
+        (lambda posterior: posterior.density(["1", "2"]), "must be numbers"),
+        (lambda posterior: posterior.density([[1, 2], [3]]), "rows of one length"),
+        (lambda posterior: posterior.contains({"a": 1, "b": None}), "values of b must be numbers"),
+        (lambda posterior: posterior.density({"a": [1, 2], "b": [1, 2, 3]}), "as many values"),
+        (lambda posterior: posterior.density(pd.Series([1, 2])), "no value for a, b"),
+        (lambda posterior: posterior.from_particles(UNIT, "text"), "must be numbers"),
+        (lambda posterior: posterior.from_particles(UNIT, [[1, 0]], ["heavy"]), "weights must be numbers"),
     ],
 )
 def test_misuse_is_refused(call, message):

@@ -1,4 +1,7 @@
-"""Priors, and posteriors as Gaussian mixtures with their modes, regions and identifiability."""
+"""Priors, and posteriors as Gaussian mixtures with their modes, regions and identifiability.
+
+A threshold here is our own choice, unless its comment gives a source or a derivation.
+"""
 
 from plantfit.posterior.grids import Curve, Surface
 from plantfit.posterior.identifiability import Summary

@@ -11,6 +11,7 @@ from plantfit.posterior.weighted import effective_size, moments
 
 ROUGHNESS = 1 / (2 * math.sqrt(math.pi))  # ∫K² of the Gaussian kernel
 BINS = 2048
+_SEARCHED = (0.05, 2)  # the bandwidths that cross-validation tries, as multiples of the rule of thumb
 
 
 def rule_of_thumb(values: Array, weights: Array) -> float:
@@ -26,7 +27,7 @@ def cross_validation(values: Array, weights: Array) -> float:
         others = (pairs(h, 0) - own / (h * math.sqrt(math.tau))) / max(1 - own, 1e-12)
         return pairs(math.sqrt(2) * h, 0) - 2 * others
 
-    return float(min(rule_of_thumb(values, weights) * np.geomspace(0.05, 2, 120), key=error))
+    return float(min(rule_of_thumb(values, weights) * np.geomspace(*_SEARCHED, 120), key=error))
 
 
 def plug_in(values: Array, weights: Array) -> float:

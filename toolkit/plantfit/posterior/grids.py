@@ -9,6 +9,11 @@ from plantfit.arrays import Array
 from plantfit.posterior.marginal import Marginal
 from plantfit.posterior.weighted import quantile
 
+_TAIL = 2e-4  # the probability left off each end: a Gaussian's beyond 3.5 sd
+_POINT = 1e-11  # a relative span below this is rounding, so the distribution is one point
+_CROWDED = 8  # times the mean mass of a cell, from which a grid is uneven; a Gaussian reaches 2.8
+_UNEVEN = 4  # the largest ratio of neighbouring cells' widths, and of a knot's cells to the median
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -50,17 +55,17 @@ def surface(marginals: Sequence[Marginal], draws: Array, points: int, levels: Se
 
 def _edges(marginal: Marginal, points: int) -> Array:
     """Cover the mass evenly, but give each of several narrow modes enough cells to show its shape."""
-    low, high = marginal.quantile(np.array([2e-4, 1 - 2e-4]))
-    if high - low <= 1e-11 * abs(low):
+    low, high = marginal.quantile(np.array([_TAIL, 1 - _TAIL]))
+    if high - low <= _POINT * abs(low):
         low, high = low - 1e-3 * (abs(low) or 1), high + 1e-3 * (abs(low) or 1)
     even = np.linspace(low, high, points + 1)
     shares = np.diff(marginal.share_below(even))
-    if shares.max() < 8 / points or (np.diff(marginal.values) == 0).any():
+    if shares.max() < _CROWDED / points or (np.diff(marginal.values) == 0).any():
         return even
     knots = np.unique(np.clip(marginal.values, low, high))
     # The square root of the density shares the cells between the peaks and the space around them.
     effort = np.sqrt(np.diff(knots) * np.diff(marginal.share_below(knots)))
-    effort = np.concatenate([[0], np.cumsum(np.minimum(effort, 4 * np.median(effort)))])
+    effort = np.concatenate([[0], np.cumsum(np.minimum(effort, _UNEVEN * np.median(effort)))])
     return _graded(np.unique(np.interp(np.linspace(0, effort[-1], points + 1), effort, knots)))
 
 
@@ -68,7 +73,10 @@ def _graded(edges: Array) -> Array:
     """Cut small cells off a wide one beside a peak: a line to its centre would draw mass where none is."""
     for _ in range(3):
         before, after, inner = np.diff(edges)[:-1], np.diff(edges)[1:], edges[1:-1]
-        cuts = (inner + 1.5 * before)[after > 4 * before], (inner - 1.5 * after)[before > 4 * after]
+        cuts = (
+            (inner + 1.5 * before)[after > _UNEVEN * before],
+            (inner - 1.5 * after)[before > _UNEVEN * after],
+        )
         edges = np.unique(np.concatenate([edges, *cuts]))
     return edges
 

@@ -12,6 +12,9 @@ from plantfit.posterior.weighted import Indices, effective_size
 LEVELS = np.round((1 - np.cos(np.linspace(0, np.pi, 201))) / 2, 6)  # dense in the tails
 SCORES = np.linspace(-4.2, 4.2, 211)
 SHARES = np.array([NormalDist().cdf(score) for score in SCORES])
+_AS_SHORT = 1.03  # a ratio of widths that the particles' scatter alone can give
+_NEGLIGIBLE = 1e-11  # a candidate's weight, ten times the rounding that `shortest` allows for
+_AT_BOUND = 0.005  # of the distribution's span: an end this near a bound is moved onto it
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Marginal:
         return np.asarray(np.interp(value, self.values, self.levels))
 
     def shortest(self, level: float) -> tuple[float, float]:
-        """Return the shortest interval that holds this share.
+        """Return the shortest interval that holds this fraction.
 
         Where the density is flat many are as short, and chance would choose: then take the one that
         ends where the distribution does, or the central one if both such ends qualify.
@@ -39,19 +42,18 @@ class Marginal:
         knots = np.concatenate([np.linspace(0, spare, 101), self.levels[self.levels <= spare]])
         low, high = self.quantile(knots + 1e-12), self.quantile(knots + level - 1e-12)
         widths = high - low
-        at_low, at_high = widths[[0, 100]] <= 1.03 * widths.min()
+        at_low, at_high = widths[[0, 100]] <= _AS_SHORT * widths.min()
         best = 50 if at_low and at_high else 0 if at_low else 100 if at_high else int(np.argmin(widths))
-        if widths[best] > 1.03 * widths.min():
+        if widths[best] > _AS_SHORT * widths.min():
             best = int(np.argmin(widths))
-        return float(self.values[0] if best == 0 else low[best]), float(
-            self.values[-1] if best == 100 else high[best]
-        )
+        low[0], high[100] = self.values[0], self.values[-1]
+        return float(low[best]), float(high[best])
 
 
 def stepped(values: Array, weights: Array) -> Marginal:
     """Return the marginal of a few candidates, whose weights sum to one."""
     order = np.argsort(values)
-    order = order[weights[order] > 1e-11]
+    order = order[weights[order] > _NEGLIGIBLE]
     levels = np.repeat(np.concatenate([[0], np.cumsum(weights[order])]), 2)[1:-1]
     return Marginal(levels, np.repeat(values[order], 2), *_mean_and_sd(values, weights))
 
@@ -85,7 +87,7 @@ def _quantiles(values: Array, weights: Array, bounds: tuple[float, float]) -> Ar
     width = 0.8 * effective_size(weights) ** -0.2
     kernel = np.exp(-0.5 * ((SCORES[:, None] - SCORES) / width) ** 2)
     table = np.maximum.accumulate(np.clip(kernel @ table / kernel.sum(axis=1), *bounds))
-    reach = 0.005 * (table[-1] - table[0])
+    reach = _AT_BOUND * (table[-1] - table[0])
     for end, bound in zip((0, -1), bounds, strict=True):
         table[end] = bound if abs(table[end] - bound) < reach else table[end]
     return table

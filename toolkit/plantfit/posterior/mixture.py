@@ -14,6 +14,10 @@ from plantfit.posterior.shape import Shape
 from plantfit.posterior.transform import Transform
 from plantfit.posterior.weighted import Indices, Mask, log_sum_exp, resample
 
+_ATTEMPTS, _BATCH = 40, 4096  # of drawing again what falls outside the bounds: they limit the time spent
+_BLOCK = 2**17  # distances at a time: 1 MB, to fit a processor's cache
+_SAME = 1e-12  # relative difference from a candidate: only rounding is allowed
+
 
 @dataclass(frozen=True)
 class Kernels:
@@ -46,7 +50,7 @@ class Kernels:
 
 
 class Mixture:
-    """A Gaussian mixture in warped coordinates, cut off at the prior's bounds and normalised inside them."""
+    """A Gaussian mixture in transformed coordinates, cut off at the prior's bounds and normalised there."""
 
     def __init__(self, prior: Prior, warp: Transform, groups: Sequence[Kernels]) -> None:
         self.prior, self.warp, self.groups = prior, warp, tuple(groups)
@@ -56,76 +60,63 @@ class Mixture:
         """Return θ[n, p], and the mode of each."""
         kept: list[tuple[Array, Indices]] = []
         missing = n
-        for attempt in range(40, -1, -1):
-            warped, modes = self._unbounded(n if attempt == 40 else max(n, 4096), rng)
+        for attempt in range(_ATTEMPTS, -1, -1):
+            points, modes = self._unbounded(n if attempt == _ATTEMPTS else max(n, _BATCH), rng)
             # Only a Gaussian that lies almost wholly outside reaches the last attempt, and is clipped.
-            inside = np.flatnonzero(self._inside(warped) | (attempt == 0))[:missing]
-            kept.append((np.clip(warped[inside], self.low, self.high), modes[inside]))
+            inside = np.flatnonzero(self._inside(points) | (attempt == 0))[:missing]
+            kept.append((np.clip(points[inside], self.low, self.high), modes[inside]))
             if not (missing := missing - len(inside)):
                 break
-        theta = self.warp.backward(np.concatenate([warped for warped, _ in kept]))
+        theta = self.warp.backward(np.concatenate([points for points, _ in kept]))
         return np.clip(theta, self.prior.low, self.prior.high), np.concatenate([modes for _, modes in kept])
 
     def log_density(self, theta: Array) -> Array:
         """Return the log density at θ[N, p]."""
         result = np.full(len(theta), -np.inf)
-        for rows, warped in self._blocks(theta):
-            terms = np.concatenate([group.log_terms(warped) for group in self.groups], axis=1)
+        for rows, points in self._blocks(theta):
+            terms = np.concatenate([group.log_terms(points) for group in self.groups], axis=1)
             result[rows] = log_sum_exp(terms) + self.warp.log_slopes(theta[rows]).sum(axis=1) - self._log_mass
         return result
 
     def nearest(self, theta: Array) -> Array:
         """Return the squared Mahalanobis distance from θ[N, p] to the nearest kernel."""
         result = np.full(len(theta), np.inf)
-        for rows, warped in self._blocks(theta):
-            result[rows] = np.min([g.squared_distances(warped).min(axis=1) for g in self.groups], axis=0)
+        for rows, points in self._blocks(theta):
+            result[rows] = np.min([g.squared_distances(points).min(axis=1) for g in self.groups], axis=0)
         return result
 
     def to_dict(self) -> dict[str, Any]:
         groups = [
-            vars(each)
-            | {
+            {
                 "shape": each.shape.to_dict(),
                 "centres": each.centres.tolist(),
                 "weights": each.weights.tolist(),
+                "width": each.width,
+                "mode": each.mode,
             }
             for each in self.groups
         ]
         return {"warp": list(self.warp.kinds), "groups": groups}
 
-    @classmethod
-    def from_dict(cls, prior: Prior, stored: Mapping[str, Any]) -> "Mixture":
-        groups = [
-            Kernels(
-                Shape.from_dict(each["shape"]),
-                np.array(each["centres"]),
-                np.array(each["weights"]),
-                each["width"],
-                each["mode"],
-            )
-            for each in stored["groups"]
-        ]
-        return cls(prior, Transform(prior, tuple(stored["warp"])), groups)
-
     def _blocks(self, theta: Array) -> Iterator[tuple[Indices, Array]]:
         """Yield the rows inside the bounds, few enough at a time for their distances to fit the cache."""
-        warped = self.warp.forward(theta)
-        rows = np.flatnonzero(np.isfinite(self.prior.log_density(theta)) & np.isfinite(warped).all(axis=1))
-        step = 1 + 2**17 // sum(len(group.weights) for group in self.groups)
+        points = self.warp.forward(theta)
+        rows = np.flatnonzero(np.isfinite(self.prior.log_density(theta)) & np.isfinite(points).all(axis=1))
+        step = 1 + _BLOCK // sum(len(group.weights) for group in self.groups)
         for first in range(0, len(rows), step):
-            yield rows[first : first + step], warped[rows[first : first + step]]
+            yield rows[first : first + step], points[rows[first : first + step]]
 
     def _unbounded(self, n: int, rng: np.random.Generator) -> tuple[Array, Indices]:
         chosen = resample(np.concatenate([group.weights for group in self.groups]), n, rng)
         firsts = np.cumsum([0, *(len(group.weights) for group in self.groups)])
         owners = np.searchsorted(firsts, chosen, side="right") - 1
-        warped = np.empty((n, len(self.prior)))
+        points = np.empty((n, len(self.prior)))
         for index, group in enumerate(self.groups):
-            warped[owners == index] = group.place(chosen[owners == index] - firsts[index], rng)
-        return warped, np.array([group.mode for group in self.groups])[owners]
+            points[owners == index] = group.place(chosen[owners == index] - firsts[index], rng)
+        return points, np.array([group.mode for group in self.groups])[owners]
 
-    def _inside(self, warped: Array) -> Mask:
-        return np.asarray(((warped >= self.low) & (warped <= self.high)).all(axis=1))
+    def _inside(self, points: Array) -> Mask:
+        return np.asarray(((points >= self.low) & (points <= self.high)).all(axis=1))
 
     @cached_property
     def _log_mass(self) -> float:
@@ -157,4 +148,15 @@ class Candidates:
         return {"candidates": self.points.tolist(), "weights": self.weights.tolist()}
 
     def _matches(self, theta: Array) -> Array:
-        return np.asarray(np.isclose(theta[:, None], self.points, rtol=1e-12, atol=0).all(axis=2))
+        return np.asarray(np.isclose(theta[:, None], self.points, rtol=_SAME, atol=0).all(axis=2))
+
+
+def joint_from_dict(prior: Prior, stored: Mapping[str, Any]) -> Mixture | Candidates:
+    """Undo the `to_dict` of either."""
+    if "candidates" in stored:
+        return Candidates(np.array(stored["candidates"], float), np.array(stored["weights"], float))
+    groups = []
+    for each in stored["groups"]:
+        centres, weights = np.array(each["centres"], float), np.array(each["weights"], float)
+        groups.append(Kernels(Shape.from_dict(each["shape"]), centres, weights, each["width"], each["mode"]))
+    return Mixture(prior, Transform(prior, tuple(stored["warp"])), groups)

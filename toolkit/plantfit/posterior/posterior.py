@@ -1,8 +1,9 @@
 """What the data say of the parameters, whichever method found it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -14,20 +15,23 @@ from plantfit.posterior.clusters import find_modes
 from plantfit.posterior.grids import Curve, Surface, curve, surface
 from plantfit.posterior.identifiability import Summary, Verdict, judge, judge_candidates
 from plantfit.posterior.marginal import Marginal, stepped
-from plantfit.posterior.mixture import Candidates, Kernels, Mixture
+from plantfit.posterior.mixture import Candidates, Kernels, Mixture, joint_from_dict
 from plantfit.posterior.prior import Prior, Uniform
 from plantfit.posterior.reconstruction import marginalise, reconstruct
 from plantfit.posterior.transform import Transform
 from plantfit.posterior.weighted import distinct, quantile, triangular, whiten
+from plantfit.stored import Migration, upgraded
 
 FORMAT = 1
+MIGRATIONS: dict[int, Migration] = {}
 REGIONS = (0.5, 0.95)
 Point = ArrayLike | Mapping[str, float]
+Seed = int | np.random.Generator
 
 
 @dataclass(frozen=True)
 class Mode:
-    """One answer that the data allow: its share of the probability, and its peak."""
+    """One answer that the data allow: its probability, and its peak."""
 
     weight: float
     parameters: dict[str, float]
@@ -37,14 +41,14 @@ class Posterior:
     """A distribution over the parameters, with no mass outside their bounds.
 
     Make one with a `from_` method. Wherever θ is asked for, give one vector in the order of `names`,
-    an array of them, or a mapping by name.
+    an array of them, or by name a mapping, a pandas Series or a DataFrame.
     """
 
     def __init__(
         self, prior: Prior, joint: Mixture | Candidates, marginals: Sequence[Marginal], modes: Sequence[Mode]
     ) -> None:
         self.prior, self.names, self.modes = prior, prior.names, list(modes)
-        self.estimate = self._points(max(modes, key=lambda mode: mode.weight).parameters)
+        self.estimate = _points(max(modes, key=lambda mode: mode.weight).parameters, self.names)
         self._joint, self._marginals = joint, tuple(marginals)
 
     @classmethod
@@ -62,7 +66,7 @@ class Posterior:
         `climb` maps the particles of each mode to the peaks [modes, p]. Without it, a mode's peak is its
         particle of the highest density.
         """
-        theta, shares = distinct(*_checked(particles, weights, len(prior)))
+        theta, shares = distinct(*_checked(particles, weights, prior.names))
         if not np.isfinite(prior.log_density(theta)).all():
             raise InputError("Some particles lie outside the prior's bounds. Give those a weight of zero.")
         members = find_modes(Transform.natural(prior).forward(theta), shares)
@@ -77,7 +81,9 @@ class Posterior:
     @classmethod
     def from_gaussian(cls, prior: Prior, mean: ArrayLike, covariance: ArrayLike) -> "Posterior":
         """Cut a Gaussian off at the prior's bounds. A mean that lies outside is moved onto them."""
-        centre, spread = np.asarray(mean, dtype=float), np.asarray(covariance, dtype=float)
+        if hasattr(covariance, "columns"):
+            covariance = covariance.reindex(index=prior.names, columns=prior.names)  # type: ignore[union-attr]
+        centre, spread = _points(mean, prior.names), _numbers(covariance, "The covariance")
         if centre.shape != (len(prior),) or spread.shape != (len(prior),) * 2:
             raise InputError(f"The mean and the covariance must be those of the {len(prior)} parameters.")
         if not (np.isfinite(centre).all() and np.isfinite(spread).all() and (np.diag(spread) >= 0).all()):
@@ -90,7 +96,7 @@ class Posterior:
     @classmethod
     def from_candidates(cls, names: Sequence[str], candidates: ArrayLike, weights: ArrayLike) -> "Posterior":
         """Put all the probability on candidates [K, p]. Each is a mode, in the order given."""
-        points, shares = _checked(candidates, weights, len(names))
+        points, shares = _checked(candidates, weights, names)
         low, high = points.min(axis=0), points.max(axis=0)
         high = np.where(high > low, high, low + 1e-9 * np.maximum(np.abs(low), 1))
         prior = Prior(
@@ -106,19 +112,22 @@ class Posterior:
         return Summary(estimate, marginal.mean, marginal.sd, self.interval(name), *self._verdicts[column])
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        """Return the shortest interval that holds this share of a parameter's probability."""
+        """Return the shortest interval that holds this fraction of a parameter's probability."""
         return self._marginals[self.prior.index(name)].shortest(_level(level))
 
-    def sample(self, n: int, seed: int = 0) -> Array:
+    def sample(self, n: int, seed: Seed = 0) -> Array:
         """Draw θ[n, p]."""
-        return self._joint.draw(n, np.random.default_rng(seed))[0]
+        if not isinstance(n, Integral) or n < 0:
+            raise InputError(f"The number of draws must be a whole number, 0 or more, not {n!r}.")
+        try:
+            rng = np.random.default_rng(seed)
+        except (TypeError, ValueError):
+            raise InputError(f"A seed is an integer from 0, or a NumPy Generator, not {seed!r}.") from None
+        return self._joint.draw(n, rng)[0]
 
     def density(self, theta: Point) -> Any:
         """Return the probability density at θ; for candidates, the probability."""
-        points = self._points(theta)
-        return np.exp(self._joint.log_density(points.reshape(-1, len(self.names)))).reshape(
-            points.shape[:-1]
-        )[()]
+        return np.exp(self._at(self._joint.log_density, theta))[()]
 
     def threshold(self, level: float = 0.95) -> float:
         """Return the density that bounds the highest-density region of this level."""
@@ -129,13 +138,12 @@ class Posterior:
 
         The union takes from each Gaussian the ellipsoid that holds `level`, and so holds at least that.
         """
-        points = self._points(theta)
         if region == "highest-density":
-            inside = np.asarray(self.density(points) >= self.threshold(level))
+            inside = np.asarray(self.density(theta) >= self.threshold(level))
         elif region == "ellipsoids":
             from scipy.special import chdtri
 
-            distances = self._joint.nearest(points.reshape(-1, len(self.names))).reshape(points.shape[:-1])
+            distances = self._at(self._joint.nearest, theta)
             inside = np.asarray(distances <= chdtri(len(self.names), 1 - _level(level)))
         else:
             raise InputError(f'There is no region "{region}". Choose "highest-density" or "ellipsoids".')
@@ -151,7 +159,7 @@ class Posterior:
         marginals = [self._marginals[column] for column in columns]
         return surface(marginals, self._draws[:, columns], points, [_level(level) for level in levels])
 
-    def to_arviz(self, draws: int = 4000, seed: int = 0) -> Any:
+    def to_arviz(self, draws: int = 4000, seed: Seed = 0) -> Any:
         """Return independent draws as ArviZ's inference data, in one chain."""
         try:
             import arviz
@@ -166,46 +174,38 @@ class Posterior:
 
     def to_dict(self) -> dict[str, Any]:
         """Return JSON values from which `from_dict` makes the same posterior."""
-        marginals = [
-            {key: np.asarray(x).tolist() for key, x in vars(each).items()} for each in self._marginals
-        ]
         return {
             "format": FORMAT,
             "names": list(self.names),
             "prior": self.prior.to_dict(),
-            "modes": [asdict(mode) for mode in self.modes],
+            "modes": [{"weight": mode.weight, "parameters": dict(mode.parameters)} for mode in self.modes],
             "joint": self._joint.to_dict(),
-            "marginals": marginals,
+            "marginals": [
+                {"levels": m.levels.tolist(), "values": m.values.tolist(), "mean": m.mean, "sd": m.sd}
+                for m in self._marginals
+            ],
         }
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Posterior":
         """Undo `to_dict`."""
-        if stored.get("format") != FORMAT:
-            raise InputError(
-                f"This posterior has the format {stored.get('format')}, not {FORMAT}. Update plantfit."
-            )
-        prior = Prior.from_dict({name: stored["prior"][name] for name in stored["names"]})
-        joint: Mixture | Candidates
-        if "candidates" in stored["joint"]:
-            joint = Candidates(np.array(stored["joint"]["candidates"]), np.array(stored["joint"]["weights"]))
-        else:
-            joint = Mixture.from_dict(prior, stored["joint"])
-        marginals = [
-            Marginal(np.array(each["levels"]), np.array(each["values"]), each["mean"], each["sd"])
-            for each in stored["marginals"]
-        ]
-        return cls(prior, joint, marginals, [Mode(**mode) for mode in stored["modes"]])
+        stored = upgraded(stored, "the posterior", FORMAT, MIGRATIONS)
+        try:
+            prior = Prior.from_dict({name: stored["prior"][name] for name in stored["names"]})
+            joint = joint_from_dict(prior, stored["joint"])
+            marginals = [
+                Marginal(np.array(m["levels"], float), np.array(m["values"], float), m["mean"], m["sd"])
+                for m in stored["marginals"]
+            ]
+            return cls(prior, joint, marginals, [Mode(m["weight"], m["parameters"]) for m in stored["modes"]])
+        except (KeyError, TypeError, ValueError) as error:
+            cause = f"it lacks the key {error}" if isinstance(error, KeyError) else error
+            raise InputError(f"the posterior is damaged: {cause}.") from None
 
-    def _points(self, theta: Point) -> Array:
-        if isinstance(theta, Mapping):
-            if missing := [name for name in self.names if name not in theta]:
-                raise InputError(f"θ has no value for {', '.join(missing)}. Give every estimated parameter.")
-            return np.stack(np.broadcast_arrays(*(theta[name] for name in self.names)), axis=-1).astype(float)
-        points = np.atleast_1d(np.asarray(theta, dtype=float))
-        if points.shape[-1] != len(self.names):
-            raise InputError(f"θ has {points.shape[-1]} values where it needs {', '.join(self.names)}.")
-        return points
+    def _at(self, function: Callable[[Array], Array], theta: Point) -> Array:
+        """Apply a function of θ[N, p] to points in an array of any shape."""
+        points = _points(theta, self.names)
+        return function(points.reshape(-1, len(self.names))).reshape(points.shape[:-1])
 
     @cached_property
     def _draws(self) -> Array:
@@ -228,18 +228,39 @@ def _mode(names: Sequence[str], weight: float, peak: Array) -> Mode:
 
 
 def _level(level: float) -> float:
-    if not 0 < level < 1:
-        raise InputError(f"A level is a share between 0 and 1, such as 0.95, not {level}.")
+    if not isinstance(level, Real) or not 0 < level < 1:
+        raise InputError(f"A level is a fraction between 0 and 1, such as 0.95, not {level!r}.")
     return level
 
 
-def _checked(points: ArrayLike, weights: ArrayLike | None, p: int) -> tuple[Array, Array]:
-    theta = np.asarray(points, dtype=float)
-    if theta.ndim != 2 or theta.shape[1] != p or not len(theta) or not np.isfinite(theta).all():
-        raise InputError(
-            f"The points must be finite, in an array [N, {p}]; theirs has the shape {theta.shape}."
-        )
-    shares = np.ones(len(theta)) if weights is None else np.asarray(weights, dtype=float)
+def _numbers(values: Any, what: str) -> Array:
+    try:
+        return np.asarray(np.asarray(values) + 0.0, dtype=float)  # the sum refuses text, even "1"
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be numbers, in rows of one length, not {values!r:.60}.") from None
+
+
+def _points(theta: Any, names: Sequence[str]) -> Array:
+    """Return θ[..., p]. What has keys, as a mapping, a Series and a DataFrame do, is read by name."""
+    if hasattr(theta, "keys"):
+        if missing := [name for name in names if name not in theta]:
+            raise InputError(f"θ has no value for {', '.join(missing)}. Give every parameter by name.")
+        columns = [_numbers(theta[name], f"The values of {name}") for name in names]
+        try:
+            return np.stack(np.broadcast_arrays(*columns), axis=-1)
+        except ValueError:
+            raise InputError("θ must name each parameter once, with as many values for each.") from None
+    points = np.atleast_1d(_numbers(theta, "θ"))
+    if points.shape[-1] != len(names):
+        raise InputError(f"θ has {points.shape[-1]} values where it needs {', '.join(names)}.")
+    return points
+
+
+def _checked(points: ArrayLike, weights: ArrayLike | None, names: Sequence[str]) -> tuple[Array, Array]:
+    theta = _points(points, names)
+    if theta.ndim != 2 or not len(theta) or not np.isfinite(theta).all():
+        raise InputError(f"The points must be finite, in an array [N, {len(names)}], not {theta.shape}.")
+    shares = np.ones(len(theta)) if weights is None else _numbers(weights, "The weights")
     if shares.shape != (len(theta),) or not ((shares >= 0).all() and 0 < shares.sum() < np.inf):
         raise InputError("There must be one finite weight for each point, none negative and not all zero.")
     return theta, shares / shares.sum()

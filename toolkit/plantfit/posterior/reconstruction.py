@@ -24,8 +24,13 @@ from plantfit.posterior.weighted import (
 )
 
 BANDWIDTHS = ("auto", *RULES, "gaussian", "em")
-MOST_KERNELS = 1500
+MOST_KERNELS, _LEAST_KERNELS = 1500, 50  # in all, to limit a stored posterior's size; and for a light cell
 DRAWS = 20_000
+_UNCUT = 4  # standard deviations to a bound, which then cuts off 0.003 % of a Gaussian
+_POINTS_PER_GAUSSIAN, _POINTS_PER_COVARIANCE = 10, 2  # the fewest effective ones, for each parameter
+_MOST_TESTED, _MOST_GAUSSIANS = 400, 8  # left-out points, and components of a mode; both limit the time
+_NARROWEST_AT_MOST = 0.9  # of a cell's spread, so that the kernel widths tried differ
+_AS_GOOD = 0.01  # in log density per left-out point
 
 
 def check_bandwidth(bandwidth: str) -> None:
@@ -66,7 +71,8 @@ def marginalise(mixture: Mixture) -> list[Marginal]:
 def _matched(mixture: Mixture, theta: Array) -> Array:
     """Give the draws of a single Gaussian its exact moments, unless the bounds cut it."""
     centre, factor = mixture.groups[0].shape.centre, mixture.groups[0].shape.factor
-    if (np.minimum(centre - mixture.low, mixture.high - centre) < 4 * np.linalg.norm(factor, axis=1)).any():
+    room = np.minimum(centre - mixture.low, mixture.high - centre)
+    if (room < _UNCUT * np.linalg.norm(factor, axis=1)).any():
         return theta
     deviations = mixture.warp.forward(theta[: DRAWS // 2]) - centre
     deviations = np.vstack([deviations, -deviations])
@@ -85,12 +91,8 @@ def _adaptive(
     """Give each cell kernels of its own shape. Marginals need less smoothing, so come from the particles."""
     warp, cells = find_cells(prior, theta, weights, modes)
     points = warp.forward(theta)
-    groups = [
-        _finished(
-            warp, replace(_kernels(cell.shape, points[cell.members], weights[cell.members]), mode=cell.mode)
-        )
-        for cell in cells
-    ]
+    groups = [replace(_kernels(c.shape, points[c.members], weights[c.members]), mode=c.mode) for c in cells]
+    groups = [_finished(warp, group) for group in groups]
     return Mixture(prior, warp, groups), _marginals(prior, theta, weights, modes)
 
 
@@ -100,9 +102,11 @@ def _kernels(shape: Shape, points: Array, weights: Array) -> Kernels:
     The kernels are drawn together as they widen, so that the mixture keeps the points' covariance.
     """
     size, p = effective_size(weights), points.shape[1]
-    if size < 10 * p:
-        factor = triangular(np.vstack([shape.factor.T, np.diag(np.linalg.norm(shape.factor, axis=1)) / size]))
-        return Kernels.single(shape.centre, shape.factor if size > 2 * p else factor, weights.sum())
+    if size < _POINTS_PER_GAUSSIAN * p:
+        factor = shape.factor
+        if size <= _POINTS_PER_COVARIANCE * p:
+            factor = triangular(np.vstack([factor.T, np.diag(np.linalg.norm(factor, axis=1)) / size]))
+        return Kernels.single(shape.centre, factor, weights.sum())
     standard = shape.standardise(points)
 
     def kernels(width: float, members: Indices) -> Kernels:
@@ -111,12 +115,12 @@ def _kernels(shape: Shape, points: Array, weights: Array) -> Kernels:
         return Kernels(shape, np.sqrt(1 - width**2) * standard[members], weights[members], width)
 
     order = np.random.default_rng(0).permutation(len(points))
-    tested, rest = np.split(order, [min(400, len(points) // 3)])
+    tested, rest = np.split(order, [min(_MOST_TESTED, len(points) // 3)])
     # With narrower kernels, a draw's own would dominate its density, and regions would be too small.
-    widths = np.linspace(1, min((4 / size) ** (1 / (p + 3)), 0.9), 4).tolist()
+    widths = np.linspace(1, min((4 / size) ** (1 / (p + 3)), _NARROWEST_AT_MOST), 4).tolist()
     fits = [log_sum_exp(kernels(width, rest[:MOST_KERNELS]).log_terms(points[tested])) for width in widths]
     scores = np.average(fits, axis=1, weights=weights[tested])
-    return kernels(widths[np.argmax(scores > scores.max() - 0.01)], order)
+    return kernels(widths[np.argmax(scores > scores.max() - _AS_GOOD)], order)
 
 
 def _diagonal(points: Array, weights: Array, rule: str) -> Kernels:
@@ -129,15 +133,15 @@ def _diagonal(points: Array, weights: Array, rule: str) -> Kernels:
 
 
 def _em(points: Array, weights: Array) -> list[Kernels]:
-    """Fit up to eight Gaussians by expectation maximisation, as many as the BIC allows."""
+    """Fit Gaussians by expectation maximisation, as many as the BIC allows."""
     from sklearn.mixture import GaussianMixture
 
     size, p = round(effective_size(weights)), points.shape[1]
-    if size < 10 * p:
+    if size < _POINTS_PER_GAUSSIAN * p:
         return [Kernels.single(*moments(points, weights), weights.sum())]
     mean, factor = moments(points, weights)
     draws = whiten(points[resample(weights, size, np.random.default_rng(0))] - mean, factor)
-    counts = range(1, min(8, size // (10 * p)) + 1)
+    counts = range(1, min(_MOST_GAUSSIANS, size // (_POINTS_PER_GAUSSIAN * p)) + 1)
     best = min(
         (GaussianMixture(k, random_state=0).fit(draws) for k in counts), key=lambda fit: fit.bic(draws)
     )
@@ -150,7 +154,7 @@ def _em(points: Array, weights: Array) -> list[Kernels]:
 def _finished(warp: Transform, kernels: Kernels) -> Kernels:
     """Keep no more kernels and digits than matter, and make up for what the bounds cut from each."""
     centres, weights, rng = kernels.centres, kernels.weights, np.random.default_rng(0)
-    if len(weights) > (most := max(int(weights.sum() * MOST_KERNELS), 50)):
+    if len(weights) > (most := max(int(weights.sum() * MOST_KERNELS), _LEAST_KERNELS)):
         kept, copies = np.unique(resample(weights, most, rng), return_counts=True)
         centres, weights = centres[kept], copies * (weights.sum() / most)
     kernels, count = replace(kernels, centres=centres.round(3)), max(48, 8192 // len(weights))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -11,7 +11,12 @@ import numpy as np
 from plantfit.arrays import Array
 from plantfit.posterior.weighted import Indices, effective_size, log_volume, moments, triangular, whiten
 
-MOST_LOOSE = 5
+MOST_LOOSE = 5  # coordinates along a ridge: a cubic in five has 56 coefficients
+_ROUND = 0.5  # a cloud is no ridge if its thinnest axis keeps this fraction of the parameters' spread
+_INVOLVED = 0.03  # the least component of that axis for which a parameter takes part in the ridge
+_MOST_DEPENDENT = 3  # parameters tried as a function of the others, to limit the time
+_LEAST_GAIN = 0.05  # in log density per point, which a transport map must earn
+_POINTS_PER_TERM = 6  # the fewest effective points for each term of a polynomial
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,7 @@ class TransportMap:
 
 @dataclass(frozen=True)
 class Shape:
-    """A Gaussian with the covariance `factor @ factor.T`, perhaps bent."""
+    """A Gaussian with the covariance `factor @ factor.T`, perhaps bent by a transport map."""
 
     centre: Array
     factor: Array
@@ -37,25 +42,25 @@ class Shape:
 
     @classmethod
     def of(cls, points: Array, weights: Array) -> "Shape":
-        """Fit the points, with a bend where that clearly pays."""
+        """Fit the points, with a transport map where that clearly pays."""
         centre, factor = moments(points, weights)
         scale = np.linalg.norm(factor, axis=1)[:, None]
         axes, lengths, _ = np.linalg.svd(factor / scale)
         shares, principal = weights / weights.sum(), cls(centre, scale * axes * lengths)
-        if lengths[-1] > 0.5 or not (bent := principal._bent(points, shares)).bend:
+        if lengths[-1] > _ROUND or not (bent := principal._bent(points, shares)).bend:
             return principal
         # Many ridges are simplest as one parameter's dependence on the others that take part.
         ranked = np.argsort(-np.abs(axes[:, -1]), kind="stable")
-        involved = np.sum(np.abs(axes[:, -1]) > 0.03)
+        involved = np.sum(np.abs(axes[:, -1]) > _INVOLVED)
         shapes = [bent]
-        for dependent in range(min(involved, 3)):
+        for dependent in range(min(involved, _MOST_DEPENDENT)):
             order = np.insert(np.delete(ranked, dependent), min(involved - 1, MOST_LOOSE), ranked[dependent])
             frame = triangular(factor[order].T)[np.argsort(order)]
             shapes.append(cls(centre, frame)._bent(points, shares))
         return min(shapes, key=lambda shape: shape.log_volume)
 
     def _bent(self, points: Array, shares: Array) -> "Shape":
-        return Shape(self.centre, self.factor, _best_bend(self.standardise(points), shares))
+        return Shape(self.centre, self.factor, _best_map(self.standardise(points), shares))
 
     @cached_property
     def log_volume(self) -> float:
@@ -75,7 +80,12 @@ class Shape:
         return np.asarray(self.centre + standard @ self.factor.T)
 
     def to_dict(self) -> dict[str, Any]:
-        bend = self.bend and {key: np.asarray(value).tolist() for key, value in vars(self.bend).items()}
+        bend = self.bend and {
+            "loose": self.bend.loose,
+            "degree": self.bend.degree,
+            "coefficients": self.bend.coefficients.tolist(),
+            "factor": self.bend.factor.tolist(),
+        }
         return {"centre": self.centre.tolist(), "factor": self.factor.tolist(), "bend": bend}
 
     @classmethod
@@ -87,18 +97,17 @@ class Shape:
         return cls(np.array(stored["centre"]), np.array(stored["factor"]), bend)
 
 
-def _best_bend(standard: Array, shares: Array) -> TransportMap | None:
-    """Return the bend that shrinks the volume most, after a price for each coefficient."""
+def _best_map(standard: Array, shares: Array) -> TransportMap | None:
+    """Return the map that shrinks the volume most, after a price for each coefficient."""
     size, p = effective_size(shares), standard.shape[1]
     most = min(p - 1, MOST_LOOSE)
     table = np.hstack([_monomials(standard[:, :most], 3), standard])
     gram = table.T @ (table * shares[:, None])
-    best, lowest = None, -0.05
+    best, lowest, powers = None, -_LEAST_GAIN, _powers(most, 3)
     for loose in range(1, most + 1):
         for degree in (2, 3):
-            powers = _powers(most, 3)
             used = np.flatnonzero((powers.max(axis=1) <= loose) & ((powers > 0).sum(axis=1) <= degree))
-            if size < 6 * len(used):
+            if size < _POINTS_PER_TERM * len(used):
                 continue
             across = np.arange(len(gram) - p + loose, len(gram))
             both = np.concatenate([used, across])
@@ -110,18 +119,15 @@ def _best_bend(standard: Array, shares: Array) -> TransportMap | None:
                 best, lowest = (loose, degree), cost
     if best is None:
         return None
-    terms, rest, roots = (
-        _monomials(standard[:, : best[0]], best[1]),
-        standard[:, best[0] :],
-        np.sqrt(shares)[:, None],
-    )
+    loose, degree = best
+    terms, rest = _monomials(standard[:, :loose], degree), standard[:, loose:]
+    roots = np.sqrt(shares)[:, None]
     coefficients = np.linalg.lstsq(terms * roots, rest * roots)[0].astype(float)
     # New points stray further from a fitted curve than those that it was fitted to.
     spread = moments(rest - terms @ coefficients, shares)[1] * (1 + 2 * len(coefficients) / size)
-    return TransportMap(*best, coefficients, spread)
+    return TransportMap(loose, degree, coefficients, spread)
 
 
-@cache
 def _powers(count: int, degree: int) -> Indices:
     """Return the factors of each monomial, where 0 stands for one and k for coordinate k − 1."""
     return np.array(list(combinations_with_replacement(range(count + 1), degree)))

@@ -8,6 +8,8 @@ from plantfit.arrays import Array
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
+_NEGLIGIBLE = 1e-4  # of the mean weight, so all the points that are dropped hold less than this fraction
+
 
 def log_sum_exp(terms: Array, axis: int = -1) -> Array:
     """Return log Σ exp(terms) without overflow."""
@@ -32,13 +34,13 @@ def effective_size(weights: Array) -> float:
 def resample(weights: Array, count: int, rng: np.random.Generator) -> Indices:
     """Choose points in proportion to their weights, systematically, and in random order."""
     total = np.cumsum(weights)
-    marks = (np.arange(count) + rng.random()) * (total[-1] / count)
+    marks = (np.arange(count) + rng.random()) * (total[-1] / max(count, 1))
     return rng.permutation(np.minimum(np.searchsorted(total, marks), len(weights) - 1))
 
 
 def distinct(points: Array, weights: Array) -> tuple[Array, Array]:
     """Merge the copies that resampling leaves, and drop the points that carry next to no weight."""
-    kept = weights > 1e-4 * weights.mean()
+    kept = weights > _NEGLIGIBLE * weights.mean()
     unique, copy_of = np.unique(points[kept], axis=0, return_inverse=True)
     merged = np.bincount(copy_of.ravel(), weights[kept])
     return unique, merged / merged.sum()
@@ -73,8 +75,8 @@ def log_volume(factor: Array) -> float:
     return float(np.log(np.diag(factor)).sum())
 
 
-def quantile(values: Array, weights: Array, share: float) -> float:
-    """Return the smallest value that has this share of the weight at or below it."""
+def quantile(values: Array, weights: Array, fraction: float) -> float:
+    """Return the smallest value that has this fraction of the weight at or below it."""
     order = np.argsort(values)
     total = np.cumsum(weights[order])
-    return float(values[order[min(int(np.searchsorted(total, share * total[-1])), len(order) - 1)]])
+    return float(values[order[min(int(np.searchsorted(total, fraction * total[-1])), len(order) - 1)]])
