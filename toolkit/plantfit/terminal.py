@@ -12,7 +12,8 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from plantfit.report.wording import VERDICTS, failed_checks, interval, number
+from plantfit.report.document import Document, Validation
+from plantfit.report.wording import VERDICTS, estimate, interval, number, percent
 
 _COLOURS = {"pass": "green", "fail": "red", "inconclusive": "yellow"}
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
@@ -48,65 +49,61 @@ def progress_bar() -> Iterator[Callable[[str, float], None] | None]:
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
     with Progress(*columns, TimeElapsedColumn(), console=console, transient=True) as bar:
         task = bar.add_task("Preparing the model and the records", total=None)
-        yield lambda stage, share: bar.update(task, description=stage, completed=share, total=1)
+        yield lambda stage, done: bar.update(task, description=stage, completed=done, total=1)
 
 
-def show_result(result: Mapping[str, Any], written: Iterable[Path]) -> None:
+def show_result(document: Document | Mapping[str, Any], written: Iterable[Path]) -> None:
     """Print the verdicts, the errors and the estimates."""
-    is_fit = result["verdict"] is not None
-    for whose, key in (("start", "verdict_start"), ("fitted", "verdict"))[: 1 + is_fit]:
-        verdict = result[key]
-        say(f"{verdict.upper()}: the {whose} values {VERDICTS[verdict]} the records.", _COLOURS[verdict])
-    header = ["record", "output", "use", "RMSE, start", *(["RMSE, fitted"] if is_fit else []), "what fails"]
-    show_table(header, _error_rows(result, is_fit))
-    if is_fit:
+    result = Document.model_validate(document)
+    for whose, verdict in (("start", result.verdict_start), ("fitted", result.verdict)):
+        if verdict:
+            say(f"{verdict.upper()}: the {whose} values {VERDICTS[verdict]} the records.", _COLOURS[verdict])
+    errors = ["RMSE, start", "RMSE, fitted"][: 1 + result.is_fit]
+    show_table(["record", "output", "use", *errors, "what fails"], _error_rows(result))
+    if result.is_fit:
         _show_estimates(result)
-    for record in result["records"]:
-        for note in record["notes"]:
-            say(f"Note on {record['file']}: {note}")
-    for warning in result["warnings"]:
+    for record in result.records:
+        for note in record.notes:
+            say(f"Note on {record.file}: {note}")
+    for warning in result.warnings:
         say(f"Warning: {warning}", "yellow")
-    model = result["model"]
-    if model["compiler"]:
-        say(f"Compiler: {model['compiler']} ({model['compiler_reason']})")
+    if result.model.compiler:
+        say(f"Compiler: {result.model.compiler} ({result.model.compiler_reason})")
     say(f"Wrote {', '.join(map(str, written))}")
 
 
-def _error_rows(result: Mapping[str, Any], is_fit: bool) -> Iterator[list[str]]:
-    for record in result["records"]:
-        for name, output in record["outputs"].items():
-            errors = [number(output[key]) for key in ("rmse_start", "rmse")[: 1 + is_fit]]
-            faults = "\n".join(failed_checks(output["validation"] or output["validation_start"]))
-            yield [record["file"], name, record["use"], *errors, faults or "nothing"]
+def _error_rows(result: Document) -> Iterator[list[str]]:
+    for record in result.records:
+        for name, output in record.outputs.items():
+            errors = [number(output.rmse_start), number(output.rmse)][: 1 + result.is_fit]
+            faults = "\n".join(_failed_checks(output.validation or output.validation_start))
+            yield [record.file, name, record.use, *errors, faults or "nothing"]
 
 
-def _show_estimates(result: Mapping[str, Any]) -> None:
-    parameters = result["parameters"]
-    show_table(
-        ["parameter", "unit", "start", "estimate", "95 % interval", "identifiability"],
-        (
-            [
-                name,
-                p["unit"],
-                number(p["start"]),
-                number(p["estimate"], p["sd"]),
-                interval(p),
-                p["identifiability"],
-            ]
-            for name, p in parameters.items()
-        ),
-    )
-    if len(result["modes"]) > 1:
-        show_table(
-            ["mode's weight", *parameters],
-            (
-                [f"{mode['weight']:.3f}", *map(number, mode["parameters"].values())]
-                for mode in result["modes"]
-            ),
-        )
-    failed = f", of which {result['failures']:,} failed" if result["failures"] else ""
-    say(f"{result['simulations']:,} simulations{failed}.")
-    for reason in result["failure_reasons"][:2]:
+def _failed_checks(validation: Validation) -> Iterator[str]:
+    if validation.note:
+        yield validation.note
+    for check in validation.checks:
+        if not check.passed:
+            found, limit = percent(check.value, check.limit), percent(check.limit)
+            yield f"{check.name} ({check.phase}): {found}, limit {limit}"
+
+
+def _show_estimates(result: Document) -> None:
+    rows = [
+        [name, p.unit, number(p.start), estimate(p), interval(p), p.identifiability or "–"]
+        for name, p in result.parameters.items()
+    ]
+    show_table(["parameter", "unit", "start", "estimate", "95 % interval", "identifiability"], rows)
+    own = [[r.file, key, estimate(e), interval(e)] for r in result.records for key, e in r.estimated.items()]
+    if own:
+        show_table(["record", "unknown", "estimate", "95 % interval"], own)
+    if len(result.modes) > 1:
+        rows = [[f"{mode.weight:.3f}", *map(number, mode.parameters.values())] for mode in result.modes]
+        show_table(["mode's weight", *result.parameters], rows)
+    failed = f", of which {result.failures:,} failed" if result.failures else ""
+    say(f"{result.simulations:,} simulations{failed}.")
+    for reason in result.failure_reasons[:2]:
         say(f"  {reason}")
 
 

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from plantfit.errors import InputError
 from plantfit.estimate.noise import Noise
 from plantfit.estimate.problem import Run
 from plantfit.files import write_whole
-from plantfit.report import FORMAT, Result
+from plantfit.report import Document, Result
 from plantfit.report.page import render
 from plantfit.report.result import plain
 from plantfit.report.wording import number, percent
@@ -27,7 +26,10 @@ from plantfit.study.outcomes import fitted, validated
 from plantfit.study.problems import series_of
 from plantfit.study.study import Study, open_study
 
+FORMAT = 1  # of comparison.json
 Levels = Sequence[Mapping[str, Any]]
+_SAME = 1e-9  # relative difference between two readings of one record: only rounding is allowed
+_TINY = 1e-100  # stands for an error of zero, which has no logarithm
 
 
 def compare(
@@ -46,10 +48,19 @@ def compare(
     comparison = {
         "format": FORMAT,
         "conclusion": ranking.conclusion(ranked),
-        "distinguishable": len(ranking.rivals(ranked)) == 1,
+        "distinguishable": len(ranking.tied_with_best(ranked)) == 1,
         "ranking": [
-            asdict(each) | {"probability": probability}
-            for each, probability in zip(ranked, ranking.probabilities(ranked), strict=True)
+            {
+                "name": each.name,
+                "model": each.model,
+                "parameters": each.parameters,
+                "log_evidence": each.log_evidence,
+                "error": each.error,
+                "held_out_error": each.held_out_error,
+                "verdict": each.verdict,
+                "probability": ranking.probability(each, ranked),
+            }
+            for each in ranked
         ],
     }
     files: dict[Path, str | bytes] = {
@@ -60,22 +71,22 @@ def compare(
     files[out / "index.html"] = render("comparison.html", **comparison)
     files[out / "comparison.json"] = json.dumps(plain(comparison), indent=2) + "\n"
     write_whole(files)
-    _show(comparison, out)
+    _show(ranked, out)
 
 
 def _alternatives(names: list[str], studies: list[Study], results: list[Result]) -> list[ranking.Alternative]:
     """A model that misses would call its misfit noise, and be judged more gently: so all share one noise."""
-    documents = [result.to_dict() for result in results]
-    closest = min((d for d in documents if d["method"]), key=lambda d: np.log(_errors(d, "fit")).sum())
-    levels = closest["details"]["noise"]
+    documents = [result.document for result in results]
+    closest = min((d for d in documents if d.is_fit), key=lambda d: np.log(_errors(d, "fit")).sum())
+    levels, own = closest.details["noise"], closest.log_evidence
     sigmas = np.array([level["sigma"] for level in levels])
     best_held_out = np.min([_errors(document, "check") for document in documents], axis=0)
     return [
         ranking.Alternative(
             name=name,
-            model=", ".join([document["model"]["name"], *document["model"]["slots"].values()]),
+            model=", ".join([document.model.name, *document.model.slots.values()]),
             parameters=len(study.names),
-            log_evidence=document["log_evidence"] if document is closest else _evidence(study, levels),
+            log_evidence=own if document is closest and own is not None else _evidence(study, levels),
             error=_rms(_errors(document, "fit") / sigmas),
             held_out_error=_rms(_errors(document, "check") / best_held_out) if best_held_out.size else None,
             verdict=result.verdict,
@@ -98,12 +109,10 @@ def _evidence(study: Study, levels: Levels) -> float:
     )
 
 
-def _errors(document: Mapping[str, Any], use: str) -> Array:
-    key = "rmse" if document["method"] else "rmse_start"
-    outputs = (
-        o for record in document["records"] if record["use"] == use for o in record["outputs"].values()
-    )
-    return np.array([np.inf if output[key] is None else max(output[key], 1e-100) for output in outputs])
+def _errors(document: Document, use: str) -> Array:
+    outputs = (output for r in document.records if r.use == use for output in r.outputs.values())
+    errors = (output.rmse if document.is_fit else output.rmse_start for output in outputs)
+    return np.array([np.inf if error is None else max(error, _TINY) for error in errors])
 
 
 def _rms(values: Array) -> float:
@@ -130,7 +139,7 @@ def _check_comparable(studies: Sequence[Study]) -> None:
     for study in studies[1:]:
         other = measurements(study)
         if len(other) != len(first) or not all(
-            use == its_use and a.shape == b.shape and np.allclose(a, b, rtol=1e-9, atol=0)
+            use == its_use and a.shape == b.shape and np.allclose(a, b, rtol=_SAME, atol=0)
             for (use, a), (its_use, b) in zip(first, other, strict=True)
         ):
             raise InputError(
@@ -142,21 +151,13 @@ def _check_comparable(studies: Sequence[Study]) -> None:
         raise InputError("None of the cases has a parameter to estimate. Use plantfit validate for those.")
 
 
-def _show(comparison: Mapping[str, Any], out: Path) -> None:
-    terminal.show_table(
-        ["case", "parameters", "log evidence", "probability", "error", "held-out error", "verdict"],
-        (
-            [
-                each["name"],
-                str(each["parameters"]),
-                f"{each['log_evidence']:.1f}",
-                percent(each["probability"]),
-                number(each["error"]),
-                number(each["held_out_error"]),
-                each["verdict"],
-            ]
-            for each in comparison["ranking"]
-        ),
-    )
-    terminal.say(comparison["conclusion"])
+def _show(ranked: Sequence[ranking.Alternative], out: Path) -> None:
+    rows = []
+    for each in ranked:
+        evidence = f"{each.log_evidence:.1f}", percent(ranking.probability(each, ranked))
+        errors = number(each.error), number(each.held_out_error)
+        rows.append([each.name, str(each.parameters), *evidence, *errors, each.verdict])
+    header = ["case", "parameters", "log evidence", "probability", "error", "held-out error", "verdict"]
+    terminal.show_table(header, rows)
+    terminal.say(ranking.conclusion(ranked))
     terminal.say(f"Wrote {out / 'comparison.json'} and {out / 'index.html'}")

@@ -11,7 +11,7 @@ from plantfit.fleet.unit import Standing, Unit, find_units
 from plantfit.report.wording import percent
 from plantfit.study.job import prepare
 
-_SHOWN = 10
+_SHOWN = 10  # units in the terminal, to fit one screen
 
 
 def fleet(

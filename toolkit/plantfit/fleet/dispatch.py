@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from distributed import Future
 
 Running = dict["Future", tuple[Unit, str]]
+_UNITS_PER_THREAD = 2  # one running and one waiting, so that no worker is idle
 
 
 def dispatch(
@@ -34,7 +35,7 @@ def dispatch(
                 continue
             cluster = cluster or stack.enter_context(connect(scheduler, workers))
             running[cluster.submit(parcel.run)] = unit, fingerprint
-            while len(running) > 2 * cluster.threads():
+            while len(running) > _UNITS_PER_THREAD * cluster.threads():
                 yield from _collect(cluster, running)
         while cluster and running:
             yield from _collect(cluster, running)

@@ -15,6 +15,11 @@ def write_summary(ranked: Sequence[Standing], out: Path, is_fit: bool) -> None:
     """Write both files."""
     names = list(dict.fromkeys(name for standing in ranked for name in standing.estimates))
     header = [*_COLUMNS, *(f"parameters.{name}" if name in _COLUMNS else name for name in names)]
-    rows = ([*(getattr(s, column) for column in _COLUMNS), *map(s.estimates.get, names)] for s in ranked)
+    rows = ([*_cells(standing), *map(standing.estimates.get, names)] for standing in ranked)
     page = render("fleet.html", units=ranked, is_fit=is_fit)
     write_whole({out / "summary.csv": csv_text(header, rows), out / "index.html": page})
+
+
+def _cells(s: Standing) -> list[object]:
+    status = "failed" if s.cause else "done"
+    return [s.unit, status, s.verdict_start, s.verdict, s.error_start, s.error, s.warnings, s.cause]

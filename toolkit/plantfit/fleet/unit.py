@@ -1,7 +1,7 @@
 """One unit's folder of results, and the line that sums it up."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,13 +9,14 @@ from typing import Any
 from plantfit.cache import digest
 from plantfit.errors import InputError
 from plantfit.files import write_whole
+from plantfit.report.document import Document, Validation
 
 _STAMP = "inputs.sha256"
 
 
 @dataclass(frozen=True)
 class Standing:
-    """How a unit did. An error is the largest of its outputs' RMSEs, as a share of the response's range."""
+    """How a unit did. An error is its outputs' largest RMSE, as a fraction of the response's range."""
 
     unit: str
     cause: str = ""  # why it could not be done
@@ -26,11 +27,6 @@ class Standing:
     error: float | None = None
     warnings: int = 0
     estimates: Mapping[str, float | None] = field(default_factory=dict)
-
-    @property
-    def status(self) -> str:
-        """Whether the unit has a result."""
-        return "failed" if self.cause else "done"
 
     def rank(self) -> tuple[Any, ...]:
         """Sort the worst first: broken, then what no fit mends, then by how far the vendor's values miss."""
@@ -71,17 +67,17 @@ class Unit:
         return Standing(self.name, cause)
 
     def _standing(self, text: bytes, is_new: bool) -> Standing:
-        result = json.loads(text)
-        outputs = [output for record in result["records"] for output in record["outputs"].values()]
+        result = Document.model_validate(json.loads(text))
+        outputs = [output for record in result.records for output in record.outputs.values()]
         return Standing(
             self.name,
             is_new=is_new,
-            verdict_start=result["verdict_start"],
-            verdict=result["verdict"],
-            error_start=_worst_error(outputs, "_start"),
-            error=_worst_error(outputs, ""),
-            warnings=len(result["warnings"]),
-            estimates={name: p["estimate"] for name, p in result["parameters"].items() if result["verdict"]},
+            verdict_start=result.verdict_start,
+            verdict=result.verdict,
+            error_start=_worst_error((output.rmse_start, output.validation_start) for output in outputs),
+            error=_worst_error((output.rmse, output.validation) for output in outputs),
+            warnings=len(result.warnings),
+            estimates={name: p.estimate for name, p in result.parameters.items() if result.is_fit},
         )
 
 
@@ -104,6 +100,6 @@ def _stamp(fingerprint: str, result: bytes) -> bytes:
     return f"{digest([fingerprint, result])}\n".encode()
 
 
-def _worst_error(outputs: list[dict[str, Any]], suffix: str) -> float | None:
-    judged = ((output[f"rmse{suffix}"], output[f"validation{suffix}"] or {}) for output in outputs)
-    return max((rmse / j["response_range"] for rmse, j in judged if j.get("response_range")), default=None)
+def _worst_error(judged: Iterable[tuple[float | None, Validation | None]]) -> float | None:
+    errors = (rmse / v.response_range for rmse, v in judged if rmse is not None and v and v.response_range)
+    return max(errors, default=None)

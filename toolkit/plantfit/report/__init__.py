@@ -1,6 +1,7 @@
 """What a run leaves behind: result.json and the HTML report."""
 
 from plantfit.report.curves import Curves
-from plantfit.report.result import FORMAT, Result, load
+from plantfit.report.document import Document
+from plantfit.report.result import Result, load
 
-__all__ = ["FORMAT", "Curves", "Result", "load"]
+__all__ = ["Curves", "Document", "Result", "load"]

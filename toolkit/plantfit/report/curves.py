@@ -1,4 +1,4 @@
-"""Measured and simulated curves, and how a long one is thinned for drawing."""
+"""Measured and simulated curves, and how a long one is thinned to be stored and drawn."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plantfit.arrays import Array, Signal
+from plantfit.report.document import StoredCurves
 
-_BUCKETS = 2500
+_STRETCHES = 2500  # more than a wide screen has pixels across the report
 
 
 @dataclass(frozen=True)
@@ -21,13 +22,26 @@ class Curves:
     fitted: Array | None = None
     band: Array | None = None  # half the width of the 95 % predictive band
 
+    def thinned(self) -> StoredCurves:
+        """Keep the samples that are drawn, so that a result's size does not grow with its records' length."""
+        rows = drawn_rows(self.measured.values)
+        return StoredCurves(
+            record=self.record,
+            output=self.output,
+            time=self.measured.time[rows].tolist(),
+            measured=self.measured.values[rows].tolist(),
+            start=self.start[rows].tolist(),
+            fitted=None if self.fitted is None else self.fitted[rows].tolist(),
+            band=None if self.band is None else self.band[rows].tolist(),
+        )
+
 
 def drawn_rows(values: Array) -> NDArray[np.intp]:
     """Choose the rows to draw: the lowest and the highest of each short stretch, so that no spike is lost."""
     count = len(values)
-    if count <= 2 * _BUCKETS:
+    if count <= 2 * _STRETCHES + 2:
         return np.arange(count)
-    width = -(-count // _BUCKETS)
+    width = -(-count // _STRETCHES)
     stretches = np.pad(values, (0, -count % width), mode="edge").reshape(-1, width)
     offsets = np.arange(len(stretches)) * width
     rows = np.concatenate(

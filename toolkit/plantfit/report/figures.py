@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from plantfit.posterior import Posterior
-from plantfit.report.curves import Curves, drawn_rows
+from plantfit.report.document import Parameter, StoredCurves
 from plantfit.report.plots import (
     FITTED,
     FITTED_SHADE,
@@ -23,23 +23,23 @@ from plantfit.report.plots import (
     numbers,
 )
 
-Parameters = Mapping[str, Mapping[str, Any]]
-MOST_PAIRS = 21
+Parameters = Mapping[str, Parameter]
+MOST_PAIRS = 21  # every pair of seven parameters; our own limit on the page's length
+_DENSE = 1000  # samples, about one a pixel, beyond which a thinner line shows more
 
 
-def response_figure(curves: Curves, unit: str) -> Figure:
+def response_figure(curves: StoredCurves, unit: str) -> Figure:
     """Draw the measured, vendor and fitted curves, and below them the residuals."""
-    rows = drawn_rows(curves.measured.values)
-    time, measured, start = curves.measured.time[rows], curves.measured.values[rows], curves.start[rows]
+    time, measured, start = np.array([curves.time, curves.measured, curves.start], float)
     below = {"yaxis": "y2", "showlegend": False}
     traces = [
-        line("measured", time, measured, MEASURED, 1 if len(rows) > 1000 else 2),
+        line("measured", time, measured, MEASURED, 1 if len(time) > _DENSE else 2),
         line("vendor's values", time, start, VENDOR, legendgroup="vendor"),
     ]
     if curves.fitted is None or curves.band is None:
         traces.append(line("residual", time, measured - start, VENDOR, 1, legendgroup="vendor", **below))
     else:
-        fitted, half = curves.fitted[rows], curves.band[rows]
+        fitted, half = np.array([curves.fitted, curves.band], float)
         traces += band("95 % predictive band", time, fitted - half, fitted + half)
         traces.append(line("fitted values", time, fitted, FITTED, legendgroup="fitted"))
         traces.append(line("residual", time, measured - fitted, FITTED, 1, legendgroup="fitted", **below))
@@ -60,27 +60,20 @@ def marginal_figures(posterior: Posterior, parameters: Parameters) -> list[Figur
     """Draw each parameter's density, with its 95 % interval shaded and its estimate marked."""
     figures = []
     for name, entry in parameters.items():
-        curve, (low, high) = posterior.marginal(name), entry["interval95"]
+        curve, (low, high) = posterior.marginal(name), entry.interval95 or posterior.interval(name)
         inside = (curve.x >= low) & (curve.x <= high)
+        shade = {"fill": "tozeroy", "fillcolor": FITTED_SHADE}
         traces = [
-            line(
-                "95 %",
-                curve.x[inside],
-                curve.density[inside],
-                FITTED,
-                0,
-                fill="tozeroy",
-                fillcolor=FITTED_SHADE,
-            ),
+            line("95 %", curve.x[inside], curve.density[inside], FITTED, 0, **shade),
             line("density", curve.x, curve.density, FITTED),
         ]
-        marks = [_upright(entry["estimate"], FITTED)]
-        if entry["start"] is not None and curve.x[0] <= entry["start"] <= curve.x[-1]:
-            marks.append(_upright(entry["start"], VENDOR))
+        marks = [_upright(entry.estimate, FITTED)]
+        if entry.start is not None and curve.x[0] <= entry.start <= curve.x[-1]:
+            marks.append(_upright(entry.start, VENDOR))
         density = axis("", showticklabels=False, showgrid=False, rangemode="tozero")
         margin = {"l": 12, "r": 12, "t": 12, "b": 40}
         figures.append(
-            figure(traces, label(name, entry["unit"]), "", 180, yaxis=density, shapes=marks, margin=margin)
+            figure(traces, label(name, entry.unit), "", 180, yaxis=density, shapes=marks, margin=margin)
         )
     return figures
 
@@ -110,7 +103,7 @@ def _pair_figure(posterior: Posterior, parameters: Parameters, x: str, y: str) -
         "marker": {"color": "#1c2530", "size": 5},
         "cliponaxis": False,
     }
-    return figure([*regions, peaks], label(x, parameters[x]["unit"]), label(y, parameters[y]["unit"]))
+    return figure([*regions, peaks], label(x, parameters[x].unit), label(y, parameters[y].unit))
 
 
 def _region(grid: Mapping[str, Any], relative_density: Any) -> Trace:
@@ -126,6 +119,6 @@ def _region(grid: Mapping[str, Any], relative_density: Any) -> Trace:
     }
 
 
-def _upright(x: float, colour: str) -> dict[str, Any]:
+def _upright(x: float | None, colour: str) -> dict[str, Any]:
     style = {"color": colour, "width": 1.5, "dash": "dot"}
     return {"type": "line", "x0": x, "x1": x, "y0": 0, "y1": 1, "yref": "paper", "line": style}

@@ -20,7 +20,7 @@ def track_figures(track: Mapping[str, Any], parameters: Parameters) -> list[Figu
         later = slice(len(mean) // 20, None)
         low, high = np.nanmin((mean - half)[later]), np.nanmax((mean + half)[later])
         shown = axis(
-            label(name, parameters[name]["unit"]), range=[low - (high - low) / 2, high + (high - low) / 2]
+            label(name, parameters[name].unit), range=[low - (high - low) / 2, high + (high - low) / 2]
         )
         figures.append(figure(traces, "time (s)", "", 260, yaxis=shown))
     return figures

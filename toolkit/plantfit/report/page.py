@@ -1,7 +1,5 @@
 """report.html: one file that opens offline."""
 
-from collections.abc import Mapping, Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +9,7 @@ from jinja2 import Environment, FileSystemLoader, ModuleLoader, StrictUndefined
 from plantfit.cache import cached
 from plantfit.posterior import Posterior
 from plantfit.report import wording
-from plantfit.report.curves import Curves
+from plantfit.report.document import Document
 from plantfit.report.figures import MOST_PAIRS, marginal_figures, pair_figures, response_figure
 from plantfit.report.filter_figures import innovation_figure, probability_figure, track_figures
 from plantfit.report.plots import plotly_script
@@ -24,15 +22,15 @@ def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(plotly_script=plotly_script, **values)
 
 
-def report_page(result: Mapping[str, Any], curves: Sequence[Curves], posterior: Posterior | None) -> str:
+def report_page(result: Document, posterior: Posterior | None) -> str:
     """Return the report of a fit or a validation."""
-    parameters, records, details = result["parameters"], result["records"], result["details"]
-    drawn = posterior if result["method"] != "imm" else None  # candidates have no density
+    parameters, records, details = result.parameters, result.records, result.details
+    drawn = posterior if result.method != "imm" else None  # candidates have no density
     return render(
         "report.html",
         result=result,
-        is_fit=posterior is not None,
-        responses=[(c, response_figure(c, records[c.record]["outputs"][c.output]["unit"])) for c in curves],
+        is_fit=result.is_fit,
+        responses=[(c, response_figure(c, records[c.record].outputs[c.output].unit)) for c in result.curves],
         marginals=marginal_figures(drawn, parameters) if drawn else [],
         pairs=pair_figures(drawn, parameters) if drawn else [],
         most_pairs=MOST_PAIRS,
@@ -42,7 +40,6 @@ def report_page(result: Mapping[str, Any], curves: Sequence[Curves], posterior: 
     )
 
 
-@cache
 def _environment() -> Environment:
     environment = Environment(
         loader=FileSystemLoader(_TEMPLATES),
@@ -54,9 +51,9 @@ def _environment() -> Environment:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters.update(
         number=wording.number,
+        estimate=wording.estimate,
         interval=wording.interval,
         percent=wording.percent,
-        failed_checks=wording.failed_checks,
         in_words=wording.VERDICTS.get,
     )
     return _precompiled(environment)

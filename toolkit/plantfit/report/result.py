@@ -4,65 +4,81 @@ import json
 import math
 import os
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pydantic import BaseModel, ValidationError
 
-from plantfit.errors import InputError
+from plantfit.errors import InputError, located
 from plantfit.files import write_whole
 from plantfit.posterior import Posterior
 from plantfit.report.curves import Curves
+from plantfit.report.document import FORMAT, MIGRATIONS, Document
 from plantfit.report.page import report_page
+from plantfit.stored import upgraded
 from plantfit.text import read_text
 
-FORMAT = 1
-_BULKY = ("details", "posterior")  # written on one line each, to keep the rest readable
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BULKY = ("details", "posterior", "curves")  # written on one line each, to keep the rest readable
 
 
 class Result:
-    """What `fit` and `validate` return, and `load` reads back."""
+    """What `fit` and `validate` return, and `load` reads back. `document` is result.json, typed."""
 
     def __init__(
         self,
-        document: Mapping[str, Any],
+        document: Mapping[str, Any] | Document,
         curves: Sequence[Curves] = (),
         attachments: Mapping[str, bytes] | None = None,
     ) -> None:
-        self._document: dict[str, Any] = plain(document)
-        self._curves, self._attachments = curves, attachments or {}
+        values = upgraded(plain(document), "the result", FORMAT, MIGRATIONS)
+        if curves:
+            values["curves"] = plain([each.thinned() for each in curves])
+        self.document, self._attachments = _checked(values), attachments or {}
 
     def to_dict(self) -> dict[str, Any]:
         """Return what result.json holds."""
-        return deepcopy(self._document)
+        return self.document.model_dump(exclude_unset=True)
 
     @property
     def estimates(self) -> dict[str, float]:
         """The fitted values by name; none for a validation."""
-        entries = self._document["parameters"].items()
-        return {name: entry["estimate"] for name, entry in entries if entry["estimate"] is not None}
+        return {name: p.estimate for name, p in self.document.parameters.items() if p.estimate is not None}
 
     @property
     def verdict(self) -> str:
         """For the fitted values, or in a validation the vendor's: "pass", "fail" or "inconclusive"."""
-        return str(self._document["verdict"] or self._document["verdict_start"])
+        return self.document.verdict or self.document.verdict_start
 
     @cached_property
     def posterior(self) -> Posterior:
         """The posterior over the estimated parameters."""
-        if self._document["posterior"] is None:
+        if self.document.posterior is None:
             raise InputError("A validation has no posterior, since it estimates nothing. Use fit.")
-        return Posterior.from_dict(self._document["posterior"])
+        return Posterior.from_dict(self.document.posterior)
+
+    def curves(self, output: str, record: int = 0) -> "pd.DataFrame":
+        """Return the columns time, measured and start of one output, and after a fit also fitted and band."""
+        import pandas as pd
+
+        for each in self.document.curves:
+            if (each.output, each.record) == (output, record):
+                columns = each.model_dump(include={"time", "measured", "start", "fitted", "band"})
+                return pd.DataFrame({name: x for name, x in columns.items() if x is not None}, dtype=float)
+        kept = ", ".join(f'"{each.output}" in record {each.record}' for each in self.document.curves)
+        raise InputError(f'There are no curves of "{output}" in record {record!r}. Kept: {kept or "none"}.')
 
     def files(self) -> dict[str, bytes]:
         """Return what `save` writes, by file name."""
-        posterior = self.posterior if self._document["posterior"] else None
+        posterior = self.posterior if self.document.posterior else None
         return {
             **self._attachments,
-            "report.html": report_page(self._document, self._curves, posterior).encode(errors="replace"),
-            "result.json": _json_text(self._document).encode(),
+            "report.html": report_page(self.document, posterior).encode(errors="replace"),
+            "result.json": _json_text(self.to_dict()).encode(),
         }
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
@@ -77,28 +93,27 @@ class Result:
 
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """Read a saved result.json, or the folder that holds it. The report's curves are not in it."""
+    """Read a saved result.json, or the folder that holds it."""
     file = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
     try:
         document = json.loads(read_text(file))
     except json.JSONDecodeError as error:
         raise InputError(f"{file}: is not valid JSON: {error}.") from None
-    if (
-        not isinstance(document, dict)
-        or not {"format", "parameters", "posterior", "verdict"} <= document.keys()
-    ):
+    if not isinstance(document, dict) or "format" not in document:
         raise InputError(f"{file}: is not the result of a fit or a validation.")
-    if document["format"] != FORMAT:
-        raise InputError(
-            f"{file}: has format {document['format']}, and this plantfit reads {FORMAT}. Upgrade it."
-        )
-    return Result(document)
+    with located(str(file)):
+        result = Result(document)
+        if result.document.posterior is not None:
+            _ = result.posterior  # so that damage to it is reported with the file's name
+    return result
 
 
 def plain(value: Any) -> Any:
     """Return the value in JSON's own types, with null for a number that is not finite."""
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
+    if isinstance(value, BaseModel):
+        return plain(value.model_dump(exclude_unset=True))
     if isinstance(value, Mapping):
         return {key: plain(entry) for key, entry in value.items()}
     if isinstance(value, np.ndarray | np.generic):
@@ -106,6 +121,16 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(entry) for entry in value]
     return value
+
+
+def _checked(values: dict[str, Any]) -> Document:
+    try:
+        return Document.model_validate(values, strict=True)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"])
+        cause = f"{place[1:]}: {fault['msg']}" if place else fault["ctx"]["error"]
+        raise InputError(f"the result is damaged, or is not that of a fit or validation: {cause}.") from None
 
 
 def _json_text(document: Mapping[str, Any]) -> str:

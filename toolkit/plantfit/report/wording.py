@@ -1,10 +1,11 @@
 """Numbers and verdicts in words, the same in the terminal and in the report."""
 
-from collections.abc import Iterator, Mapping
 from math import floor, log10
-from typing import Any
+
+from plantfit.report.document import Estimated
 
 VERDICTS = {"pass": "match", "fail": "do not match", "inconclusive": "cannot be judged by"}
+_LAST_DIGIT = 0.001  # of a percentage with one decimal
 
 
 def number(value: float | None, spread: float | None = None) -> str:
@@ -15,25 +16,24 @@ def number(value: float | None, spread: float | None = None) -> str:
     return f"{value:.{min(max(digits, 4), 10)}g}"
 
 
-def percent(share: float | None, limit: float | None = None) -> str:
-    """Give a share in per cent, with more digits if it would else read the same as its limit."""
-    if share is None:
+def percent(fraction: float | None, limit: float | None = None) -> str:
+    """Give a fraction in per cent, with more digits if it would else read the same as its limit."""
+    if fraction is None:
         return "–"
-    is_close = limit is not None and share != limit and abs(share - limit) < 0.001
-    return f"{100 * share:.{3 if is_close else 1}f} %"
+    is_close = limit is not None and 0 < abs(fraction - limit) < _LAST_DIGIT
+    return f"{100 * fraction:.{3 if is_close else 1}f} %"
 
 
-def interval(parameter: Mapping[str, Any]) -> str:
-    """Give a parameter's 95 % interval."""
-    low, high = (number(end, parameter["sd"]) for end in parameter["interval95"])
-    return f"{low} to {high}"
+def estimate(found: Estimated) -> str:
+    """Give an estimate, with the digits that its interval calls for."""
+    return number(found.estimate, _spread(found))
 
 
-def failed_checks(judgement: Mapping[str, Any]) -> Iterator[str]:
-    """Say why an output did not pass."""
-    if judgement["note"]:
-        yield judgement["note"]
-    for check in judgement["checks"]:
-        if not check["passed"]:
-            found, limit = percent(check["value"], check["limit"]), percent(check["limit"])
-            yield f"{check['name']} ({check['phase']}): {found}, limit {limit}"
+def interval(found: Estimated) -> str:
+    """Give an estimate's 95 % interval."""
+    return " to ".join(number(end, _spread(found)) for end in found.interval95 or ()) or "–"
+
+
+def _spread(found: Estimated) -> float | None:
+    """A Gaussian's 95 % interval is about four standard deviations wide."""
+    return abs(found.interval95[1] - found.interval95[0]) / 4 if found.interval95 else None

@@ -11,10 +11,14 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from plantfit.errors import InputError
 from plantfit.files import write_whole
+from plantfit.stored import Migration, upgraded
 
 FORMAT = 1
-_SECONDS_BETWEEN_WRITES = 2.0
+MIGRATIONS: dict[int, Migration] = {}  # of the header
+_SECONDS_BETWEEN_WRITES = 2.0  # our own choice of how much work a kill may cost
+_WORK_PER_WRITE = 20  # as a ratio of times, so that a slow disk costs a fit at most 5 %
 
 
 class CheckpointFile:
@@ -26,14 +30,16 @@ class CheckpointFile:
         self._due = time.monotonic() + _SECONDS_BETWEEN_WRITES
 
     def load(self) -> Mapping[str, Any] | None:
-        """Return the saved state; None if there is none, or it is damaged or belongs to other inputs."""
+        """Return the saved state; None if there is none, or it is damaged, newer or of other inputs."""
         try:
             with np.load(io.BytesIO(self._path.read_bytes())) as stored:
-                header = json.loads(stored["header"].tobytes())
-                if (header["format"], header["inputs"]) != (FORMAT, self._inputs):
+                header = upgraded(
+                    json.loads(stored["header"].tobytes()), "the checkpoint", FORMAT, MIGRATIONS
+                )
+                if header["inputs"] != self._inputs:
                     return None
                 arrays = {name: stored[f"array{index}"] for index, name in enumerate(header["arrays"])}
-        except (OSError, ValueError, KeyError, EOFError, BadZipFile):
+        except (OSError, InputError, ValueError, KeyError, EOFError, BadZipFile):
             return None
         self._failure_reasons[:] = header["failure_reasons"]
         return header["values"] | arrays
@@ -62,4 +68,6 @@ class CheckpointFile:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **entries)
         write_whole({self._path: file.getvalue()})
         self._unwritten = None
-        self._due = time.monotonic() + max(_SECONDS_BETWEEN_WRITES, 20 * (time.monotonic() - began))
+        self._due = time.monotonic() + max(
+            _SECONDS_BETWEEN_WRITES, _WORK_PER_WRITE * (time.monotonic() - began)
+        )

@@ -1,18 +1,19 @@
 """From a study to its result: a fit, or a validation."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from plantfit.cache import digest
+from plantfit.case import Range
 from plantfit.estimate.problem import Estimate, Run
-from plantfit.report import Curves, Result
+from plantfit.report import Curves, Document, Result
 from plantfit.study.checkpoint import CheckpointFile
-from plantfit.study.document import Document, fit_document, validation_document, versions
+from plantfit.study.document import describe, versions
 from plantfit.study.filed_unit import FiledUnit
 from plantfit.study.methods import estimate
-from plantfit.study.scores import curves, score
+from plantfit.study.scores import Scores, curves, score
 from plantfit.study.study import Study
 
 Progress = Callable[[str, float], None]
@@ -22,10 +23,9 @@ def validated(study: Study) -> Result:
     """Judge the fixed and start values against every record."""
     study.require_outputs()
     start = score(study, study.start)
-    for trial, scores in zip(study.trials, start, strict=True):
-        if any(output.failed for output in scores.values()):
-            raise study.failure(f"{study.name}: the model could not be run on {trial.name}.")
-    return _result(study, validation_document(study, start), list(curves(study, start)))
+    if failed := _failed_records(study, start):
+        raise study.failure(f"{study.name}: the model could not be run on {failed[0]}.")
+    return _result(study, describe(study, [], start), list(curves(study, start)))
 
 
 def fitted(study: Study, checkpoint: Path | None = None, progress: Progress | None = None) -> Result:
@@ -34,7 +34,7 @@ def fitted(study: Study, checkpoint: Path | None = None, progress: Progress | No
     start = score(study, study.start)
     found = _resumed(study, run, checkpoint) if checkpoint else estimate(study, run)
     best = score(study, found.posterior.estimate)
-    document = fit_document(study, start, best, found)
+    document = describe(study, [*found.warnings, *_start_warnings(study, start)], start, best, found)
     return _result(study, document, list(curves(study, start, best, found.posterior)))
 
 
@@ -43,8 +43,26 @@ def _result(study: Study, document: Document, drawn: list[Curves]) -> Result:
     if study.case.model.dyr is None:
         return Result(document, drawn)
     unit = FiledUnit(study.case, study.case.model.dyr)
-    files, left_out = unit.corrected(document["parameters"]) if document["method"] else ({}, [])
-    return Result(document | {"warnings": document["warnings"] + unit.warnings() + left_out}, drawn, files)
+    files, left_out = unit.corrected(document.model_dump()["parameters"]) if document.is_fit else ({}, [])
+    document.warnings.extend(unit.warnings() + left_out)
+    return Result(document, drawn, files)
+
+
+def _failed_records(study: Study, scores: Scores) -> list[str]:
+    records = zip(study.trials, scores, strict=True)
+    return [trial.name for trial, outputs in records if any(each.failed for each in outputs.values())]
+
+
+def _start_warnings(study: Study, start: Scores) -> Iterator[str]:
+    for record in _failed_records(study, start):
+        yield f"The model could not be run on {record} with the start values."
+    for name, given in study.case.unknown.items():
+        if not isinstance(given, Range) or (value := given.start) is None:
+            continue
+        if (given.min is not None and value < given.min) or (given.max is not None and value > given.max):
+            yield (
+                f"The start value of {name}, {value:g}, lies outside its range, so the fit could not keep it."
+            )
 
 
 def _resumed(study: Study, run: Run, path: Path) -> Estimate:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import exp
 
-DECISIVE = 3.0  # in log evidence: odds of 20 to 1
-_CLEARLY_WORSE = 1.2  # as a ratio of held-out errors
+DECISIVE = 3.0  # in log evidence: odds of 20 to 1, to match the 95 % of the intervals
+_CLEARLY_WORSE = 1.2  # as a ratio of held-out errors; our own choice
 
 
 @dataclass(frozen=True)
@@ -24,28 +24,27 @@ class Alternative:
 def rank(alternatives: Sequence[Alternative]) -> list[Alternative]:
     """Order by evidence. Of those that tie with the best, the simplest that predicts well leads."""
     by_evidence = sorted(alternatives, key=lambda each: -each.log_evidence)
-    tied = rivals(alternatives)
+    tied = tied_with_best(alternatives)
     least = min(each.held_out_error or 0 for each in tied)
     tied.sort(key=lambda each: ((each.held_out_error or 0) > _CLEARLY_WORSE * least, each.parameters))
     return tied + by_evidence[len(tied) :]
 
 
-def rivals(alternatives: Sequence[Alternative]) -> list[Alternative]:
+def tied_with_best(alternatives: Sequence[Alternative]) -> list[Alternative]:
     """Return the best by evidence, and those that are not decisively worse."""
     by_evidence = sorted(alternatives, key=lambda each: -each.log_evidence)
     return [each for each in by_evidence if each.log_evidence > by_evidence[0].log_evidence - DECISIVE]
 
 
-def probabilities(alternatives: Sequence[Alternative]) -> list[float]:
-    """Return each one's probability, if one of them is true and all were equally likely before."""
-    best = max(each.log_evidence for each in alternatives)
-    odds = [exp(each.log_evidence - best) for each in alternatives]
-    return [each / sum(odds) for each in odds]
+def probability(alternative: Alternative, among: Sequence[Alternative]) -> float:
+    """Return its probability, if one of them is true and all were equally likely before."""
+    best = max(each.log_evidence for each in among)
+    return exp(alternative.log_evidence - best) / sum(exp(each.log_evidence - best) for each in among)
 
 
 def conclusion(ranked: Sequence[Alternative]) -> str:
     """Say in plain words which model to take."""
-    first, second, tied = ranked[0], ranked[1], [each.name for each in rivals(ranked)]
+    first, second, tied = ranked[0], ranked[1], [each.name for each in tied_with_best(ranked)]
     if len(tied) > 1:
         text = f"The data cannot tell {', '.join(tied[:-1])} and {tied[-1]} apart."
         if first.parameters < second.parameters:

@@ -1,0 +1,143 @@
+"""What result.json holds. The fields' names are the stored keys, and their descriptions the schema's."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, model_validator
+
+from plantfit.posterior.identifiability import Identifiability
+from plantfit.stored import Migration
+
+FORMAT = 1
+MIGRATIONS: dict[int, Migration] = {}
+
+Verdict = Literal["pass", "fail", "inconclusive"]
+Span = Annotated[list[float], Field(min_length=2, max_length=2)]
+Sha256 = Annotated[str, Field(json_schema_extra={"pattern": "^[0-9a-f]{64}$"})]
+
+
+class Entry(BaseModel):
+    """A key that a later release has added is kept. A key that is added here needs a default."""
+
+    model_config = ConfigDict(extra="allow", defer_build=True)
+
+
+class Estimated(Entry):
+    estimate: float | None = Field(description="The peak of the heaviest mode.")
+    interval95: Span | None = Field(description="The shortest interval that holds 95 %.")
+
+
+class Parameter(Estimated):
+    mean: float | None
+    sd: float | None
+    identifiability: Identifiability | None
+    explanation: str | None
+    start: float | None = Field(description="The vendor's value.")
+    unit: str
+    description: str
+    prior: dict[str, Any] = Field(description="The parameter's table in the case, without its start.")
+
+
+class Mode(Entry):
+    weight: float = Field(ge=0, le=1)
+    parameters: dict[str, float]
+
+
+class Check(Entry):
+    name: str
+    phase: str
+    value: float | None
+    limit: float
+    passed: bool
+    note: str
+
+
+class Validation(Entry):
+    verdict: Verdict
+    checks: list[Check]
+    response_range: float | None
+    averaged_samples: NonNegativeInt
+    note: str
+    outliers: NonNegativeInt = 0
+
+
+class Output(Entry):
+    rmse: float | None
+    rmse_start: float | None
+    unit: str
+    samples: NonNegativeInt
+    validation: Validation | None
+    validation_start: Validation
+
+
+class Record(Entry):
+    file: str
+    sha256: Sha256
+    other_files: dict[str, Sha256]
+    use: Literal["fit", "check"]
+    window: Span
+    quiet_until: float | None = Field(description="Where the pre-disturbance interval ends, in seconds.")
+    values: dict[str, float] = Field(description="From the record's values and initial.")
+    estimated: dict[str, Estimated] = Field({}, description="Its own unknowns, by their place in the case.")
+    notes: list[str]
+    outputs: dict[str, Output]
+
+
+class Provenance(Entry):
+    name: str
+    slots: dict[str, str]
+    compiler: Literal["embedded", "openmodelica"] | None
+    compiler_reason: str
+    generation_tool: str
+    fmi_version: str
+    sha256: Sha256
+
+
+class StoredCurves(Entry):
+    record: NonNegativeInt = Field(description="Its place in records, from 0.")
+    output: str
+    time: list[float] = Field(description="In seconds. Of a long record, only the samples that are drawn.")
+    measured: list[float]
+    start: list[float | None] = Field(description="The response with the vendor's values.")
+    fitted: list[float | None] | None
+    band: list[float | None] | None = Field(description="Half the width of the 95 % predictive band.")
+
+
+class Document(Entry):
+    """The outcome of a fit or a validation. A figure that the method cannot give is null."""
+
+    model_config = ConfigDict(title="plantfit result.json")
+
+    format: int = Field(json_schema_extra={"const": FORMAT})
+    method: str | None = Field(description="Null for a validation.")
+    verdict: Verdict | None = Field(description="For the fitted values.")
+    verdict_start: Verdict = Field(description="For the vendor's values.")
+    warnings: list[str]
+    parameters: dict[str, Parameter]
+    fixed: dict[str, float]
+    modes: list[Mode]
+    log_evidence: float | None
+    simulations: NonNegativeInt
+    failures: NonNegativeInt
+    failure_reasons: list[str]
+    records: list[Record]
+    limits: dict[str, Any] = Field(description="The [validation] table, with its defaults.")
+    model: Provenance
+    seed: NonNegativeInt
+    versions: dict[str, str]
+    details: dict[str, Any] = Field(description="The method's own findings.")
+    posterior: dict[str, Any] | None = Field(description="What plantfit.load makes the posterior from.")
+    curves: list[StoredCurves] = Field([], description="One entry for each output of each record.")
+
+    @property
+    def is_fit(self) -> bool:
+        return self.verdict is not None
+
+    @model_validator(mode="after")
+    def _check_curves(self) -> Self:
+        for index, each in enumerate(self.curves):
+            if each.record >= len(self.records) or each.output not in self.records[each.record].outputs:
+                raise ValueError(f"curves[{index}] belongs to no output in records")
+            columns = each.measured, each.start, each.fitted, each.band
+            if any(column is not None and len(column) != len(each.time) for column in columns):
+                raise ValueError(f"curves[{index}] needs one value for each time")
+        return self
