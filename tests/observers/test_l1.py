@@ -49,17 +49,23 @@ def test_a_bounded_disturbance_attains_the_stated_gain(name):
         assert np.all(errors <= observer.peak_gain * (1 + 1e-8) + 1e-9)
 
 
-def test_parks_area_at_a_tenth_of_a_second():
-    assert_allclose(l1_observer(*park(0.1)[0], dt=0.1).peak_gain, [0.982, 0.981, 2.422], rtol=0.012)
+@pytest.fixture(scope="module")
+def parks_least():
+    """The least peak gains of Park's area at a tenth of a second, by HiGHS."""
+    return direct_program(*park(0.1)[0], taps=150, lags=600)
 
 
-def test_at_one_kilohertz_it_has_few_taps_and_beats_the_others():
+def test_parks_area_at_a_tenth_of_a_second(parks_least):
+    assert_allclose(l1_observer(*park(0.1)[0], dt=0.1).peak_gain, parks_least, rtol=0.012)
+
+
+def test_at_one_kilohertz_it_has_few_taps_and_beats_the_others(parks_least):
     plant, _ = park(0.001)
     observer = l1_observer(*plant, dt=0.001)
     assert len(observer.taps) < 40
     # A constant w that leaves ACE at 0 is a load that moves df by 1 / B: no filter can do better.
     assert 1 / 0.425 <= observer.peak_gain[2] <= 1.02 / 0.425
-    assert np.all(observer.peak_gain[:2] <= 1.02 * np.array([0.982, 0.981]))
+    assert np.all(observer.peak_gain[:2] <= 1.02 * parks_least[:2])
     assert np.all(observer.peak_gain < 0.7 * kalman_observer(*plant).peak_gain)
     assert np.all(observer.peak_gain <= 1.02 * hinf_observer(*plant).peak_gain)
     x, y = simulate(*plant, observer.worst_disturbance(1))
@@ -113,9 +119,9 @@ def test_an_unstable_plant_is_as_the_stable_one_that_output_injection_makes_of_i
     assert_allclose(l1_observer(A, B, C, D).peak_gain, direct, rtol=0.02)
 
 
-def test_single_terms_finish_what_arcs_cannot(monkeypatch):
+def test_single_terms_finish_what_arcs_cannot(monkeypatch, parks_least):
     monkeypatch.setattr("plantfit.observers.l1_taps._MOST_ARCS", 1)
-    assert_allclose(l1_observer(*park(0.1)[0]).peak_gain, [0.982, 0.981, 2.422], rtol=0.012)
+    assert_allclose(l1_observer(*park(0.1)[0]).peak_gain, parks_least, rtol=0.012)
 
 
 def test_a_memory_that_is_too_short_is_reported(monkeypatch):

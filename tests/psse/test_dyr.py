@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from plantfit import InputError
@@ -23,7 +25,8 @@ def test_every_public_file_is_written_back_byte_for_byte(data):
     assert len(paths) >= 5
     for path in paths:
         file = DyrFile(path)
-        assert len(file.entries) == path.read_text().count("/")
+        # A slash that follows another closes no entry.
+        assert len(file.entries) == len(re.findall(r"[^/\s]\s*/", path.read_text()))
         same = {
             field: field.number
             for entry in file.entries
