@@ -15,6 +15,8 @@ from plantfit.fmi import describe
 from plantfit.fmi.model import Description, Variable
 from plantfit.records import Summary, read_record, summarize
 
+_RANGE_FACTOR = 2  # either way from the vendor's value; only a first proposal, which the user is to check
+
 
 def write_draft(
     record: Path, model: str, sources: Sequence[Path], compiler: Compiler | None, out: Path
@@ -57,7 +59,7 @@ def _proposal(parameter: Variable) -> str:
     start = parameter.start or 0.0
     if parameter.kind != "real":
         return f"{start:g}"
-    low, high = sorted((start / 2, start * 2)) if start else (0.0, 1.0)
+    low, high = sorted((start / _RANGE_FACTOR, start * _RANGE_FACTOR)) if start else (0.0, 1.0)
     low = low if parameter.minimum is None else max(low, parameter.minimum)
     high = high if parameter.maximum is None else min(high, parameter.maximum)
     return f"{{ min = {low:g}, max = {high:g}, start = {start:g} }}"

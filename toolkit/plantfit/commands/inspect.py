@@ -13,6 +13,8 @@ from plantfit.records import read_record, summarize
 from plantfit.report.wording import number
 from plantfit.terminal import say, show_table
 
+_MOST_GAPS = 10  # that are listed; about two lines
+
 
 def inspect(file: Path) -> None:
     """Print a summary of the file."""
@@ -29,8 +31,8 @@ def _inspect_record(file: Path) -> None:
     start = f", from {summary.start}" if summary.start else ""
     say(f"{summary.name}: {summary.samples:,} samples{start}")
     say(f"Rate {summary.rate:.6g} Hz, span {summary.span:.6g} s.")
-    gaps = ", ".join(f"{first:.6g} to {last:.6g} s" for first, last in summary.gaps[:10])
-    more = ", …" if len(summary.gaps) > 10 else ""
+    gaps = ", ".join(f"{first:.6g} to {last:.6g} s" for first, last in summary.gaps[:_MOST_GAPS])
+    more = ", …" if len(summary.gaps) > _MOST_GAPS else ""
     say(f"Gaps ({len(summary.gaps)}): {gaps}{more}" if gaps else "No gaps.")
     say(
         "No event stands out."

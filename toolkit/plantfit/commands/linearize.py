@@ -9,10 +9,9 @@ from plantfit import observers
 from plantfit.case import Compiler
 from plantfit.case_file import CaseSource
 from plantfit.errors import located
+from plantfit.observers.linearization import WATCHED
 from plantfit.study.job import prepare
 from plantfit.study.study import open_study
-
-_SPAN = 1000.0  # seconds. OpenModelica's FMUs with delay lines crawl or fail in an experiment that is short.
 
 
 def linearize(
@@ -30,7 +29,8 @@ def linearize(
     """
     with open_study(prepare(case, compiler)) as study, located(study.name):
         trial = study.trials[0]
-        time = trial.recording.start + np.array([0, _SPAN])
+        # OpenModelica's FMUs with delay lines crawl or fail in an experiment that is shorter than the run.
+        time = trial.recording.start + np.array([0, WATCHED])
         values = {**trial.experiment.values, **study.start_values(trial)}
         stepper = study.model.stepper(replace(trial.experiment, time=time, values=values))
         return observers.linearize(

@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike
 from plantfit.arrays import Array
 from plantfit.errors import InputError
 
+_ROUNDING = 1e-10  # of a covariance's largest entry; leaves room for the rounding in computing it
+
 
 def numbers(name: str, value: ArrayLike) -> Array:
     """Return a copy of the value as finite real numbers."""
@@ -56,7 +58,7 @@ def covariance(name: str, value: ArrayLike, size: int) -> Array:
     if array.shape in ((), (size,)):
         array = np.eye(size) * array
     array = matrix(name, array, "square, or its diagonal", size, size)
-    rounding = 1e-10 * np.abs(array).max(initial=0)
+    rounding = _ROUNDING * np.abs(array).max(initial=0)
     if np.abs(array - array.T).max(initial=0) > rounding:
         raise InputError(f"{name} is not symmetric, so it is no covariance.")
     if (lowest := np.linalg.eigvalsh(array).min(initial=0)) < -rounding:

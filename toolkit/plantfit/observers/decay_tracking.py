@@ -17,6 +17,9 @@ from plantfit.observers import checks
 from plantfit.observers.delays import Transient
 
 _H = np.array([1.0, 1, 0, 0, 0, 0])
+_SPREAD_OF_ONE, _SPREAD_OF_SEVERAL = 0.2, 0.05  # by experience; wider finds more, but lets candidates merge
+# The mean of n squared normalised innovations is 1 ± √(2/n). A warning needs it to exceed
+_EXPECTED_SQUARE, _WARNING_SDS = 1.2, 5  # this, which allows for a sigma 10 % off, by this many of those sds
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +73,7 @@ def track_transient(
     rate = checks.positive("switching_rate", switching_rate, or_zero=True)
     Q = checks.covariance("process_noise", process_noise, 6)
     means, covariances = guesses = _guesses(start, t[0], spread)
-    count, surprise = len(means), 0.0
+    count, mean_square = len(means), 0.0
     log_weights = np.full(count, -np.log(count))
     track = TransientTrack(np.empty((len(t), 6)), np.empty((len(t), 6, 6)), np.empty((len(t), count)))
     for k, dt in enumerate(np.diff(t, prepend=t[0])):
@@ -89,12 +92,12 @@ def track_transient(
             )
         means[lost], covariances[lost], log_weights[lost] = guesses[0][lost], guesses[1][lost], -np.inf
         log_weights -= np.logaddexp.reduce(log_weights)
-        surprise += squares[log_weights.argmax()] / len(t)
+        mean_square += squares[log_weights.argmax()] / len(t)
         track.probabilities[k] = np.exp(log_weights)
         track.states[k], track.covariances[k] = _merge(track.probabilities[k], means, covariances)
-    if surprise > 1.2 + 5 * np.sqrt(2 / len(t)):
+    if mean_square > _EXPECTED_SQUARE + _WARNING_SDS * np.sqrt(2 / len(t)):
         warnings.warn(
-            f"The record departs from the filter by {surprise**0.5:.2f} times what sigma allows, so its "
+            f"The record departs from the filter by {mean_square**0.5:.2f} times what sigma allows, so its "
             "rates are less sure than their covariances say. Give a nearer guess, or add process_noise.",
             stacklevel=2,
         )
@@ -115,7 +118,7 @@ def _guesses(start: Transient | Sequence[Transient], t: float, spread: float | N
     transients = list(start) if isinstance(start, Sequence) else [start]
     if not transients or not all(isinstance(each, Transient) for each in transients):
         raise InputError("start must be what DelayLoop.transient returns, or a list of them.")
-    usual = 0.2 if len(transients) == 1 else 0.05
+    usual = _SPREAD_OF_ONE if len(transients) == 1 else _SPREAD_OF_SEVERAL
     spread = usual if spread is None else checks.positive("spread", spread, or_zero=True)
     means, deviations = [], []
     for place, each in enumerate(transients):

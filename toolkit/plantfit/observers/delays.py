@@ -10,7 +10,13 @@ from numpy.typing import ArrayLike
 from plantfit.arrays import Array
 from plantfit.errors import InputError
 from plantfit.observers import checks
-from plantfit.observers.linear import Complex, eigenvalues
+from plantfit.observers.linear import REAL, Complex, eigenvalues
+
+# These were chosen by experience.
+_LEAST_NODES = 48  # of the collocation; more resolve faster modes, at a cost that grows as their cube
+_LONGEST_LAG = 1e3  # radians of ωτ within the loop's bandwidth; each takes one more node
+_NEWTON_STEPS = 8  # ample from a good guess, since each doubles the correct digits
+_SAME_ROOT, _AT_ZERO = 1e-4, 1e-12  # how far polishing may move a true root: relative, and absolute
 
 
 class DelayMargin(NamedTuple):
@@ -95,7 +101,7 @@ class DelayLoop:
         mirror = Polynomial([0, -1])
         squares = -Polynomial((p * p(mirror) - q * q(mirror)).coef[::2]).roots()
         crossings = [DelayMargin(np.inf, np.nan, np.nan)]
-        for omega in np.sqrt(squares[(squares.real > 0) & (np.abs(squares.imag) < 1e-7 * squares.real)].real):
+        for omega in np.sqrt(squares[(squares.real > 0) & (np.abs(squares.imag) < REAL * squares.real)].real):
             lag = -np.angle(-p(1j * omega) / q(1j * omega)) % (2 * np.pi)  # ωτ, which is 2 atan(ωh)
             crossings.append(DelayMargin(float(lag / omega), float(omega), float(np.tan(lag / 2) / omega)))
         return min(crossings)
@@ -126,22 +132,22 @@ class DelayLoop:
         guesses = eigenvalues(self._collocation(tau))
         roots = guesses = guesses[guesses.imag >= 0]
         with np.errstate(all="ignore"):
-            for _ in range(8):
+            for _ in range(_NEWTON_STEPS):
                 value, slope = self._characteristic(roots, tau)
                 roots = roots - np.where(value == 0, 0, value / slope)
             # The collocation's fast eigenvalues are artefacts, which Newton's method carries far away.
-            roots = roots[np.abs(roots - guesses) <= 1e-4 * np.abs(guesses) + 1e-12]
+            roots = roots[np.abs(roots - guesses) <= _SAME_ROOT * np.abs(guesses) + _AT_ZERO]
         return np.concatenate([roots, roots[roots.imag > 0].conj()])
 
     def _collocation(self, tau: float) -> Array:
         """Return the equation's matrix for the states of 1 / prompt and a delay line on Chebyshev nodes."""
         p, q, n = self._p, self._q, self._p.degree()
         # No root with a real part of 0 or more lies where |prompt| > |delayed|.
-        angles = np.geomspace(1e-2, 1e3, 400)
+        angles = np.geomspace(1e-2, _LONGEST_LAG, 400)
         looped = np.abs(q(1j * angles / tau)) >= np.abs(p(1j * angles / tau))
         if looped[-1]:
             raise InputError(f"delay is {tau:g} s, over 150 periods of the loop. Give a shorter one.")
-        nodes = 48 + int(angles[looped].max(initial=0))
+        nodes = _LEAST_NODES + int(angles[looped].max(initial=0))
         points = np.cos(np.pi * np.arange(nodes + 1) / nodes)
         signs = np.r_[2, np.ones(nodes - 1), 2] * (-1) ** np.arange(nodes + 1)
         slopes = np.outer(signs, 1 / signs) / (points[:, None] - points + np.eye(nodes + 1))

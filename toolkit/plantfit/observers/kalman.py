@@ -52,8 +52,8 @@ def kalman_observer(
     (n, m), p = plant.B.shape, len(plant.C)
     spread = root(checks.covariance("disturbance_covariance", disturbance_covariance, m))
     sensors = root(checks.covariance("noise_covariance", noise_covariance, p))
-    drive = np.block([[plant.B @ spread, np.zeros((n, p))], [plant.D @ spread, sensors]])
-    gain, stable = least_squares_gain(replace(plant, B=drive[:n], D=drive[n:]))
+    noisy = replace(plant, B=plant.B @ spread, D=plant.D @ spread).with_sensor_noise(sensors)
+    gain, stable = least_squares_gain(noisy)
     if not stable:
         raise InputError(
             "No stable Kalman filter exists: the Riccati equation has no stabilising solution. To within "
@@ -63,4 +63,5 @@ def kalman_observer(
     if initial_covariance is None:
         return Observer(plant, gain)
     start = checks.covariance("initial_covariance", initial_covariance, n)
+    drive = np.vstack([noisy.B, noisy.D])
     return _TimeVarying(plant, gain, noise=drive @ drive.T, initial_covariance=start)

@@ -11,6 +11,11 @@ from plantfit.arrays import Array
 
 Indices = NDArray[np.int64]
 
+# A decayed response would sink into subnormal numbers, below 1e-308, which are a hundred times slower.
+_DECAYED = 1e-250
+_LOST_PIVOT = 1e-13  # of its size before elimination: some hundred roundings
+_SMALLEST_PIVOT = 1e-290  # whose inverse, times an entry, is still far from overflow
+
 
 @njit(cache=True, inline="always")
 def _multiply(M: Array, x: Array, product: Array) -> None:
@@ -34,8 +39,7 @@ def respond(system: Array, x: Array, inputs: Array) -> Array:
             now[n + i] = inputs[k, i]
         _multiply(system, now, after)
         for i in range(n):
-            # A decayed response would sink into subnormal numbers, which are a hundred times slower.
-            x[i] = 0.0 if abs(after[i]) < 1e-250 else after[i]
+            x[i] = 0.0 if abs(after[i]) < _DECAYED else after[i]
         for i in range(outputs.shape[1]):
             outputs[k, i] = after[n + i]
     return outputs
@@ -63,7 +67,7 @@ def correct(
             # Unsigned indices spare the test for counting from the end.
             now, before = np.uint64((position + 2 * s) & ring), np.uint64((position + 2 * s - width) & ring)
             a, b = history[before], history[before + np.uint64(1)]
-            if abs(a) + abs(b) < 1e-250:
+            if abs(a) + abs(b) < _DECAYED:
                 a = b = 0.0
             history[now] = real[s] * a - imaginary[s] * b + innovations[k, channels[s]]
             history[now + np.uint64(1)] = imaginary[s] * a + real[s] * b
@@ -101,9 +105,9 @@ def _eliminate(H: Array, h: Array, n: int, floor: Array) -> None:
     Row e of H is left as the multiples of it that were taken from the others, with 1 / pivot at e.
     """
     for e in range(n, len(H)):
-        floor[e] = 1e-13 * H[e, e]
+        floor[e] = _LOST_PIVOT * H[e, e]
     for e in range(len(H) - 1, n - 1, -1):
-        inverse = 1 / H[e, e] if H[e, e] > max(floor[e], 1e-290) else 0.0
+        inverse = 1 / H[e, e] if H[e, e] > max(floor[e], _SMALLEST_PIVOT) else 0.0
         H[e, e] = inverse
         for i in range(e):
             H[e, i] = H[i, e] * inverse

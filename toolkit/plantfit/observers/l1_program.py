@@ -15,8 +15,15 @@ from plantfit.observers import kernels
 from plantfit.observers.linear import Complex, eigenvalues, settling, sizes
 from plantfit.observers.whitening import Whitened
 
-_GAP = 5e-4  # between the program's cost and its dual's, relative
-_TAIL = 2000  # lags that stand for all those past the horizon
+# These were chosen by experience. Each trades the design's time against its accuracy, unless it says more.
+_GAP = 5e-4  # between the program's cost and its dual's, relative: small against the 2 % that is promised
+_NO_GAP, _DIVERGED = 1e-12, 1e6  # gaps, against the uncorrected cost, at which rounding has taken over
+_MOST_STEPS = 80  # of the interior-point method; the best iterate so far is kept
+_TO_BOUNDARY = 0.995  # the fraction of the longest step that is taken; at 1 the next step would be singular
+_TAIL, _TAIL_END = 2000, 1e-6  # lags that stand for all past the horizon, and the decay at which they end
+_LASTING = 2  # a mode outlasts the horizon if that is under this many of its time constants
+_DECAY_RATIO = 2.5  # between the time constants of neighbouring slow decays
+_DISTINCT = 1e-8  # the relative singular value below which the poles' responses repeat one another
 
 
 class Correction(NamedTuple):
@@ -35,11 +42,11 @@ class Correction(NamedTuple):
 def lasting_poles(whitened: Whitened, horizon: int) -> Complex:
     """Return the modes that outlast the horizon, and slow decays of all scales up to theirs."""
     modes = eigenvalues(whitened.blocks[0])
-    modes = modes[(modes.imag >= 0) & (np.abs(modes) > np.exp(-2 / horizon))]
+    modes = modes[(modes.imag >= 0) & (np.abs(modes) > np.exp(-_LASTING / horizon))]
     if not len(modes):
         return modes
     slowest = -1 / np.log(np.abs(modes).max())
-    scales = slowest / 2.5 ** np.arange(0.5, np.log(4 * slowest / horizon) / np.log(2.5))
+    scales = slowest / _DECAY_RATIO ** np.arange(0.5, np.log(4 * slowest / horizon) / np.log(_DECAY_RATIO))
     return np.r_[modes, np.exp(-1 / scales)]
 
 
@@ -68,10 +75,9 @@ class Program:
         lowest = uncorrected = np.abs(response).sum()
         parts = np.maximum([response, -response], 0) + np.abs(response).mean()
         slacks = np.ones_like(parts)  # 1 − w and 1 + w
-        for _ in range(80):
+        for _ in range(_MOST_STEPS):
             gap = np.vdot(parts, slacks)
-            # A gap that grows past all bounds means that rounding has taken over.
-            if not _GAP * lowest + 1e-12 * uncorrected < gap < 1e6 * uncorrected:
+            if not _GAP * lowest + _NO_GAP * uncorrected < gap < _DIVERGED * uncorrected:
                 break
             _, d_parts, d_slacks = self._newton(parts, slacks, -parts * slacks)
             reached = np.vdot(
@@ -111,7 +117,7 @@ class Program:
         tail, lasting = roots * np.column_stack([self._tail, targets[split:]]), roots * self._lasting
         # Whatever state the horizon is left in, the poles' best weights are linear in it.
         scale = sizes(lasting.T)
-        best = np.linalg.lstsq(lasting / scale.T, tail, rcond=1e-8)[0] / scale
+        best = np.linalg.lstsq(lasting / scale.T, tail, rcond=_DISTINCT)[0] / scale
         left = tail - lasting @ best
         P, b = left[:, :-1].T @ left[:, :-1], left[:, :-1].T @ left[:, -1]
         within = weights[:split].reshape(horizon, -1), targets[:split].reshape(horizon, -1)
@@ -124,7 +130,7 @@ class Program:
 
 def _step(values: Array, change: Array) -> float:
     """Return the longest step, up to 1, that keeps the values safely positive."""
-    return 0.995 / max(0.995, float(-(change / values).min()))
+    return _TO_BOUNDARY / max(_TO_BOUNDARY, float(-(change / values).min()))
 
 
 def _with_poles(whitened: Whitened, poles: Complex) -> tuple[Array, Array]:
@@ -143,7 +149,7 @@ def _tail(F: Array, G: Array) -> Array:
     Each lag stands for a stretch of them. It lies irregularly in its stretch, so that no oscillation
     is always met in the same phase.
     """
-    edges = np.unique(np.geomspace(1, settling(F, 1e-6) + 1, _TAIL).round().astype(np.int64)) - 1
+    edges = np.unique(np.geomspace(1, settling(F, _TAIL_END) + 1, _TAIL).round().astype(np.int64)) - 1
     widths = np.diff(edges)
     lags = edges[:-1] + (widths * (np.arange(len(widths)) * (5**0.5 - 1) / 2 % 1)).astype(np.int64)
     rows = widths[:, None, None] * G.T

@@ -14,8 +14,16 @@ from plantfit.observers import kernels
 from plantfit.observers.linear import Complex
 from plantfit.observers.taps import Tap
 
+# These were chosen by experience. They trade the search's time against the number of taps, not the result's
+# peak gain, which `good_enough` checks.
 _MOST_ARCS = 80
-_MEMORY = 2**26  # numbers in the search for arcs
+_MEMORY = 2**26  # numbers in the search for arcs: 512 MB
+_TIME_CONSTANTS = 12  # of the slowest decay within the length, which leave 6e-6 of it
+_DECAY_RATIO = 4.0  # between the time constants of neighbouring decays
+_LASTING = 0.5  # a mode of smaller magnitude dies within a few samples, and impulses serve for it
+_CUT_OFF = 1e-6  # the fraction of an arc's energy that may lie past the end
+_EXPLAINED = 1e-7  # the fraction of an arc's energy below which the rest is rounding
+_DEPENDENT = 1e-8  # the norm of an arc's new part below which it repeats the earlier arcs
 
 
 class _Shape(NamedTuple):
@@ -63,10 +71,10 @@ def few_taps(state: int, q: Array, modes: Complex, good_enough: Callable[[Array]
 
 def _shapes(modes: Complex, length: int) -> list[_Shape]:
     """Return an impulse, decays at every scale that dies within the length, and the modes that ring."""
-    longest = length / 12
-    scales = longest / 4.0 ** np.arange(np.log(max(longest / 2, 1)) / np.log(4))
+    longest = length / _TIME_CONSTANTS
+    scales = longest / _DECAY_RATIO ** np.arange(np.log(max(longest / 2, 1)) / np.log(_DECAY_RATIO))
     shapes = [_Shape(0, 1)] + [_Shape(float(np.exp(-1 / scale)), 1) for scale in scales]
-    for mode in modes[(modes.imag >= 0) & (np.abs(modes) > 0.5)]:
+    for mode in modes[(modes.imag >= 0) & (np.abs(modes) > _LASTING)]:
         if np.angle(mode) > -2 * np.log(abs(mode)):
             pole = complex(mode / abs(mode) * min(abs(mode), np.exp(-1 / longest)))
             shapes += [_Shape(pole, phase) for phase in ((1, 1j) if mode.imag else (1,))]
@@ -80,9 +88,9 @@ def _arcs(state: int, q: Array, shapes: list[_Shape]) -> Iterator[tuple[list[Tap
     sequences = np.array([shape.sequence(length) for shape in shapes])
     energies = np.cumsum(sequences**2, axis=1)[:, ::-1]
     # An arc that starts too late would go on past the end, where nothing checks it.
-    allowed = energies >= (1 - 1e-6) * energies[:, :1]
+    allowed = energies >= (1 - _CUT_OFF) * energies[:, :1]
     unexplained = np.repeat(np.where(allowed, energies, np.inf)[:, :, None], q.shape[1], axis=2)
-    floor = 1e-7 * energies[:, :1, None]
+    floor = _EXPLAINED * energies[:, :1, None]
     products = np.array([shape.correlate(q) for shape in shapes])
     count = min(_MOST_ARCS, q.size, _MEMORY // length)
     basis, triangle, shares = np.zeros((count, length)), np.zeros((count, count)), np.zeros(count)
@@ -99,7 +107,7 @@ def _arcs(state: int, q: Array, shapes: list[_Shape]) -> Iterator[tuple[list[Tap
                 triangle[old, new] += overlap
                 arc -= overlap * basis[old]
         triangle[new, new] = np.linalg.norm(arc)
-        if triangle[new, new] < 1e-8:
+        if triangle[new, new] < _DEPENDENT:
             return
         arc /= triangle[new, new]
         shares[new] = arc @ residual[:, channel]

@@ -13,8 +13,18 @@ from plantfit.observers.linear import spectral_radius
 from plantfit.observers.observer import Observer, OperatingPoint
 from plantfit.observers.plant import Plant
 
-_NUDGE = 1e-5  # of a variable's size, or of 1 if that is larger
-_WATCHED = 1000.0  # seconds for which a model with hidden memory is compared with its linearisation
+_PERTURBATION = 1e-5  # of a variable's size, or of 1: near ∛ε, where a central difference errs least
+WATCHED = 1000.0  # seconds of search for hidden memory; the delays of frequency control are far shorter
+
+# These were chosen by experience. Tighter ones refuse more sound models, and looser ones miss more faults.
+_SHORT_STEP, _MOST_HALVINGS = 0.02, 40  # the most that a mode may change in a step, and tries to get there
+_KINK = 0.02  # the relative difference between the slopes on both sides that marks a limit or a dead-band
+_AT_REST = 1e-6  # a state's relative change a second
+_ROUNDING, _NO_EFFECT = 1e-14, 1e-19  # of a value that the model returns: relative, and absolute
+_UNCOUPLED = 1e-10  # the relative effect below which one variable does not depend on another
+_DEPARTURE = 0.05  # from the linear response, against its largest value, that shows hidden memory
+_LINEAR_RANGE = 1e3  # perturbations to which an unstable response may grow and still count as linear
+_STEPS_PER_DOUBLING = 8  # time elapsed, in steps, at which the search for memory doubles its step
 
 
 class Steppable(Protocol):
@@ -68,9 +78,9 @@ def linearize(
     known = [place for place in range(n, n + len(names)) if place not in unknown]
     probe = _Probe(stepper, names, checks.numbers("inputs", list(inputs.values())))
     # Over a step that is short against the fastest mode, the model's integrator makes no error of note.
-    halvings = 0
-    while spectral_radius(probe.slopes(dt / 2**halvings)[:n, :n] - np.eye(n)) > 0.02 and halvings < 40:
-        halvings += 1
+    for halvings in range(_MOST_HALVINGS + 1):
+        if spectral_radius(probe.slopes(dt / 2**halvings)[:n, :n] - np.eye(n)) <= _SHORT_STEP:
+            break
     short = dt / 2**halvings
     probe.check_rest(short)
     step = np.vstack([probe.smooth_slopes(short)[:n], np.eye(len(names), n + len(names), k=n)])
@@ -99,7 +109,7 @@ def _places(argument: str, chosen: Sequence[str], names: list[str], kind: str) -
 
 
 class _Probe:
-    """Nudges a model's states and inputs, which stand together in one point."""
+    """Perturbs a model's states and inputs, which stand together in one point."""
 
     def __init__(self, stepper: Steppable, inputs: Sequence[str], levels: Array) -> None:
         if not len(stepper.states):
@@ -107,7 +117,7 @@ class _Probe:
         self._stepper, self._theta, self._n = stepper, np.empty((1, 0)), len(stepper.states)
         self._names = [*stepper.states, *inputs]
         self.point = np.r_[stepper.initial(self._theta)[0], levels]
-        self._nudges = _NUDGE * np.maximum(np.abs(self.point), 1)
+        self._deltas = _PERTURBATION * np.maximum(np.abs(self.point), 1)
 
     def advance(self, point: Array, dt: float, t: float = 0.0) -> Array:
         """Return the states and outputs dt later. At t = 0 the model first forgets all that it has seen."""
@@ -122,17 +132,18 @@ class _Probe:
         return reached
 
     def slopes(self, dt: float, side: int = 1) -> Array:
-        """Return the derivatives of the states and outputs dt later, from nudges to one side."""
-        nudged = np.array([self.advance(self.point + side * nudge, dt) for nudge in np.diag(self._nudges)])
-        return (nudged - self.advance(self.point, dt)).T / (self.point + side * self._nudges - self.point)
+        """Return the derivatives of the states and outputs dt later, from perturbations to one side."""
+        perturbed = np.array([self.advance(self.point + side * delta, dt) for delta in np.diag(self._deltas)])
+        return (perturbed - self.advance(self.point, dt)).T / (self.point + side * self._deltas - self.point)
 
     def smooth_slopes(self, dt: float) -> Array:
         """Return central derivatives, unless the two sides disagree."""
         up, down = self.slopes(dt, 1), self.slopes(dt, -1)
-        effects = (up + down) / 2 * self._nudges
-        effects[: self._n] -= np.eye(self._n, len(self.point)) * self._nudges
-        rounding = 1e-14 * np.abs(self.advance(self.point, dt))[:, None] + 1e-6 * dt * _NUDGE + 1e-19
-        bends = np.abs(up - down) * self._nudges > 0.02 * np.linalg.norm(effects, axis=1)[:, None] + rounding
+        effects = (up + down) / 2 * self._deltas
+        effects[: self._n] -= np.eye(self._n, len(self.point)) * self._deltas
+        rounding = _ROUNDING * np.abs(self.advance(self.point, dt))[:, None]
+        rounding = rounding + _AT_REST * dt * _PERTURBATION + _NO_EFFECT
+        bends = np.abs(up - down) * self._deltas > _KINK * np.linalg.norm(effects, axis=1)[:, None] + rounding
         if bends.any():
             name = self._names[np.argwhere(bends)[0, 1]]
             raise InputError(
@@ -143,9 +154,9 @@ class _Probe:
 
     def needed(self, wanted: list[int], step: Array, readout: Array) -> list[int]:
         """Return the wanted states, and then the moving ones that they or the outputs depend on."""
-        n, effects = self._n, np.abs(readout * self._nudges)
-        links = np.abs((step - np.eye(len(step))) * self._nudges / self._nudges[:, None])[:n] > 1e-10
-        needed = np.any(effects > 1e-10 * effects.max(axis=1, keepdims=True), axis=0)[:n]
+        n, effects = self._n, np.abs(readout * self._deltas)
+        links = np.abs((step - np.eye(len(step))) * self._deltas / self._deltas[:, None])[:n] > _UNCOUPLED
+        needed = np.any(effects > _UNCOUPLED * effects.max(axis=1, keepdims=True), axis=0)[:n]
         needed[wanted] = True
         for _ in range(n):
             needed |= links[needed, :n].any(axis=0)
@@ -156,7 +167,7 @@ class _Probe:
         """Refuse a model whose states move by themselves."""
         x = self.point[: self._n]
         rates = (self.advance(self.point, dt)[: self._n] - x) / dt
-        excess = np.abs(rates) / np.maximum(np.abs(x), 1) - 1e-6 - 1e-14 / dt
+        excess = np.abs(rates) / np.maximum(np.abs(x), 1) - _AT_REST - _ROUNDING / dt
         if excess[worst := int(excess.argmax())] > 0:
             raise InputError(
                 f'The model does not start at rest: "{self._names[worst]}" moves by {rates[worst]:.3g} '
@@ -168,17 +179,17 @@ class _Probe:
         if not self._stepper.hidden_memory:
             return
         n, t = self._n, 0.0
-        linear = self._nudges * np.cos(np.arange(len(self.point)))
+        linear = self._deltas * np.cos(np.arange(len(self.point)))
         point, reach = self.point + linear, np.abs(linear[:n])
-        while t < _WATCHED and np.abs(step @ linear / self._nudges).max() < 1e3:
+        while t < WATCHED and np.abs(step @ linear / self._deltas).max() < _LINEAR_RANGE:
             linear = step @ linear
             point[:n] = self.advance(point, dt, t)[:n]
             reach = np.maximum(reach, np.abs(linear[:n]))
-            if np.any(np.abs(point - self.point - linear)[:n] > 0.05 * reach):
+            if np.any(np.abs(point - self.point - linear)[:n] > _DEPARTURE * reach):
                 raise InputError(
                     "The model cannot be linearised: it depends on memory outside its states "
                     f"({', '.join(self._stepper.hidden_memory)}). Set its delays to 0, or write them as lags."
                 )
             t += dt
-            if t >= 8 * dt:
+            if t >= _STEPS_PER_DOUBLING * dt:
                 step, dt = step @ step, 2 * dt

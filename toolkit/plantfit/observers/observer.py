@@ -15,8 +15,10 @@ from plantfit.observers.linear import Complex, eigenvalues, settling
 from plantfit.observers.plant import Plant
 from plantfit.observers.taps import Tap, corrector, frequency_response
 
-_BLOCK = 2**16  # samples of the error's response held at a time
-_LONGEST = 2**30
+_BLOCK = 2**16  # samples of the error's response held at a time; it bounds memory, and changes no result
+_LONGEST = 2**30  # samples of that response; a longer one would take minutes to sum
+_DIED = 1e-10  # the fraction of it at which the sum ends, far below any accuracy that is stated
+_PEAKS, _ZOOMS = 6, 5  # by experience: peaks of the frequency response refined, and times, fivefold each
 
 
 class OperatingPoint(NamedTuple):
@@ -81,10 +83,10 @@ class Observer:
         gains = self._gains_at(angles, W)
         padded = np.pad(gains, 1)
         peaks = np.flatnonzero((gains >= padded[:-2]) & (gains >= padded[2:]))
-        peaks = peaks[np.argsort(gains[peaks])[-6:]]
+        peaks = peaks[np.argsort(gains[peaks])[-_PEAKS:]]
         low, high = angles[np.maximum(peaks - 1, 0)], angles[np.minimum(peaks + 1, len(angles) - 1)]
         largest = gains.max()
-        for _ in range(5):
+        for _ in range(_ZOOMS):
             closer, spacing = np.linspace(low, high, 11, retstep=True)
             gains = self._gains_at(closer.ravel(), W).reshape(closer.shape)
             best = low + spacing * gains.argmax(axis=0)
@@ -131,7 +133,7 @@ class Observer:
 
         (n, m), (F, G) = self.plant.B.shape, self.plant.error_dynamics(self.gain)
         slowest = max((abs(tap.pole) for tap in self.taps), default=0.0)
-        length = settling(F, 1e-10) + settling(np.array([[slowest]]), 1e-10)
+        length = settling(F, _DIED) + settling(np.array([[slowest]]), _DIED)
         length += max((tap.delay for tap in self.taps), default=0)
         if length > _LONGEST:
             raise InputError(f"The error takes over {_LONGEST:.0e} samples to die. Use a longer dt.")

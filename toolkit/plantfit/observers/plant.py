@@ -1,6 +1,6 @@
 """The discrete linear plant that every observer is designed for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,10 @@ class Plant:
     def error_dynamics(self, gain: Array) -> tuple[Array, Array]:
         """Return F and G of e[k+1] = F e[k] + G w[k], the error of a predictor with this gain."""
         return self.A - gain @ self.C, self.B - gain @ self.D
+
+    def with_sensor_noise(self, root: Array) -> "Plant":
+        """Return the plant with more disturbances v, which add root @ v to y."""
+        return replace(self, B=np.hstack([self.B, np.zeros(self.C.T.shape)]), D=np.hstack([self.D, root]))
 
 
 def observable_plant(

@@ -1,7 +1,7 @@
 """The Riccati difference equation of a Kalman filter: its solution, and what can be said of its stability."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +9,19 @@ from numpy.typing import ArrayLike
 from plantfit.arrays import Array
 from plantfit.errors import InputError
 from plantfit.observers import checks
-from plantfit.observers.linear import MARGINAL, Complex, root, sizes, spectral_radius, undetectable_modes
+from plantfit.observers.linear import (
+    MARGINAL,
+    Complex,
+    kalman_gain,
+    root,
+    sizes,
+    spectral_radius,
+    undetectable_modes,
+)
 
 Trend = Literal["constant", "non-increasing", "non-decreasing", "neither"]
+_ROUNDING = 1e-10  # of a state's variance: a smaller change is no trend. It leaves room for ill conditioning
+_LARGEST = 1e150  # covariance, whose square is still below overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,14 +79,13 @@ def riccati_analysis(
     variances = np.einsum("kii->ki", covariances)
     spreads = sizes(np.sqrt(np.abs(variances[1:] + variances[:-1])).reshape(-1, 1)).reshape(steps, -1, 1)
     changes = np.linalg.eigvalsh(np.diff(covariances, axis=0) / spreads / spreads.transpose(0, 2, 1))
-    rises, falls = changes[:, -1] > 1e-10, changes[:, 0] < -1e-10
-    trends: list[Trend] = ["constant", "non-increasing", "non-decreasing", "neither"]
+    rises, falls = changes[:, -1] > _ROUNDING, changes[:, 0] < -_ROUNDING
     Q0 = Q + covariances[0] - covariances[1]
-    is_covariance = np.linalg.eigvalsh(Q0 / spreads[0] / spreads[0].T)[0] > -1e-10
+    is_covariance = np.linalg.eigvalsh(Q0 / spreads[0] / spreads[0].T)[0] > -_ROUNDING
     return RiccatiAnalysis(
         covariances,
         radii,
-        trends[2 * int(rises.any()) + int(falls.any())],
+        get_args(Trend)[2 * int(rises.any()) + int(falls.any())],
         undetectable_modes(F, H),
         undetectable_modes(F.T, root(Q).T),
         starts_high=not rises[0],
@@ -87,11 +96,11 @@ def riccati_analysis(
 def _iterate(F: Array, H: Array, Q: Array, R: Array, P: Array, steps: int) -> tuple[Array, Array]:
     covariances, radii = np.empty((steps + 1, *F.shape)), np.empty(steps + 1)
     for k in range(steps + 1):
-        if np.abs(P).max() > 1e150:
+        if np.abs(P).max() > _LARGEST:
             raise InputError(
                 f"The covariance grows past 1e150 by step {k}: (H, F) is not detectable. Take fewer steps."
             )
-        gain = np.linalg.solve(H @ P @ H.T + R, H @ P @ F.T).T
+        gain = kalman_gain(F, H, P, R)
         closed = F - gain @ H
         covariances[k], radii[k] = P, spectral_radius(closed)
         P = closed @ P @ closed.T + gain @ R @ gain.T + Q

@@ -13,7 +13,7 @@ from plantfit.observers.plant import Plant, observable_plant
 from plantfit.observers.predictor import least_squares_gain
 from plantfit.observers.taps import Tap
 
-_ROUNDING = 1e-10
+_ROUNDING = 1e-10  # relative, in ranks; by experience, as a weaker direction would amplify noise beyond use
 
 
 def unknown_input_observer(

@@ -10,7 +10,14 @@ from plantfit.observers.linear import covariance_root, settling
 from plantfit.observers.plant import Plant
 from plantfit.observers.predictor import ROUNDING, least_squares_gain, signal_sizes, stabilizing_gain
 
-_NOISES = (0.0, 1e-11, 1e-10, 1e-9, 1e-8, 1e-7, 1e-6, 1e-4, 1e-2)  # as shares of each output's size
+# These were chosen by experience. Each trades nearness to the optimum against the risk of fitting rounding.
+_NOISES = (0.0, 1e-11, 1e-10, 1e-9, 1e-8, 1e-7, 1e-6, 1e-4, 1e-2)  # as fractions of each output's size
+_EXACT = 1e-8  # an error below this fraction of a state's size is only rounding
+_NEGLIGIBLE, _TOLERABLE = 1e-9, 1e-3  # discrepancies between the whitened response and the true one
+_STATE_ROUNDING = 1e-10  # of a state's size, allowed on top of those
+_WEAKEST = 30 * ROUNDING  # direction that is kept: well above the noise that the predictor's design adds
+_SLOWDOWN = 100  # a whitened system this much slower than the true one is wrong
+_LAGS_PER_STATE = 10  # over which the two are compared
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +49,11 @@ def whiten(plant: Plant) -> Whitened:
     noisy = plant
     for noise in _NOISES:
         if noise:
-            sensors = noise * np.diag(output_sizes[:, 0])
-            B, D = np.hstack([plant.B, np.zeros(plant.C.T.shape)]), np.hstack([plant.D, sensors])
-            noisy = replace(plant, B=B, D=D)
+            noisy = plant.with_sensor_noise(noise * np.diag(output_sizes[:, 0]))
         whitened = _coordinates(noisy, least_squares_gain(noisy)[0], state_sizes, output_sizes)
-        if np.all(np.abs(whitened.errors) < 1e-8 * state_sizes):
+        if np.all(np.abs(whitened.errors) < _EXACT * state_sizes):
             return replace(whitened, errors=0 * whitened.errors)  # exact already: the rest is rounding
-        if (discrepancy := _discrepancy(whitened, noisy, state_sizes)) < 1e-3:
+        if (discrepancy := _discrepancy(whitened, noisy, state_sizes)) < _TOLERABLE:
             break
     if noise:
         warnings.warn(
@@ -56,11 +61,12 @@ def whiten(plant: Plant) -> Whitened:
             f"outputs that also carry a noise of {noise:.0e} of their size. State the sensors' noise in D.",
             stacklevel=3,
         )
-    if discrepancy < 1e-9 and len(whitened.whitening) <= noisy.B.shape[1]:
+    if discrepancy < _NEGLIGIBLE and len(whitened.whitening) <= noisy.B.shape[1]:
         return whitened
-    # As a disturbance of its own, the doubt keeps a design from leaning on differences that are not there.
-    doubt = np.eye(len(whitened.system))[:, whitened.errors.shape[1] :] * np.clip(discrepancy, 1e-9, 1e-3)
-    return replace(whitened, system=np.hstack([whitened.system, doubt]))
+    # As a disturbance of its own, the discrepancy keeps a design from using differences that are not there.
+    size = np.clip(discrepancy, _NEGLIGIBLE, _TOLERABLE)
+    extra = size * np.eye(len(whitened.system))[:, whitened.errors.shape[1] :]
+    return replace(whitened, system=np.hstack([whitened.system, extra]))
 
 
 def _coordinates(plant: Plant, gain: Array, state_sizes: Array, output_sizes: Array) -> Whitened:
@@ -79,18 +85,20 @@ def _coordinates(plant: Plant, gain: Array, state_sizes: Array, output_sizes: Ar
 def _normalizer(rows: Array, scale: Array) -> Array:
     """Return the T that makes the rows of T @ rows orthonormal, without those that are only rounding."""
     directions, strengths, _ = np.linalg.svd(rows / scale, full_matrices=False)
-    kept = strengths > 30 * ROUNDING
+    kept = strengths > _WEAKEST
     return np.asarray((directions[:, kept] / strengths[kept] / scale).T)
 
 
 def _discrepancy(whitened: Whitened, plant: Plant, state_sizes: Array) -> float:
     """Return how far off the whitened innovations' impulse response is, or inf if the error's is off too."""
     (F, error), (turn, image, reading, _) = plant.error_dynamics(whitened.gain), whitened.blocks
-    if turn.size and settling(turn, 0.01) > 100 * settling(F, 0.01):
+    if turn.size and settling(turn) > _SLOWDOWN * settling(F):
         return np.inf
-    slack = 1e-3 * np.linalg.norm(whitened.errors, axis=1, keepdims=True) + 1e-10 * state_sizes
+    slack = (
+        _TOLERABLE * np.linalg.norm(whitened.errors, axis=1, keepdims=True) + _STATE_ROUNDING * state_sizes
+    )
     total = 0.0
-    for _ in range(10 * len(F)):
+    for _ in range(_LAGS_PER_STATE * len(F)):
         if not np.all(np.abs(error - whitened.errors @ image) <= slack):
             return np.inf
         total += np.abs(whitened.whitening @ (plant.C @ error) - reading @ image).sum()
