@@ -14,7 +14,7 @@ import pytest
 from scipy.signal import lsim
 
 from plantfit.cache import cached
-from plantfit.compile.openmodelica import find_omc
+from plantfit.compile.omc.export import find_omc
 
 needs_omc = pytest.mark.skipif(not find_omc(), reason="OpenModelica's omc is not installed")
 

@@ -19,7 +19,7 @@ import rig
 import vendors
 from plantfit.cache import cache_folder
 from plantfit.compile import build_fmu
-from plantfit.compile.openmodelica_session import is_root
+from plantfit.compile.omc.session import is_root
 from plantfit.errors import InputError, ModelError
 from plantfit.fmi import describe, open_fmu
 

@@ -24,6 +24,12 @@ def digest(parts: Iterable[str | bytes]) -> str:
     return total.hexdigest()
 
 
+def tree_digest(folder: Path, *suffixes: str) -> str:
+    """Return a digest of the relative names and the contents of such files, at any depth in a folder."""
+    files = (path for path in sorted(folder.rglob("[!.]*")) if path.suffix in suffixes)
+    return digest(part for path in files for part in (path.relative_to(folder).as_posix(), path.read_bytes()))
+
+
 def cached(kind: str, key: Iterable[str | bytes], build: Callable[[Path], object]) -> Path:
     """Return the folder for this key, which `build` fills the first time that it is asked for."""
     folder = cache_folder() / kind / digest(key)[:32]

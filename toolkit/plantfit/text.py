@@ -29,17 +29,23 @@ _ZERO_BYTES = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
+_HEAD = 4096  # bytes searched for UTF-16's zeros: many lines, so that an odd one does not decide
+_SAMPLE = 65536  # bytes from which a code page is guessed; more would slow the guess on a large record
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
-    """Return a file's text with "\\n" line ends, in whatever encoding it was saved."""
+def read_bytes(path: Path) -> bytes:
+    """Return a file's content, or say why not."""
     try:
-        data = Path(path).read_bytes()
+        return Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from error
-    return decode(data, str(path), encoding)[0].replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """Return a file's text with "\\n" line ends, in whatever encoding it was saved."""
+    return decode(read_bytes(path), str(path), encoding)[0].replace("\r\n", "\n").replace("\r", "\n")
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
@@ -86,7 +92,7 @@ def _cell(value: object) -> str:
 
 def _wide_encoding(data: bytes) -> str | None:
     """Recognise UTF-16 and UTF-32 without a mark, by where the zero bytes of Latin letters fall."""
-    head = data[:4096]
+    head = data[:_HEAD]
     if len(head) < 4 or 0 not in head:
         return None
     return _ZERO_BYTES.get(tuple(head[place::4].count(0) > len(head) / 8 for place in range(4)))  # type: ignore[arg-type]
@@ -94,10 +100,10 @@ def _wide_encoding(data: bytes) -> str | None:
 
 def _code_page(data: bytes) -> str:
     """Guess the code page: Western, unless whole words are made of bytes beyond ASCII."""
-    if not re.search(rb"[\x80-\xff]{4}", data[:65536]):
+    if not re.search(rb"[\x80-\xff]{4}", data[:_SAMPLE]):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    lines = [line for line in data[:65536].splitlines() if not line.isascii()]
+    lines = [line for line in data[:_SAMPLE].splitlines() if not line.isascii()]
     match = from_bytes(b"\n".join(lines), cp_isolation=list(CODE_PAGES)).best()
     return match.encoding if match else "cp1252"

@@ -6,22 +6,34 @@ import shlex
 import shutil
 import subprocess
 import sys
-from collections.abc import Sequence
+import uuid
+import zipfile
+from collections.abc import Iterable, Sequence
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-from plantfit.cache import cached, digest
+from plantfit.cache import cached, digest, tree_digest
 from plantfit.errors import ModelError
 from plantfit.resources import C_SOURCES
 
 LIBRARY_SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
 FMI2_PLATFORM = {"win32": "win64", "darwin": "darwin64"}.get(sys.platform, "linux64")
+_MACHINE = platform.machine().lower()
+ARCHITECTURE = {"amd64": "x86_64", "arm64": "aarch64"}.get(_MACHINE, _MACHINE)
+
+# OpenModelica's sources leave these to a makefile, which an FMU's description does not pass on.
+OPENMODELICA_FLAGS = (
+    "-DOMC_FMI_RUNTIME=1",
+    "-DOMC_MINIMAL_RUNTIME=1",
+    "-DCMINPACK_NO_DLL",
+    "-DFMI2_OVERRIDE_FUNCTION_PREFIX",
+)
 
 # Contraction is off because it would round one formula differently in each place where it is inlined,
 # and a member's result would then depend on the path that its companions take.
 _FLAGS = ("-std=gnu11", "-O2", "-shared", "-fvisibility=hidden", "-fno-math-errno", "-ffp-contract=off")
-_X86 = platform.machine().lower() in ("x86_64", "amd64")
+_LONGEST_REPORT = 3000  # characters of the compiler's output in a message: about one screen
 
 
 def find_compiler() -> tuple[str, ...]:
@@ -48,7 +60,7 @@ def compile_library(
     """Build a shared library: for this very CPU if `native`, else for any of its architecture."""
     compiler = find_compiler()
     if native:
-        processor = ["-march=native" if _X86 else "-mcpu=native"]
+        processor = ["-march=native" if ARCHITECTURE == "x86_64" else "-mcpu=native"]
     else:
         processor = ["-mcpu=baseline"] if any("zig" in Path(word).name for word in compiler) else []
     system = [] if sys.platform == "win32" else ["-fPIC", "-lm"]
@@ -61,14 +73,17 @@ def compile_library(
     if done.returncode:
         raise ModelError(
             f"The C compiler ({shlex.join(compiler)}) failed on {sources[0].name}. "
-            f"Set CC to choose another. It said:\n{(done.stderr or done.stdout).strip()[:3000]}"
+            f"Set CC to choose another. It said:\n{(done.stderr or done.stdout).strip()[:_LONGEST_REPORT]}"
         )
 
 
 def cached_library(
     source: Path, key: Sequence[str | bytes], flags: Sequence[str] = (), *, native: bool = False
 ) -> Path:
-    """Return the library built from `source`, from the cache. `key` stands for all that it includes."""
+    """Return the library built from `source`, from the cache.
+
+    `key` stands for all that it includes, and for any further source files that `flags` name.
+    """
     name = source.stem + LIBRARY_SUFFIX
     machine = [sys.platform, platform.machine(), _processor() if native else ""]
     folder = cached(
@@ -90,19 +105,47 @@ def fmi_headers() -> Path:
 @cache
 def runtime_digest() -> str:
     """Return a hash of the hand-written C, for the cache key of whatever is built from it."""
-    return digest([sys.platform, platform.machine(), *_FLAGS, *(path.read_bytes() for path in _runtime())])
+    return digest([sys.platform, platform.machine(), *_FLAGS, tree_digest(C_SOURCES, ".c", ".h")])
+
+
+def fmu_guid(generated: Iterable[str]) -> str:
+    """Return the GUID of an FMU with these generated files.
+
+    A saved filter resumes only on the GUID that it was saved with. So unlike a cache key, this recipe must
+    not change, and takes no file that the FMU does not hold.
+    """
+    runtime = digest([sys.platform, platform.machine(), *_FLAGS, *map(Path.read_bytes, _runtime())])
+    return f"{{{uuid.UUID(digest([*generated, runtime])[:32])}}}"
+
+
+def binary_name(identifier: str, system: str = FMI2_PLATFORM) -> str:
+    """Return the place of a binary within its FMU."""
+    return f"binaries/{system}/{identifier}{LIBRARY_SUFFIX}"
 
 
 def complete_fmu(folder: Path, identifier: str) -> None:
     """Add the hand-written C and the binary to an unpacked FMU that has its generated sources."""
     for path in _runtime():
-        shutil.copyfile(path, folder / "sources" / path.name)
-    binary = folder / "binaries" / FMI2_PLATFORM / (identifier + LIBRARY_SUFFIX)
+        copy = folder / "sources" / path.relative_to(C_SOURCES)
+        copy.parent.mkdir(exist_ok=True, parents=True)
+        shutil.copyfile(path, copy)
+    binary = folder / binary_name(identifier)
     compile_library([folder / "sources" / "fmu.c"], binary, ["-O1", f"-I{fmi_headers()}"])
 
 
+def pack_fmu(folder: Path, target: Path, compression: int | None = None) -> None:
+    """Zip an unpacked FMU. The same files always give the same bytes."""
+    with zipfile.ZipFile(target, "w") as archive:
+        for path in sorted(path for path in folder.rglob("*") if path.is_file()):
+            entry = zipfile.ZipInfo(path.relative_to(folder).as_posix())  # dated 1980, whenever it is made
+            entry.external_attr = 0o644 << 16
+            archive.writestr(entry, path.read_bytes(), zipfile.ZIP_DEFLATED, compression)
+
+
 def _runtime() -> list[Path]:
-    return sorted(path for path in C_SOURCES.glob("*.[ch]") if not path.name.startswith("foreign"))
+    """Return the hand-written C that goes into our FMUs."""
+    files = sorted(C_SOURCES.rglob("*.[ch]"))
+    return [path for path in files if not path.relative_to(C_SOURCES).parts[0].startswith("foreign")]
 
 
 @cache

@@ -11,13 +11,14 @@ from pathlib import Path
 import plantfit
 from plantfit import toolchain
 from plantfit.cache import cache_folder
-from plantfit.compile.openmodelica import HOW_TO_INSTALL, find_omc, library_folders
-from plantfit.compile.openmodelica_session import is_root
+from plantfit.compile.omc.export import HOW_TO_INSTALL, find_omc, library_folders
+from plantfit.compile.omc.session import is_root
 from plantfit.errors import ModelError
 from plantfit.terminal import say, show_table
 
 Row = tuple[str, str, str]  # what was looked for, whether it is there, and the details or the way to get it
 
+_VERSION_TIMEOUT = 30  # seconds; generous, so that a slow first start does not pass for a broken program
 _CORE = {"rumoca": "embedded compiler: rumoca", "casadi": "embedded compiler: CasADi", "fmpy": "FMPy"}
 _EXTRAS = {
     "openmodelica": ("OMPython, to speak to omc", ["OMPython"]),
@@ -99,7 +100,9 @@ def _packages(part: str, names: Sequence[str], to_install: str) -> Row:
 
 def _version_of(command: Sequence[str]) -> str:
     try:
-        done = subprocess.run([*command, "--version"], capture_output=True, timeout=30, check=True)
+        done = subprocess.run(
+            [*command, "--version"], capture_output=True, timeout=_VERSION_TIMEOUT, check=True
+        )
     except (OSError, subprocess.SubprocessError):
         return ""
     return done.stdout.decode(errors="replace").strip().partition("\n")[0]

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from plantfit import toolchain
-from plantfit.cache import cached, digest
+from plantfit.cache import cached, tree_digest
 from plantfit.compile.refusal import UnsupportedError
 from plantfit.compile.request import Request
 from plantfit.errors import InputError, suggestion
@@ -54,7 +54,7 @@ def _with_openmodelica(request: Request, refusal: InputError | None) -> Built:
 
     What that takes for an error may be Modelica that it does not know, so omc has the last word.
     """
-    from plantfit.compile.openmodelica import HOW_TO_INSTALL, export, find_omc
+    from plantfit.compile.omc.export import HOW_TO_INSTALL, export, find_omc
 
     if refusal is None:
         return Built(export(request), "openmodelica", "it was asked for")
@@ -71,13 +71,12 @@ def _embedded(request: Request) -> Path:
     def build(folder: Path) -> None:
         from plantfit.compile.embedded import write_fmu  # rumoca and CasADi stay off the warm path
 
-        write_fmu(request, folder / file_name)
+        write_fmu(request, folder / request.file_name)
 
-    file_name = f"{request.identifier}.fmu"
-    return cached("fmus", [*request.content(), toolchain.runtime_digest(), _own_digest()], build) / file_name
+    key = [*request.content(), toolchain.runtime_digest(), _own_digest()]
+    return cached("fmus", key, build) / request.file_name
 
 
 @cache
 def _own_digest() -> str:
-    own = sorted(path for path in Path(__file__).parent.iterdir() if path.suffix in (".py", ".mo"))
-    return digest(path.read_bytes() for path in own if not path.name.startswith("openmodelica"))
+    return tree_digest(Path(__file__).parent, ".py", ".mo")

@@ -1,5 +1,6 @@
 """What is to be compiled: a checked name, the user's files and the choice for each slot."""
 
+import fnmatch
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from pathlib import Path
 from plantfit.compile.tokens import is_identifier
 from plantfit.errors import InputError
 from plantfit.resources import LIBRARY
+from plantfit.text import read_bytes
 
 TOP = "PlantFitTop"
 
@@ -38,8 +40,13 @@ class Request:
 
     @property
     def identifier(self) -> str:
-        """The name of the FMU's file and of its binary."""
+        """The name of the FMU's binary."""
         return self.name.replace(".", "_")
+
+    @property
+    def file_name(self) -> str:
+        """The name of the FMU's file."""
+        return f"{self.identifier}.fmu"
 
     def top_model(self) -> str:
         """Return the source of the model `TOP`, which is the named one with its slots filled."""
@@ -50,29 +57,24 @@ class Request:
         """Return all that the FMU depends on, but for the compiler, as parts of a cache key."""
         parts: list[str | bytes] = [self.top_model()]
         for root in (LIBRARY, *self.sources):
-            for folder, names in _modelica_files(root):
-                parts.append(folder.relative_to(root.parent).as_posix())
-                parts += [part for name in names for part in (name, read_bytes(folder / name))]
+            for path in modelica_files(root, as_compiled=True):
+                parts += [path.relative_to(root.parent).as_posix(), read_bytes(path)]
         return parts
 
 
-def _modelica_files(root: Path) -> list[tuple[Path, list[str]]]:
-    """Return each folder with its files' names. Every warm call comes here, and `rglob` is slower."""
-    if not root.is_dir():
-        return [(root.parent, [root.name])]
-    return [
-        (Path(folder), found)
-        for folder, _, names in sorted(os.walk(root, followlinks=True))
-        if (found := sorted(name for name in names if name.endswith(".mo") and not name.startswith(".")))
-    ]
+def modelica_files(source: Path, *, as_compiled: bool = False) -> list[Path]:
+    """Return a file itself, or a folder's .mo files at any depth.
 
-
-def read_bytes(path: Path) -> bytes:
-    """Return a source file's content, or say why not."""
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from error
+    A saved filter's identity depends on this choice of files and on their order. `as_compiled` gives those
+    that a compiler reads instead: with the files of linked folders, and without hidden ones.
+    """
+    if not source.is_dir():
+        return [source]
+    return sorted(
+        Path(folder, name)
+        for folder, _, names in os.walk(source, followlinks=as_compiled)
+        for name in fnmatch.filter(names, "[!.]*.mo" if as_compiled else "*.mo")
+    )
 
 
 def members(folder: Path) -> list[Path]:

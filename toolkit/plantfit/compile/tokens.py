@@ -86,6 +86,13 @@ def text_at(tokens: Tokens, index: int) -> str:
     return tokens[index].text if 0 <= index < len(tokens) else ""
 
 
+def name_start(tokens: Tokens, last: int) -> int:
+    """Return where the dotted name begins that has its last part here."""
+    while text_at(tokens, last - 1) == "." and is_name(text_at(tokens, last - 2)):
+        last -= 2
+    return last
+
+
 def outermost(tokens: Tokens, start: int = 0) -> Iterator[tuple[int, str]]:
     """Yield the positions and texts of the tokens that are inside no brackets, and of those brackets."""
     depth = 0

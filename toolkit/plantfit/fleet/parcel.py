@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from plantfit.cache import digest
+from plantfit.compile.request import modelica_files
 from plantfit.errors import PlantfitError
 from plantfit.records import source_files
 from plantfit.study.document import versions
@@ -35,7 +36,7 @@ class Parcel:
         def pack(path: Path) -> Path:
             if path not in folders:
                 folder = folders[path] = Path(str(len(folders)))
-                members = sorted(path.rglob("*.mo")) if path.is_dir() else source_files(path)
+                members = modelica_files(path) if path.is_dir() else source_files(path)
                 files.update({folder / file.relative_to(path.parent): file.read_bytes() for file in members})
             return folders[path] / path.name
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from plantfit.errors import InputError
+from plantfit.text import read_bytes
 
 # A slash ends an entry, and the rest of its line is a comment.
 _TOKEN = re.compile(
@@ -14,6 +15,7 @@ _TOKEN = re.compile(
 )
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ED][+-]?\d+)?", re.IGNORECASE)
 _WIDE = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+_DIGITS = 6  # of a changed value: finer than any estimate, and short enough for most files' columns
 
 
 @dataclass(frozen=True)
@@ -45,12 +47,10 @@ class DyrFile:
     """A whole file."""
 
     def __init__(self, path: Path) -> None:
+        data = read_bytes(path)
+        self._encoding = _WIDE.get(data[:2], "utf-8")
         try:
-            data = path.read_bytes()
-            self._encoding = _WIDE.get(data[:2], "utf-8")
             self._text = data.decode(self._encoding, errors="surrogateescape")
-        except OSError as error:
-            raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
         except UnicodeError:
             raise InputError(f"{path}: is cut short or damaged: it is not valid {self._encoding}.") from None
         self.name = path.name
@@ -63,7 +63,7 @@ class DyrFile:
         text = self._text
         for field in sorted(values, key=lambda field: -field.start):
             if values[field] != field.number:
-                new = repr(float(f"{values[field]:.6g}")).upper()
+                new = repr(float(f"{values[field]:.{_DIGITS}g}")).upper()
                 before = text[: field.start]
                 spare = len(before) - len(before.rstrip(" ")) - 1
                 taken = max(0, min(len(new) - (field.end - field.start), spare))

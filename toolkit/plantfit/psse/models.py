@@ -2,13 +2,6 @@
 
 from dataclasses import dataclass
 
-_PACKAGES = {
-    "machine": "Machines",
-    "governor": "Governors",
-    "exciter": "Exciters",
-    "stabilizer": "Stabilizers",
-}
-
 # What fills a slot for which a unit has no entry.
 ABSENT = {
     "governor": "PlantFit.Governors.ConstantPower",
@@ -55,7 +48,7 @@ class Standard:
 
 
 STANDARDS = {
-    name: Standard(slot, f"PlantFit.{_PACKAGES[slot]}.{name}", fields.split())
+    name: Standard(slot, f"PlantFit.{slot.capitalize()}s.{name}", fields.split())
     for slot, models in _FIELDS.items()
     for name, fields in models.items()
 }

@@ -1,7 +1,6 @@
 """The native code that a worker loads: the FMU's binary, shipped or compiled here, and our driver for it."""
 
 import os
-import platform
 import re
 import sys
 from collections.abc import Iterator
@@ -9,7 +8,6 @@ from pathlib import Path
 from xml.etree.ElementTree import ParseError, fromstring
 
 from plantfit import toolchain
-from plantfit.cache import cached
 from plantfit.errors import InputError, ModelError, located
 from plantfit.fmi.archive import Archive
 from plantfit.fmi.foreign.process import Patience, Program, Worker, WorkerLost
@@ -17,26 +15,15 @@ from plantfit.fmi.foreign.traits import Traits
 from plantfit.fmi.manifest import Manifest
 from plantfit.resources import C_SOURCES
 
-_PROCESSOR = {"amd64": "x86_64", "arm64": "aarch64"}.get(
-    platform.machine().lower(), platform.machine().lower()
-)
-_FMI3_PLATFORM = f"{_PROCESSOR}-{'windows' if sys.platform == 'win32' else sys.platform}"
+_FMI3_PLATFORM = f"{toolchain.ARCHITECTURE}-{'windows' if sys.platform == 'win32' else sys.platform}"
 _MISSING_LIBRARY = re.compile(r"([^\s:]+): cannot open shared object file|Library not loaded: (\S+)")
-
-# OpenModelica's sources leave these to a makefile, which an FMU's description does not pass on.
-_OPENMODELICA_FLAGS = (
-    "-DOMC_FMI_RUNTIME=1",
-    "-DOMC_MINIMAL_RUNTIME=1",
-    "-DCMINPACK_NO_DLL",
-    "-DFMI2_OVERRIDE_FUNCTION_PREFIX",
-)
 
 
 def first_worker(
     archive: Archive, manifest: Manifest, traits: Traits, inputs: int, patience: Patience
 ) -> tuple[Program, Worker]:
     """Return a program that loads, and a worker that has loaded it; or say why the FMU cannot run."""
-    folder, complaint = archive.unpack(), ""
+    folder, failure = archive.unpack(), ""
     resources = folder / "resources"
     location = resources.as_uri() if traits.fmi == 2 else f"{resources}{os.sep}"
     try:
@@ -49,15 +36,15 @@ def first_worker(
                 worker.load()
                 return program, worker
             except WorkerLost as loss:
-                complaint = complaint or _cannot_load(str(loss))
+                failure = failure or _cannot_load(str(loss))
     except ModelError as error:
-        complaint = complaint or str(error)
-    raise ModelError(f"{archive.path}: {complaint or _no_binary(folder, traits)}")
+        failure = failure or str(error)
+    raise ModelError(f"{archive.path}: {failure or _no_binary(folder, traits)}")
 
 
 def _binaries(archive: Archive, manifest: Manifest, traits: Traits) -> Iterator[Path]:
     for name in (_FMI3_PLATFORM, toolchain.FMI2_PLATFORM):
-        shipped = f"binaries/{name}/{traits.identifier}{toolchain.LIBRARY_SUFFIX}"
+        shipped = toolchain.binary_name(traits.identifier, name)
         if shipped in archive:
             yield archive.unpack() / shipped
     files, flags = _recipe(archive, manifest, traits)
@@ -71,7 +58,7 @@ def _binaries(archive: Archive, manifest: Manifest, traits: Traits) -> Iterator[
 
 def _recipe(archive: Archive, manifest: Manifest, traits: Traits) -> tuple[list[str], list[str]]:
     """Return the files to compile, and the flags for that."""
-    flags = [*(_OPENMODELICA_FLAGS if traits.from_openmodelica else ())]
+    flags = [*(toolchain.OPENMODELICA_FLAGS if traits.from_openmodelica else ())]
     folders, listed = ["", "include"], manifest.xml.findall(f"{traits.interface}/SourceFiles/File")
     if not listed and "sources/buildDescription.xml" in archive:
         try:
@@ -96,20 +83,12 @@ def _recipe(archive: Archive, manifest: Manifest, traits: Traits) -> tuple[list[
 
 
 def _compile(archive: Archive, files: list[str], flags: list[str]) -> Path:
-    name = f"model{toolchain.LIBRARY_SUFFIX}"
-    sources = [archive.unpack() / "sources" / file for file in files]
+    first, *others = (archive.unpack() / "sources" / file for file in files)
     everything = [*flags, f"-I{toolchain.fmi_headers()}", "-fvisibility=default", "-fcommon", "-w", "-O1"]
     if sys.platform == "linux":
-        everything += [
-            "-Wl,--no-undefined",
-            "-pthread",
-            "-ldl",
-        ]  # else a missing function ends a member, later
-    key = [archive.sha256, _FMI3_PLATFORM, *files, *everything]
-    return (
-        cached("libraries", key, lambda draft: toolchain.compile_library(sources, draft / name, everything))
-        / name
-    )
+        # Without the first, a missing function would end a simulation, later.
+        everything += ["-Wl,--no-undefined", "-pthread", "-ldl"]
+    return toolchain.cached_library(first, [archive.sha256], [*map(str, others), *everything])
 
 
 def _driver(manifest: Manifest, traits: Traits, inputs: int) -> Path:
@@ -125,11 +104,7 @@ def _driver(manifest: Manifest, traits: Traits, inputs: int) -> Path:
         "DELAYS": 0,
     }
     flags = [f"-I{toolchain.fmi_headers()}", *(f"-DPF_{name}={int(value)}" for name, value in macros.items())]
-    key: list[str | bytes] = [
-        toolchain.runtime_digest(),
-        *(path.read_bytes() for path in sorted(C_SOURCES.glob("foreign*.h"))),
-    ]
-    return toolchain.cached_library(C_SOURCES / "foreign.c", key, flags)
+    return toolchain.cached_library(C_SOURCES / "foreign.c", [toolchain.runtime_digest()], flags)
 
 
 def _cannot_load(cause: str) -> str:

@@ -2,9 +2,9 @@
 
 from casadi import SX
 
-from plantfit.compile.matching import Matching
-from plantfit.compile.solve import Solution, solve
-from plantfit.compile.system import Equation, Scalar, System, jacobian, substitute
+from plantfit.compile.equations.matching import Matching
+from plantfit.compile.equations.solve import Solution, solve
+from plantfit.compile.equations.system import Equation, Scalar, System, jacobian, substitute
 
 
 def start_values(system: System) -> dict[Scalar, SX]:

@@ -13,12 +13,12 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
-from zipfile import ZIP_DEFLATED, ZipFile
 
-from plantfit.compile.openmodelica_binary import add_binary
-from plantfit.compile.request import TOP
+from plantfit import toolchain
+from plantfit.compile.omc.binary import add_binary
+from plantfit.compile.request import TOP, Request, modelica_files
 from plantfit.errors import InputError, ModelError, PlantfitError
+from plantfit.resources import LIBRARY
 
 JOB_NAME, REFUSAL_NAME = "job.json", "refusal.json"
 
@@ -30,21 +30,9 @@ _PLACE = re.compile(r"^\[(.*?):(\d+):(\d+)-\d+:\d+:\w+\] ", re.MULTILINE)
 _MESSAGE = re.compile(r"^(?=(?:\[.*?\] )?(?:Error|Warning|Notification|Internal error)\b)", re.MULTILINE)
 _ERROR = re.compile(r"(\[.*?\] )?(Error|Internal error)")
 _BUILD_FAULT = re.compile(r"^.*(?:\berror\b|undefined reference|not found).*$", re.MULTILINE | re.IGNORECASE)
-_LONGEST_REPORT = 4000
-
-
-class Job(NamedTuple):
-    """What to export. The names are plain identifiers."""
-
-    omc: str
-    name: str
-    identifier: str
-    sources: Sequence[str]  # files, and the folders of packages
-    top_model: str  # the source of the model with its slots filled, if any are
-
-    @property
-    def file_name(self) -> str:
-        return f"{self.identifier}.fmu"
+_LONGEST_REPORT = 4000  # characters of omc's output in a message: about one screen
+_SERVER_START = 60  # seconds for omc's server to answer; generous, since a busy machine starts it slowly
+_CRASH_POLL = 0.2  # seconds between looks at whether the server lives; it delays only the news of a crash
 
 
 def is_root() -> bool:
@@ -61,51 +49,53 @@ def end_group(leader: int) -> None:
             os.killpg(leader, signal.SIGKILL)
 
 
-def _export(job: Job, folder: Path) -> None:
+def _export(omc: Path, request: Request, folder: Path) -> None:
     """Have omc write the sources, and compile those here, where its runtime is compiled only once. A model
     that needs more, such as an external library, gets omc's own build."""
-    unpacked = _translate(job, folder, 'fill("", 0)')
+    unpacked = _translate(omc, request, folder, 'fill("", 0)')
     try:
-        add_binary(unpacked, job.identifier)
+        add_binary(unpacked, request.identifier)
     except ModelError:
-        unpacked = _translate(job, folder, '{"static"}')
+        unpacked = _translate(omc, request, folder, '{"static"}')
     description = unpacked / "modelDescription.xml"
     named = description.read_bytes().replace(
-        f'modelName="{TOP}"'.encode(), f'modelName="{job.name}"'.encode()
+        f'modelName="{TOP}"'.encode(), f'modelName="{request.name}"'.encode()
     )
     description.write_bytes(named)
-    with ZipFile(folder / job.file_name, "w", ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr(_COMPLETE, "")
-        for path in sorted(path for path in unpacked.rglob("*") if path.is_file()):
-            archive.write(path, path.relative_to(unpacked))
+    (unpacked / _COMPLETE).parent.mkdir(parents=True, exist_ok=True)
+    (unpacked / _COMPLETE).touch()
+    toolchain.pack_fmu(
+        unpacked, folder / request.file_name, compression=1
+    )  # fastest, as omc's runtime is large
 
 
-def _translate(job: Job, folder: Path, platforms: str) -> Path:
+def _translate(omc: Path, request: Request, folder: Path, platforms: str) -> Path:
     """Return the folder of the unpacked FMU, or raise omc's diagnostics. It tells of failure only by them."""
     work = Path(tempfile.mkdtemp(dir=folder)).resolve()
-    places = {_plainly_placed(Path(root), work / f"source{i}"): root for i, root in enumerate(job.sources)}
+    roots = [LIBRARY, *request.sources]
+    places = {_plainly_placed(root, work / f"source{i}"): str(root) for i, root in enumerate(roots)}
     steps = [
         f"cd({_quoted(work.as_posix())})",
         f'setCommandLineOptions("{_OPTIONS}")',
         *map(_load_command, places),
-        *([f'loadString({_quoted(job.top_model)}, "slots")'] if job.top_model else []),
-        f'buildModelFMU({TOP if job.top_model else job.name}, version="2.0", fmuType="me_cs", '
-        f'fileNamePrefix="{job.identifier}", platforms={platforms})',
+        *([f'loadString({_quoted(request.top_model())}, "slots")'] if request.slots else []),
+        f'buildModelFMU({TOP if request.slots else request.name}, version="2.0", fmuType="me_cs", '
+        f'fileNamePrefix="{request.identifier}", platforms={platforms})',
     ]
     # OMPython takes omc's messages for itself after each expression, so they are saved within it.
     keep = 'plantfitSaid := getErrorString(); writeFile("said{}.txt", plantfitSaid)'
     commands = [f"{step}; {keep.format(index)}" for index, step in enumerate(steps)]
-    (_run_script if is_root() else _run_server)(Path(job.omc), work, commands)
+    (_run_script if is_root() else _run_server)(omc, work, commands)
     reports = [(work / f"said{index}.txt").read_text("utf-8", "replace") for index in range(len(steps))]
     for place, root in places.items():
         reports = [report.replace(place.as_posix(), root) for report in reports]
     *loading, building = reports
     # A build can get over an error. What follows from a file that did not load only hides the cause.
     if errors := _errors("".join(loading)):
-        raise _refusal(job.name, errors)
-    if not (work / job.file_name).is_file():
-        raise _refusal(job.name, _errors(building) or building)
-    shutil.unpack_archive(work / job.file_name, work / "unpacked", "zip")
+        raise _refusal(request.name, errors)
+    if not (work / request.file_name).is_file():
+        raise _refusal(request.name, _errors(building) or building)
+    shutil.unpack_archive(work / request.file_name, work / "unpacked", "zip")
     return work / "unpacked"
 
 
@@ -124,7 +114,7 @@ def _plainly_placed(root: Path, spare: Path) -> Path:
 def _load_command(root: Path) -> str:
     encoding = "UTF-8"
     try:
-        for path in root.rglob("[!.]*.mo") if root.is_dir() else [root]:
+        for path in modelica_files(root, as_compiled=True):
             path.read_bytes().decode()
     except UnicodeDecodeError:
         encoding = "ISO-8859-1"  # as older Windows tools write
@@ -159,7 +149,7 @@ def _run_server(omc: Path, folder: Path, commands: Sequence[str]) -> None:
     from OMPython import OMCSessionLocal
 
     os.environ["TMPDIR"] = tempfile.tempdir = str(folder)  # for the server's log and port files
-    session = OMCSessionLocal(timeout=60, omhome=omc.parents[1])
+    session = OMCSessionLocal(timeout=_SERVER_START, omhome=omc.parents[1])
     server = psutil.Process().children()[0]
 
     def converse() -> None:
@@ -168,7 +158,7 @@ def _run_server(omc: Path, folder: Path, commands: Sequence[str]) -> None:
 
     # OMPython would wait for ever for the answer of a server that has crashed.
     answered = ThreadPoolExecutor(1).submit(converse)
-    while wait([answered], timeout=0.2).not_done:
+    while wait([answered], timeout=_CRASH_POLL).not_done:
         if not server.is_running() or server.status() == psutil.STATUS_ZOMBIE:
             raise ModelError(f"{omc} has crashed. It said:\n{session.get_log()[-_LONGEST_REPORT:]}")
     answered.result()
@@ -187,8 +177,9 @@ def _follow_parent(folder: Path) -> None:
 
 def _main(folder: Path) -> None:
     threading.Thread(target=_follow_parent, args=(folder,), daemon=True).start()
+    omc, name, sources, slots = json.loads((folder / JOB_NAME).read_text())
     try:
-        _export(Job(*json.loads((folder / JOB_NAME).read_text())), folder)
+        _export(Path(omc), Request(name, tuple(map(Path, sources)), slots), folder)
     except PlantfitError as error:
         (folder / REFUSAL_NAME).write_text(json.dumps([error.exit_code, str(error)]))
         os._exit(error.exit_code)  # without waiting for a thread that may still wait for omc

@@ -1,24 +1,27 @@
-"""rumoca's complaints in our words, traced back to the user's lines."""
+"""rumoca's diagnostics in our words, traced back to the user's lines."""
 
 import re
 from bisect import bisect_right
 from difflib import get_close_matches
 from itertools import accumulate, pairwise
 
+from plantfit.compile.frontend.sources import SourceFile, classes_of, source_files
 from plantfit.compile.refusal import Place
 from plantfit.compile.request import TOP
-from plantfit.compile.sources import SourceFile, classes_of, source_files
 from plantfit.compile.tokens import Tokens, is_name, tokenize
-from plantfit.errors import InputError, suggestion
+from plantfit.errors import InputError, nearest
 from plantfit.resources import LIBRARY
+
+_MISSPELT = 0.8  # difflib's ratio, one wrong letter in five; lower, and other libraries would pass for typos
 
 
 def resembles(root: str, classes: list[str]) -> bool:
     """Tell a misspelt package from another library."""
-    return bool(get_close_matches(root, {part for name in classes for part in name.split(".")}, cutoff=0.8))
+    parts = {part for name in classes for part in name.split(".")}
+    return bool(get_close_matches(root, parts, cutoff=_MISSPELT))
 
 
-def traced(message: str, tokens: Tokens, definition: Tokens, files: list[SourceFile]) -> InputError:
+def user_error(message: str, tokens: Tokens, definition: Tokens, files: list[SourceFile]) -> InputError:
     """Turn rumoca's message into ours."""
     cause = re.sub(
         rf"^(\w+ failed: )?{TOP} (could not be compiled|failed in \w+): ", "", message.split("\n")[0]
@@ -56,8 +59,7 @@ def _unknown_name(name: str, place: Place, files: list[SourceFile]) -> InputErro
     if "." in name and root[0].isupper() and not resembles(root, classes):
         return place.unsupported(f"{name}, since the library {root} is not among the sources")
     known = [*sorted(filter(is_name, words - {root})), *classes, *classes_of(source_files([LIBRARY]))]
-    hint = suggestion(name, known)
-    return place.error(f'"{name}" is not declared.{f" {hint}" if hint.startswith("Did") else ""}')
+    return place.error(f'"{name}" is not declared. {nearest(name, known)}'.rstrip())
 
 
 def _component_types(tokens: Tokens) -> dict[str, tuple[str, Place]]:

@@ -12,15 +12,12 @@ from typing import Any
 
 import rumoca
 
-from plantfit.compile.calls import qualify_calls
-from plantfit.compile.complaints import resembles, traced
-from plantfit.compile.disguise import disguise, shaping_names, without_equality
-from plantfit.compile.hierarchy import declared_name
-from plantfit.compile.modifiers import nest_modifiers
-from plantfit.compile.redeclare import spell_out
-from plantfit.compile.refusal import Place
-from plantfit.compile.request import TOP, Request
-from plantfit.compile.sources import (
+from plantfit.compile.frontend.calls import qualify_calls
+from plantfit.compile.frontend.diagnostics import resembles, user_error
+from plantfit.compile.frontend.hierarchy import declared_name
+from plantfit.compile.frontend.modifiers import nest_modifiers
+from plantfit.compile.frontend.redeclare import expand_redeclarations
+from plantfit.compile.frontend.sources import (
     MODEL_KINDS,
     SourceFile,
     assemble,
@@ -30,7 +27,10 @@ from plantfit.compile.sources import (
     source_files,
     without_unused,
 )
-from plantfit.compile.tokens import Token, Tokens, find, outermost, text_at, tokenize
+from plantfit.compile.frontend.workarounds import rewrite_for_rumoca, shaping_names, without_equality
+from plantfit.compile.refusal import Place
+from plantfit.compile.request import TOP, Request
+from plantfit.compile.tokens import Token, Tokens, find, outermost, text_at, write
 from plantfit.errors import InputError, suggestion
 from plantfit.resources import LIBRARY
 
@@ -68,10 +68,8 @@ class Flat:
 def flatten(request: Request) -> Flat:
     """Resolve hierarchy, inheritance, modifications and connections."""
     everything = list(source_files([*request.sources, LIBRARY]))
-    top = tokenize(
-        "partial " + request.top_model(), request.name
-    )  # rumoca counts no partial model's equations
-    top = [Token(token.text, Place(request.name, 0)) for token in top]
+    # rumoca counts no partial model's equations.
+    top = write("partial " + request.top_model(), Token("", Place(request.name, 0)))
     files = reachable(everything, (token.text for token in top))
     for file in files:
         _check_syntax(file)
@@ -79,24 +77,20 @@ def flatten(request: Request) -> Flat:
         files.append(SourceFile(_HERE / "standard.mo"))
     for name in (request.name, *request.slots.values()):
         _check_model(name, files, everything)
-    home, found = next(
-        (file, found)
-        for file in files
-        for found in file.classes
-        if ".".join((*file.within, *found.path)) == request.name
-    )
+    home = next(file for file in files if request.name in classes_of([file]))
+    found = classes_of([home])[request.name]
     definition = home.tokens[found.start : found.stop]
     source = without_unused(assemble(files), (token.text for token in top))
     source += SourceFile(_HERE / "hidden.mo").tokens
     _check_slots(request, source, definition[0].place)
-    plain = spell_out(qualify_calls(nest_modifiers([*source, *top])))
-    tokens, model = _resolve(disguise(plain))
+    plain = expand_redeclarations(qualify_calls(nest_modifiers([*source, *top])))
+    tokens, model = _resolve(rewrite_for_rumoca(plain))
     if not isinstance(model, str) and (live := _real_selectors(model)):
         # The branch that was left out may not stand on its own, and then the parameter stays frozen.
-        second = _resolve(disguise(plain, live))
+        second = _resolve(rewrite_for_rumoca(plain, live))
         tokens, model = (tokens, model) if isinstance(second[1], str) else second
     if isinstance(model, str):
-        raise traced(model, tokens, definition, files)
+        raise user_error(model, tokens, definition, files)
     offsets = list(accumulate((len(token.text.encode()) + 1 for token in tokens), initial=0))
     description = text_at(definition, find(definition, [found.path[-1]]) + 1)
     summary = re.sub(r"\\([\\\"'?])", r"\1", description[1:-1]) if description.startswith('"') else ""
@@ -143,7 +137,7 @@ def kind_of(model: Json, name: str) -> str:
 
 
 def _load(tokens: Tokens) -> Json | str:
-    """Return the flat model, or rumoca's complaint."""
+    """Return the flat model, or rumoca's diagnostic."""
     text = "\n".join(token.text for token in tokens)
     try:
         with _silenced():

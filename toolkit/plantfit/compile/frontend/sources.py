@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from plantfit.compile.request import members, read_bytes
+from plantfit.compile.request import members
 from plantfit.compile.tokens import Class, Token, Tokens, find, outline, text_at, tokenize
 from plantfit.resources import LIBRARY
-from plantfit.text import decode
+from plantfit.text import decode, read_bytes
 
 MODEL_KINDS = ("model", "block", "class")
 _ELEMENT_PREFIXES = ("replaceable", "redeclare", "inner", "outer")

@@ -4,15 +4,16 @@ import re
 from collections.abc import Callable, Mapping
 from itertools import count
 from math import isfinite
+from typing import get_args
 
 from casadi import SX
 
-from plantfit.compile.disguise import CONDITION
-from plantfit.compile.flatten import Flat, Json, kind_of
+from plantfit.compile.equations.system import Equation, Kind, Role, Scalar, System, first_names
+from plantfit.compile.equations.values import ShapeError, Value, elementwise, leaves, same_shape, tabulate
+from plantfit.compile.frontend.flatten import Flat, Json, kind_of
+from plantfit.compile.frontend.workarounds import CONDITION
 from plantfit.compile.refusal import Place
-from plantfit.compile.scope import Freeze, Scope
-from plantfit.compile.system import Equation, Kind, Role, Scalar, System
-from plantfit.compile.values import ShapeError, Value, elementwise, leaves, same_shape, tabulate
+from plantfit.compile.scalarize.scope import Freeze, Scope
 
 _KNOWN_KEYS = {
     "binding", "binding_from_modification", "causality", "component_ref", "connected", "description", "dims",
@@ -30,8 +31,13 @@ _SELECTIONS = {
     "BranchSelection": "it selects the branch of an if equation",
     "ForRange": "it decides a range",
 }
+_KINDS: dict[str, Kind] = {kind: kind for kind in get_args(Kind)} | {"enumeration": "integer"}
 _STATE_PRIORITY = {"Never": -8, "Avoid": -4, "Default": 0, "Prefer": 4, "Always": 8}
 _PART = re.compile(r"('(?:[^'\\]|\\.)*'|[^.\[]+)(?:\[([^\]]*)\])?\.?")
+
+
+def _subscript(at: tuple[int, ...]) -> str:
+    return f"[{','.join(str(index + 1) for index in at)}]" if at else ""
 
 
 class Variables:
@@ -45,9 +51,7 @@ class Variables:
         self._scalars: dict[str, Value] = {}
         self._values: dict[str, Value] = {}
         self._pending: list[str] = []
-        self._parts: dict[
-            str, dict[str, str]
-        ] = {}  # by component: its fields, or its indices, with their names
+        self._parts: dict[str, dict[str, str]] = {}  # by component: the names of its fields or elements
         for name, declaration in self._declared.items():
             self._declare(name, declaration)
 
@@ -94,18 +98,11 @@ class Variables:
         self._register(name)
         if kind == "string" and role == "derived":
             return
-        kinds: dict[str, Kind] = {
-            "real": "real",
-            "integer": "integer",
-            "enumeration": "integer",
-            "boolean": "boolean",
-        }
-        if kind not in kinds:
+        if kind not in _KINDS:
             raise place.unsupported(f"variables of {kind} type, such as {name}")
 
         def scalar(at: tuple[int, ...]) -> Scalar:
-            subscript = f"[{','.join(str(index + 1) for index in at)}]" if at else ""
-            made = self._system.new(name + subscript, role, place, kinds[kind])
+            made = self._system.new(name + _subscript(at), role, place, _KINDS[kind])
             made.discrete |= role == "variable" and "Discrete" in declaration["variability"]
             made.declared = CONDITION not in name
             made.is_output = role == "variable" and self._is_top_level(name, "Output")
@@ -132,7 +129,7 @@ class Variables:
         if not (last := next(reversed(parts))).startswith("["):
             return {field: self.value(name, scope) for field, name in parts.items()}
         sizes = [int(size) for size in last[1:-1].split(",")]
-        return tabulate(sizes, lambda at: self.value(parts[f"[{','.join(str(i + 1) for i in at)}]"], scope))
+        return tabulate(sizes, lambda at: self.value(parts[_subscript(at)], scope))
 
     def _is_top_level(self, name: str, causality: str) -> bool:
         declaration = self._declared[name]
@@ -190,7 +187,7 @@ class Variables:
         elif not all(source.is_parameter for source in sources):
             raise scalar.place.error(f"the parameter {name} depends on a variable. Declare it fixed = false.")
         elif sources:
-            scalar.frozen = f"it is computed from {', '.join(sorted(source.name for source in sources)[:6])}"
+            scalar.frozen = f"it is computed from {first_names(sorted(sources, key=lambda one: one.name))}"
         elif "Constant" in self._declared[name]["variability"]:
             scalar.frozen = "it is a constant"
         elif self._flat.model["variable_final_flags"].get(name):

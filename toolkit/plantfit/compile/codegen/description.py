@@ -4,9 +4,9 @@ import re
 from math import isnan
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from plantfit.compile.program import Program
+from plantfit.compile.equations.program import Program
+from plantfit.compile.equations.system import Scalar
 from plantfit.compile.request import Request
-from plantfit.compile.system import Scalar
 
 _TOOL = "plantfit embedded compiler"
 _CAPABILITIES = {

@@ -8,8 +8,15 @@ constants leak into others, and loses modifiers on classes or reads them in the 
 
 from collections.abc import Iterator
 
-from plantfit.compile.hierarchy import Hierarchy, Modification, Use, declared_name, modification, target
-from plantfit.compile.modifiers import listed
+from plantfit.compile.frontend.hierarchy import (
+    Hierarchy,
+    Modification,
+    Use,
+    declared_name,
+    modification,
+    target,
+)
+from plantfit.compile.frontend.modifiers import listed
 from plantfit.compile.tokens import (
     CLASS_KINDS,
     NESTING,
@@ -25,14 +32,14 @@ from plantfit.compile.tokens import (
 )
 
 
-def spell_out(tokens: Tokens) -> Tokens:
+def expand_redeclarations(tokens: Tokens) -> Tokens:
     """Return the source with these forms replaced by ones that mean the same."""
     _refuse_forms(tokens)
     hierarchy = Hierarchy(tokens)
     for holder in hierarchy.classes.values():
         _refuse_uses(hierarchy, holder)
-    while mended := _mend_one(hierarchy):
-        hierarchy = Hierarchy(tokens := mended)
+    while rewritten := _rewrite_one(hierarchy):
+        hierarchy = Hierarchy(tokens := rewritten)
     for index in reversed([index for index, word in outermost(tokens) if word == "replaceable"]):
         tokens = _with_constraints(tokens, index)
     return tokens
@@ -134,7 +141,7 @@ def _with_constraints(tokens: Tokens, start: int) -> Tokens:
     return [*tokens[:opening], *listed(own, tokens[start]), *tokens[closing:]]
 
 
-def _mend_one(hierarchy: Hierarchy) -> Tokens:
+def _rewrite_one(hierarchy: Hierarchy) -> Tokens:
     """Return the source with one redeclaration a step nearer to what rumoca gets right, if any needs that."""
     tokens = hierarchy.tokens
     for holder in hierarchy.classes.values():

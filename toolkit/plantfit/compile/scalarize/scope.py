@@ -7,9 +7,9 @@ from pathlib import PurePath
 import casadi as ca
 from casadi import SX
 
+from plantfit.compile.equations.system import Check, Equation, Scalar, System
+from plantfit.compile.equations.values import TRUE, Value, both, difference, either, elementwise, leaves
 from plantfit.compile.refusal import Place
-from plantfit.compile.system import Check, Equation, Scalar, System
-from plantfit.compile.values import TRUE, Value, both, difference, either, elementwise, leaves
 
 
 class Freeze(Exception):

@@ -1,6 +1,6 @@
 """rumoca's expressions as values. Functions are run symbolically, so every call is inlined."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from graphlib import TopologicalSorter
 from math import nan
@@ -8,26 +8,28 @@ from math import nan
 import casadi as ca
 from casadi import SX
 
-from plantfit.compile import operators, values
-from plantfit.compile.algorithms import Run
-from plantfit.compile.disguise import HIDDEN
-from plantfit.compile.flatten import Flat, Json
-from plantfit.compile.scope import Scope
-from plantfit.compile.statements import read_statements, references, unpack
-from plantfit.compile.system import System
-from plantfit.compile.values import ShapeError, Text, Value, elementwise, select, shape
-from plantfit.compile.variables import Variables
+from plantfit.compile.equations import values
+from plantfit.compile.equations.system import System
+from plantfit.compile.equations.values import ShapeError, Text, Value, elementwise, select, shape
+from plantfit.compile.frontend.flatten import Flat, Json
+from plantfit.compile.frontend.workarounds import HIDDEN
+from plantfit.compile.scalarize import operators
+from plantfit.compile.scalarize.scope import Scope
+from plantfit.compile.scalarize.statements import Statement, read_statements, references, unpack
+from plantfit.compile.scalarize.variables import Variables
 
 _NAMED = "__rumoca_named_arg__."
-_DEEPEST_CALL = 24
+_DEEPEST_CALL = 24  # nested calls; by experience, as each takes many of the 1,000 frames of Python's stack
 _NATIVE_TEMPORAL = ("Der", "Pre", "Edge", "Change", "Sample")
+
+RunBody = Callable[["Evaluator", list[Statement], Scope], dict[str, Value]]
 
 
 class Evaluator:
-    """Evaluates the expressions of one flat model."""
+    """Evaluates the expressions of one flat model. It hands a function's statements to `run_body`."""
 
-    def __init__(self, flat: Flat, system: System, frozen: Mapping[str, str]) -> None:
-        self.flat = flat
+    def __init__(self, flat: Flat, system: System, frozen: Mapping[str, str], run_body: RunBody) -> None:
+        self.flat, self._run_body = flat, run_body
         self.variables = Variables(flat, system, frozen, self.evaluate)
 
     def evaluate(self, node: Json, scope: Scope) -> Value:
@@ -200,9 +202,8 @@ class Evaluator:
                 names[formal["name"]] = self._fresh(formal, scope)
         if function["is_constructor"]:
             return [{formal["name"]: names[formal["name"]] for formal in function["inputs"]}]
-        run = Run(self, scope)
-        run.block(read_statements(function["body"], self.flat))
-        return [run.names[formal["name"]] for formal in function["outputs"]]
+        names = self._run_body(self, read_statements(function["body"], self.flat), scope)
+        return [names[formal["name"]] for formal in function["outputs"]]
 
     def _fresh(self, formal: Json, scope: Scope) -> Value:
         """Return a function's variable as it is before the first statement: its default, or else NaN."""

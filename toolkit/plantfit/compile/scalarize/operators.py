@@ -8,10 +8,10 @@ from math import floor, inf
 import casadi as ca
 from casadi import SX
 
-from plantfit.compile import values
-from plantfit.compile.scope import Scope
-from plantfit.compile.system import Equation, jacobian
-from plantfit.compile.values import FALSE, ShapeError, Text, Value, both, elementwise, leaves, shape, tabulate
+from plantfit.compile.equations import values
+from plantfit.compile.equations.system import Equation, jacobian
+from plantfit.compile.equations.values import FALSE, ShapeError, Text, Value, elementwise, leaves, shape
+from plantfit.compile.scalarize.scope import Scope
 
 _MATHS: dict[str, Callable[..., SX]] = {
     "Abs": ca.fabs, "Sign": ca.sign, "Sqrt": ca.sqrt, "Exp": ca.exp, "Log": ca.log, "Log10": ca.log10,
@@ -22,13 +22,15 @@ _MATHS: dict[str, Callable[..., SX]] = {
 _ARITHMETIC: dict[str, Callable[..., SX]] = {
     "Add": operator.add, "Sub": operator.sub, "Div": operator.truediv, "Exp": operator.pow,
     "AddElem": operator.add, "SubElem": operator.sub, "MulElem": operator.mul, "DivElem": operator.truediv,
-    "ExpElem": operator.pow, "And": both, "Or": values.either,
+    "ExpElem": operator.pow, "And": values.both, "Or": values.either,
 }  # fmt: skip
 _COMPARISONS = {
     "Lt": operator.lt, "Le": operator.le, "Gt": operator.gt, "Ge": operator.ge, "Eq": operator.eq,
     "Neq": operator.ne,
 }  # fmt: skip
-_LARGEST_RANGE = 100_000
+_LARGEST_RANGE = 100_000  # elements; by experience, since each costs time and memory to compile
+_RANGE_ROUNDING = 1e-12  # of a step, so that 0:0.1:0.3 keeps its end although 0.3 / 0.1 rounds to below 3
+_HELPER_PRIORITY = -10  # below StateSelect.never, so that a state of our own making is the first dummy state
 
 
 def binary(name: str, left: Value, right: Value, scope: Scope) -> Value:
@@ -65,7 +67,7 @@ def _on_strings(name: str, left: str, right: str, scope: Scope) -> Value:
 
 def span(start: SX, step: SX, stop: SX, scope: Scope) -> Value:
     """Return start:step:stop."""
-    count = floor(scope.number((stop - start) / step, "a range") + 1e-12) + 1
+    count = floor(scope.number((stop - start) / step, "a range") + _RANGE_ROUNDING) + 1
     if count > _LARGEST_RANGE:
         raise scope.place.unsupported(f"ranges of more than {_LARGEST_RANGE} elements")
     return [start + index * step for index in range(count)]
@@ -111,11 +113,11 @@ def _array(name: str, arguments: list[Value], scope: Scope) -> Value:
         case "Zeros" | "Ones", sizes:
             return _array("Fill", [SX(name == "Ones"), *sizes], scope)
         case "Fill", [element, *sizes]:
-            return tabulate([scope.size(size) for size in sizes], lambda _: element)
+            return values.tabulate([scope.size(size) for size in sizes], lambda _: element)
         case "Identity", [size]:
             return values.identity(scope.size(size))
         case "Diagonal", [vector]:
-            return tabulate([len(vector)] * 2, lambda at: vector[at[0]] if at[0] == at[1] else SX(0))
+            return values.tabulate([len(vector)] * 2, lambda at: vector[at[0]] if at[0] == at[1] else SX(0))
         case "Linspace", [first, last, size]:
             return [first + (last - first) * index / (size - 1) for index in range(scope.size(size))]
         case "Transpose", [matrix]:
@@ -174,7 +176,7 @@ def _derivative(expression: SX, scope: Scope) -> SX:
     whole = next((scalar for scalar in system.scalars if scalar.name == name), None)
     if whole is None:
         whole = system.new(name, "variable", scope.place)
-        whole.is_state, whole.state_priority = True, -10
+        whole.is_state, whole.state_priority = True, _HELPER_PRIORITY
         system.equations.append(Equation(whole.symbol - expression, scope.place))
     return system.derivative(whole).symbol
 

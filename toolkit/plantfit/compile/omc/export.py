@@ -12,8 +12,9 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-from plantfit.cache import cached
-from plantfit.compile.openmodelica_session import JOB_NAME, REFUSAL_NAME, Job, end_group, is_root
+from plantfit import toolchain
+from plantfit.cache import cached, tree_digest
+from plantfit.compile.omc.session import JOB_NAME, REFUSAL_NAME, end_group, is_root
 from plantfit.compile.request import Request
 from plantfit.errors import InputError, ModelError
 from plantfit.resources import LIBRARY
@@ -22,7 +23,7 @@ HOW_TO_INSTALL = (
     "Install OpenModelica 1.25 or later from https://openmodelica.org/download, put its omc on PATH or set "
     'OPENMODELICAHOME, and run: pip install "plantfit[openmodelica]"'
 )
-_DEFAULT_LIMIT = 600  # seconds
+_DEFAULT_LIMIT = 600  # seconds; by experience, ample for a first build of the runtime, yet it ends a hang
 
 
 def find_omc() -> Path | None:
@@ -38,19 +39,11 @@ def export(request: Request) -> Path:
     if omc is None:
         raise InputError(f"OpenModelica's compiler, omc, is not installed. {HOW_TO_INSTALL}")
     roots = [root.absolute() for root in (LIBRARY, *request.sources)]
-    job = Job(
-        omc=str(omc),
-        name=request.name,
-        identifier=request.identifier,
-        sources=list(map(str, roots)),
-        top_model=request.top_model() if request.slots else "",
-    )
-    recipes = sorted(Path(__file__).parent.glob("openmodelica*.py"))
-    key = [*request.content(), *(path.read_bytes() for path in recipes)]
+    key = [*request.content(), tree_digest(Path(__file__).parent, ".py"), *toolchain.OPENMODELICA_FLAGS]
     resources = [(root if root.is_dir() else root.parent) / "Resources" for root in roots]
     for installed in (omc, *library_folders(omc), *resources):
         key += _stamps(installed)
-    return cached("openmodelica", key, lambda draft: _run(job, draft)) / job.file_name
+    return cached("openmodelica", key, lambda draft: _run(omc, request, draft)) / request.file_name
 
 
 def library_folders(omc: Path) -> list[Path]:
@@ -70,7 +63,7 @@ def _stamps(place: Path) -> Iterator[bytes]:
             yield os.fsencode(f"{path} {status.st_size} {status.st_mtime_ns}")
 
 
-def _run(job: Job, draft: Path) -> None:
+def _run(omc: Path, request: Request, draft: Path) -> None:
     """Export in a process group that ends when its standard input does, and so with us at the latest."""
     if not is_root() and find_spec("OMPython") is None:
         raise InputError('OMPython is missing, and speaks to omc. Run: pip install "plantfit[openmodelica]"')
@@ -81,8 +74,9 @@ def _run(job: Job, draft: Path) -> None:
         tempfile.TemporaryFile() as printed,
     ):
         folder = Path(scratch)
+        job = [str(omc), request.name, [str(root.absolute()) for root in request.sources], request.slots]
         (folder / JOB_NAME).write_text(json.dumps(job))
-        command = [sys.executable, "-P", "-m", "plantfit.compile.openmodelica_session", scratch]
+        command = [sys.executable, "-P", "-m", "plantfit.compile.omc.session", scratch]
         environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         with subprocess.Popen(
             command,
@@ -96,7 +90,7 @@ def _run(job: Job, draft: Path) -> None:
                 session.wait(limit)
             except subprocess.TimeoutExpired:
                 raise ModelError(
-                    f"OpenModelica did not finish {job.name} within the time limit of {limit:g} s. "
+                    f"OpenModelica did not finish {request.name} within the time limit of {limit:g} s. "
                     "Raise the limit with PLANTFIT_OMC_TIMEOUT."
                 ) from None
             finally:
@@ -107,8 +101,8 @@ def _run(job: Job, draft: Path) -> None:
         if session.returncode:
             printed.seek(0)
             last_line = printed.read().decode(errors="replace").strip().rpartition("\n")[2]
-            raise ModelError(f"OpenModelica failed on {job.name}: {last_line}. Run: plantfit doctor")
-        shutil.move(folder / job.file_name, draft)
+            raise ModelError(f"OpenModelica failed on {request.name}: {last_line}. Run: plantfit doctor")
+        shutil.move(folder / request.file_name, draft)
 
 
 def _time_limit() -> float:

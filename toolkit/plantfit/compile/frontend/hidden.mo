@@ -1,4 +1,4 @@
-package PlantFitHidden "Stand-ins for the operators that rumoca must not see; disguise.py says why"
+package PlantFitHidden "Stand-ins for the operators that rumoca must not see; workarounds.py says why"
   function unknown "Keeps rumoca from evaluating a function whose control flow has become marks"
     output Boolean y;
     external "C" y = hidden();

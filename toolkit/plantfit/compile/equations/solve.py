@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import casadi as ca
 from casadi import SX
 
-from plantfit.compile.matching import blocks
-from plantfit.compile.system import Equation, Scalar, System, jacobian, mask_of, substitute
-from plantfit.compile.values import select, total
+from plantfit.compile.equations.matching import blocks
+from plantfit.compile.equations.system import Equation, Scalar, System, jacobian, mask_of, substitute
+from plantfit.compile.equations.values import select, total
 
-_LARGEST_SYMBOLIC = 6
+_LARGEST_SYMBOLIC = 6  # unknowns; by experience, as a closed form spares iterating but its code grows as n³
 
 
 @dataclass(frozen=True)
@@ -50,13 +50,7 @@ def solve(system: System, equation_of: dict[Scalar, Equation], starts: Mapping[S
         if (direct := solve_linear(system, residuals, torn)) is None:
             solution.loops.append(Loop(torn, solution(residuals)))
         else:
-            inner = dict(
-                zip(
-                    [*inner, *torn],
-                    [*substitute(list(inner.values()), direct), *direct.values()],
-                    strict=True,
-                )
-            )
+            inner = dict(zip(inner, substitute(list(inner.values()), direct), strict=True)) | direct
         solution.values.update(zip(inner, solution(list(inner.values())), strict=True))
     return solution
 

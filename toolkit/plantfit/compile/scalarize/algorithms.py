@@ -3,24 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
-from typing import TYPE_CHECKING
 
 import casadi as ca
 from casadi import SX
 
-from plantfit.compile import values
-from plantfit.compile.flatten import Json
-from plantfit.compile.scope import Scope
-from plantfit.compile.statements import Statement
-from plantfit.compile.system import Scalar
-from plantfit.compile.values import FALSE, TRUE, ShapeError, Value, both, either, leaves, select
+from plantfit.compile.equations import values
+from plantfit.compile.equations.system import Scalar
+from plantfit.compile.equations.values import FALSE, TRUE, ShapeError, Value, both, either, leaves, select
+from plantfit.compile.frontend.flatten import Json
+from plantfit.compile.scalarize.expressions import Evaluator
+from plantfit.compile.scalarize.scope import Scope
+from plantfit.compile.scalarize.statements import Statement
 
-if TYPE_CHECKING:
-    from plantfit.compile.expressions import Evaluator
-
-MOST_ROUNDS = 60  # of a while loop whose end is not known beforehand
-_MOST_KNOWN_ROUNDS = 10_000
-_WARNING = 1
+# A while loop is unrolled, so each round makes more code. Both limits were chosen by experience.
+_MOST_ROUNDS = 60  # where its end is not known beforehand; a bisection reaches a double's 53 bits within it
+_MOST_KNOWN_ROUNDS = 10_000  # where it is known; a higher limit takes longer to refuse an endless loop
+_WARNING = 1  # the ordinal of AssertionLevel.warning
 
 Branches = Sequence[tuple[Json | None, list[Statement]]]
 
@@ -28,7 +26,7 @@ Branches = Sequence[tuple[Json | None, list[Statement]]]
 class Run:
     """One pass through a function's body, an algorithm section or a `when` equation."""
 
-    def __init__(self, evaluator: "Evaluator", scope: Scope, *, sequential: bool = True) -> None:
+    def __init__(self, evaluator: Evaluator, scope: Scope, *, sequential: bool = True) -> None:
         self._evaluator, self._outer, self._sequential = evaluator, scope, sequential
         self.names: dict[str, Value] = dict(scope.names)
         self.assigned: dict[Scalar, SX] = {}
@@ -37,7 +35,7 @@ class Run:
     @property
     def _scope(self) -> Scope:
         scope = replace(self._outer, names=self.names, assigned=self.assigned if self._sequential else {})
-        return scope.under(ca.logic_not(self._stopped))
+        return scope.under(self._going)
 
     @property
     def _stopped(self) -> SX:
@@ -194,7 +192,7 @@ class Run:
             goes_on = both(self._going, self._evaluator.evaluate(test, self._scope))
             self._left = {**self._left, "break": ca.logic_not(goes_on)}
             uncertain += not goes_on.is_constant()
-            if goes_on.is_zero() or uncertain > MOST_ROUNDS:
+            if goes_on.is_zero() or uncertain > _MOST_ROUNDS:
                 break
             if uncertain and any(inner.kind == "while" for part in body for inner in part.walk()):
                 raise outer.place.unsupported("nested while loops whose ends are not known beforehand")
@@ -202,7 +200,7 @@ class Run:
         else:
             raise outer.place.unsupported(f"while loops of more than {_MOST_KNOWN_ROUNDS} rounds")
         self._outer = outer
-        outer.check(self._left["break"], f"a while loop needs more than {MOST_ROUNDS} rounds")
+        outer.check(self._left["break"], f"a while loop needs more than {_MOST_ROUNDS} rounds")
 
     def _reinit(self, target: Json, value: Json) -> None:
         scope, system = self._scope, self._outer.system
@@ -222,6 +220,13 @@ class Run:
             scope.check(FALSE, message, terminates=True)
         else:
             scope.check(either(level[0] == _WARNING, condition) if level else condition, message)
+
+
+def run_function(evaluator: Evaluator, body: list[Statement], scope: Scope) -> dict[str, Value]:
+    """Return a function's variables as its last statement leaves them."""
+    run = Run(evaluator, scope)
+    run.block(body)
+    return run.names
 
 
 def _merged(condition: SX, yes: dict[Value, Value], no: dict[Value, Value]) -> dict[Value, Value]:

@@ -10,6 +10,7 @@ from plantfit.compile.tokens import (
     Tokens,
     find,
     is_name,
+    name_start,
     outermost,
     outline,
     split,
@@ -101,9 +102,7 @@ class Hierarchy:
         for index in (index for index, word in self.own(found) if is_name(word)):
             before = _before_subscripts(tokens, index)
             if is_name(text_at(tokens, before - 1)):
-                start, stop = before - 1, before
-                while text_at(tokens, start - 1) == "." and is_name(text_at(tokens, start - 2)):
-                    start -= 2
+                start, stop = name_start(tokens, before - 1), before
             elif text_at(tokens, index - 1) != ",":
                 continue
             if text_at(tokens, index + 1) not in ("(", "["):

@@ -1,10 +1,10 @@
-"""Statements as a tree, read back from the marks that `disguise` wrote and from rumoca's function bodies."""
+"""Statements as a tree, read back from the marks of the work-arounds and from rumoca's function bodies."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from plantfit.compile.disguise import MARK
-from plantfit.compile.flatten import Flat, Json
+from plantfit.compile.frontend.flatten import Flat, Json
+from plantfit.compile.frontend.workarounds import MARK
 from plantfit.compile.refusal import Place
 
 _KEYS = {
@@ -38,9 +38,7 @@ class Statement:
 
     kind: str
     place: Place
-    operands: list[Json | None] = field(
-        default_factory=list
-    )  # for an assignment: the targets, then the value
+    operands: list[Json | None] = field(default_factory=list)  # of an assignment: targets, then value
     branches: list[tuple[Json | None, list["Statement"]]] = field(default_factory=list)
     iterators: Sequence[tuple[str, Json]] = ()
 

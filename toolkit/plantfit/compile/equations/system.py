@@ -1,4 +1,4 @@
-"""A model as scalar equations and events: what the front end makes and the solver takes."""
+"""A model as scalar equations and events: what `scalarize` makes and the solver takes."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ from typing import Literal
 import casadi as ca
 from casadi import SX
 
-from plantfit.compile.graph import Graph, Node, bits
+from plantfit.compile.equations.graph import Graph, Node, bits
 from plantfit.compile.refusal import Place
 
 Role = Literal[
@@ -24,6 +24,7 @@ Role = Literal[
     "initial",
 ]
 Kind = Literal["real", "integer", "boolean"]
+_MOST_NAMES = 6  # in a message; about as many as fit on a line
 
 
 @dataclass(eq=False)
@@ -43,7 +44,7 @@ class Scalar:
     derivative: "Scalar | None" = None
     pre: "Scalar | None" = None
     is_state: bool = False
-    state_priority: int = 0  # when states are tied, the lowest gives way
+    state_priority: int = 0  # of states that a constraint ties, the lowest becomes the dummy state
     declared: bool = False  # in the source, and so a variable of the FMU
     is_output: bool = False
     frozen: str = ""
@@ -187,8 +188,12 @@ def mask_of(scalars: Iterable[Scalar]) -> int:
     return sum(scalar.bit for scalar in scalars)
 
 
-def column(scalars: Iterable[Scalar]) -> SX:
-    """Return the scalars' symbols as a vector."""
+def first_names(scalars: Sequence[Scalar]) -> str:
+    """Return the names of the first few scalars, for a message."""
+    return ", ".join(scalar.name for scalar in scalars[:_MOST_NAMES])
+
+
+def _column(scalars: Iterable[Scalar]) -> SX:
     return ca.vertcat(SX(0, 1), *(scalar.symbol for scalar in scalars))
 
 
@@ -202,11 +207,11 @@ def substitute(expressions: Sequence[SX], values: Mapping[Scalar, SX]) -> list[S
     if not used:
         return list(expressions)
     return ca.vertsplit(
-        ca.densify(ca.substitute(vector, column(used), ca.vertcat(*(values[one] for one in used))))
+        ca.densify(ca.substitute(vector, _column(used), ca.vertcat(*(values[one] for one in used))))
     )
 
 
 def jacobian(expressions: Sequence[SX], scalars: Sequence[Scalar]) -> list[list[SX]]:
     """Differentiate forwards, which keeps the NaN of a branch that is not taken out of the result."""
-    matrix = ca.jacobian(ca.vertcat(*expressions), column(scalars), {"allow_reverse": False})
+    matrix = ca.jacobian(ca.vertcat(*expressions), _column(scalars), {"allow_reverse": False})
     return [ca.horzsplit(row) for row in ca.vertsplit(ca.densify(matrix))]

@@ -7,10 +7,10 @@ from string import ascii_letters, digits
 import casadi as ca
 from casadi import SX
 
-from plantfit.compile.graph import Graph
-from plantfit.compile.program import Program
-from plantfit.compile.solve import Loop
-from plantfit.compile.system import Scalar, jacobian, mask_of
+from plantfit.compile.equations.graph import Graph
+from plantfit.compile.equations.program import Program
+from plantfit.compile.equations.solve import Loop
+from plantfit.compile.equations.system import Scalar, jacobian, mask_of
 
 _CALLS = """fabs sign copysign fmin fmax sqrt floor ceil
 sin cos tan asin acos atan atan2 sinh cosh tanh exp expm1 log log1p pow hypot"""
@@ -138,14 +138,11 @@ def _kept(program: Program) -> dict[str, Sequence[Scalar]]:
 
 def _initial_stores(program: Program) -> Stores:
     arrays = {**_kept(program), "pre": list(program.discretes), "left": program.left_limits}
-    stores = [
+    return [
         store
         for name, kept in arrays.items()
-        for store in _stores(f"m->{name}", (one.symbol for one in kept))
+        for store in _stores(f"m->{name}", program.initial([one.symbol for one in kept]))
     ]
-    return list(
-        zip((target for target, _ in stores), program.initial([value for _, value in stores]), strict=True)
-    )
 
 
 class _Writer:

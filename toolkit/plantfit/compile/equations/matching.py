@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from plantfit.compile.system import Equation, Scalar, System, mask_of
+from plantfit.compile.equations.system import Equation, Scalar, System, mask_of
 
 
 class Matching:

@@ -1,15 +1,14 @@
-"""Matching the model's equations, and reducing the index where they tie states together.
+"""Matching the model's equations, and reducing the index where they constrain states.
 
 Pantelides' method finds the equations to differentiate, and a dummy derivative takes one state's place.
-That choice is made once, so it is made only where the tie is linear in the state that gives way.
+That choice is made once, so it is made only where the constraint is linear in the dummy state.
 """
 
 from casadi import SX
 
-from plantfit.compile.matching import Matching
-from plantfit.compile.system import Equation, Scalar, System, jacobian
-from plantfit.compile.values import total
-from plantfit.errors import InputError
+from plantfit.compile.equations.matching import Matching
+from plantfit.compile.equations.system import Equation, Scalar, System, first_names, jacobian
+from plantfit.compile.equations.values import total
 
 
 def match_equations(system: System) -> dict[Scalar, Equation]:
@@ -23,7 +22,7 @@ def match_equations(system: System) -> dict[Scalar, Equation]:
             if left := matching.unmatched():
                 raise left[0].place.error(f"no equation determines {left[0].name}.")
             return matching.equation_of
-        _giving_way(system, tied).is_state = False
+        _dummy_state(system, tied).is_state = False
         for equation in tied:
             if equation not in differentiated:
                 differentiated.add(equation)
@@ -42,19 +41,16 @@ def _check_balance(system: System) -> None:
             )
         if scalar.derivative and not scalar.is_state:
             raise scalar.place.unsupported(f"der({scalar.name}) in initial equations alone")
-    unknowns = _unknowns(system)
-    if (surplus := len(system.equations) - len(unknowns)) == 0:
+    if (surplus := len(system.equations) - len(_unknowns(system))) == 0:
         return
-    matching = Matching(system, unknowns)
-    spare = [equation for equation in system.equations if matching.add(equation)]
+    spare, left = _unmatched(system)
     count = f"the model has {abs(surplus)} equation{'s' * (abs(surplus) > 1)} too"
     if surplus > 0:
         raise spare[0].place.error(f"{count} many. This one determines nothing that the others do not.")
-    left = matching.unmatched()
-    raise left[0].place.error(f"{count} few. Nothing determines {', '.join(one.name for one in left[:6])}.")
+    raise left[0].place.error(f"{count} few. Nothing determines {first_names(left)}.")
 
 
-def _giving_way(system: System, tied: list[Equation]) -> Scalar:
+def _dummy_state(system: System, tied: list[Equation]) -> Scalar:
     states: dict[Scalar, bool] = {}
     for equation in tied:
         found = [scalar for scalar in system.members(system.node(equation).smooth) if scalar.is_state]
@@ -62,7 +58,10 @@ def _giving_way(system: System, tied: list[Equation]) -> Scalar:
             steady = all(scalar.is_parameter for scalar in system.within(slope))
             states[state] = states.get(state, True) and steady and state not in system.reinits
     if not states or any(equation.defines and equation.defines.discrete for equation in tied):
-        raise _singular(system, tied)
+        names = first_names(_unmatched(system)[1])
+        raise tied[0].place.error(
+            f"this equation determines nothing that the others do not, while none determines {names}."
+        )
     if not any(states.values()):
         names = ", ".join(state.name for state in states)
         raise tied[0].place.unsupported(f"this constraint on the states {names}, which is of higher index")
@@ -72,14 +71,10 @@ def _giving_way(system: System, tied: list[Equation]) -> Scalar:
     )
 
 
-def _singular(system: System, tied: list[Equation]) -> InputError:
+def _unmatched(system: System) -> tuple[list[Equation], list[Scalar]]:
+    """Return the equations and the unknowns that a maximal matching leaves over."""
     matching = Matching(system, _unknowns(system))
-    for equation in system.equations:
-        matching.add(equation)
-    names = ", ".join(scalar.name for scalar in matching.unmatched()[:6])
-    return tied[0].place.error(
-        f"this equation determines nothing that the others do not, while none determines {names}."
-    )
+    return [equation for equation in system.equations if matching.add(equation)], matching.unmatched()
 
 
 def _rate(system: System, equation: Equation) -> SX:

@@ -7,13 +7,13 @@ from typing import TypeVar
 import casadi as ca
 from casadi import SX
 
-from plantfit.compile.algorithms import Run
-from plantfit.compile.expressions import Evaluator, hidden_operator
-from plantfit.compile.flatten import Flat, Json
-from plantfit.compile.scope import Freeze, Scope
-from plantfit.compile.statements import Statement, read_statements, unpack
-from plantfit.compile.system import System
-from plantfit.compile.values import ShapeError, difference, leaves, select
+from plantfit.compile.equations.system import System
+from plantfit.compile.equations.values import ShapeError, difference, leaves, select
+from plantfit.compile.frontend.flatten import Flat, Json
+from plantfit.compile.scalarize.algorithms import Run, run_function
+from plantfit.compile.scalarize.expressions import Evaluator, hidden_operator
+from plantfit.compile.scalarize.scope import Freeze, Scope
+from plantfit.compile.scalarize.statements import Statement, read_statements, unpack
 
 Body = TypeVar("Body")
 
@@ -32,7 +32,7 @@ class _Translation:
     def __init__(self, flat: Flat, frozen: dict[str, str]) -> None:
         self.system = System(flat.origin)
         self._flat = flat
-        self._evaluator = Evaluator(flat, self.system, frozen)
+        self._evaluator = Evaluator(flat, self.system, frozen, run_function)
         self._evaluator.variables.complete()
         for prefix in ("", "initial_"):
             scope = Scope(self.system, flat.origin, initial=bool(prefix))

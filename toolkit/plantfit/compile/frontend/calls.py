@@ -6,7 +6,7 @@ built-in function to the user's own of that name.
 
 from collections import Counter
 
-from plantfit.compile.tokens import Class, Token, Tokens, is_name, outline, text_at, write
+from plantfit.compile.tokens import Class, Token, Tokens, name_start, outline, text_at, write
 
 _BUILT_IN = """abs acos asin atan atan2 cat ceil change cos cosh cross delay diagonal div edge exp fill floor
 homotopy identity integer linspace log log10 matrix max min mod ndims noEvent ones outerProduct pre product
@@ -23,9 +23,7 @@ def qualify_calls(tokens: Tokens) -> list[Token]:
     for index in reversed(range(len(tokens))):
         if counts[tokens[index].text] < 2 or text_at(tokens, index + 1) != "(":
             continue
-        start = index
-        while text_at(tokens, start - 1) == "." and is_name(text_at(tokens, start - 2)):
-            start -= 2
+        start = name_start(tokens, index)
         if text_at(tokens, start - 1) == ".":
             continue
         written = tuple(token.text for token in tokens[start : index + 1 : 2])

@@ -1,4 +1,4 @@
-"""Rewrite Modelica so that rumoca resolves all of it and judges little of it.
+"""Work-arounds for rumoca: Modelica rewritten so that rumoca resolves all of it and rejects little of it.
 
 rumoca gives its flat model only after its own back end has accepted that. The back end refuses much that
 is ordinary (`der(a*b)`, an algorithm that reads what it wrote, `while`), and the flattener drops some
@@ -53,7 +53,7 @@ class _Clause:
         return self.tokens[0].text
 
 
-def disguise(tokens: Tokens, live: Set[str] = frozenset()) -> list[Token]:
+def rewrite_for_rumoca(tokens: Tokens, live: Set[str] = frozenset()) -> list[Token]:
     """Return the tokens with their sections, operators and conditional components rewritten.
 
     An `if` equation on one of the `live` names travels as marks too, so that rumoca chooses no branch.

@@ -12,8 +12,7 @@ from plantfit import toolchain
 from plantfit.cache import cached, digest
 from plantfit.errors import ModelError
 
-_MACROS = ("OM_HAVE_PTHREADS", "OMC_MINIMAL_RUNTIME=1", "OMC_FMI_RUNTIME=1", "CMINPACK_NO_DLL")
-_FLAGS = ("-O1", "-fPIC", "-w", "-DFMI2_OVERRIDE_FUNCTION_PREFIX", *(f"-D{macro}" for macro in _MACROS))
+_FLAGS = ("-O1", "-fPIC", "-w", "-DOM_HAVE_PTHREADS", *toolchain.OPENMODELICA_FLAGS)
 _RUNTIME = ("gc", "math-support", "meta", "simulation", "util")
 _SOLVERS = "external_solvers"  # LAPACK and MINPACK, which no setting affects
 _FOR_CVODE = ("sundials_error.c", "cvode_solver.c")
@@ -35,9 +34,8 @@ def add_binary(folder: Path, identifier: str) -> None:
         *_cached_objects(sources, _RUNTIME, [headers, _generalise(sources / _SETTINGS)]),
         *_compile(sources, [_joined(sources, identifier, folder.parent)], folder.parent),
     ]
-    name = f"binaries/{toolchain.FMI2_PLATFORM}/{identifier}{toolchain.LIBRARY_SUFFIX}"
     complete = ["-Wl,--no-undefined"] if sys.platform == "linux" else []
-    toolchain.compile_library(objects, folder / name, ["-pthread", *complete])
+    toolchain.compile_library(objects, folder / toolchain.binary_name(identifier), ["-pthread", *complete])
 
 
 def _joined(sources: Path, identifier: str, folder: Path) -> Path:
@@ -62,12 +60,7 @@ def _cached_objects(sources: Path, parts: Sequence[str], key: Sequence[str]) -> 
     files = sorted(
         path for part in parts for path in (sources / part).rglob("*.c") if path.name not in _FOR_CVODE
     )
-    whole_key: list[str | bytes] = [
-        *key,
-        *toolchain.find_compiler(),
-        *_FLAGS,
-        *(path.read_bytes() for path in files),
-    ]
+    whole_key = [*key, *toolchain.find_compiler(), *_FLAGS, digest(map(Path.read_bytes, files))]
     return sorted(cached("runtimes", whole_key, lambda draft: _compile(sources, files, draft)).glob("*.o"))
 
 

@@ -5,10 +5,12 @@ from math import isfinite
 
 from casadi import SX
 
-from plantfit.compile.index import match_equations
-from plantfit.compile.initial import solve_initial, start_values
-from plantfit.compile.solve import Solution, solve, solve_linear
-from plantfit.compile.system import Equation, Scalar, System, substitute
+from plantfit.compile.equations.index_reduction import match_equations
+from plantfit.compile.equations.initial import solve_initial, start_values
+from plantfit.compile.equations.solve import Solution, solve, solve_linear
+from plantfit.compile.equations.system import Equation, Scalar, System, substitute
+
+_GUESS_PASSES = 2  # of start values into one another; they may form a cycle, and a guess need not be exact
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,6 @@ def _discrete(system: System, scalar: Scalar, equation: Equation) -> SX:
 def _guesses(initial: Solution, starts: dict[Scalar, SX]) -> list[SX]:
     """Return the start values, in which other unknowns of the loops stand at their own."""
     guesses = initial([starts.get(scalar, SX(0)) for scalar in initial.torn])
-    for _ in range(2):
+    for _ in range(_GUESS_PASSES):
         guesses = substitute(guesses, dict(zip(initial.torn, guesses, strict=True)))
     return substitute(guesses, dict.fromkeys(initial.torn, SX(0)))

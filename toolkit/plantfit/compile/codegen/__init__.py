@@ -1,0 +1,1 @@
+"""Code generation: the C and the modelDescription.xml of a solved system."""

@@ -1,0 +1,1 @@
+"""The system of scalar equations: matching, index reduction, sorting, tearing and initialisation."""

@@ -1,0 +1,1 @@
+"""The flat model's arrays, records, functions and statements, expanded into scalar equations."""
