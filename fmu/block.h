@@ -1,4 +1,4 @@
-/* A block of members of a generated model: its allocation, its start, and its state as bytes. */
+/* A block of parameter sets of a generated model: its allocation, its start, and its state as bytes. */
 #ifndef PF_BLOCK_H
 #define PF_BLOCK_H
 
@@ -21,16 +21,16 @@ static inline void release(void *memory) {
 }
 
 /* Initialise from the model's parameters, at time t and with the inputs u. */
-PF_APART void block_start(Solver *s, mask where, double t, const double *u) {
+PF_APART void block_start(Solver *s, mask where, double t, const real *u) {
     pf_model *m = &s->system.m;
     m->t = pf_const(t);
-    EACH(i, PF_INPUTS) m->u[i] = pf_const(u[i]);
+    EACH(i, PF_INPUTS) m->u[i] = u[i];
     system_start(&s->system, where);
     solver_start(s, m->x, pf_state_nominal);
     solver_jump(s, t, u, 1);
 }
 
-/* The Jacobians and factors at the Solver's end are scratch. */
+/* The Jacobians and all after them are scratch. Saved filters hold the bytes before, so those keep their layout. */
 #define BLOCK_BYTES offsetof(Solver, jacobian)
 
 /* Write the block to `bytes`, unless that is null, and return the size. */
@@ -46,7 +46,7 @@ static inline size_t block_save(const Solver *s, char *bytes) {
     return size;
 }
 
-/* Read what block_save wrote. Return its size, or 0 if it is cut short; the block must then be started anew. */
+/* Read what block_save wrote. Return its size, or 0 if it does not fit; the block must then be started anew. */
 static inline size_t block_load(Solver *s, const char *bytes, size_t available) {
     size_t size = BLOCK_BYTES;
     int whole = 1;

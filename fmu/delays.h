@@ -1,5 +1,16 @@
 /* The delay lines of a System. Part of embedded.h. */
 
+/* Our own thresholds, set like those of methods.h. */
+#define DELAY_ROUNDS (20 + PF_DELAYS) /* a chain of delays may take a round for each */
+#define DELAY_SETTLED 1e-11           /* the relative change that ends those rounds: rounding noise */
+#define DELAY_TOLERANCE 2e-5          /* of the range that has entered the line; these errors do not add up */
+#define DELAY_NOISE 1e-10             /* of the value: an error below this is rounding */
+#define DELAY_FLOOR 1e-12             /* likewise, for a value at zero */
+#define CUBIC_WEIGHT 0.02             /* of the third difference, which overstates the stored cubic's error */
+#define SHORTEST_PIECE 1e3            /* instants: a shorter step is taken whatever its error */
+#define LEAST_JUMP 1e-7               /* of the range: as fine as an event is located */
+#define JUMP_NOISE 1e-12              /* of the value: a smaller jump is rounding */
+
 /* Within the step that is under way, a delayed value lies on the chord to the present one. That may depend
  * on it in turn, hence the rounds. Return the lanes that find no solution. */
 PF_APART mask solve_with_delays(System *s, mask where, int afar) {
@@ -8,7 +19,7 @@ PF_APART mask solve_with_delays(System *s, mask where, int afar) {
     for (int round = 0; any(where); round++) {
         real value[PF_ROOM(PF_DELAYS)], length[PF_ROOM(PF_DELAYS)];
         mask moving = NONE;
-        if (round > 20 + PF_DELAYS) return unsolved | where;
+        if (round > DELAY_ROUNDS) return unsolved | where;
         pf_delays(&s->m, value, length);
         EACH(i, PF_DELAYS) EACH_LANE(lane, where) {
             History *history = &s->line[i].history[lane];
@@ -20,7 +31,7 @@ PF_APART mask solve_with_delays(System *s, mask where, int afar) {
             } else {
                 delayed = history_at(history, then);
             }
-            if (fabs(delayed - LANE(s->m.delayed[i], lane)) > 1e-11 * fabs(delayed)) LANE(moving, lane) = -1;
+            if (fabs(delayed - LANE(s->m.delayed[i], lane)) > DELAY_SETTLED * fabs(delayed)) LANE(moving, lane) = -1;
             LANE(s->m.delayed[i], lane) = delayed;
         }
         if (PF_LOOPS) unsolved = (unsolved & ~where) | solve_loops(s, where, afar);
@@ -62,11 +73,11 @@ static __attribute__((unused)) real system_delay_error(const System *s) {
         const DelayLine *line = &s->line[i];
         const real *v = line->noted, share = lesser(line->length / h, ONE);
         const real range = greater(line->high, v[3]) - lesser(line->low, v[3]);
-        const real cubic = 0.02 * pf_fabs(v[3] - v[0] - 3.0 * (v[2] - v[1]));
+        const real cubic = CUBIC_WEIGHT * pf_fabs(v[3] - v[0] - 3.0 * (v[2] - v[1]));
         const real chord = 2.25 * share * (1.0 - share) * pf_fabs(v[3] - v[2] - v[1] + v[0]);
-        const real ratio = (cubic + chord) / (2e-5 * range + 1e-10 * pf_fabs(v[3]) + 1e-12);
+        const real ratio = (cubic + chord) / (DELAY_TOLERANCE * range + DELAY_NOISE * pf_fabs(v[3]) + DELAY_FLOOR);
         /* A value that jumps without an event fits no cubic, however short. */
-        error += pick(IS(h > 1e3 * slack(s->m.t)), ratio * ratio, ZERO);
+        error += pick(IS(h > SHORTEST_PIECE * slack(s->m.t)), ratio * ratio, ZERO);
     }
     return error;
 }
@@ -122,7 +133,7 @@ static inline mask record_jumps(System *s, mask where) {
     EACH(i, PF_DELAYS) EACH_LANE(lane, where) {
         History *history = &s->line[i].history[lane];
         const double now = LANE(value[i], lane), range = LANE(s->line[i].high, lane) - LANE(s->line[i].low, lane);
-        if (fabs(now - history_last(history)->value[3]) > 1e-7 * range + 1e-12 * fabs(now))
+        if (fabs(now - history_last(history)->value[3]) > LEAST_JUMP * range + JUMP_NOISE * fabs(now))
             if (!history_add_jump(history, LANE(s->m.t, lane), now)) LANE(lost, lane) = -1;
     }
     fail_if(s, lost, PF_HISTORY_LOST);

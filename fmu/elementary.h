@@ -1,6 +1,12 @@
 /* Elementary functions in lanes. The common ones are Taylor series on a reduced argument, good to a few units
  * in the last place. The C library serves the rest, and any lane whose argument is out of the ordinary. */
 
+#define ORDINARY_ANGLE 1e6     /* below 2^20, so that a multiple of each 33-bit part of pi/2 is exact */
+#define ORDINARY_EXPONENT 700.0 /* exp overflows at 709.8 */
+#define ORDINARY_POWER 50.0    /* of y log x, whose rounding grows with it. Our own: tens of roundings at most */
+#define TANH_FLAT 40.0         /* of 2|x|: exp(-40) is below a double's precision */
+#define TAN_PI_8 0.41421356    /* the series for atan is used up to tan(pi/8) */
+
 #define BY_LANE(name)                                                                                        \
     PF_APART __attribute__((const)) real by_lane_##name(real x) {                                            \
         EACH(lane, PF_LANES) LANE(x, lane) = name(LANE(x, lane));                                            \
@@ -69,14 +75,14 @@ PF_INLINE real turned_sine(real x, int quarters) {
     return (real)((unsigned_mask)pick(-(mask)(quadrant & 1), cosine, sine) ^ (quadrant & 2) << 62);
 }
 
-PF_INLINE real pf_sin(real x) { return UNLESS(IS(pf_fabs(x) > 1e6), turned_sine(x, 0), by_lane_sin(x)); }
-PF_INLINE real pf_cos(real x) { return UNLESS(IS(pf_fabs(x) > 1e6), turned_sine(x, 1), by_lane_cos(x)); }
+PF_INLINE real pf_sin(real x) { return UNLESS(IS(pf_fabs(x) > ORDINARY_ANGLE), turned_sine(x, 0), by_lane_sin(x)); }
+PF_INLINE real pf_cos(real x) { return UNLESS(IS(pf_fabs(x) > ORDINARY_ANGLE), turned_sine(x, 1), by_lane_cos(x)); }
 PF_INLINE real pf_tan(real x) { return pf_sin(x) / pf_cos(x); }
 
 #define LN2_HIGH 0x1.62e42feep-1
 #define LN2_LOW 0x1.a39ef35793c76p-33
 
-/* exp(x) - less, for |x| up to 700. */
+/* exp(x) - less, for |x| up to ORDINARY_EXPONENT. */
 PF_INLINE real exponential(real x, double less) {
     static const double c[] = {1 / 2., 1 / 6., 1 / 24., 1 / 120., 1 / 720., 1 / 5040., 1 / 40320., 1 / 362880.,
                                1 / 3628800., 1 / 39916800., 1 / 479001600., 1 / 6227020800.};
@@ -86,14 +92,14 @@ PF_INLINE real exponential(real x, double less) {
     return fused(scale, fused(r * r, SERIES(c, r), r), scale - less);
 }
 
-PF_INLINE real pf_exp(real x) { return UNLESS(IS(pf_fabs(x) > 700.0), exponential(x, 0), by_lane_exp(x)); }
+PF_INLINE real pf_exp(real x) { return UNLESS(IS(pf_fabs(x) > ORDINARY_EXPONENT), exponential(x, 0), by_lane_exp(x)); }
 
 PF_INLINE real pf_tanh(real x) {
-    const real rise = exponential(lesser(pf_const(40), 2.0 * pf_fabs(x)), 1);
+    const real rise = exponential(lesser(pf_const(TANH_FLAT), 2.0 * pf_fabs(x)), 1);
     return pf_copysign(rise / (rise + 2.0), x);
 }
 
-PF_INLINE mask is_ordinary(real x) { return IS(x > 1e-300) & IS(x < 1e300); }
+PF_INLINE mask is_ordinary(real x) { return IS(x > TINY) & IS(x < 1 / TINY); }
 
 PF_INLINE real logarithm(real x) {
     static const double c[] = {2 / 3., 2 / 5., 2 / 7., 2 / 9., 2 / 11., 2 / 13., 2 / 15., 2 / 17., 2 / 19., 2 / 21.};
@@ -107,7 +113,7 @@ PF_INLINE real pf_log(real x) { return UNLESS(~is_ordinary(x), logarithm(x), by_
 
 PF_INLINE real pf_pow(real x, real y) {
     const real power = y * logarithm(x);
-    return UNLESS(~(is_ordinary(x) & IS(pf_fabs(power) < 50.0)), exponential(power, 0), by_lane_pow(x, y));
+    return UNLESS(~(is_ordinary(x) & IS(pf_fabs(power) < ORDINARY_POWER)), exponential(power, 0), by_lane_pow(x, y));
 }
 
 PF_INLINE real pf_atan2(real y, real x) {
@@ -116,7 +122,7 @@ PF_INLINE real pf_atan2(real y, real x) {
                                -1 / 31., 1 / 33., -1 / 35., 1 / 37., -1 / 39.};
     const mask steep = IS(pf_fabs(y) > pf_fabs(x));
     const real rise = pf_fabs(pick(steep, x, y)), run = pf_fabs(pick(steep, y, x));
-    const mask turned = IS(rise > 0.41421356 * run);
+    const mask turned = IS(rise > TAN_PI_8 * run);
     const real t = pick(turned, rise - run, rise) / pick(turned, rise + run, run), t2 = t * t;
     real angle = fused(t * t2, SERIES(c, t2), t) + pick(turned, pf_const(PI / 4), ZERO);
     angle = pick(steep, PI / 2 - angle, angle);

@@ -23,6 +23,12 @@ typedef struct {
 
 #include "system.h"
 
+/* Our own limits. A chain of relations or discrete variables may take a round for each link, so they grow with those. */
+#define RELATION_ROUNDS (4 + PF_RELATIONS)                     /* in which discrete variables wait for the relations */
+#define SETTLE_ROUNDS (50 + 4 * (PF_RELATIONS + PF_DISCRETES)) /* with `pre` held */
+#define EVENT_ROUNDS (200 + PF_DISCRETES)                      /* of one event */
+#define LEAST_PERIOD 4.0                                       /* instants: closer ticks could not be told apart */
+
 #define EACH_LANE(lane, where) EACH(lane, PF_LANES) if (LANE(where, lane))
 
 static inline mask system_alive(const System *s) { return s->alive; }
@@ -49,8 +55,8 @@ PF_APART mask solve_loops(System *s, mask where, int afar) {
     EACH(loop, PF_LOOPS) {
         const int n = pf_loop_size[loop];
         if (afar) unsolved |= newton_from_afar(&s->m, where & ~unsolved, pf_loop, loop, n, unknown);
-        else if (n == 1) unsolved |= newton(&s->m, where & ~unsolved, pf_loop, loop, 1, unknown, 40);
-        else unsolved |= newton(&s->m, where & ~unsolved, pf_loop, loop, n, unknown, 40);
+        else if (n == 1) unsolved |= newton(&s->m, where & ~unsolved, pf_loop, loop, 1, unknown, NEAR_ROUNDS);
+        else unsolved |= newton(&s->m, where & ~unsolved, pf_loop, loop, n, unknown, NEAR_ROUNDS);
         unknown += n;
     }
     return unsolved;
@@ -105,7 +111,7 @@ PF_APART void schedule(System *s, mask where) {
     real start[PF_ROOM(PF_CLOCKS)], period[PF_ROOM(PF_CLOCKS)], next = next_delayed_jump(s, where);
     pf_clocks(&s->m, start, period);
     EACH(i, PF_CLOCKS) {
-        fail_if(s, where & ~(IS(period[i] > 4.0 * slack(s->m.t)) & is_finite(start[i])), PF_BAD_TIMING);
+        fail_if(s, where & ~(IS(period[i] > LEAST_PERIOD * slack(s->m.t)) & is_finite(start[i])), PF_BAD_TIMING);
         next = lesser(start[i] + s->ticks[i] * period[i], next);
     }
     s->next_time = pick(where, next, s->next_time);
@@ -147,10 +153,10 @@ static inline void settle(System *s, mask where) {
         /* Relations come first: a `when` that fired on stale ones could leave its mark on a loop. */
         mask changed = update_relations(s, where);
         pf_discretes(&s->m, d);
-        changed |= update(where & (round < 4 + PF_RELATIONS ? ~changed : ALL), PF_DISCRETES, s->m.d, d);
+        changed |= update(where & (round < RELATION_ROUNDS ? ~changed : ALL), PF_DISCRETES, s->m.d, d);
         fail_if(s, unsolved & ~changed, PF_NO_LOOP_SOLUTION);
         where = changed;
-        if (round > 50 + 4 * (PF_RELATIONS + PF_DISCRETES)) fail_if(s, where, PF_EVENT_UNSETTLED);
+        if (round > SETTLE_ROUNDS) fail_if(s, where, PF_EVENT_UNSETTLED);
     }
 }
 
@@ -186,7 +192,7 @@ static __attribute__((noinline)) void system_event(System *s, mask where, real *
         EACH(i, PF_CLOCKS) m->tick[i] = ZERO;
         if (any(moved)) solve(s, moved, 1);
         busy = changed | record_jumps(s, busy & ~changed & s->alive);
-        if (round > 200 + PF_DISCRETES) fail_if(s, busy, PF_EVENT_UNSETTLED);
+        if (round > EVENT_ROUNDS) fail_if(s, busy, PF_EVENT_UNSETTLED);
     }
     EACH(i, PF_STATES) x[i] = m->x[i];
     s->unsolved &= ~where;

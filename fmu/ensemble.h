@@ -1,4 +1,4 @@
-/* plantfit's own entry points: whole records, and single steps, for many members.
+/* plantfit's own entry points: whole records, and single steps, for many parameter sets.
  * plantfit/fmi/native.py mirrors the types and signatures. */
 #ifndef PF_ENSEMBLE_H
 #define PF_ENSEMBLE_H
@@ -11,12 +11,13 @@ typedef struct {
     const double *u;         /* [points][PF_INPUTS] */
     const uint8_t *sampled;  /* [points]: whether the outputs are wanted there */
     const double *u_initial; /* [PF_INPUTS] */
-    const double *p;         /* [PF_PARAMETERS], shared by the members */
-    const int64_t *column;   /* [columns]: the value reference of each column of theta */
+    const double *p;         /* [PF_PARAMETERS], shared by the parameter sets */
+    const int64_t *column;   /* [columns] of theta, by value reference: parameters, or initial inputs and states */
     const int64_t *output;   /* [outputs]: value references */
 } Experiment;
 
-PF_EXPORT int64_t plantfit_interface(void) { return 1; }
+/* A library of interface 1 takes only parameters as columns, and no own_u. */
+PF_EXPORT int64_t plantfit_interface(void) { return 2; }
 PF_EXPORT int64_t plantfit_lanes(void) { return PF_LANES; }
 
 PF_EXPORT void plantfit_sizes(int64_t *sizes) {
@@ -66,12 +67,39 @@ PF_INLINE void observe(System *s, const Experiment *e, int only_outputs, real *v
     EACH(j, e->outputs) fail_if(s, s->alive & ~is_finite(v[e->output[j]]), PF_NOT_FINITE);
 }
 
-/* Initialise a lane from each of these rows of theta. */
-PF_APART void start_members(Solver *s, const Experiment *e, const double *theta, const int64_t *row, int count) {
+/* A column of a table as lanes, each from its own row. */
+PF_INLINE real gather_rows(const double *column, int64_t stride, const int64_t *row) {
+    real value = ZERO;
+    EACH_UNROLLED(lane, PF_LANES) LANE(value, lane) = column[row[lane] * stride];
+    return value;
+}
+
+/* own_u[members][1 + points][PF_INPUTS] has each set's own u_initial, and then its own u. */
+PF_INLINE real own_input(const Experiment *e, const double *own_u, const int64_t *row, int64_t line, int i) {
+    return gather_rows(own_u + line * PF_INPUTS + i, (1 + e->points) * PF_INPUTS, row);
+}
+
+/* Initialise a lane from each of these rows of theta. States are set last, so that neither the initial equations
+ * nor the event that follows them can overwrite one. */
+PF_APART void start_members(Solver *s, const Experiment *e, const double *theta, const double *own_u,
+                            const int64_t *row, int count) {
     pf_model *m = &s->system.m;
+    real u[PF_ROOM(PF_INPUTS)];
+    int has_states = 0;
     EACH(i, PF_PARAMETERS) m->p[i] = pf_const(e->p[i]);
-    EACH(j, e->columns) EACH(lane, PF_LANES) LANE(m->p[e->column[j]], lane) = theta[row[lane] * e->columns + j];
-    block_start(s, first_lanes(count), e->time[0], e->u_initial);
+    EACH(i, PF_INPUTS) u[i] = own_u ? own_input(e, own_u, row, 0, i) : pf_const(e->u_initial[i]);
+    EACH(j, e->columns) {
+        if (e->column[j] < FIRST_INPUT) m->p[e->column[j]] = gather_rows(theta + j, e->columns, row);
+        else if (e->column[j] < FIRST_STATE) u[e->column[j] - FIRST_INPUT] = gather_rows(theta + j, e->columns, row);
+        else has_states = 1;
+    }
+    block_start(s, first_lanes(count), e->time[0], u);
+    if (!has_states) return;
+    EACH(j, e->columns) {
+        const int64_t i = e->column[j] - FIRST_STATE;
+        if (i >= 0) s->now.x[i] = s->low[i] = s->high[i] = gather_rows(theta + j, e->columns, row);
+    }
+    evaluate(s, s->system.alive, ZERO, s->now.x, s->now.dx);
 }
 
 typedef struct {
@@ -94,16 +122,20 @@ static int slower_first(const void *a, const void *b) {
     return (one > other) - (one < other);
 }
 
-/* A block is as slow as its most demanding member, so members queue by their fastest mode at the start.
+/* Queueing costs a start and a Jacobian for each set, so the run must be long beside those. The figure is our own. */
+#define POINTS_TO_QUEUE (100 + 4 * PF_STATES)
+
+/* A block is as slow as its most demanding parameter set, so the sets queue by their fastest mode at the start.
  * Return null where that would not pay. */
-static inline Member *queue_members(Solver *s, const Experiment *e, int64_t members, const double *theta) {
-    const int pays = PF_LANES > 1 && PF_STATES && members > PF_LANES && e->points > 100 + 4 * PF_STATES;
+static inline Member *queue_members(Solver *s, const Experiment *e, int64_t members, const double *theta,
+                                    const double *own_u) {
+    const int pays = PF_LANES > 1 && PF_STATES && members > PF_LANES && e->points > POINTS_TO_QUEUE;
     Member *queue = pays ? malloc((size_t)members * sizeof *queue) : NULL;
     if (!queue) return NULL;
     for (int64_t first = 0; first < members && !*s->cancelled; first += PF_LANES) {
         int64_t row[PF_LANES];
         const int count = rows_of(NULL, members, first, row);
-        start_members(s, e, theta, row, count);
+        start_members(s, e, theta, own_u, row, count);
         differentiate(s, first_lanes(count), ZERO, &s->now, s->now.dx, s->jacobian);
         const real pace = implicit_stiffness(s, ONE);
         EACH(lane, count) queue[first + lane] = (Member){LANE(pace, lane), row[lane]};
@@ -112,39 +144,42 @@ static inline Member *queue_members(Solver *s, const Experiment *e, int64_t memb
     return queue;
 }
 
+#define POINTS_BETWEEN_LOOKS 64 /* at whether any lane is alive: seldom enough to cost nothing */
+
 PF_APART PF_FLAT void run_block(Solver *restrict s, const Experiment *restrict e, const int64_t *restrict row,
-                                double *restrict y) {
-    real v[PF_ROOM(VARIABLES)];
+                                const double *restrict own_u, double *restrict y) {
+    real v[PF_ROOM(VARIABLES)], u[PF_ROOM(PF_INPUTS)];
     const int only_outputs = wants_only_outputs(e);
     int64_t start[PF_LANES];
     EACH(lane, PF_LANES) start[lane] = row[lane] * e->samples * e->outputs;
     for (int64_t k = 0; k < e->points && !*s->cancelled; k++) {
-        if (k % 64 == 0 && !any(s->system.alive)) return;
-        const double *u = e->u + k * PF_INPUTS;
+        if (k % POINTS_BETWEEN_LOOKS == 0 && !any(s->system.alive)) return;
+        if (PF_RARELY(own_u)) EACH(i, PF_INPUTS) u[i] = own_input(e, own_u, row, 1 + k, i);
+        else EACH_UNROLLED(i, PF_INPUTS) u[i] = pf_const(e->u[k * PF_INPUTS + i]);
         if (PF_RARELY(e->time[k] == s->end)) solver_jump(s, e->time[k], u, 1);
         else solver_advance(s, e->time[k], u);
         if (!e->sampled[k]) continue;
         observe(&s->system, e, only_outputs, v);
-        /* Backwards, so that a member writes over the spare lanes that share its row. */
+        /* Backwards, so that a parameter set writes over the spare lanes that share its row. */
         for (int j = 0; j < e->outputs; j++, y++)
             UNROLLED for (int lane = PF_LANES - 1; lane >= 0; lane--) y[start[lane]] = LANE(v[e->output[j]], lane);
     }
 }
 
 /* Fill y[members][samples][outputs], and failure[members] with each one's reason or 0.
- * Return 0 if there is no memory. */
+ * own_u is null where all share the experiment's inputs. Return 0 if there is no memory. */
 PF_EXPORT int64_t plantfit_simulate(const Experiment *e, int64_t members, const double *theta, double *y,
-                                    int64_t *failure, const volatile int32_t *cancelled) {
+                                    int64_t *failure, const volatile int32_t *cancelled, const double *own_u) {
     Solver *s = allocate(sizeof(Solver));
     if (!s) return 0;
     s->cancelled = cancelled;
     solver_set_span(s, e->time[e->points - 1] - e->time[0]);
-    Member *queue = queue_members(s, e, members, theta);
+    Member *queue = queue_members(s, e, members, theta, own_u);
     for (int64_t first = 0; first < members && !*cancelled; first += PF_LANES) {
         int64_t row[PF_LANES];
         const int count = rows_of(queue, members, first, row);
-        start_members(s, e, theta, row, count);
-        run_block(s, e, row, y);
+        start_members(s, e, theta, own_u, row, count);
+        run_block(s, e, row, own_u, y);
         EACH(lane, count) failure[row[lane]] = (int64_t)LANE(s->system.reason, lane);
     }
     free(queue);

@@ -86,12 +86,13 @@ fmi2Status fmi2GetDerivatives(fmi2Component c, fmi2Real dx[], size_t n) {
 }
 
 /* An indicator is kept off zero, on the side that its relation holds, so that leaving zero is a crossing. */
+#define OFF_ZERO 1e-14 /* our own: a little above the rounding of a value near 1 */
 fmi2Status fmi2GetEventIndicators(fmi2Component c, fmi2Real z[], size_t n) {
     if (n != PF_RELATIONS) return refuse(c, "That is not the number of event indicators.");
     refresh(c);
     system_crossings(SYSTEM(c), z);
     ((Instance *)c)->progress.inputs_given = 0;
-    EACH(i, PF_RELATIONS) z[i] += MODEL(c)->relation[i] != 0 ? 1e-14 : -1e-14;
+    EACH(i, PF_RELATIONS) z[i] += MODEL(c)->relation[i] != 0 ? OFF_ZERO : -OFF_ZERO;
     return SYSTEM(c)->unsolved ? fmi2Discard : fmi2OK;
 }
 
@@ -118,7 +119,7 @@ fmi2Status fmi2DoStep(fmi2Component c, fmi2Real t, fmi2Real dt, fmi2Boolean no_r
     if (!(dt >= 0 && dt < INFINITY)) return refuse(self, "The step is negative or not finite.");
     refresh(self);
     const double span = self->progress.stop - self->progress.start;
-    solver_set_span(s, span >= dt ? span : 512 * dt);
+    solver_set_span(s, span >= dt ? span : LEAST_STEPS_WITH_EVENTS * dt);
     EACH(i, PF_INPUTS) u[i] = s->u_end[i] + self->progress.slope[i] * dt;
     s->attempts = 0;
     if (t + dt > s->end) solver_advance(s, t + dt, u);

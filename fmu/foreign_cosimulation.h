@@ -1,5 +1,5 @@
 /* Co-simulation. The FMU's own solver may be as crude as one Euler step a call, and steps cannot be taken
- * back. So a member is run whole, again and again with steps half as long, until two runs agree. */
+ * back. So a parameter set is run whole, again and again with steps half as long, until two runs agree. */
 #ifndef PF_FOREIGN_COSIMULATION_H
 #define PF_FOREIGN_COSIMULATION_H
 
@@ -7,9 +7,16 @@
 
 enum { NOT_FINITE = 1 }; /* as the integrator numbers it */
 
-#define AGREEMENT 3e-4 /* the share of an output's range by which two runs may differ */
-#define MOST_STEPS 4e6 /* of one run */
-#define ORDERS 4       /* the runs themselves, and three of Richardson's extrapolations */
+/* These are our own. */
+#define AGREEMENT 3e-4             /* of an output's range, by which two runs may differ: a third of the aim of 0.1 % */
+#define LEVEL_SLACK (10 * TOLERANCE) /* of its level: what the FMU's own solver may leave */
+#define ZERO_SLACK 1e-14           /* rounding, for an output that rests at zero */
+#define MOST_STEPS 4e6             /* of one run: some seconds of work */
+#define LEAST_SPLIT 8              /* steps are split this finely even in a record that is longer than that */
+#define ORDERS 4                   /* the runs themselves, and three of Richardson's extrapolations */
+#define SAME_FAILURES 3            /* halvings that leave a failure in its place, after which it is the model's own */
+#define SAME_PLACE 2               /* steps of the coarser run, within which that place is known */
+#define HAIR 1e-6                  /* of a step: times this close differ by rounding only */
 
 /* What the FMU allows. */
 enum { ANY_STEPS = 1, EQUAL_STEPS, STATED_STEP };
@@ -53,7 +60,7 @@ static int step_to(Run *run, double end, double h, const double *from, const dou
     const int status = fmi.DoStep(run->instance, t, h, 1, &event, &terminate, &early, &reached);
 #endif
     run->ended = terminate;
-    if (terminate) return reached < end - 1e-6 * h ? TERMINATED : 0;
+    if (terminate) return reached < end - HAIR * h ? TERMINATED : 0;
     return fine(status) ? 0 : CALL_FAILED;
 }
 
@@ -98,7 +105,7 @@ static void inputs_at(const Plan *plan, int64_t *k, double t, double reach, doub
 static int run_evenly(Run *run, int64_t split, double *y) {
     const Plan *plan = run->plan;
     const int64_t outputs = plan->outputs.columns;
-    const double h = *plan->step / split, hair = 1e-6 * h;
+    const double h = *plan->step / split, hair = HAIR * h;
     double from[PF_ROOM(PF_INPUTS)], to[PF_ROOM(PF_INPUTS)], before[PF_ROOM(outputs)], after[PF_ROOM(outputs)];
     int64_t input = 0, k = 0;
     for (int64_t i = 1;; i++) {
@@ -128,7 +135,7 @@ static int agree(const Plan *plan, const double *coarse, const double *fine) {
             low = lesser(fine[i], low), high = greater(fine[i], high);
             gap = greater(fabs(fine[i] - coarse[i]), gap);
         }
-        if (!(gap <= AGREEMENT * (high - low) + 10 * TOLERANCE * fmax(-low, high) + 1e-14)) return 0;
+        if (!(gap <= AGREEMENT * (high - low) + LEVEL_SLACK * fmax(-low, high) + ZERO_SLACK)) return 0;
     }
     return 1;
 }
@@ -150,32 +157,38 @@ static int converge(const Plan *plan, double *table, int known, double *y) {
     return 0;
 }
 
-static int refine(const Plan *plan, const double *theta, double *table, double *y) {
-    static void *instance;
+/* What lasts from one call to the next. */
+typedef struct {
+    void *instance;
+} Workspace;
+
+PF_EXPORT void *plantfit_workspace(void) { return calloc(1, sizeof(Workspace)); }
+
+static int refine(Workspace *work, const Plan *plan, const double *theta, double *table, double *y) {
     const double steps = fmax(plan->points, (plan->time[plan->points - 1] - plan->time[0]) / *plan->step);
     Run last = {.t = NAN};
     int reason = 0, known = 0, repeats = 0;
-    for (int64_t split = 1; split <= 8 || split * steps <= MOST_STEPS; split *= 2) {
-        if ((reason = initialise(&instance, plan, theta, plan->time[0]))) return reason;
-        Run run = {instance, plan, plan->time[0]};
+    for (int64_t split = 1; split <= LEAST_SPLIT || split * steps <= MOST_STEPS; split *= 2) {
+        if ((reason = initialise(&work->instance, plan, theta, plan->time[0]))) return reason;
+        Run run = {work->instance, plan, plan->time[0]};
         reason = PF_COSIMULATION == ANY_STEPS ? run_on_grid(&run, split, y) : run_evenly(&run, split, y);
         if (PF_COSIMULATION == STATED_STEP || plantfit_spoilt) return reason;
         if (!reason && converge(plan, table, known, y)) return 0;
         known = reason ? 0 : known + (known < ORDERS);
 
         /* A failure that comes of long steps moves as they shorten. One that stays is the model's own. */
-        repeats = reason && fabs(run.t - last.t) <= 2 * last.h ? repeats + 1 : 0;
-        if (repeats == 3) return reason;
+        repeats = reason && fabs(run.t - last.t) <= SAME_PLACE * last.h ? repeats + 1 : 0;
+        if (repeats == SAME_FAILURES) return reason;
         last = run;
         if (!reason) last.t = NAN;
     }
     return reason ? reason : UNCONVERGED;
 }
 
-/* Fill y[samples][outputs] for one member, and return 0 or the reason for failing. */
-PF_EXPORT int plantfit_simulate(const Plan *plan, const double *theta, double *y) {
+/* Fill y[samples][outputs] for one parameter set, and return 0 or the reason for failing. */
+PF_EXPORT int plantfit_simulate(Workspace *work, const Plan *plan, const double *theta, double *y) {
     double *table = malloc((size_t)(ORDERS * plan->samples * plan->outputs.columns + 1) * sizeof(double));
-    const int reason = table ? refine(plan, theta, table, y) : NO_MEMORY;
+    const int reason = table ? refine(work, plan, theta, table, y) : NO_MEMORY;
     free(table);
     return reason;
 }

@@ -17,7 +17,10 @@ typedef struct {
 
 _Static_assert((int)NO_INSTANCE == (int)PF_OWN_FAILURES, "the reasons must follow the integrator's");
 
-#define MOST_ROUNDS 1000 /* of one event's iteration */
+/* These are our own. */
+#define MOST_ROUNDS 1000 /* of one event's iteration: far more than a sound model needs */
+#define JUST_BEFORE 1e-6 /* seconds: short beside any plant's delay, and long beside the rounding of a time */
+#define STATE_PROBE 1e-3 /* the move, relative to 1 + |x|, that tells an ignored state: far above SINGLE_PRECISION */
 
 static inline mask system_alive(const System *s) { return IS(!s->reason); }
 static inline real system_next_time(const System *s) { return s->next_event; }
@@ -127,13 +130,11 @@ static void system_event(System *s, mask where, real *x) {
 
 #include "integrator.h"
 
-static Solver solver;
-
 /* OpenModelica takes every run to start at 0, and for a later start extends a delay line's first two points
  * into the past. A point just before the start makes that past level, as Modelica says it is. */
 static void level_the_past(System *s) {
     for (int before = 1; before >= 0 && !s->reason; before--)
-        if (must(s, fmi.SetTime(s->instance, s->t - before * 1e-6))) must(s, compute_all(s));
+        if (must(s, fmi.SetTime(s->instance, s->t - before * JUST_BEFORE))) must(s, compute_all(s));
 }
 
 /* Initialise at time t, give the states, and leave the system in continuous time. */
@@ -143,6 +144,29 @@ static void system_start(System *s, const Plan *plan, const double *theta, doubl
     s->reason = initialise(&s->instance, plan, theta, t);
     if (!s->reason) settle(s, x);
     if (PF_OWN_DELAYS && t > 0) level_the_past(s);
+}
+
+/* Try a value for state i beside the others in x, and return whether the FMU keeps it. */
+static int takes_state(System *s, const real *x, int64_t i, double value) {
+    real tried[STATE_ROOM];
+    memcpy(tried, x, sizeof tried);
+    tried[i] = value;
+    return fine(fmi.SetContinuousStates(s->instance, tried, PF_STATES)) &&
+           fine(fmi.GetContinuousStates(s->instance, tried, PF_STATES)) && is_kept(tried[i], value);
+}
+
+/* Put the plan's initial states into x. Tell a state that takes no value but its own from one that has a range. */
+static void set_states(System *s, real *x) {
+    const Plan *plan = s->plan;
+    for (int64_t j = 0; j < plan->states && !s->reason; j++) {
+        const int64_t i = plan->state[j];
+        const double move = STATE_PROBE * (1 + fabs(x[i]));
+        plantfit_culprit = j;
+        EACH(k, plan->parameters.count) plantfit_culprit += plan->parameters.length[k];
+        if (takes_state(s, x, i, plan->x_initial[j])) x[i] = plan->x_initial[j];
+        else if (takes_state(s, x, i, x[i] + move) || takes_state(s, x, i, x[i] - move)) s->reason = VALUE_LOST;
+        else s->reason = STATE_IGNORED;
+    }
 }
 
 static void begin(Solver *s, const real *x, double span) {
@@ -162,11 +186,22 @@ static void observe(System *s, double *y, int is_last, double t) {
         system_fail(s, IS(!all_finite(y, s->plan->outputs.columns)), PF_NOT_FINITE);
 }
 
-/* Fill y[samples][outputs] for one member, and return 0 or the reason for failing. */
-PF_EXPORT int plantfit_simulate(const Plan *plan, const double *theta, double *y) {
-    Solver *s = &solver;
+/* What lasts from one call to the next. */
+typedef struct {
+    Solver solver;
+    struct Member **members; /* of a stepper: see foreign_stepper.h */
+    int64_t room;
+    void *spare;
+} Workspace;
+
+PF_EXPORT void *plantfit_workspace(void) { return calloc(1, sizeof(Workspace)); }
+
+/* Fill y[samples][outputs] for one parameter set, and return 0 or the reason for failing. */
+PF_EXPORT int plantfit_simulate(Workspace *work, const Plan *plan, const double *theta, double *y) {
+    Solver *s = &work->solver;
     real x[STATE_ROOM] = {0};
     system_start(&s->system, plan, theta, plan->time[0], x);
+    set_states(&s->system, x);
     begin(s, x, plan->time[plan->points - 1] - plan->time[0]);
     s->end = plan->time[0];
     for (int64_t k = 0; k < plan->points && !s->system.reason; k++) {

@@ -48,6 +48,8 @@ enum { OK, WARNING, DISCARD, REFUSED, FATAL };
 static struct { FUNCTIONS } fmi;
 #undef FUNCTION
 
+/* A worker process serves one FMU, whose binary it never unloads. What follows belongs to that binary, as the
+ * table above does. All that belongs to a run is in a Workspace, which the caller holds. */
 static const char *token, *resources;
 
 /* The worker's watchdog takes a pulse that stands still for a hang. */
@@ -116,7 +118,8 @@ PF_EXPORT int plantfit_load(const char *path, const char *identifier, const char
     return maker != (void *)absent || fine(absent());
 }
 
-#define TOLERANCE 1e-8 /* for the FMU's own solvers, which measure against a signal's level and not its response */
+/* For the FMU's own solvers. Our own choice, and tight, since they measure against a signal's level, not its response. */
+#define TOLERANCE 1e-8
 
 #if PF_FMI == 2
 static void note(void *environment, const char *name, fmi2Status status, const char *category, const char *format, ...) {

@@ -1,5 +1,5 @@
 /* An experiment on another exporter's FMU: its variables as doubles, and the start of a run.
- * plantfit/fmi/foreign/plan.py lays out the structures, in which every member is eight bytes wide. */
+ * plantfit/fmi/foreign/plan.py lays out the structures, in which every field is eight bytes wide. */
 #ifndef PF_FOREIGN_PLAN_H
 #define PF_FOREIGN_PLAN_H
 
@@ -23,12 +23,18 @@ typedef struct {
     const uint8_t *sampled;  /* [points]: whether the outputs are wanted there */
     const double *u_initial; /* [PF_INPUTS] */
     const double *step;      /* the longest step to take, or to begin with */
+    int64_t states;          /* how many states are set after initialisation, in model exchange */
+    const int64_t *state;    /* [states]: their places in x */
+    const double *x_initial; /* [states] */
 } Plan;
 
 /* These follow the integrator's reasons. plantfit/fmi/foreign/reasons.py puts them into words. */
-enum { NO_INSTANCE = 9, NO_START, CALL_FAILED, TERMINATED, UNCONVERGED, NO_MEMORY, PARAMETER_REFUSED, PARAMETER_LOST };
+enum {
+    NO_INSTANCE = 9, NO_START, CALL_FAILED, TERMINATED, UNCONVERGED, NO_MEMORY,
+    VALUE_REFUSED, VALUE_LOST, STATE_IGNORED
+};
 
-/* Where the last parameter that was refused or lost lies among the values. */
+/* Where the last value that was refused or lost lies among those that are set: the parameters, then the states. */
 PF_EXPORT int64_t plantfit_culprit;
 
 #define CODE(type) TYPE_##type,
@@ -110,10 +116,16 @@ static int set_parameters(void *instance, const Ports *ports, const double *thet
     EACH(j, ports->columns) ports->values[ports->place[j]] = theta[j];
     plantfit_culprit = 0;
     EACH(i, ports->count) {
-        if (!fine(set_variable(instance, ports, i, ports->values + plantfit_culprit))) return PARAMETER_REFUSED;
+        if (!fine(set_variable(instance, ports, i, ports->values + plantfit_culprit))) return VALUE_REFUSED;
         plantfit_culprit += ports->length[i];
     }
     return 0;
+}
+
+#define SINGLE_PRECISION 2e-7 /* an FMU may keep a value as a float, whose spacing is up to 1.2e-7 of it */
+
+static inline int is_kept(double found, double wanted) {
+    return found == wanted || fabs(found - wanted) <= SINGLE_PRECISION * fabs(wanted);
 }
 
 /* Some FMUs accept a value and then ignore it, or overwrite it as they initialise. */
@@ -127,8 +139,8 @@ static int check_parameters(void *instance, const Ports *ports) {
         if (!fine(get_variable(instance, ports, i, found))) reason = NO_START;
         for (int j = 0; j < ports->length[i] && !reason; j++) {
             const double wanted = rounded(ports->type[i], ports->values[plantfit_culprit]);
-            if (found[j] == wanted || fabs(found[j] - wanted) <= 2e-7 * fabs(wanted)) plantfit_culprit++;
-            else reason = PARAMETER_LOST;
+            if (is_kept(found[j], wanted)) plantfit_culprit++;
+            else reason = VALUE_LOST;
         }
     }
     free(found);

@@ -1,4 +1,4 @@
-/* The past of one delayed quantity of one member: a cubic for each step, and a mark at each jump.
+/* The past of one delayed quantity of one parameter set: a cubic for each step, and a mark at each jump.
  * A jump comes out of the line as a time event, so results are smooth in the delay's length. */
 #ifndef PF_HISTORY_H
 #define PF_HISTORY_H
@@ -7,6 +7,14 @@
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
+
+#include "lanes.h"
+
+/* What is kept for a delay that grows. Both are our own, and cost little memory. */
+#define KEPT_DELAYS 4    /* times the longest delay so far */
+#define KEPT_PIECES 4096 /* at least */
+
+#define TRIM_PARTS 4 /* our own: less than one such part of the pieces is not worth moving the rest for */
 
 typedef struct {
     double start, end; /* equal for a jump */
@@ -27,10 +35,10 @@ static inline const Piece *history_last(const History *h) { return &h->pieces[h-
 
 /* Drop what lies far behind any delay so far, so that memory does not grow with the record. */
 static void history_trim(History *h) {
-    const double horizon = history_last(h)->end - 4 * h->longest;
+    const double horizon = history_last(h)->end - KEPT_DELAYS * h->longest;
     int64_t old = 0;
-    while (old < h->count - 4096 && old + 1 < h->pending && h->pieces[old].end < horizon) old++;
-    if (old < h->count / 4) return;
+    while (old < h->count - KEPT_PIECES && old + 1 < h->pending && h->pieces[old].end < horizon) old++;
+    if (old < h->count / TRIM_PARTS) return;
     h->count -= old;
     memmove(h->pieces, h->pieces + old, (size_t)h->count * sizeof(Piece));
     h->forgotten = h->pieces[0].start;
@@ -42,7 +50,7 @@ static void history_trim(History *h) {
 /* Return 0 if there is no memory for it. */
 static int history_add(History *h, Piece piece) {
     /* A filter may take the same step again. Its times may also overlap by rounding, which must drop nothing. */
-    const double start = piece.start + 1e-12 * (fabs(piece.start) + 1);
+    const double start = piece.start + INSTANT * (fabs(piece.start) + 1);
     while (h->count > h->first + 1 && history_last(h)->start + history_last(h)->end > 2 * start) h->count--;
     if (h->pending > h->count) h->pending = h->count;
     if (h->count && h->count == h->room) history_trim(h);

@@ -1,23 +1,58 @@
-/* Carries a block of members across one interval of the input grid. Each lane has its own steps, method and
+/* Carries a block of parameter sets across one interval of the input grid. Each lane has its own steps, method and
  * events, and decides on them from its own numbers alone. */
 #ifndef PF_INTEGRATOR_H
 #define PF_INTEGRATOR_H
 
 #include "methods.h"
 
-#define STRAIN_LIMIT 8.0     /* steps that speak for the other method, before it is taken */
-#define CHATTER_LIMIT 8.0    /* events in quick succession, after which they are no longer located */
-#define RIPPLE 2e-4          /* the share of its range by which a chattering state may swing */
-#define NEARNESS 1e-7        /* the share of a step, or of an indicator's move in it, to which an event is located */
-#define FINEST 1e-6          /* the share of the run below which chatter is not resolved */
+/* As in methods.h, the thresholds are our own, unless a comment derives one.
+ *
+ * The length of a step. */
+#define LEAST_STEPS 64              /* of a run, lest one step pass over a pulse unseen */
+#define LEAST_STEPS_WITH_EVENTS 512 /* likewise, where a relation may hold only briefly */
+#define STRETCH 1.05                /* a step may be this much longer than planned, so that it leaves no sliver */
+#define ROUNDING 1e-15              /* a few times a double's precision: a shorter fraction of a time is none */
+#define LAST_RESORT 1e-13           /* of the time left: an explicit step this short gives way to the implicit method */
+#define QUICK_MISSES 4.0            /* classical steps that fail in a row, after which they are only tried ... */
+#define QUICK_RETRY 16              /* ... in one of so many intervals */
 
-/* An implicit step costs about this many explicit ones. */
-#define IMPLICIT_COST (1.5 + PF_STATES / 6.0 + PF_STATES * PF_STATES / 400.0)
+/* The attempts after which a parameter set is given up: far more than a sound one needs. */
+#define RUN_ALLOWANCE 1e7
+#define INTERVAL_ALLOWANCE 1000 /* more, for each interval of the grid */
+#define SAMPLE_ALLOWANCE 1e6    /* for one sample of a stepper */
 
-/* Say how long the run is. Steps are kept well below that, lest one pass over a pulse unseen. */
+/* The choice of method. */
+#define STRAIN_LIMIT 8.0    /* steps that speak for the other method, before it is taken */
+#define STRAIN_LEAK 0.25    /* the weight of a step that speaks for the explicit method, so that stiffness sticks */
+#define STABLE_SQUARED 4.0  /* (h lambda)^2: Dormand and Prince's method is stable to about h lambda = 3.3 */
+#define MANY_CORNERS 0.6    /* of ROUGHNESS_LIMIT: more rejections than one corner explains */
+#define IMPLICIT_COST (1.5 + PF_STATES / 6.0 + PF_STATES * PF_STATES / 400.0) /* in explicit steps, roughly */
+
+/* Locating an event. */
+#define NEARNESS 1e-7     /* the fraction of a step, or of an indicator's move in it, to which an event is located */
+#define LOCATE_ROUNDS 100 /* bisection in every other round reaches NEARNESS in about 50 */
+#define SECANT_ROUNDS 6   /* after these, every other round bisects */
+#define STALLED 1e-3      /* of the bracket: a secant step this short makes no headway */
+#define AFTER_EVENT 0.05  /* of the time between the last two events: the first step after them */
+
+/* Chatter. */
+#define CHATTER_LIMIT 8.0       /* events in quick succession, after which they are no longer located */
+#define CHATTER_MEMORY (3 * CHATTER_LIMIT) /* the count while they go on; each step without one takes 1 off */
+#define RIPPLE 2e-4             /* the fraction of its range by which a chattering state may swing: within the aim */
+#define FINEST 1e-6             /* the fraction of the run below which chatter is not resolved: a million steps */
+#define COARSEST (100 * FINEST) /* and that of the longest step in chatter */
+#define PINNED 1e-4             /* of its nominal: a state that has stayed within this has no range but its ripple */
+#define PINNED_RIPPLE 2e-5      /* of its nominal: how far such a state may swing */
+#define THROW 10.0              /* a state that moves this many Euler steps at once has hit a stiff wall */
+#define RIPPLE_ERROR 1e-3       /* the error that stands for a step within the ripple: it lets steps grow slowly */
+#define ROUGH_WEIGHT 0.04       /* of any other squared error in chatter: five times the tolerance */
+#define SMOOTHING 0.125         /* the roughness that an accepted step takes off; a rejected one adds 1 */
+#define MOST_ROUGHNESS (ROUGHNESS_LIMIT + 32) /* so that the end of chatter is noticed soon */
+
+/* Say how long the run is. Steps are kept well below that. */
 static inline void solver_set_span(Solver *s, double span) {
     s->span = span;
-    s->longest = span / (PF_RELATIONS ? 512 : 64);
+    s->longest = span / (PF_RELATIONS ? LEAST_STEPS_WITH_EVENTS : LEAST_STEPS);
 }
 
 /* Take new states, and widen their ranges. */
@@ -29,11 +64,13 @@ PF_INLINE void solver_set_states(Solver *s, mask where, const real *x) {
     }
 }
 
+PF_INLINE double state_scale(double nominal) { return nominal != 0 ? fabs(nominal) : 1; }
+
 /* Begin from an initialised system. solver_jump must come next. */
 static inline void solver_start(Solver *s, const real *x, const double *nominal) {
     EACH(i, PF_STATES) {
         s->now.x[i] = s->low[i] = s->high[i] = x[i];
-        s->nominal[i] = nominal[i] != 0 ? fabs(nominal[i]) : 1;
+        s->nominal[i] = state_scale(nominal[i]);
     }
     s->wish = s->chatter_step = pf_const(INFINITY);
     s->last_event = pf_const(-INFINITY);
@@ -41,7 +78,7 @@ static inline void solver_start(Solver *s, const real *x, const double *nominal)
     s->attempts = s->misses = s->strain = s->roughness = s->chatter = ZERO;
     s->stiff = s->jacobian_known = NONE;
     s->intervals = 0;
-    s->allowance = 1e7;
+    s->allowance = RUN_ALLOWANCE;
 }
 
 PF_INLINE mask any_crossed(const Solver *s, const real *z) {
@@ -72,11 +109,11 @@ PF_APART real fire(Solver *s, mask where) {
 
 /* Go on from time t with the inputs u, though they, or the states, may have jumped. With `event` false, an
  * event is handled only if an indicator or a clock asks for one. */
-PF_APART void solver_jump(Solver *s, double t, const double *u, int event) {
+PF_APART void solver_jump(Solver *s, double t, const real *u, int event) {
     const mask alive = system_alive(&s->system);
     s->end = t;
     s->left = ZERO;
-    EACH(i, PF_INPUTS) s->u_end[i] = u[i], s->slope[i] = 0;
+    EACH(i, PF_INPUTS) s->u_end[i] = u[i], s->slope[i] = ZERO;
     s->jacobian_known = NONE;
     evaluate(s, alive, ZERO, s->now.x, s->now.dx);
     system_crossings(&s->system, s->z);
@@ -117,21 +154,21 @@ PF_APART void attempt(Solver *s, mask where, real h) {
 PF_APART real locate(Solver *s, mask accepted, mask where, real h) {
     real z_before[PF_ROOM(PF_RELATIONS)], z_after[PF_ROOM(PF_RELATIONS)], z_end[PF_ROOM(PF_RELATIONS)];
     real before = ZERO, after = h, last_side = ZERO;
-    const real resolution = NEARNESS * h + 1e-15 * (fabs(s->end) + s->left);
+    const real resolution = NEARNESS * h + ROUNDING * (fabs(s->end) + s->left);
     mask stalled = NONE;
     EACH(i, PF_RELATIONS) z_end[i] = z_after[i] = s->z[i];
     system_rewind(&s->system, where);
     revisit(s, where, s->left, s->now.x);
     system_crossings(&s->system, z_before);
-    for (int round = 0; round < 100 && any(where &= IS(after - before > resolution)); round++) {
+    for (int round = 0; round < LOCATE_ROUNDS && any(where &= IS(after - before > resolution)); round++) {
         real share = ONE;
         EACH(i, PF_RELATIONS) {
             const real root = z_before[i] / (z_before[i] - z_after[i]);
             share = pick(system_crossed(&s->system, i, z_after[i]), lesser(root, share), share);
         }
         /* An indicator that lingers by zero, as a state does on its limit, gives the secant nothing to go by. */
-        stalled |= IS(share < 1e-3) & IS(last_side < 0.0) & IS(after - before > 0.5 * h);
-        share = pick(round > 6 && round % 2 ? ALL : stalled, pf_const(0.5), share);
+        stalled |= IS(share < STALLED) & IS(last_side < 0.0) & IS(after - before > 0.5 * h);
+        share = pick(round > SECANT_ROUNDS && round % 2 ? ALL : stalled, pf_const(0.5), share);
         const real guess = before + share * (after - before) + 0.1 * resolution;
         const real probe = lesser(greater(guess, before + 0.5 * resolution), after - 0.5 * resolution);
         attempt(s, where, probe);
@@ -153,7 +190,8 @@ PF_APART real locate(Solver *s, mask accepted, mask where, real h) {
     return after;
 }
 
-/* Factors come from a short list, so nearby parameters take the very same steps and can be differenced. */
+/* Factors come from a short list, so nearby parameters take the very same steps and can be differenced. The list
+ * roughly follows the usual rule for a fifth-order step, error^(-1/10) for a squared error, with a margin. */
 static inline real step_factor(real error) {
     static const double below[] = {1e10, 1e5, 100, 1, 0.3, 1e-2, 1e-4, 1e-8};
     static const double factor[] = {0.125, 0.3, 0.6, 0.9, 1, 1.3, 2, 5};
@@ -166,17 +204,17 @@ static inline real step_factor(real error) {
  * and back where explicit steps would cost less. */
 static inline mask weigh_method(Solver *s, mask where, mask accepted, real h, double width) {
     /* A step across a corner looks stiff too, so rejected ones count only when one corner cannot explain them. */
-    where &= accepted | (~s->stiff & IS(s->roughness > 0.6 * ROUGHNESS_LIMIT));
+    where &= accepted | (~s->stiff & IS(s->roughness > MANY_CORNERS * ROUGHNESS_LIMIT));
     mask strained = NONE;
     if (any(where & ~s->stiff))
-        strained = ~IS(explicit_stiffness(s, h) < 4.0) & IS(h * IMPLICIT_COST < fmin(width, s->longest));
+        strained = ~IS(explicit_stiffness(s, h) < STABLE_SQUARED) & IS(h * IMPLICIT_COST < fmin(width, s->longest));
     if (any(where & s->stiff)) {
         const real reach = lesser(s->wish, pf_const(width));
-        const mask wasted = IS(implicit_stiffness(s, reach) < 4.0 * IMPLICIT_COST * IMPLICIT_COST);
+        const mask wasted = IS(implicit_stiffness(s, reach) < STABLE_SQUARED * IMPLICIT_COST * IMPLICIT_COST);
         strained = (s->stiff & wasted) | (~s->stiff & strained);
     }
-    const real strain = pick(strained, s->strain + pick(s->stiff, pf_const(0.25), ONE),
-                             greater(s->strain - pick(s->stiff, ONE, pf_const(0.25)), ZERO));
+    const real strain = pick(strained, s->strain + pick(s->stiff, pf_const(STRAIN_LEAK), ONE),
+                             greater(s->strain - pick(s->stiff, ONE, pf_const(STRAIN_LEAK)), ZERO));
     const mask change = where & IS(strain >= STRAIN_LIMIT);
     s->strain = pick(where, pick(change, ZERO, strain), s->strain);
     return change;
@@ -190,18 +228,19 @@ static inline mask judge(Solver *s, mask where, real h) {
         mask ripples = rough & IS(h <= FINEST * s->span) & is_finite(s->error);
         EACH(i, PF_STATES) {
             /* A state that has chattered about zero from the start has no range but its ripple. */
-            const mask pinned = IS(greater(s->high[i], -s->low[i]) < 1e-4 * s->nominal[i]);
-            const real ripple = pick(pinned, pf_const(2e-5 * s->nominal[i]), RIPPLE * (s->high[i] - s->low[i]));
+            const mask pinned = IS(greater(s->high[i], -s->low[i]) < PINNED * s->nominal[i]);
+            const real ripple = pick(pinned, pf_const(PINNED_RIPPLE * s->nominal[i]), RIPPLE * (s->high[i] - s->low[i]));
             /* A state that is thrown further than its derivatives explain has hit a stiff wall instead. */
-            const real reach = 10.0 * h * greater(pf_fabs(s->now.dx[i]), pf_fabs(s->trial.dx[i]));
+            const real reach = THROW * h * greater(pf_fabs(s->now.dx[i]), pf_fabs(s->trial.dx[i]));
             const real most = lesser(reach, ripple) + allowed(s, i, s->now.x[i], EXPLICIT_TOLERANCE);
             ripples &= IS(pf_fabs(s->trial.x[i] - s->now.x[i]) <= most);
         }
-        s->error = pick(rough, pick(ripples, lesser(s->error, pf_const(1e-3)), 0.04 * s->error), s->error);
+        const real eased = pick(ripples, lesser(s->error, pf_const(RIPPLE_ERROR)), ROUGH_WEIGHT * s->error);
+        s->error = pick(rough, eased, s->error);
     }
     const mask accepted = where & IS(s->error <= 1.0);
-    const real roughness = s->roughness + pick(accepted, -0.125 - h / (100 * FINEST * s->span), ONE);
-    s->roughness = pick(where, lesser(greater(roughness, ZERO), pf_const(ROUGHNESS_LIMIT + 32)), s->roughness);
+    const real roughness = s->roughness + pick(accepted, -SMOOTHING - h / (COARSEST * s->span), ONE);
+    s->roughness = pick(where, lesser(greater(roughness, ZERO), pf_const(MOST_ROUGHNESS)), s->roughness);
     return accepted;
 }
 
@@ -227,12 +266,12 @@ PF_INLINE real coarsened(real h) { return from_bits(bits_of(h) & -((int64_t)1 <<
 static inline void watch_chatter(Solver *s, mask crossed, real calm) {
     const real t = s->end - s->left;
     const mask quick = IS(t - s->last_event < FINEST * s->span), sliding = IS(s->chatter >= CHATTER_LIMIT);
-    const real count = pick(sliding, pf_const(3 * CHATTER_LIMIT), pick(quick, s->chatter + 1.0, ZERO));
-    const real step = lesser(greater(calm, pf_const(FINEST * s->span)), pf_const(100 * FINEST * s->span));
+    const real count = pick(sliding, pf_const(CHATTER_MEMORY), pick(quick, s->chatter + 1.0, ZERO));
+    const real step = lesser(greater(calm, pf_const(FINEST * s->span)), pf_const(COARSEST * s->span));
     s->chatter = pick(crossed, count, s->chatter);
     s->chatter_step = pick(crossed, coarsened(step), s->chatter_step);
     /* The next event may come sooner than the last did, as when a bounce dies away. */
-    const real careful = coarsened(greater(0.05 * (t - s->last_event), pf_const(FINEST * s->span)));
+    const real careful = coarsened(greater(AFTER_EVENT * (t - s->last_event), pf_const(FINEST * s->span)));
     s->wish = pick(crossed & ~sliding, lesser(careful, s->wish), s->wish);
     s->last_event = pick(crossed, t, s->last_event);
 }
@@ -249,7 +288,7 @@ PF_APART void conclude(Solver *s, mask where, real h, double width) {
     s->roughness = pick(easy, ZERO, s->roughness);
     s->attempts += truth(hard);
     const mask accepted = easy | judge(s, hard, h);
-    const mask last_resort = hard & ~accepted & ~s->stiff & IS(h < 1e-13 * s->left);
+    const mask last_resort = hard & ~accepted & ~s->stiff & IS(h < LAST_RESORT * s->left);
     const mask change = weigh_method(s, hard, accepted, h, width) | last_resort;
     const real factor = step_factor(s->error);
     s->wish = pick(hard, pick(IS(factor >= 1.0), greater(factor * h, s->wish), factor * h), s->wish);
@@ -268,7 +307,7 @@ PF_APART void conclude(Solver *s, mask where, real h, double width) {
     s->wish = pick(change & ~s->stiff, pf_const(INFINITY), s->wish);
     s->stiff ^= change;
     s->jacobian_known &= ~change;
-    const mask stuck = hard & ~accepted & IS(s->wish < 1e-15 * s->left);
+    const mask stuck = hard & ~accepted & IS(s->wish < ROUNDING * s->left);
     const mask spent = hard & IS(s->attempts > s->allowance);
     if (any(stuck | spent)) {
         system_fail(&s->system, stuck, PF_NOT_FINITE);
@@ -279,10 +318,10 @@ PF_APART void conclude(Solver *s, mask where, real h, double width) {
 /* The next step: to the end of the interval or to a time event, without leaving a sliver before it. */
 PF_INLINE real plan(const Solver *s) {
     const real early = s->end - system_next_time(&s->system);
-    const real reach = pick(IS(early > slack(pf_const(s->end))), greater(s->left - early, 1e-15 * s->left), s->left);
+    const real reach = pick(IS(early > slack(pf_const(s->end))), greater(s->left - early, ROUNDING * s->left), s->left);
     real most = lesser(s->wish, pf_const(s->longest));
     if (PF_RELATIONS) most = pick(IS(s->chatter >= CHATTER_LIMIT), lesser(most, s->chatter_step), most);
-    return pick(IS(reach <= 1.05 * most), reach, lesser(most, 0.5 * reach));
+    return pick(IS(reach <= STRETCH * most), reach, lesser(most, 0.5 * reach));
 }
 
 PF_APART void finish_interval(Solver *s, double width) {
@@ -298,9 +337,9 @@ PF_APART void finish_interval(Solver *s, double width) {
 }
 
 /* Cross the interval in one classical step, in the lanes where that is accurate and nothing happens. One that
- * keeps failing waits for the next sixteenth interval, so that lanes try again together. Return the lanes that are left. */
+ * keeps failing waits for the next retry, so that lanes try again together. Return the lanes that are left. */
 PF_INLINE mask cross_quickly(Solver *s, mask alive, mask plain, real h) {
-    const mask hopeful = alive & plain & (s->intervals++ % 16 ? IS(s->misses < 4.0) : ALL);
+    const mask hopeful = alive & plain & (s->intervals++ % QUICK_RETRY ? IS(s->misses < QUICK_MISSES) : ALL);
     if (!any(hopeful)) return alive;
     system_rewind(&s->system, hopeful);
     runge_kutta(s, hopeful, h);
@@ -314,16 +353,16 @@ PF_INLINE mask cross_quickly(Solver *s, mask alive, mask plain, real h) {
 }
 
 /* Integrate up to the later time `end`, while the inputs move linearly to u. */
-PF_APART PF_FLAT void solver_advance(Solver *restrict s, double end, const double *restrict u) {
+PF_APART PF_FLAT void solver_advance(Solver *restrict s, double end, const real *restrict u) {
     const double width = end - s->end;
     EACH_UNROLLED(i, PF_INPUTS) s->slope[i] = (u[i] - s->u_end[i]) / width, s->u_end[i] = u[i];
     s->end = end;
-    s->allowance += 1000;
+    s->allowance += INTERVAL_ALLOWANCE;
     s->left = pf_const(width);
-    if (PF_DELAYS || width > 1.05 * s->longest) return finish_interval(s, width);
+    if (PF_DELAYS || width > STRETCH * s->longest) return finish_interval(s, width);
 
     const mask calm = ~s->stiff & IS(s->chatter < CHATTER_LIMIT) & ~time_event_due(s, ZERO);
-    const mask plain = calm & IS(s->left <= 1.05 * s->wish);
+    const mask plain = calm & IS(s->left <= STRETCH * s->wish);
     const mask rest = cross_quickly(s, system_alive(&s->system), plain, pf_const(width));
     if (!any(rest)) return;
 

@@ -1,4 +1,4 @@
-/* Arithmetic on PF_LANES members at once. No operation lets one lane affect another.
+/* Arithmetic on PF_LANES parameter sets at once. No operation lets one lane affect another.
  *
  * `real` takes + - * / as a double does, and `mask` takes & | ~. IS() makes a mask of a comparison, and
  * truth() makes 1.0 or 0.0 of a mask. */
@@ -27,8 +27,9 @@
 /* C has no empty arrays. */
 #define PF_ROOM(count) ((count) > 0 ? (count) : 1)
 
-/* A small model is inlined into each stage of a step, where its states stay in registers. */
-#define PF_SMALL (PF_LANES > 1 && PF_STATES <= 6 && !PF_DELAYS)
+/* A small model is inlined into each stage of a step, where its states stay in registers. The limit is our own. */
+#define FEW_STATES 6
+#define PF_SMALL (PF_LANES > 1 && PF_STATES <= FEW_STATES && !PF_DELAYS)
 #if PF_LANES > 1
 #define PF_FLAT __attribute__((flatten))
 #define UNROLLED _Pragma("GCC unroll 8")
@@ -71,6 +72,11 @@ PF_INLINE int any(mask where) {
 #endif
 }
 #endif
+
+#define TINY 1e-300 /* just above the least normal double, 2.2e-308 */
+
+/* Times that differ by less than this, relative to 1 + |t|, are one instant. Our own: some thousand roundings. */
+#define INSTANT 1e-12
 
 #define ZERO pf_const(0.0)
 #define ONE pf_const(1.0)

@@ -4,6 +4,10 @@
 
 #include "lanes.h"
 
+/* Rows are exchanged only for a pivot that is so many times larger, so that most steps exchange none.
+ * This is threshold pivoting, with a factor of our own. */
+#define BETTER_PIVOT 8.0
+
 PF_INLINE void exchange(mask where, real *a, real *b) {
     const real first = *a;
     *a = pick(where, *b, first);
@@ -15,8 +19,7 @@ PF_INLINE void exchange(mask where, real *a, real *b) {
 PF_APART void factorise(mask where, int n, real *a, real *pivot) {
     EACH(k, n) {
         real *top = a + k * n;
-        /* Rows are exchanged only for a clearly better pivot, so that most steps exchange none. */
-        real largest = 8.0 * pf_fabs(top[k]);
+        real largest = BETTER_PIVOT * pf_fabs(top[k]);
         pivot[k] = ZERO;
         for (int i = k + 1; i < n; i++) {
             const mask better = where & IS(pf_fabs(a[i * n + k]) > largest);

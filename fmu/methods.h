@@ -6,16 +6,33 @@
 #include "linear.h"
 #include "system.h"
 
-/* Tolerances are shares of the range that a state has covered, since a response can be tiny beside its level. */
+/* No threshold here is from the literature. They are our own, for errors well within 0.1 % of a response, and
+ * tests/fmi/test_integrator.py holds them to that aim.
+ *
+ * Tolerances are fractions of the range that a state has covered, since a response can be tiny beside its level. */
 #define EXPLICIT_TOLERANCE 2e-6
 #define IMPLICIT_TOLERANCE 1e-5
+#define LEVEL_NOISE 1e-11   /* of a state's value: an error below this is rounding, gathered over many operations */
+#define NOMINAL_NOISE 1e-13 /* of its nominal: likewise, for a state that rests at zero */
 
 /* So many rejected steps in a short time mean that a right-hand side chatters. One corner costs fewer. */
 #define ROUGHNESS_LIMIT 64.0
+#define STRUGGLING 4.0 /* so many, and an implicit step looks for a stiff wall ahead */
 
 /* How much looser a classical step is judged where errors decay, and for how many steps that is remembered. */
 #define DISCOUNT 50.0
 #define CREDIT 32.0
+#define GROWTH_PENALTY 4.0 /* the credit that one growing error costs, so that an oscillation never earns any */
+#define BEND_WEIGHT 0.02   /* of a derivative's second difference: small, since smooth responses bend too */
+#define STOP_WEIGHT 100.0  /* the same for a state that stops dead: large, so that the step is rejected */
+
+#define JUMP_SCATTER 0.05 /* of a jump: stages that lie this near to its two levels show that there is one */
+#define JUMP_WEIGHT 20.0  /* of such a jump in the error, which pins a corner down far below the tolerance */
+
+#define DIFFERENCE 4e-9  /* the relative step of a difference quotient: near the square root of a double's precision */
+#define LEAST_SCALE 0.01 /* of a state's nominal: the scale of that step, for a state that rests at zero */
+#define TIME_PARTS 1e4   /* the derivative by time is taken over one such part of a step, and so stays local */
+#define WALL_RATIO 4.0   /* a state whose own rate changes by this factor within a step has met or left a limit */
 
 #define STATE_ROOM PF_ROOM(PF_STATES)
 
@@ -27,7 +44,12 @@ typedef struct {
     System system;
 
     /* The interval, over which the inputs are linear. Times count back from its end, which is then exact. */
-    double end, u_end[PF_ROOM(PF_INPUTS)], slope[PF_ROOM(PF_INPUTS)];
+    double end;
+#if PF_LANES == 1
+    real u_end[PF_ROOM(PF_INPUTS)], slope[PF_ROOM(PF_INPUTS)];
+#else
+    double reserved[2 * PF_ROOM(PF_INPUTS)]; /* saved filters fix the layout up to `jacobian`: see block.h */
+#endif
     real left;
 
     Point now;
@@ -49,6 +71,9 @@ typedef struct {
 
     real jacobian[STATE_ROOM][STATE_ROOM], trial_jacobian[STATE_ROOM][STATE_ROOM];
     real factors[STATE_ROOM * STATE_ROOM], pivot[STATE_ROOM];
+#if PF_LANES > 1
+    real u_end[PF_ROOM(PF_INPUTS)], slope[PF_ROOM(PF_INPUTS)]; /* not saved, since each step of a filter sets them */
+#endif
 } Solver;
 
 PF_INLINE void evaluate_inline(Solver *s, mask where, real left, const real *x, real *dx) {
@@ -71,7 +96,8 @@ PF_INLINE real range_with(const Solver *s, int i, real x) { return greater(s->hi
 
 /* The error that state i may have at x. The last two terms keep it above rounding noise. */
 PF_INLINE real allowed_within(const Solver *s, int i, real range, real x, double tolerance) {
-    return fused(pf_const(tolerance), range, fused(pf_const(1e-11), pf_fabs(x), pf_const(1e-13 * s->nominal[i])));
+    const real noise = fused(pf_const(LEVEL_NOISE), pf_fabs(x), pf_const(NOMINAL_NOISE * s->nominal[i]));
+    return fused(pf_const(tolerance), range, noise);
 }
 
 PF_INLINE real allowed(const Solver *s, int i, real x, double tolerance) {
@@ -90,7 +116,7 @@ PF_INLINE real hidden_jump(const Solver *s, int i) {
         const real change = pf_fabs(s->k[j][i] - start);
         stray += lesser(change, pf_fabs(jump - change));
     }
-    return pick(IS(stray < 0.05 * jump), jump, ZERO);
+    return pick(IS(stray < JUMP_SCATTER * jump), jump, ZERO);
 }
 
 PF_INLINE void explicit_stage(Solver *s, mask where, real left, const real *x, real *dx) {
@@ -101,7 +127,7 @@ PF_INLINE void explicit_stage(Solver *s, mask where, real left, const real *x, r
  * an error costs, unless errors pile up, as in an oscillation. So it is discounted while those of the last steps
  * have been decaying, which lets a lag take the corners of a noisy input in one step. */
 PF_INLINE real discounted(Solver *s, mask where, real corners, real third_order, mask decays) {
-    const real credit = s->credit + pick(decays, ONE, pf_const(-4));
+    const real credit = s->credit + pick(decays, ONE, pf_const(-GROWTH_PENALTY));
     const real bounded = lesser(greater(credit, pf_const(-CREDIT)), pf_const(CREDIT));
     s->credit = pick(where & IS(third_order > 1.0), bounded, s->credit);
     return fused(pick(IS(credit > 0.0), pf_const(1 / (DISCOUNT * DISCOUNT)), ONE), third_order, corners);
@@ -129,7 +155,7 @@ PF_INLINE void runge_kutta(Solver *s, mask where, real h) {
         /* k4 - k5 is blind to what depends on time alone, and to corners. The bend sees those, and little of what
          * is linear. A state that stops dead has met a limit, which is left to the other method. */
         const real miss = k4[i] - k5[i], bend = fused(pf_const(-2), k3[i] + miss, k1[i] + k5[i]);
-        corners += square(bend * pick(IS(k5[i] == 0.0), 100 * scale, 0.02 * scale));
+        corners += square(bend * pick(IS(k5[i] == 0.0), STOP_WEIGHT * scale, BEND_WEIGHT * scale));
         third_order += square(miss * scale);
         growth = fused((k3[i] - k2[i]) * (k2[i] - k1[i]), square(scale), growth);
     }
@@ -166,7 +192,7 @@ PF_APART PF_FLAT void dormand_prince(Solver *s, mask where, real h) {
         explicit_stage(s, where, left - c[stage] * h, x, stage == 6 ? s->trial.dx : s->k[stage]);
     }
     /* A corner is pinned down far below the tolerance, so that results follow a limit smoothly. */
-    const real jump_weight = pick(IS(s->roughness < ROUGHNESS_LIMIT), pf_const(20), ZERO);
+    const real jump_weight = pick(IS(s->roughness < ROUGHNESS_LIMIT), pf_const(JUMP_WEIGHT), ZERO);
     real error = ZERO;
     EACH_UNROLLED(i, PF_STATES) {
         real sum = fused(pf_const(e[0]), s->now.dx[i], e[6] * s->trial.dx[i]);
@@ -185,7 +211,7 @@ static inline real explicit_stiffness(const Solver *s, real h) {
         rise += square(weight * (s->trial.dx[i] - s->k[5][i]));
         run += square(weight * (s->trial.x[i] - s->last_stage[i]));
     }
-    return h * h * rise / (run + 1e-300);
+    return h * h * rise / (run + TINY);
 }
 
 /* The same from the Jacobian's cycles of one or two states, which do not depend on the states' units. */
@@ -196,7 +222,7 @@ static inline real implicit_stiffness(const Solver *s, real h) {
 }
 
 PF_INLINE real increment(const Solver *s, int i, real x) {
-    return 4e-9 * greater(greater(pf_fabs(x), range_with(s, i, x)), pf_const(0.01 * s->nominal[i]));
+    return DIFFERENCE * greater(greater(pf_fabs(x), range_with(s, i, x)), pf_const(LEAST_SCALE * s->nominal[i]));
 }
 
 /* Difference each state towards `side`: at a limiter's corner, that decides which slope is found. */
@@ -230,7 +256,7 @@ static inline real release_error(Solver *s, mask where, real h) {
     EACH(i, PF_STATES) {
         const real before = h * pf_fabs(s->jacobian[i][i]), after = h * pf_fabs(s->trial_jacobian[i][i]);
         const real miss = 0.5 * pull[i] / ((1.0 + after) * allowed(s, i, s->trial.x[i], IMPLICIT_TOLERANCE));
-        error += square(pick(IS(before > 1.0 + 4.0 * after), miss, 0.0 * miss));
+        error += square(pick(IS(before > 1.0 + WALL_RATIO * after), miss, 0.0 * miss));
     }
     return error;
 }
@@ -244,7 +270,7 @@ PF_APART void look_ahead(Solver *s, mask where, real h) {
     EACH(i, PF_STATES) side[i] = -ahead.dx[i];
     differentiate(s, where, s->left - h, &ahead, side, s->trial_jacobian);
     EACH(i, PF_STATES) {
-        const mask wall = where & IS(-h * s->trial_jacobian[i][i] > 1.0 + 4.0 * h * pf_fabs(s->jacobian[i][i]));
+        const mask wall = where & IS(-h * s->trial_jacobian[i][i] > 1.0 + WALL_RATIO * h * pf_fabs(s->jacobian[i][i]));
         EACH(j, PF_STATES) s->jacobian[i][j] = pick(wall, s->trial_jacobian[i][j], s->jacobian[i][j]);
     }
 }
@@ -267,7 +293,7 @@ PF_APART void rodas(Solver *s, mask where, real h) {
         {7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160},
         {8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054},
     };
-    const mask struggling = where & IS(s->roughness > 4.0), unknown = (where & ~s->jacobian_known) | struggling;
+    const mask struggling = where & IS(s->roughness > STRUGGLING), unknown = (where & ~s->jacobian_known) | struggling;
     if (any(unknown)) differentiate(s, unknown, s->left, &s->now, s->now.dx, s->jacobian);
     if (any(struggling)) look_ahead(s, struggling, h);
     s->jacobian_known |= where;
@@ -281,8 +307,8 @@ PF_APART void rodas(Solver *s, mask where, real h) {
     factorise(where, PF_STATES, s->factors, s->pivot);
 
     real drift[STATE_ROOM], x[STATE_ROOM], dx[STATE_ROOM], k[6][STATE_ROOM];
-    evaluate(s, where, s->left - 1e-4 * h, s->now.x, drift);
-    EACH(i, PF_STATES) drift[i] = 1e4 * (drift[i] - s->now.dx[i]), dx[i] = s->now.dx[i];
+    evaluate(s, where, s->left - (1 / TIME_PARTS) * h, s->now.x, drift);
+    EACH(i, PF_STATES) drift[i] = TIME_PARTS * (drift[i] - s->now.dx[i]), dx[i] = s->now.dx[i];
     EACH(stage, 6) {
         EACH(i, PF_STATES) {
             real sum = s->now.x[i];
@@ -309,7 +335,7 @@ PF_APART void rodas(Solver *s, mask where, real h) {
     s->error = pick(where, error + release_error(s, where, h), s->error);
 }
 
-/* The states at a share of the last attempt: by Hermite's cubic, or by RODAS's own, since the derivative
+/* The states at a fraction of the last attempt: by Hermite's cubic, or by RODAS's own, since the derivative
  * of a stiff state is mostly noise. */
 static inline void interpolate(const Solver *s, real h, double share, real *x) {
     static const double b[2][5] = {

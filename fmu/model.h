@@ -2,7 +2,7 @@
  *
  * A model is two files. sizes.h defines PF_GUID, a string, and the counts below, any of which may be 0.
  * equations.h defines every table and function that is declared here. The functions are straight-line code
- * over `real` (see lanes.h), so one call serves a member in each lane. A stored truth is 1.0 or 0.0.
+ * over `real` (see lanes.h), so one call serves a parameter set in each lane. A stored truth is 1.0 or 0.0.
  *
  * Value references, of any type, count through these in turn:
  *   PF_PARAMETERS        parameters that can be set

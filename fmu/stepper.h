@@ -11,7 +11,7 @@ typedef struct {
 
 static inline int64_t blocks_of(int64_t members) { return (members + PF_LANES - 1) / PF_LANES; }
 
-/* Make room for this many members, all of them uninitialised. Return 0 if there is no memory. */
+/* Make room for this many parameter sets, all of them uninitialised. Return 0 if there is no memory. */
 PF_EXPORT int64_t plantfit_resize(Stepper *stepper, int64_t members) {
     EACH(b, blocks_of(stepper->members)) free_delay_lines(&stepper->blocks[b].system);
     release(stepper->blocks);
@@ -30,22 +30,13 @@ PF_EXPORT void plantfit_initial(Stepper *stepper, const double *theta, double *x
         Solver *s = &stepper->blocks[first / PF_LANES];
         int64_t row[PF_LANES];
         const int count = rows_of(NULL, stepper->members, first, row);
-        start_members(s, e, theta, row, count);
+        start_members(s, e, theta, NULL, row, count);
         give_states(s, x + first * PF_STATES, count);
     }
 }
 
-/* Give the members their parameters, and all that initialisation derives from them. A member that failed
- * gets another chance, with its discrete variables as they start. */
-PF_INLINE void retune(System *s, const Experiment *e, const double *theta, int count) {
-    const mask wanted = first_lanes(count), revived = wanted & ~s->alive;
-    mask changed = revived;
-    EACH(j, e->columns) {
-        const real value = gather(theta + j, e->columns, count);
-        changed |= wanted & IS(value != s->m.p[e->column[j]]);
-        s->m.p[e->column[j]] = pick(wanted, value, s->m.p[e->column[j]]);
-    }
-    if (!any(changed)) return;
+/* Compute all that initialisation derives from the parameters, in the lanes that have changed. */
+PF_INLINE void derive(System *s, const Experiment *e, mask changed, mask revived) {
     pf_model fresh;
     fresh.t = pf_const(e->time[0]);
     EACH_UNROLLED(i, PF_PARAMETERS) fresh.p[i] = s->m.p[i];
@@ -62,8 +53,21 @@ PF_INLINE void retune(System *s, const Experiment *e, const double *theta, int c
     fail_if(s, unsolved, PF_NO_INITIAL_SOLUTION);
 }
 
+/* Give the lanes their parameters, and all that initialisation derives from them. A parameter set that failed
+ * gets another chance, with its discrete variables as they start. */
+PF_INLINE void retune(System *s, const Experiment *e, const double *theta, int count) {
+    const mask wanted = first_lanes(count), revived = wanted & ~s->alive;
+    mask changed = revived;
+    EACH(j, e->columns) {
+        const real value = gather(theta + j, e->columns, count);
+        changed |= wanted & IS(value != s->m.p[e->column[j]]);
+        s->m.p[e->column[j]] = pick(wanted, value, s->m.p[e->column[j]]);
+    }
+    if (any(changed)) derive(s, e, changed, revived);
+}
+
 PF_APART PF_FLAT void step_block(Solver *restrict s, const Experiment *restrict e, int count, double *restrict x,
-                                 const double *theta, double u[3][PF_ROOM(PF_INPUTS)], double t, double dt,
+                                 const double *theta, real u[3][PF_ROOM(PF_INPUTS)], double t, double dt,
                                  double *restrict y) {
     real v[PF_ROOM(VARIABLES)], state[STATE_ROOM];
     const mask revived = first_lanes(count) & ~s->system.alive;
@@ -77,32 +81,32 @@ PF_APART PF_FLAT void step_block(Solver *restrict s, const Experiment *restrict 
     solver_set_states(s, s->system.alive, state);
     s->wish = pick(revived, pf_const(INFINITY), s->wish);
     s->attempts = ZERO;
-    s->allowance = 1e6;
-    solver_set_span(s, fmax(e->time[e->points - 1] - e->time[0], 512 * dt));
+    s->allowance = SAMPLE_ALLOWANCE;
+    solver_set_span(s, fmax(e->time[e->points - 1] - e->time[0], LEAST_STEPS_WITH_EVENTS * dt));
 
     /* Clocks, delays and discrete variables may depend on what has just been set. */
     solver_jump(s, t, u[0], PF_DISCRETES || PF_CLOCKS || PF_DELAYS || PF_LOOPS || !(t + dt > t));
     if (t + dt > t) solver_advance(s, t + dt, u[1]);
-    int switched = 0;
-    EACH(i, PF_INPUTS) switched |= u[2][i] != s->u_end[i];
-    if (PF_RARELY(switched)) solver_jump(s, t + dt, u[2], 1);
+    mask switched = NONE;
+    EACH(i, PF_INPUTS) switched |= IS(u[2][i] != s->u_end[i]);
+    if (PF_RARELY(any(switched))) solver_jump(s, t + dt, u[2], 1);
 
     observe(&s->system, e, wants_only_outputs(e), v);
     EACH(j, e->outputs) scatter(pick(s->system.alive, v[e->output[j]], pf_const(NAN)), y + j, e->outputs, count);
     give_states(s, x, count);
 }
 
-/* Members beyond those that were initialised give NaN. */
+/* Parameter sets beyond those that were initialised give NaN. */
 PF_EXPORT void plantfit_step(Stepper *stepper, int64_t members, double *x, const double *theta, const double *u,
                              double t, double dt, double *y) {
     const Experiment *e = stepper->experiment;
     const int64_t known = members < stepper->members ? members : stepper->members;
-    double inputs[3][PF_ROOM(PF_INPUTS)]; /* at the start, just before the end, and at the end */
-    EACH(i, PF_INPUTS) inputs[0][i] = inputs[1][i] = inputs[2][i] = e->u_initial[i];
+    real inputs[3][PF_ROOM(PF_INPUTS)]; /* at the start, just before the end, and at the end */
+    EACH(i, PF_INPUTS) inputs[0][i] = inputs[1][i] = inputs[2][i] = pf_const(e->u_initial[i]);
     EACH(j, stepper->given) {
         const int64_t i = stepper->input[j];
-        inputs[0][i] = u[j];
-        inputs[2][i] = u[stepper->given + j];
+        inputs[0][i] = pf_const(u[j]);
+        inputs[2][i] = pf_const(u[stepper->given + j]);
         inputs[1][i] = stepper->held[j] ? inputs[0][i] : inputs[2][i];
     }
     for (int64_t first = 0; first < known; first += PF_LANES) {
@@ -118,19 +122,23 @@ PF_EXPORT void plantfit_step(Stepper *stepper, int64_t members, double *x, const
     for (int64_t i = known * e->outputs; i < members * e->outputs; i++) y[i] = NAN;
 }
 
-/* Write the members' memory to `bytes`, unless that is null, and return its size. */
+/* Write the parameter sets' memory to `bytes`, unless that is null, and return its size. */
 PF_EXPORT int64_t plantfit_save(const Stepper *stepper, char *bytes) {
     size_t size = 0;
     EACH(b, blocks_of(stepper->members)) size += block_save(&stepper->blocks[b], bytes ? bytes + size : NULL);
     return (int64_t)size;
 }
 
-/* Return 0 if the bytes are not those of as many members. */
+/* Return 0 if the bytes are not those of as many parameter sets. The nominals never change, so finding them in their
+ * place tells this layout from another of the same size. */
 PF_EXPORT int64_t plantfit_load(Stepper *stepper, const char *bytes, int64_t size) {
     size_t used = 0;
     EACH(b, blocks_of(stepper->members)) {
         const size_t length = block_load(&stepper->blocks[b], bytes + used, (size_t)size - used);
         if (!length) return 0;
+        EACH(i, PF_STATES) if (stepper->blocks[b].nominal[i] != state_scale(pf_state_nominal[i])) return 0;
+        /* Another release may have generated the code, with its constants in another order. */
+        derive(&stepper->blocks[b].system, stepper->experiment, stepper->blocks[b].system.alive, NONE);
         used += length;
     }
     return used == (size_t)size;

@@ -8,7 +8,7 @@
 
 #include "lanes.h"
 
-/* Why a member failed. plantfit/fmi/failures.py puts these into words. */
+/* Why a parameter set failed. plantfit/fmi/failures.py puts these into words. */
 enum {
     PF_NOT_FINITE = 1,
     PF_NO_INITIAL_SOLUTION,
@@ -21,8 +21,7 @@ enum {
     PF_OWN_FAILURES /* a system numbers its own from here */
 };
 
-/* Times that differ by less than this are one instant. */
-PF_INLINE real slack(real t) { return 1e-12 * (pf_fabs(t) + 1.0); }
+PF_INLINE real slack(real t) { return INSTANT * (pf_fabs(t) + 1.0); }
 
 /* Move to a point, and give the derivatives there, or NaN. The calls below act at the last such point. */
 static inline void system_evaluate(System *s, mask where, real t, const real *x, const real *u, real *dx);

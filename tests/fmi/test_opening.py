@@ -67,6 +67,12 @@ def test_fmi3_arrays_and_aliases_are_described_as_scalars(tmp_path):
     assert "structural" in found.variables["n"].frozen
 
 
+def test_a_derivative_that_is_listed_twice_is_of_one_state(tmp_path):
+    rate = '<ContinuousStateDerivative valueReference="3"/>'
+    found = describe(pack(tmp_path / "a.fmu", {"modelDescription.xml": FMI3.replace(rate, 2 * rate)}))
+    assert list(found.states) == ["x[1]", "x[2]"]
+
+
 @pytest.mark.parametrize("without", ["sources/", "binaries/"])
 def test_an_exported_fmu_runs_without_its_sources_or_its_binary(tmp_path, without):
     with ZipFile(rig.fmu(GAIN)) as whole:

@@ -12,8 +12,9 @@ from plantfit.errors import InputError, ModelError
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-SECONDS_TO_CONNECT = 10
-SECONDS_WITHOUT_WORKERS = 60
+SECONDS_TO_CONNECT = 10  # our own: a scheduler that runs answers well within this
+SECONDS_WITHOUT_WORKERS = 60  # our own: time for a dead worker to be started again
+_POLL_SECONDS = 2  # between counts of the workers: short beside that
 
 
 class Cluster:
@@ -24,7 +25,7 @@ class Cluster:
 
     def threads(self) -> int:
         """Return how many tasks can run at once; one at least, as workers may still be joining."""
-        return max(1, sum(self._threads_by_worker().values()))
+        return max(1, sum(self._client.nthreads().values()))
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> "Future":
         """Start a call on some worker."""
@@ -37,15 +38,12 @@ class Cluster:
         last_seen = time.monotonic()
         while not (ended := {future for future in futures if future.done()}):
             try:
-                wait(list(futures), timeout=2, return_when="FIRST_COMPLETED")
+                wait(list(futures), timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED")
             except TimeoutError:
-                last_seen = time.monotonic() if self._threads_by_worker() else last_seen
+                last_seen = time.monotonic() if self._client.nthreads() else last_seen
             if time.monotonic() - last_seen > SECONDS_WITHOUT_WORKERS:
                 raise ModelError(f"The cluster has had no worker for {SECONDS_WITHOUT_WORKERS} s. Start one.")
         return ended
-
-    def _threads_by_worker(self) -> dict[str, int]:
-        return dict(self._client.nthreads())
 
 
 @contextmanager

@@ -1,6 +1,16 @@
-"""An FMU, from any exporter, as a model that runs many members at once."""
+"""An FMU, from any exporter, as a model that runs many parameter sets at once."""
 
-from plantfit.fmi.model import Description, Experiment, Model, Runs, Stepper, Variable
+from plantfit.fmi.model import Conditions, Description, Experiment, Model, Runs, Stepper, Variable
 from plantfit.fmi.opening import describe, open_fmu
 
-__all__ = ["Description", "Experiment", "Model", "Runs", "Stepper", "Variable", "describe", "open_fmu"]
+__all__ = [
+    "Conditions",
+    "Description",
+    "Experiment",
+    "Model",
+    "Runs",
+    "Stepper",
+    "Variable",
+    "describe",
+    "open_fmu",
+]

@@ -13,8 +13,8 @@ from zipfile import BadZipFile, ZipFile, ZipInfo
 from plantfit.cache import cached
 from plantfit.errors import InputError
 
-_DEFAULT_LIMIT_MB = 1024
-_MOST_FILES = 100_000
+_DEFAULT_LIMIT_MB = 1024  # our own: room for an exporter's libraries, and none to fill a disk
+_MOST_FILES = 100_000  # our own, likewise
 
 
 class Archive:

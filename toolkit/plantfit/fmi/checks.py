@@ -1,16 +1,52 @@
-"""Checking an experiment against a model, before any of it reaches C."""
+"""Checking what a caller gives against a model, before any of it reaches C."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, Signal
 from plantfit.errors import InputError, suggestion
-from plantfit.fmi.model import Description, Experiment, Variable
+from plantfit.fmi.model import Conditions, Description, Experiment, Variable
+
+OUTPUT_ALIAS = "_D_outputAlias_"  # how OpenModelica names a state that is also an output
 
 
-def check_experiment(description: Description, experiment: Experiment) -> None:
+def check_simulation(
+    description: Description, experiment: Experiment, theta: Array, conditions: Conditions | None
+) -> tuple[Array, Conditions]:
+    """Return θ and the conditions as arrays, and with the FMU's names for the states; or raise InputError."""
+    own = Conditions() if conditions is None else conditions
+    if not isinstance(own, Conditions) or not all(isinstance(part, Mapping) for part in vars(own).values()):
+        raise InputError("conditions must be a plantfit.fmi.Conditions, of mappings from names.")
+    check_experiment(description, experiment, own.inputs)
+    theta = as_rows(theta, len(experiment.parameters), "θ")
+    for name, column in zip(experiment.parameters, theta.T, strict=True):
+        _check_kind(description.variables[name], column)
+    for name, signals in own.inputs.items():
+        if not isinstance(signals, Sequence) or len(signals) != len(theta):
+            raise InputError(
+                f'The input "{name}" needs a list of {len(theta)} Signals: one for each row of θ.'
+            )
+        for row, signal in enumerate(signals):
+            _check_signal(description.variables[name], signal, f'"{name}" of row {row}')
+
+    def numbers(variable: Variable, given: object) -> tuple[str, Array]:
+        values = as_numbers(given, what := f'The initial values of "{variable.name}"')
+        if values.shape != (len(theta),) or not np.isfinite(values).all():
+            raise InputError(f"{what} must be {len(theta)} finite numbers: one for each row of θ.")
+        _check_kind(variable, values)
+        return variable.name, values
+
+    levels = dict(numbers(_find(description, name, "input"), u) for name, u in own.initial_inputs.items())
+    states = dict(numbers(_state(description, name), x) for name, x in own.initial_states.items())
+    return theta, Conditions(own.inputs, levels, states)
+
+
+def check_experiment(
+    description: Description, experiment: Experiment, own_inputs: Collection[str] = ()
+) -> None:
     """Raise InputError unless the model has every name in the role that the experiment gives it."""
     model = description.name
     for name in (*experiment.parameters, *experiment.values):
@@ -19,12 +55,13 @@ def check_experiment(description: Description, experiment: Experiment) -> None:
                 f'The parameter "{name}" of {model} is frozen and cannot be set: {frozen}. Use those '
                 "that it follows from, or change it in the model's source and build the model again."
             )
-    if twice := _repeated(experiment.parameters):
+    if twice := repeated(experiment.parameters):
         raise InputError(f'The parameter "{twice}" stands twice among those that vary. Give it once.')
-    for name in (*experiment.inputs, *experiment.initial_inputs):
+    given = [*experiment.inputs, *own_inputs]
+    for name in (*given, *experiment.initial_inputs):
         _find(description, name, "input")
     for name, variable in description.variables.items():
-        if variable.role == "input" and not variable.optional and name not in experiment.inputs:
+        if variable.role == "input" and not variable.optional and name not in given:
             raise InputError(
                 f'The input "{name}" of {model} is not given. Under inputs, map it to a column or a number.'
             )
@@ -34,7 +71,15 @@ def check_experiment(description: Description, experiment: Experiment) -> None:
     _check_numbers(description, experiment)
 
 
-def check_kind(variable: Variable, values: Array) -> None:
+def check_step(x: Array, theta: Array, u: Array, dt: float, initialised: int) -> None:
+    """Raise InputError unless a stepper, with so many parameter sets or with none yet, can take this step."""
+    if len(x) != len(theta) or len(u) != 2 or not dt >= 0:
+        raise InputError("A step needs a row of θ for each row of x, two rows of u, and dt ≥ 0.")
+    if 0 < initialised < len(x):
+        raise InputError(f"{len(x)} parameter sets cannot be stepped: {initialised} were initialised.")
+
+
+def _check_kind(variable: Variable, values: Array) -> None:
     """Raise InputError unless an integer or Boolean variable can take all these values."""
     if variable.kind == "real":
         return
@@ -47,9 +92,17 @@ def check_kind(variable: Variable, values: Array) -> None:
         )
 
 
+def as_numbers(given: object, what: str) -> Array:
+    """Return real numbers as an array. NumPy alone would also take text, dates and complex numbers."""
+    with suppress(TypeError, ValueError):
+        if (array := np.asarray(given)).dtype.kind in "biufO":
+            return array.astype(np.float64, copy=False)
+    raise InputError(f"{what} must be real numbers, in an array or a list whose rows are equally long.")
+
+
 def as_rows(values: Array, columns: int, what: str) -> Array:
-    """Return a table with a row for each member, laid out as C expects it."""
-    rows = np.ascontiguousarray(values, dtype=np.float64)
+    """Return a table with a row for each parameter set, laid out as C expects it."""
+    rows = np.ascontiguousarray(as_numbers(values, what))
     if rows.ndim != 2 or rows.shape[1] != columns:
         raise InputError(f"{what} has the shape {rows.shape}, but needs {columns} columns in each row.")
     return rows
@@ -63,10 +116,19 @@ def _find(description: Description, name: str, role: str) -> Variable:
         other.name for other in description.variables.values() if other.role == role and not other.frozen
     )
     actual = f": that is one of its {variable.role} variables" if variable else ""
-    raise InputError(f'{description.name} has no {role} "{name}"{actual}. {suggestion(name, known)}')
+    raise InputError(f'{description.name} has no {role} "{name}"{actual}. {suggestion(str(name), known)}')
 
 
-def _repeated(names: Iterable[str]) -> str | None:
+def _state(description: Description, name: str) -> Variable:
+    for state in description.states:
+        if name in (state, state.removeprefix(OUTPUT_ALIAS)):
+            return description.variables[state]
+    known = ", ".join(state.removeprefix(OUTPUT_ALIAS) for state in description.states) or "none"
+    raise InputError(f'{description.name} has no continuous state "{name}". Its FMU lists {known}.')
+
+
+def repeated(names: Iterable[str]) -> str | None:
+    """Return the first name that stands twice."""
     listed = list(names)
     return next((name for name in listed if listed.count(name) > 1), None)
 
@@ -75,15 +137,22 @@ def _check_numbers(description: Description, experiment: Experiment) -> None:
     if not _in_order(experiment.time):
         raise InputError("The times of a simulation must be finite, in rising order, and at least one.")
     for name, signal in experiment.inputs.items():
-        if not _in_order(signal.time) or np.shape(signal.values) != np.shape(signal.time):
-            raise InputError(f'The input "{name}" needs times in rising order, and one value for each.')
-        if not np.isfinite(signal.values).all():
-            raise InputError(f'The input "{name}" has a value that is not finite. Leave that sample out.')
-        check_kind(description.variables[name], signal.values)
+        _check_signal(description.variables[name], signal, f'"{name}"')
     for name, value in {**experiment.values, **experiment.initial_inputs}.items():
         if math.isnan(value):
             raise InputError(f'The value of "{name}" is NaN. Give it a number.')
-        check_kind(description.variables[name], np.array([value]))
+        _check_kind(description.variables[name], np.array([value]))
+
+
+def _check_signal(variable: Variable, signal: Signal, label: str) -> None:
+    if not isinstance(signal, Signal):
+        raise InputError(f"The input {label} must be a plantfit.arrays.Signal.")
+    time, values = (as_numbers(part, f"The input {label}") for part in (signal.time, signal.values))
+    if not _in_order(time) or values.shape != time.shape:
+        raise InputError(f"The input {label} needs times in rising order, and one value for each.")
+    if not np.isfinite(values).all():
+        raise InputError(f"The input {label} has a value that is not finite. Leave that sample out.")
+    _check_kind(variable, values)
 
 
 def _in_order(time: Array) -> bool:

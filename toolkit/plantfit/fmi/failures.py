@@ -1,4 +1,4 @@
-"""The integrator's reasons for giving up on a member, in words. fmu/system.h numbers them."""
+"""The integrator's reasons for giving up on a parameter set, in words. fmu/system.h numbers them."""
 
 REASONS = {
     1: "the solution is not finite",

@@ -1,6 +1,6 @@
 """The sample times and every input's own times, merged into one grid on which all inputs are linear."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 from plantfit.arrays import Array, Signal
 from plantfit.fmi.model import Experiment
 
+_ROUNDING = 1e-13  # of a time. Our own: some hundred roundings, and less than the integrator's instant
+
 
 @dataclass(frozen=True)
 class Grid:
-    """A time that stands twice is a jump. The inputs are in the order of `Experiment.inputs`."""
+    """A time that stands twice is a jump. A row of u has all of the model's inputs."""
 
     time: Array  # [points]
     u: Array  # [points, inputs]
@@ -20,22 +22,26 @@ class Grid:
     u_initial: Array  # [inputs]: the model is initialised with these, and they then jump to u[0]
 
 
-def merge(experiment: Experiment, is_held: Callable[[str], bool]) -> Grid:
-    """Lay out an experiment's inputs. One that is held keeps each value until its next sample."""
+def merge(
+    experiment: Experiment, is_held: Callable[[str], bool], place: Mapping[str, int], starts: Array
+) -> Grid:
+    """Lay out each input at its place in a row of u. One that has no signal keeps its initial or start value.
+
+    An input that is held keeps each value until its next sample.
+    """
     samples = np.array(experiment.time, dtype=np.float64)
     signals = [_held(signal) if is_held(name) else signal for name, signal in experiment.inputs.items()]
     if all(np.array_equal(signal.time, samples) for signal in signals) and np.diff(samples).all():
-        u = (
-            np.array([signal.values for signal in signals], dtype=np.float64)
-            .reshape(-1, len(samples))
-            .T.copy()
-        )
-        grid = Grid(samples, u, np.ones(len(samples), dtype=bool), u[0].copy())
+        u = np.array([signal.values for signal in signals], dtype=np.float64).reshape(-1, len(samples)).T
+        given = Grid(samples, u, np.ones(len(samples), dtype=bool), u[0])
     else:
-        grid = _interleave(samples, [_snapped(_corners(signal), samples) for signal in signals])
-    for column, name in enumerate(experiment.inputs):
-        grid.u_initial[column] = experiment.initial_inputs.get(name, grid.u_initial[column])
-    return grid
+        given = _interleave(samples, [_snapped(_corners(signal), samples) for signal in signals])
+    columns, u_initial = [place[name] for name in experiment.inputs], starts.copy()
+    u_initial[columns] = given.u_initial
+    u_initial[[place[name] for name in experiment.initial_inputs]] = list(experiment.initial_inputs.values())
+    u = np.tile(u_initial, (len(given.time), 1))
+    u[:, columns] = given.u
+    return Grid(given.time, u, given.sampled, u_initial)
 
 
 def _interleave(samples: Array, signals: Sequence[Signal]) -> Grid:
@@ -49,7 +55,7 @@ def _interleave(samples: Array, signals: Sequence[Signal]) -> Grid:
     first = np.cumsum(copies) - copies
     u, sampled = np.repeat(after, copies, axis=0), np.repeat(wanted > 0, copies)
     u[first[jumps]], sampled[first[jumps]] = before[jumps], False
-    return Grid(np.repeat(times, copies), u, sampled, before[0].copy())
+    return Grid(np.repeat(times, copies), u, sampled, before[0])
 
 
 def _held(signal: Signal) -> Signal:
@@ -67,7 +73,7 @@ def _corners(signal: Signal) -> Signal:
 def _snapped(signal: Signal, samples: Array) -> Signal:
     """Move times onto the samples that they miss by rounding, so that a step at 0.3 is seen at 3 × 0.1."""
     nearest = samples[np.searchsorted((samples[1:] + samples[:-1]) / 2, signal.time)]
-    missed = abs(nearest - signal.time) <= 1e-13 * abs(nearest)
+    missed = abs(nearest - signal.time) <= _ROUNDING * abs(nearest)
     return Signal(np.where(missed, nearest, signal.time), signal.values)
 
 

@@ -11,7 +11,7 @@ from plantfit.fmi.archive import Archive
 from plantfit.fmi.model import Description, Variable
 
 _NOT_NUMBERS = ("String", "Binary", "Clock")
-_MOST_ELEMENTS = 1_000_000
+_MOST_ELEMENTS = 1_000_000  # of one array. Our own: more would exhaust the memory before any run
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,8 @@ def _manifest(root: Element, sha256: str) -> Manifest:
         )
         indicators = sum(len(_subscripts(crossing, by_key)) for crossing in crossings)
     scalars = [scalar for element in elements for scalar in _scalars(element, types, by_key)]
-    states = [by_key[_typed(rate).attrib["derivative"]] for rate in rates]
+    # OpenModelica lists a derivative twice where its state is an output.
+    states = [by_key[_typed(rate).attrib["derivative"]] for rate in dict.fromkeys(rates)]
     description = Description(
         name=root.get("modelName", ""),
         fmi_version=version,

@@ -1,7 +1,7 @@
-"""What the rest of the toolkit knows of an FMU: its variables, and the two calls over many members."""
+"""What the rest of the toolkit knows of an FMU: its variables, and the two calls over many parameter sets."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, Protocol
 
 from plantfit.arrays import Array, Signal
@@ -41,29 +41,51 @@ class Description:
 
 @dataclass(frozen=True)
 class Experiment:
-    """One run of a model, but for the parameters that differ between members."""
+    """One run of a model, but for what differs between parameter sets."""
 
     time: Array  # increasing; the run starts at the first, and gives the outputs at each
     inputs: Mapping[str, Signal]
     outputs: Sequence[str]  # any variables of the model
     parameters: Sequence[str] = ()  # the columns of θ
-    values: Mapping[str, float] = field(default_factory=dict)  # the parameters that all members share
+    values: Mapping[str, float] = field(default_factory=dict)  # the parameters that all sets share
     initial_inputs: Mapping[str, float] = field(default_factory=dict)  # else each input's first value
 
 
 @dataclass(frozen=True)
-class Runs:
-    """The trajectories of many members."""
+class Conditions:
+    """What differs between parameter sets, beside θ. Each name has one entry for each row of θ.
 
-    y: Array  # [members, times, outputs], and all NaN for a member that failed
-    failures: Mapping[int, str]  # the reason, by member
+    An entry stands in for the experiment's of that name. Other states start as the model initialises them.
+    """
+
+    inputs: Mapping[str, Sequence[Signal]] = field(default_factory=dict)
+    initial_inputs: Mapping[str, Array | Sequence[float]] = field(default_factory=dict)
+    initial_states: Mapping[str, Array | Sequence[float]] = field(default_factory=dict)
+
+    def of_rows(self, rows: slice) -> "Conditions":
+        """Return the conditions of some parameter sets."""
+        return Conditions(*({name: own[rows] for name, own in part.items()} for part in vars(self).values()))
+
+    def experiment_of(self, row: int, shared: Experiment) -> Experiment:
+        """Return the experiment with one parameter set's own inputs and initial inputs."""
+        inputs = {**shared.inputs, **{name: own[row] for name, own in self.inputs.items()}}
+        levels = {**shared.initial_inputs, **{name: own[row] for name, own in self.initial_inputs.items()}}
+        return replace(shared, inputs=inputs, initial_inputs=levels)
+
+
+@dataclass(frozen=True)
+class Runs:
+    """The trajectories of many parameter sets."""
+
+    y: Array  # [sets, times, outputs], and all NaN for a parameter set that failed
+    failures: Mapping[int, str]  # the reason, by row
 
 
 class Stepper(Protocol):
-    """Advances many members by one sample, from states that the caller chooses.
+    """Advances many parameter sets by one sample, from states that the caller chooses.
 
-    θ acts as if the member had been initialised with it, so derived and free parameters follow it.
-    Row i of every call is the same member: it keeps the memory that cannot be set, such as discrete
+    θ acts as if the model had been initialised with it, so derived and free parameters follow it.
+    Row i of every call is the same parameter set: it keeps the memory that cannot be set, such as discrete
     states and delay lines. `u` has the inputs in the order of `Experiment.inputs`.
     """
 
@@ -77,16 +99,16 @@ class Stepper(Protocol):
     context: int
 
     def initial(self, theta: Array) -> Array:
-        """Initialise the members, forgetting all memory, and return x[N, n]."""
+        """Initialise the parameter sets, forgetting all memory, and return x[N, n]."""
 
     def step(self, x: Array, theta: Array, u: Array, t: float, dt: float) -> tuple[Array, Array]:
-        """Return x[N, n] and y[N, outputs] at t + dt, which may be t; NaN for a member that failed.
+        """Return x[N, n] and y[N, outputs] at t + dt, which may be t; NaN for a set that failed.
 
         u[2, inputs] holds the inputs at t and at t + dt.
         """
 
     def memory(self) -> bytes:
-        """Return the members' hidden memory, or raise InputError if the FMU cannot give it."""
+        """Return the parameter sets' hidden memory, or raise InputError if the FMU cannot give it."""
 
     def restore(self, memory: bytes) -> None:
         """Put back what `memory` returned."""
@@ -97,11 +119,11 @@ class Model(Protocol):
 
     description: Description
 
-    def simulate(self, experiment: Experiment, theta: Array) -> Runs:
+    def simulate(self, experiment: Experiment, theta: Array, *, conditions: Conditions | None = None) -> Runs:
         """Run the experiment for each row of θ[N, p]. A row's result never depends on the others."""
 
     def stepper(self, experiment: Experiment) -> Stepper:
         """Prepare for stepping, or raise InputError if the FMU's state cannot be set."""
 
     def close(self) -> None:
-        """End the threads or processes that run the members."""
+        """End the threads or processes that run the model."""

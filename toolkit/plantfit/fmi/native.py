@@ -1,30 +1,31 @@
 """The entry points that an FMU built by plantfit has beside FMI's, as fmu/ensemble.h declares them."""
 
 import ctypes
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
 from ctypes import POINTER, c_char_p, c_double, c_int64, c_void_p
-from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from plantfit import toolchain
 from plantfit.errors import InputError, ModelError
 from plantfit.fmi.archive import Archive
-from plantfit.fmi.checks import check_experiment
 from plantfit.fmi.failures import OWN_FAILURES, REASONS
 from plantfit.fmi.grid import merge
 from plantfit.fmi.manifest import Manifest
 from plantfit.fmi.model import Experiment
+from plantfit.resources import C_SOURCES
 
-_INTERFACE = 1
+_INTERFACES = (1, 2)  # the first takes no `Conditions`, and the equations have the same form in both
+_FIRST_INTERFACE = b"plantfit_interface(void) { return 1; }"
 _SIGNATURES = {
     "lanes": (c_int64, []),
     "sizes": (None, [POINTER(c_int64)]),
     "starts": (None, [c_void_p]),
     "check_message": (c_char_p, [c_int64]),
     "check_terminates": (c_int64, [c_int64]),
-    "simulate": (c_int64, [c_void_p, c_int64, c_void_p, c_void_p, c_void_p, c_void_p]),
+    "simulate": (c_int64, [c_void_p, c_int64, c_void_p, c_void_p, c_void_p, c_void_p, c_void_p]),
     "resize": (c_int64, [c_void_p, c_int64]),
     "initial": (None, [c_void_p, c_void_p, c_void_p]),
     "step": (None, [c_void_p, c_int64, c_void_p, c_void_p, c_void_p, c_double, c_double, c_void_p]),
@@ -41,6 +42,7 @@ class Library:
         for name, (result, arguments) in _SIGNATURES.items():
             function = getattr(functions, f"plantfit_{name}")
             function.restype, function.argtypes = result, arguments
+        self.is_current: bool = functions.plantfit_interface() == _INTERFACES[-1]
         self.lanes: int = functions.plantfit_lanes()
         sizes = (c_int64 * 6)()
         functions.plantfit_sizes(sizes)
@@ -49,7 +51,7 @@ class Library:
         functions.plantfit_starts(self.starts.ctypes.data)
 
     def reason(self, code: int) -> str:
-        """Say why a member failed."""
+        """Say why a parameter set failed."""
         if code < OWN_FAILURES:
             return REASONS[code]
         message = self.functions.plantfit_check_message(code - OWN_FAILURES).decode(errors="replace")
@@ -59,36 +61,44 @@ class Library:
 
 
 class NativeExperiment(ctypes.Structure):
-    """An experiment as C sees it. It keeps the arrays that it points to."""
+    """An experiment as C sees it. It keeps the arrays that it points to.
+
+    `initial` has each parameter set's initial value of inputs or states. C takes them as more columns of θ.
+    """
 
     _fields_ = (
         *((name, c_int64) for name in ("points", "samples", "columns", "outputs")),
         *((name, c_void_p) for name in ("time", "u", "sampled", "u_initial", "p", "column", "output")),
     )
 
-    def __init__(self, manifest: Manifest, library: Library, experiment: Experiment) -> None:
-        check_experiment(manifest.description, experiment)
+    def __init__(
+        self, manifest: Manifest, library: Library, experiment: Experiment, initial: Mapping[str, Any]
+    ) -> None:
+        model = manifest.description.name
+        if initial and not library.is_current:
+            raise InputError(
+                f"The states of {model} cannot be set: an earlier plantfit built its FMU, and its sources or "
+                "a C compiler are missing here. Build it again."
+            )
 
-        def references(names: Sequence[str], low: int, high: int) -> np.ndarray:
-            found = np.array([manifest.slots[name].reference for name in names], dtype=np.int64)
-            if ((found < low) | (found >= high)).any():
-                raise InputError(f"{manifest.description.name}: the FMU's description does not fit its code.")
+        def references(names: Iterable[str], low: int, high: int) -> list[int]:
+            found = [manifest.slots[name].reference for name in names]
+            if not all(low <= reference < high for reference in found):
+                raise InputError(f"{model}: the FMU's description does not fit its code.")
             return found
 
         split, end = library.parameters, library.parameters + library.inputs
-        grid = merge(experiment, manifest.is_held)
-        self.inputs = references(list(experiment.inputs), split, end) - split
-        starts = library.starts.copy()
-        starts[references(list(experiment.values), 0, split)] = list(experiment.values.values())
-        starts[references(list(experiment.initial_inputs), split, end)] = list(
-            experiment.initial_inputs.values()
-        )
-        starts[split + self.inputs] = grid.u_initial
-        u = np.tile(starts[split:], (len(grid.time), 1))
-        u[:, self.inputs] = grid.u
+        names = [*experiment.inputs, *experiment.initial_inputs]
+        self.place = {name: at - split for name, at in zip(names, references(names, split, end), strict=True)}
+        self.grid = grid = merge(experiment, manifest.is_held, self.place, library.starts[split:])
+        self.more_columns = list(initial.values())
+        p = library.starts[:split].copy()
+        p[references(experiment.values, 0, split)] = list(experiment.values.values())
         column = references(experiment.parameters, 0, split)
+        column += references(initial, split, end + library.states)
         output = references(experiment.outputs, 0, library.variables)
-        self._arrays = (grid.time, u, grid.sampled, starts[split:], starts, column, output)
+        indices = np.array(column, np.int64), np.array(output, np.int64)
+        self._arrays = (grid.time, grid.u, grid.sampled, grid.u_initial, p, *indices)
         counts = (len(grid.time), len(experiment.time), len(column), len(output))
         super().__init__(*counts, *(array.ctypes.data for array in self._arrays))
 
@@ -103,19 +113,20 @@ def load_library(archive: Archive, manifest: Manifest) -> Library | None:
     identifier = next(iter(manifest.interfaces.values())).get("modelIdentifier", "")
     binary = f"binaries/{toolchain.FMI2_PLATFORM}/{identifier}{toolchain.LIBRARY_SUFFIX}"
     if "sources/ensemble.h" in archive and "sources/fmu.c" in archive:
-        source = archive.unpack() / "sources" / "fmu.c"
+        folder, key, flags = archive.unpack() / "sources", [archive.sha256], ["-DPF_ENSEMBLE"]
+        if _FIRST_INTERFACE in archive.read("sources/ensemble.h"):  # its equations, within this release's C
+            folder, key, flags = C_SOURCES, [*key, toolchain.runtime_digest()], [*flags, f"-I{folder}"]
         try:
-            return _load(toolchain.cached_library(source, [archive.sha256], ["-DPF_ENSEMBLE"], native=True))
+            return _load(toolchain.cached_library(folder / "fmu.c", key, flags, native=True))
         except ModelError:
             if binary not in archive:
                 raise
     return _load(archive.unpack() / binary) if binary in archive else None
 
 
-@cache
 def _load(path: Path) -> Library | None:
     try:
         functions = ctypes.CDLL(str(path))
-        return Library(functions) if functions.plantfit_interface() == _INTERFACE else None
+        return Library(functions) if functions.plantfit_interface() in _INTERFACES else None
     except (OSError, AttributeError):
         return None

@@ -1,6 +1,7 @@
 """From an FMU's file to its description, or to the kind of Model that runs it."""
 
 import os
+from numbers import Integral
 from pathlib import Path
 
 from plantfit.errors import InputError
@@ -18,14 +19,16 @@ def describe(path: str | os.PathLike[str]) -> Description:
 
 def open_fmu(path: str | os.PathLike[str], jobs: int | None = None) -> Model:
     """Make an FMU ready to run, on `jobs` cores or else on all that this process may use."""
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs is {jobs}, but must be at least 1. Leave it out to use all cores.")
+    if jobs is not None and not (isinstance(jobs, Integral) and jobs >= 1):
+        raise InputError(
+            f"jobs is {jobs!r}, but must be a whole number, at least 1. Leave it out for all cores."
+        )
     archive = Archive(Path(path))
     manifest = read_manifest(archive)
     jobs = jobs or _cores()
     if library := load_library(archive, manifest):
         return EmbeddedModel(manifest, library, jobs)
-    from plantfit.fmi.foreign import ForeignModel
+    from plantfit.fmi.foreign.model import ForeignModel
 
     return ForeignModel(archive, manifest, jobs)
 

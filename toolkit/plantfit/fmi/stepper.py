@@ -10,10 +10,12 @@ import numpy as np
 
 from plantfit.arrays import Array
 from plantfit.errors import InputError
-from plantfit.fmi.checks import as_rows
+from plantfit.fmi.checks import as_rows, check_experiment, check_step
 from plantfit.fmi.manifest import Manifest
 from plantfit.fmi.model import Experiment
 from plantfit.fmi.native import Library, NativeExperiment
+
+_FORMAT = b"memory 2"  # the first had no such mark, and a seal that held only for one release's C
 
 
 class _Context(ctypes.Structure):
@@ -33,13 +35,15 @@ class EmbeddedStepper:
     """See `Stepper`. `address` and `context` are valid for as long as this object is kept."""
 
     def __init__(self, manifest: Manifest, library: Library, experiment: Experiment) -> None:
+        check_experiment(manifest.description, experiment)
         self._functions = library.functions
-        self._native = native = NativeExperiment(manifest, library, experiment)
+        self._native = native = NativeExperiment(manifest, library, experiment, {})
         self._held = np.array([manifest.is_held(name) for name in experiment.inputs], dtype=bool)
+        self._inputs = np.array([native.place[name] for name in experiment.inputs], dtype=np.int64)
         self._context = _Context(
-            ctypes.addressof(native), len(native.inputs), native.inputs.ctypes.data, self._held.ctypes.data
+            ctypes.addressof(native), len(self._inputs), self._inputs.ctypes.data, self._held.ctypes.data
         )
-        self._build = f"{manifest.guid} {library.lanes}".encode()
+        self._model = repr([manifest.description.name, *manifest.slots, library.lanes]).encode()
         self._states = library.states
         self.states: Sequence[str] = manifest.description.states
         self.hidden_memory: Sequence[str] = _hidden_memory(manifest, library)
@@ -57,12 +61,9 @@ class EmbeddedStepper:
     def step(self, x: Array, theta: Array, u: Array, t: float, dt: float) -> tuple[Array, Array]:
         x, theta = as_rows(x, self._states, "x").copy(), as_rows(theta, self._native.columns, "θ")
         u = as_rows(u, len(self._held), "u")
-        if len(x) != len(theta) or len(u) != 2 or not dt >= 0:
-            raise InputError("A step needs a row of θ for each row of x, two rows of u, and dt ≥ 0.")
+        check_step(x, theta, u, dt, self._context.members)
         if not self._context.members:
             self.initial(theta)
-        if len(x) > self._context.members:
-            raise InputError(f"{len(x)} members cannot be stepped: {self._context.members} were initialised.")
         y = np.empty((len(x), self._native.outputs))
         self._functions.plantfit_step(
             self.context, len(x), x.ctypes.data, theta.ctypes.data, u.ctypes.data, t, dt, y.ctypes.data
@@ -73,21 +74,20 @@ class EmbeddedStepper:
         blocks = ctypes.create_string_buffer(self._functions.plantfit_save(self.context, None))
         self._functions.plantfit_save(self.context, blocks)
         content = self._context.members.to_bytes(8, "little") + blocks.raw
-        return self._seal(content) + content
+        return _FORMAT + self._seal(content) + content
 
     def restore(self, memory: bytes) -> None:
-        seal, members, blocks = memory[:32], memory[32:40], memory[40:]
-        if seal != self._seal(members + blocks):
-            raise InputError(
-                "The saved memory is damaged, or is of another model or another kind of CPU. Start afresh."
-            )
-        self._resize(int.from_bytes(members, "little"))
-        if not self._functions.plantfit_load(self.context, blocks, len(blocks)):
+        sealed = memory.removeprefix(_FORMAT)
+        seal, count, blocks = sealed[:32], int.from_bytes(sealed[32:40], "little"), sealed[40:]
+        if seal == self._seal(sealed[32:]) or (sealed == memory and 0 < count < len(blocks)):
+            self._resize(count)
+            if self._functions.plantfit_load(self.context, blocks, len(blocks)):
+                return
             self._resize(0)
-            raise InputError("The saved memory is of another version of plantfit. Start afresh.")
+        raise InputError("The saved memory is damaged, or is of another model or kind of CPU. Start afresh.")
 
     def _seal(self, content: bytes) -> bytes:
-        return hashlib.sha256(self._build + content).digest()
+        return hashlib.sha256(self._model + content).digest()
 
     def _resize(self, members: int) -> None:
         if not self._functions.plantfit_resize(self.context, members):

@@ -8,21 +8,21 @@ from itertools import accumulate
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.fmi.checks import check_experiment
 from plantfit.fmi.foreign.traits import Steps, Traits
 from plantfit.fmi.grid import merge
 from plantfit.fmi.manifest import Manifest
 from plantfit.fmi.model import Experiment
 
-Words = list[int | bytes]  # the members of a C structure, where bytes stand for a pointer to them
+Words = list[int | bytes]  # the fields of a C structure, where bytes stand for a pointer to them
 
 _INTEGERS = tuple(f"{sign}Int{bits}" for bits in (8, 16, 32, 64) for sign in ("", "U"))
 _TYPES = {2: ("Real", "Integer", "Boolean"), 3: ("Float64", "Float32", *_INTEGERS, "Boolean")}
 _ENUMERATION = {2: "Integer", 3: "Int64"}
 
 # OpenModelica's delay lines are linear between our steps, and its indicators cannot see them bend.
-_STEPS_WITH_DELAYS = 4096
-_LEAST_COSIMULATION_STEPS = 64
+_STEPS_WITH_DELAYS = 4096  # of a run. Our own, for the aim of 0.1 %
+_LEAST_COSIMULATION_STEPS = 64  # as LEAST_STEPS in fmu/integrator.h
+_JITTER = 1.5  # usual intervals that one step may span: halfway to a missing sample
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Plan:
     """An experiment that is ready to be sent."""
 
     words: Words
-    parameters: Sequence[str]  # of each value that is set before a run
+    names: Sequence[str]  # of each value that is set before a run
     u_initial: Array
 
 
@@ -51,24 +51,16 @@ class Layout:
         self._elements: dict[tuple[int, int], dict[int, str]] = {}
         for name, slot in manifest.slots.items():
             self._elements.setdefault(self._key(name), {}).setdefault(slot.index, name)
-        inputs = {self._scalar(name): name for name in variables if variables[name].role == "input"}
-        self.inputs = sorted(inputs.values(), key=manifest.is_held)  # as in a row of u
+        scalars = {name: self._scalar(name) for name in variables if variables[name].role == "input"}
+        self.inputs = sorted({at: name for name, at in scalars.items()}.values(), key=manifest.is_held)
         self.smooth = sum(not manifest.is_held(name) for name in self.inputs)
+        row = [scalars[name] for name in self.inputs]
+        self.place = {name: row.index(at) for name, at in scalars.items()}  # in a row of u, for each alias
 
-    def columns(self, inputs: Sequence[str] | Mapping[str, object]) -> list[int]:
-        """Return the places of these inputs in a row of u."""
-        scalars = [self._scalar(name) for name in self.inputs]
-        return [scalars.index(self._scalar(name)) for name in inputs]
-
-    def plan(self, experiment: Experiment) -> Plan:
-        """Check an experiment, and lay it out."""
-        check_experiment(self._manifest.description, experiment)
-        grid = merge(experiment, self._manifest.is_held)
-        u_initial = np.array([self._start(name) for name in self.inputs], dtype=np.float64)
-        u_initial[self.columns(experiment.initial_inputs)] = list(experiment.initial_inputs.values())
-        u_initial[self.columns(experiment.inputs)] = grid.u_initial
-        u = np.tile(u_initial, (len(grid.time), 1))
-        u[:, self.columns(experiment.inputs)] = grid.u
+    def plan(self, experiment: Experiment, states: Mapping[str, float]) -> Plan:
+        """Lay out an experiment that has been checked, with the states to set once it is initialised."""
+        starts = np.array([self._start(name) for name in self.inputs], dtype=np.float64)
+        grid = merge(experiment, self._manifest.is_held, self.place, starts)
         parameters = self.ports(experiment.parameters, experiment.values)
         others = self.inputs[: self.smooth], self.inputs[self.smooth :], experiment.outputs
         step = np.array([self._step(np.asarray(experiment.time, dtype=np.float64))])
@@ -77,9 +69,12 @@ class Layout:
             *(word for names in others for word in self.ports(names).words),
             len(grid.time),
             len(experiment.time),
-            *(array.tobytes() for array in (grid.time, u, grid.sampled, u_initial, step)),
+            *(array.tobytes() for array in (grid.time, grid.u, grid.sampled, grid.u_initial, step)),
+            len(states),
+            np.array([self._manifest.description.states.index(name) for name in states], np.int64).tobytes(),
+            np.array(list(states.values()), np.float64).tobytes(),
         ]
-        return Plan(words, parameters.names, u_initial)
+        return Plan(words, [*parameters.names, *states], grid.u_initial)
 
     def ports(self, columns: Sequence[str], shared: Mapping[str, float] | None = None) -> Ports:
         """Lay out the variables that the caller has columns for, and those with the `shared` values."""
@@ -132,5 +127,5 @@ class Layout:
             return 1.0
         usual = float(np.median(widths))
         if self._traits.steps is Steps.ANY:
-            return min(1.5 * usual, span / _LEAST_COSIMULATION_STEPS)  # jitter is no reason for a second step
+            return min(_JITTER * usual, span / _LEAST_COSIMULATION_STEPS)
         return usual / float(np.ceil(usual * _LEAST_COSIMULATION_STEPS / span))

@@ -1,9 +1,10 @@
-"""Workers that share out an ensemble. Whatever befalls one of them costs the member that it was running."""
+"""Workers that share out an ensemble. Whatever befalls one of them costs only the set that it was running."""
 
 import threading
 from collections import deque
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -12,14 +13,15 @@ from plantfit.errors import ModelError
 from plantfit.fmi.foreign.plan import Plan
 from plantfit.fmi.foreign.process import Patience, Program, Worker, WorkerLost
 from plantfit.fmi.foreign.reasons import Failure, explain
+from plantfit.fmi.threads import run_on_threads
 
-_SHARES_PER_JOB = 8  # members differ in cost, so a worker that is done early takes another share
-_LARGEST_SHARE = 64
+_SHARES_PER_JOB = 8  # our own: sets differ in cost, so a worker that is done early takes another share
+_LARGEST_SHARE = 64  # our own: enough to hide the cost of a request
 
 
 @dataclass
 class _Ensemble:
-    plan: Plan
+    plan: Plan | Callable[[int], Plan]  # of all parameter sets, or of each by its row
     theta: Array
     y: Array
     shares: deque[range]
@@ -44,26 +46,23 @@ class Pool:
             raise ModelError(f"The FMU loaded once, but does not load again: {loss}. Try --jobs 1.") from None
         return worker
 
-    def simulate(self, plan: Plan, theta: Array, y: Array) -> dict[int, Failure]:
-        """Fill y[members, samples, outputs], but for the members whose failures are returned."""
-        members, jobs = range(len(theta)), len(self._workers)
-        size = min(len(members) // (jobs * _SHARES_PER_JOB) + 1, _LARGEST_SHARE)
-        ensemble = _Ensemble(plan, theta, y, deque(members[i : i + size] for i in members[::size]))
-        # The calling thread only waits, so that it can answer Ctrl-C.
-        with self._turn, ThreadPoolExecutor(jobs, thread_name_prefix="plantfit") as threads:
+    def simulate(self, plan: Plan | Callable[[int], Plan], theta: Array, y: Array) -> dict[int, Failure]:
+        """Fill y[sets, samples, outputs], but for the rows whose failures are returned."""
+        rows, jobs = range(len(theta)), len(self._workers)
+        size = 1 if callable(plan) else min(len(rows) // (jobs * _SHARES_PER_JOB) + 1, _LARGEST_SHARE)
+        ensemble = _Ensemble(plan, theta, y, deque(rows[i : i + size] for i in rows[::size]))
+
+        def cancel() -> None:
+            ensemble.cancelled = True
+            for worker in filter(None, self._workers):
+                worker.kill()
+
+        with self._turn:
             try:
-                futures = [threads.submit(self._work, seat, ensemble) for seat in members[:jobs]]
-                while wait(futures, timeout=0.1).not_done:
-                    pass
+                run_on_threads((partial(self._work, seat, ensemble) for seat in rows[:jobs]), jobs, cancel)
             except BaseException:
-                ensemble.cancelled = True
-                for worker in filter(None, self._workers):
-                    worker.kill()
-                threads.shutdown()
                 self.close()
                 raise
-        for future in futures:
-            future.result()
         return dict(sorted(ensemble.failures.items()))
 
     def close(self) -> None:
@@ -85,21 +84,22 @@ class Pool:
                 share = self._run(worker, share, ensemble)
 
     def _run(self, worker: Worker, share: range, ensemble: _Ensemble) -> range:
-        """Run members for as long as the worker lasts, and return the rest."""
+        """Run parameter sets for as long as the worker lasts, and return the rest."""
         rows = [ensemble.theta[member].tobytes() for member in share]
-        worker.ask(ensemble.plan.words, "simulate", rows, ensemble.y[0].nbytes)
+        plan = ensemble.plan(share[0]) if callable(ensemble.plan) else ensemble.plan
+        worker.ask(plan.words, "simulate", rows, ensemble.y[0].nbytes)
         for done, member in enumerate(share):
             try:
                 failure, y, seconds, worn = worker.answer()
             except WorkerLost as loss:
-                # What an earlier member left behind may be the cause, so only a new worker's loss counts.
+                # What an earlier run left behind may be the cause, so only a new worker's loss counts.
                 if worker.used and not loss.hung:
                     return share[done:]
                 ensemble.failures[member] = Failure(str(loss))
                 return share[done + 1 :]
             worker.used = True
             if failure:
-                ensemble.failures[member] = explain(failure, ensemble.plan.parameters)
+                ensemble.failures[member] = explain(failure, plan.names)
             else:
                 ensemble.y[member] = np.frombuffer(y).reshape(ensemble.y.shape[1:])
                 self.patience.note_success(seconds)

@@ -16,8 +16,14 @@ from plantfit.errors import InputError
 from plantfit.fmi.foreign import worker
 from plantfit.fmi.foreign.reasons import quoted
 
-_FIRST_PATIENCE = 10.0  # seconds
+# These limits are our own, and the times are in seconds.
+_FIRST_PATIENCE = 10.0  # far longer than one call into a sound FMU
 _LOADING_PATIENCE = 60.0  # a licence may have to be fetched
+_DECAY = 0.25  # of the patience at each hang, so that the waits add up to little more than the first
+_MARGIN = 5  # times the slowest whole run so far
+_LEAST_PATIENCE, _LEAST_UNTRIED = 0.03, 0.25  # three of the watchdog's ticks; and before any run has ended
+_EXIT_PATIENCE = 5  # for a worker that has closed its pipe to tell its exit code
+_MEMORY_MB = 2048  # far more than one instance of a plant's model needs
 _SEARCH_PATH = {"win32": "PATH", "darwin": "DYLD_LIBRARY_PATH"}.get(sys.platform, "LD_LIBRARY_PATH")
 
 
@@ -44,7 +50,7 @@ class Patience:
     """How many seconds one call into an FMU may take, before it counts as a hang.
 
     The first hang is given long. An FMU that hangs again and again is given less each time, or a fit would
-    do little but wait; yet never less than five times what a whole member has needed.
+    do little but wait; yet never less than five times what a whole run has needed.
     """
 
     def __init__(self) -> None:
@@ -53,8 +59,8 @@ class Patience:
 
     @property
     def seconds(self) -> float:
-        least = max(5 * self._slowest, 0.03) if self._slowest else 0.25
-        return self._stated or max(_FIRST_PATIENCE * 0.25**self._hangs, least)
+        least = max(_MARGIN * self._slowest, _LEAST_PATIENCE) if self._slowest else _LEAST_UNTRIED
+        return self._stated or max(_FIRST_PATIENCE * _DECAY**self._hangs, least)
 
     def note_success(self, seconds: float) -> None:
         self._slowest = max(self._slowest, seconds)
@@ -68,7 +74,7 @@ class Worker:
 
     def __init__(self, program: Program, patience: Patience) -> None:
         self._program, self._patience, self._owner = program, patience, os.getpid()
-        self._megabytes = _setting("PLANTFIT_FMU_MEMORY_MB", "megabytes") or 2048
+        self._megabytes = _setting("PLANTFIT_FMU_MEMORY_MB", "megabytes") or _MEMORY_MB
         search = filter(None, [os.environ.get(_SEARCH_PATH), str(program.binary.parent)])
         arguments = [program.driver, self._owner, int(self._megabytes * 2**20), *sys.path]
         self._printed = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (`close` closes it)
@@ -84,7 +90,7 @@ class Worker:
         self._requests, self._answers = process.stdin, process.stdout
         self.close = weakref.finalize(self, _close, process, self._printed, self._owner)
         self._plan: list[int | bytes] = []
-        self.used = False  # whether a member has run in it, and may have left damage behind
+        self.used = False  # whether the model has run in it, and may have left damage behind
 
     @property
     def lives(self) -> bool:
@@ -127,7 +133,7 @@ class Worker:
 
     def _loss(self) -> WorkerLost:
         with suppress(subprocess.TimeoutExpired):
-            self._process.wait(5)
+            self._process.wait(_EXIT_PATIENCE)
         last_words = worker.last_printed(self._printed.fileno()) if self.close.alive else b""
         self.close()
         code = self._process.returncode

@@ -1,4 +1,4 @@
-"""Why a member of another exporter's FMU failed, in words. fmu/foreign_plan.h numbers the reasons."""
+"""Why a run of another exporter's FMU failed, in words. fmu/foreign_plan.h numbers the reasons."""
 
 import re
 from collections.abc import Sequence
@@ -15,25 +15,27 @@ _OWN = (
     "there is not enough memory",
     'the FMU refused the value of "{}"',
     'the FMU did not keep the value of "{}"',
+    'it ignores the value that its state "{}" is given',
 )
-_ABOUT_PARAMETERS = OWN_FAILURES + len(_OWN) - 2
-_LONGEST_QUOTE = 300
+_REFUSED, _LOST, _IGNORED = range(OWN_FAILURES, OWN_FAILURES + len(_OWN))[-3:]
+_LONGEST_QUOTE = 300  # characters. Our own: a few lines of a message
 _ASSERTION = re.compile(r'--> "(.*)"')  # the message, as OpenModelica prints it
 
 
 class Failure(NamedTuple):
-    """A member's failure."""
+    """A parameter set's failure."""
 
     reason: str
-    parameter: str = ""  # the one that would not take its value, if that was the cause
+    culprit: str = ""  # the parameter or state that would not take its value, if that was the cause
+    is_ignored_state: bool = False
 
 
-def explain(report: tuple[int, int, bytes], parameters: Sequence[str]) -> Failure:
-    """Put a worker's report into words. `parameters` names the values that were set."""
+def explain(report: tuple[int, int, bytes], names: Sequence[str]) -> Failure:
+    """Put a worker's report into words. `names` are those of the values that were set."""
     code, culprit, message = report
-    parameter = parameters[culprit] if code >= _ABOUT_PARAMETERS else ""
-    reason = REASONS[code] if code < OWN_FAILURES else _OWN[code - OWN_FAILURES].format(parameter)
-    return Failure(reason + quoted(message), parameter)
+    name = names[culprit] if code >= _REFUSED else ""
+    reason = REASONS[code] if code < OWN_FAILURES else _OWN[code - OWN_FAILURES].format(name)
+    return Failure(reason + quoted(message), name, code == _IGNORED)
 
 
 def quoted(message: bytes) -> str:

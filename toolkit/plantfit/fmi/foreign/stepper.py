@@ -1,4 +1,4 @@
-"""The Stepper of another exporter's FMU: an instance for each member, all in one worker."""
+"""The Stepper of another exporter's FMU: an instance for each parameter set, all in one worker."""
 
 import hashlib
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ import numpy as np
 
 from plantfit.arrays import Array
 from plantfit.errors import InputError, ModelError
-from plantfit.fmi.checks import as_rows
+from plantfit.fmi.checks import OUTPUT_ALIAS, as_rows, check_experiment, check_step
 from plantfit.fmi.foreign.plan import Layout
 from plantfit.fmi.foreign.pool import Pool
 from plantfit.fmi.foreign.process import Worker, WorkerLost
@@ -15,7 +15,7 @@ from plantfit.fmi.foreign.traits import Steps, Traits, is_true
 from plantfit.fmi.manifest import Manifest
 from plantfit.fmi.model import Experiment
 
-_OUTPUT_ALIAS = "_D_outputAlias_"  # how OpenModelica names a state that is also an output
+_PROBE, _PROBE_FLOOR = 1e-6, 1e-3  # a state moves by the first times |x| + the second: just past rounding
 _OTHER_METHODS = "Use --method pf, rapid or batch-ukf, which run whole records."
 
 
@@ -29,20 +29,19 @@ class ForeignStepper:
         self, manifest: Manifest, traits: Traits, layout: Layout, pool: Pool, experiment: Experiment
     ) -> None:
         self._description, self._pool, self._smooth = manifest.description, pool, layout.smooth
-        plan = layout.plan(experiment)
+        check_experiment(manifest.description, experiment)
+        plan = layout.plan(experiment, {})
         if traits.steps is not Steps.OURS:
             raise self._refusal("it has only co-simulation, in which the FMU keeps its states to itself")
         if is_true(manifest.interfaces[traits.interface].get("canBeInstantiatedOnlyOncePerProcess")):
             raise self._refusal("it allows only one instance, and each sigma point needs its own")
-        self.states: Sequence[str] = [
-            name.removeprefix(_OUTPUT_ALIAS) for name in manifest.description.states
-        ]
+        self.states: Sequence[str] = [name.removeprefix(OUTPUT_ALIAS) for name in manifest.description.states]
         memory = _hidden_memory(manifest, traits)
         constants = _constants(manifest) if memory and traits.lists_everything else []
         caveat = " (lost whenever a parameter changes)" if experiment.parameters and not constants else ""
         self.hidden_memory: Sequence[str] = [part + caveat for part in memory]
         self._words = [*plan.words, *layout.ports(constants).words, int(bool(memory))]
-        self._u_initial, self._inputs = plan.u_initial, layout.columns(experiment.inputs)
+        self._u_initial, self._inputs = plan.u_initial, [layout.place[name] for name in experiment.inputs]
         first = 3 * len(self.states) + 2
         self._x, self._theta = slice(len(self.states)), slice(first, first + len(experiment.parameters))
         self._y = slice(self._theta.stop, self._theta.stop + len(experiment.outputs))
@@ -62,12 +61,9 @@ class ForeignStepper:
     def step(self, x: Array, theta: Array, u: Array, t: float, dt: float) -> tuple[Array, Array]:
         x, u = as_rows(x, len(self.states), "x"), as_rows(u, len(self._inputs), "u")
         theta = as_rows(theta, self._theta.stop - self._theta.start, "θ")
-        if len(x) != len(theta) or len(u) != 2 or not dt >= 0:
-            raise InputError("A step needs a row of θ for each row of x, two rows of u, and dt ≥ 0.")
+        check_step(x, theta, u, dt, len(self._rows))
         if not len(self._rows):
             self.initial(theta)
-        if len(x) > len(self._rows):
-            raise InputError(f"{len(x)} members cannot be stepped: {len(self._rows)} were initialised.")
         inputs = np.tile(self._u_initial, (3, 1))
         inputs[:, self._inputs] = u[[0, 1, 1]]
         inputs[1, self._smooth :] = inputs[0, self._smooth :]
@@ -95,7 +91,7 @@ class ForeignStepper:
             self._worker.close()
 
     def _exchange(self, members: range, interval: bytes | None) -> None:
-        """Step the members' rows in place, or initialise them if there is no interval."""
+        """Step these rows in place, or initialise them if there is no interval."""
         rows, worker = self._rows[members.start : members.stop], self._fit_worker(interval)
         try:
             worker.ask(self._words, "step", members.start, len(rows), rows.tobytes(), interval)
@@ -127,7 +123,7 @@ class ForeignStepper:
         return self._worker
 
     def _require_memory(self, interval: bytes | None, loss: str) -> None:
-        """Refuse to step on in a new worker, where the members would silently have forgotten their past."""
+        """Refuse to step on in a new worker, where the sets would silently have forgotten their past."""
         if self.hidden_memory and interval is not None:
             raise ModelError(
                 f"{self._description.name}: {loss}, and the memory of every sigma point went with it. "
@@ -139,9 +135,9 @@ class ForeignStepper:
         variables = self._description.variables
         theta = np.array([[variables[name].start or 0.0 for name in experiment.parameters]] * 2)
         x = self.initial(theta)
-        nudged = x + np.array([[-1e-6], [1e-6]]) * (abs(x) + 1e-3)
+        perturbed = x + np.array([[-_PROBE], [_PROBE]]) * (abs(x) + _PROBE_FLOOR)
         u = np.tile(self._u_initial[self._inputs], (2, 1))
-        found, _ = self.step(nudged, theta, u, float(experiment.time[0]), 0.0)
+        found, _ = self.step(perturbed, theta, u, float(experiment.time[0]), 0.0)
         self._rows = self._rows[:0]
         if ignored := np.flatnonzero(found[0] == found[1]).tolist():
             self.close()

@@ -1,4 +1,4 @@
-"""The program of a worker process: it loads one FMU, and runs members of it for its parent.
+"""The program of a worker process: it loads one FMU, and runs it for its parent.
 
 It is run as a script, so the parent's `__main__` is never imported, and it keeps to the few modules that
 leave its start at some milliseconds. Requests come on standard input and answers go to standard output.
@@ -16,8 +16,9 @@ if TYPE_CHECKING:
     from typing import IO, Any
 
 HUNG, BLOATED = 113, 114  # the exit codes of a worker that has given up on its FMU
-_PRINTED_KEPT = 2000  # bytes
-_TICK = 0.01  # seconds
+# These limits are our own.
+_PRINTED_KEPT, _PRINTED_MOST = 2000, 2**24  # bytes: enough for a last complaint; too few to fill a disk
+_TICK, _IDLE_TICK = 0.01, 0.05  # seconds between the watchdog's looks, which then cost next to nothing
 _LEAK_ALLOWED = 16 * 2**20  # bytes, after which a worker asks to be replaced
 _RUNS_ALLOWED = 50_000  # likewise, for what leaks unseen: handles, or memory on a system that does not tell
 
@@ -50,6 +51,8 @@ class Server:
 
     def __init__(self, driver: str, answers: "IO[bytes]") -> None:
         self._driver, self._answers = ctypes.CDLL(driver), answers
+        self._driver.plantfit_workspace.restype = ctypes.c_void_p
+        self._work = ctypes.c_void_p(self._driver.plantfit_workspace())
         self.pulse = ctypes.c_int64.in_dll(self._driver, "plantfit_pulse")
         self._message = (ctypes.c_char * 512).in_dll(self._driver, "plantfit_message")
         self._culprit = ctypes.c_int64.in_dll(self._driver, "plantfit_culprit")
@@ -63,7 +66,7 @@ class Server:
         send(self._answers, None if loaded else self._message.value)
 
     def plan(self, _: float, words: "list[int | bytes]") -> None:
-        """Keep a C structure, whose members are the integers, and pointers to the bytes."""
+        """Keep a C structure, whose fields are the integers, and pointers to the bytes."""
         self._parts = [w if isinstance(w, int) else ctypes.create_string_buffer(w) for w in words]
         members = [part if isinstance(part, int) else ctypes.addressof(part) for part in self._parts]
         self._plan = (ctypes.c_int64 * len(members))(*members)
@@ -74,7 +77,7 @@ class Server:
         for theta in rows:
             began = time.perf_counter()
             failure = self._failure(
-                self._call(patience, self._driver.plantfit_simulate, self._plan, theta, y)
+                self._call(patience, self._driver.plantfit_simulate, self._work, self._plan, theta, y)
             )
             worn = self._is_worn()
             send(self._answers, (failure, b"" if failure else y.raw, time.perf_counter() - began, worn))
@@ -82,12 +85,12 @@ class Server:
                 return
 
     def step(self, patience: float, first: int, count: int, rows: bytes, interval: bytes | None) -> None:
-        """Move some members on by a sample, and answer with their rows."""
-        table, failures, began = ctypes.create_string_buffer(rows, len(rows)), {}, time.perf_counter()
+        """Move some parameter sets on by a sample, and answer with their rows."""
+        table, failures, began = ctypes.create_string_buffer(rows, len(rows)), [], time.perf_counter()
         for i in range(count):
             arguments = self._plan, ctypes.c_int64(first + i), ctypes.byref(table, i * len(rows) // count)
-            if code := self._call(patience, self._driver.plantfit_step, *arguments, interval):
-                failures[first + i] = self._failure(code)
+            if self._call(patience, self._driver.plantfit_step, self._work, *arguments, interval):
+                failures.append(first + i)
         send(self._answers, (failures, table.raw, time.perf_counter() - began, self._is_worn()))
 
     def _call(self, patience: float, function: "Any", *arguments: object) -> int:
@@ -114,7 +117,7 @@ def _watch(server: Server, parent: int, most_bytes: int) -> None:
     """End the process when its parent has gone, or the FMU hangs or eats the memory."""
     pulse, stalled, used = -1, 0.0, 0.0
     while _lives(parent):
-        nap = _TICK if server.patience else 5 * _TICK
+        nap = _TICK if server.patience else _IDLE_TICK
         time.sleep(nap)
         patience, was, used = server.patience, used, time.process_time()
         if patience is None or pulse != server.pulse.value:
@@ -124,7 +127,7 @@ def _watch(server: Server, parent: int, most_bytes: int) -> None:
             stalled += used - was if _is_running() else _TICK
             if stalled > patience:
                 os._exit(HUNG)
-        _forget_printed(beyond=2**24)
+        _forget_printed(beyond=_PRINTED_MOST)
         if patience and _resident_size() > most_bytes:
             os._exit(BLOATED)
     if sys.platform != "win32":
