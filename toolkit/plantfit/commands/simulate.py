@@ -2,7 +2,9 @@
 
 import warnings
 from collections.abc import Mapping
+from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +14,7 @@ from plantfit.case import Compiler
 from plantfit.case_file import CaseSource
 from plantfit.errors import InputError
 from plantfit.files import write_whole
+from plantfit.fmi.checks import as_numbers, repeated
 from plantfit.study.job import prepare
 from plantfit.study.names import settable
 from plantfit.study.recent import bind_again
@@ -21,22 +24,23 @@ from plantfit.text import csv_text
 
 def simulate(
     case: CaseSource,
-    values: Mapping[str, ArrayLike] | None = None,
+    values: Mapping[str, ArrayLike] | ArrayLike | None = None,
     *,
     record: int = 0,
     jobs: int | None = None,
     compiler: Compiler | None = None,
 ) -> dict[str, Array]:
-    """Return each output as [members, samples], at the record's times within its window.
+    """Return each output as [parameter sets, samples], at the record's times within its window.
 
-    `values` gives parameters a number, or one for each member; the others keep the case's fixed and
-    start values. A member that fails is NaN, with a warning.
+    `values` is a mapping, a DataFrame or a Series that gives parameters a number, or one for each set. Or it
+    is an array [sets, p] or [p] of the case's estimated parameters, as `posterior.sample(n)` returns. Other
+    parameters keep the case's fixed and start values. A set that fails is NaN, with a warning.
     """
     with open_study(prepare(case, compiler), jobs, bind_again) as study:
-        outputs, failures = _respond(study, record, values or {})
+        outputs, failures = _respond(study, record, {} if values is None else values)
     if failures:
-        member = min(failures)
-        warnings.warn(f"{len(failures)} members failed. Member {member}: {failures[member]}", stacklevel=2)
+        row = min(failures)
+        warnings.warn(f"{len(failures)} parameter sets failed. Set {row}: {failures[row]}", stacklevel=2)
     return outputs
 
 
@@ -54,32 +58,46 @@ def simulate_to_csv(case: CaseSource, out: Path, record: int, compiler: Compiler
     write_whole({out: csv_text(["time", *outputs], table.tolist())})
 
 
-def _respond(
-    study: Study, record: int, values: Mapping[str, ArrayLike]
-) -> tuple[dict[str, Array], Mapping[int, str]]:
-    if not 0 <= record < len(study.trials):
+def _respond(study: Study, record: int, values: Any) -> tuple[dict[str, Array], Mapping[int, str]]:
+    if isinstance(record, bool) or not isinstance(record, Integral) or not 0 <= record < len(study.trials):
         raise InputError(
-            f"{study.name}: has no record {record}. They count from 0 to {len(study.trials) - 1}."
+            f"{study.name}: has no record {record!r}. Give a whole number from 0 to {len(study.trials) - 1}."
         )
     trial = study.trials[record]
-    for name in values:
-        settable(name, study.model.description)
-    columns = {**study.start_values(trial), **values}
-    runs = study.model.simulate(trial.varying(list(columns)), _members(columns))
+    if hasattr(values, "keys"):
+        names = list(values.keys())
+        if not all(isinstance(name, str) for name in names) or repeated(names):
+            raise InputError(f"values must be labelled with parameters' names, each once, and has {names}.")
+        given = {settable(name, study.model.description).name: values[name] for name in names}
+    else:
+        given = _estimated(values, study.names, trial.own_values)
+    columns = {**study.start_values(trial), **given}
+    runs = study.model.simulate(trial.varying(list(columns)), _parameter_sets(columns))
     rows = trial.rows(trial.recording.time)
     return {name: runs.y[:, rows, i] for i, name in enumerate(trial.experiment.outputs)}, runs.failures
 
 
-def _members(columns: Mapping[str, ArrayLike]) -> Array:
-    arrays = {}
-    for name, given in columns.items():
-        try:
-            arrays[name] = np.atleast_1d(np.asarray(given, float))
-        except (TypeError, ValueError):
-            raise InputError(f"The values of {name} are not numbers.") from None
-        if arrays[name].ndim > 1 or not np.isfinite(arrays[name]).all():
+def _estimated(values: object, names: list[str], own: Mapping[str, float]) -> dict[str, Array]:
+    """Name an array's columns. As in the fit that it comes from, a record keeps the values that it sets."""
+    table = as_numbers(values, "values that are no mapping, DataFrame or Series")
+    if table.ndim not in (1, 2) or table.shape[-1] != len(names):
+        raise InputError(
+            f"values has the shape {table.shape}. An array needs a column for each parameter that the case "
+            f"estimates, in this order: {names}. To set others, name them in a mapping or a DataFrame."
+        )
+    return {
+        name: np.full_like(column, own.get(name, column)) for name, column in zip(names, table.T, strict=True)
+    }
+
+
+def _parameter_sets(columns: Mapping[str, ArrayLike]) -> Array:
+    arrays = {
+        name: np.atleast_1d(as_numbers(given, f"The values of {name}")) for name, given in columns.items()
+    }
+    for name, array in arrays.items():
+        if array.ndim > 1 or not np.isfinite(array).all():
             raise InputError(f"The values of {name} must be a finite number, or a flat array of them.")
     lengths = {name: len(array) for name, array in arrays.items() if len(array) != 1}
     if len(set(lengths.values())) > 1:
-        raise InputError(f"The values must be equally many, one for each member, and are {lengths}.")
+        raise InputError(f"The values must be equally many, one for each parameter set, and are {lengths}.")
     return np.column_stack(np.broadcast_arrays(*arrays.values())) if arrays else np.empty((1, 0))

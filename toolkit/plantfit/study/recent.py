@@ -1,6 +1,8 @@
 """The trials that were bound last, since reading a record takes longer than a thousand simulations."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
 from pathlib import Path
 
 from plantfit.cache import digest
@@ -10,22 +12,28 @@ from plantfit.fmi.model import Description
 from plantfit.records import source_files
 from plantfit.study.trial import Trial, bind
 
-_LARGEST_FILE = 10**7
+_LARGEST_FILE = 10**7  # bytes. Our own, as is the next: together they bound the memory that is kept
 _KEPT = 4
-_recent: list[tuple[object, Trial]] = []
+
+
+@dataclass(frozen=True)
+class _Binding:
+    content: str  # a digest of all that the trial follows from
+    bind: Callable[[], Trial] = field(compare=False)
 
 
 def bind_again(place: str, table: RecordTable, fixed: Mapping[str, float], model: Description) -> Trial:
     """Like `bind`, but the same settings and file contents give the same trial, which must not be changed."""
-    content = _content(table)
-    if content is None:
-        return bind(place, table, fixed, model)
-    key = (content, repr(table), dict(fixed), model.sha256)
-    trial = next((trial for known, trial in _recent if known == key), None)
-    if trial is None:
-        trial = bind(place, table, fixed, model)
-        _recent[:] = [(key, trial), *_recent[: _KEPT - 1]]
-    return trial
+    afresh, files = partial(bind, place, table, fixed, model), _content(table)
+    if files is None:
+        return afresh()
+    settings = repr([table.model_dump(exclude_unset=True, warnings=False), fixed])
+    return _bound(_Binding(digest([files, settings, model.sha256]), afresh))
+
+
+@lru_cache(maxsize=_KEPT)
+def _bound(binding: _Binding) -> Trial:
+    return binding.bind()
 
 
 def _content(table: RecordTable) -> str | None:
