@@ -34,6 +34,13 @@ def test_a_rough_input_is_not_taken_for_a_noisy_one():
     assert np.mean(cleaned(rough)[0] != rough) < 1e-3
 
 
+@pytest.mark.parametrize("sigma", [0, 1, 3])
+def test_white_noise_is_told_from_the_random_walk_beneath_it(sigma):
+    walk, white = np.random.default_rng(0).normal(size=(2, len(TIME)))
+    cleaning = choose_cleaning((walk.cumsum() + sigma * white)[:, None], np.array([np.nan]))
+    assert cleaning.noise[0] == pytest.approx(sigma, rel=0.03)
+
+
 def test_lone_spikes_are_all_found_in_a_rough_input():
     rough = np.random.default_rng(0).normal(size=len(TIME)).cumsum()
     rough[50::100] += 15

@@ -30,7 +30,7 @@ def quiet(*columns):
 
 
 @pytest.mark.parametrize("event", EVENTS)
-def test_without_noise_the_stretch_is_exactly_level(event):
+def test_without_noise_the_interval_is_exactly_level(event):
     values = 0.75 + EVENTS[event]
     assert 4.5 < quiet(values) < 5
     assert set(values[quiet(values) >= TIME]) == {0.75}
@@ -38,7 +38,7 @@ def test_without_noise_the_stretch_is_exactly_level(event):
 
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("event", EVENTS)
-def test_with_noise_the_stretch_ends_before_the_onset(event, noise):
+def test_with_noise_the_interval_ends_before_the_onset(event, noise):
     for seed in range(4):
         assert 2 < quiet(50 + EVENTS[event] + 0.01 * NOISES[noise](np.random.default_rng(seed))) < 5
 
@@ -90,7 +90,7 @@ def test_an_outlier_in_the_first_sample_is_no_step():
     assert 4.5 < quiet(values) < 5
 
 
-def test_a_known_event_ends_the_stretch_unless_a_signal_moves_before_it():
+def test_a_known_event_ends_the_interval_unless_a_signal_moves_before_it():
     noise = 0.02 * NOISES["white"](np.random.default_rng(0))
     assert quiet_until([Signal(TIME, EVENTS["two lags"] + noise)], event=5) == pytest.approx(5)
     assert quiet_until([Signal(TIME, EVENTS["lag"] + noise)], event=20) < 5
@@ -98,7 +98,7 @@ def test_a_known_event_ends_the_stretch_unless_a_signal_moves_before_it():
 
 
 @pytest.mark.parametrize("samples_per_time_constant", [1, 3, 9])
-def test_a_coarsely_sampled_decay_has_no_quiet_stretch(samples_per_time_constant):
+def test_a_coarsely_sampled_decay_has_no_such_interval(samples_per_time_constant):
     time = np.arange(40.0)
     values = np.exp(-time / samples_per_time_constant) + np.random.default_rng(0).normal(0, 0.003, 40)
     assert quiet_until([Signal(time, values)]) is None

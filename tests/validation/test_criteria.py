@@ -31,19 +31,19 @@ def check(judgement, name, phase=None):
     return next(c for c in judgement.checks if c.name == name and phase in (None, c.phase))
 
 
-@pytest.mark.parametrize("share", [0, 0.002, 0.01, 0.03, 0.08])
+@pytest.mark.parametrize("fraction", [0, 0.002, 0.01, 0.03, 0.08])
 @pytest.mark.parametrize("shape", [lag(size=1), lag(0.1, -1), second_order(0.3), second_order(0.69)])
-def test_the_truth_passes_whatever_the_noise(shape, share):
-    assert {judged(shape + noise(share, seed), shape).verdict for seed in range(20)} == {"pass"}
+def test_the_truth_passes_whatever_the_noise(shape, fraction):
+    assert {judged(shape + noise(fraction, seed), shape).verdict for seed in range(20)} == {"pass"}
 
 
-@pytest.mark.parametrize("share", [0, 0.01, 0.08])
+@pytest.mark.parametrize("fraction", [0, 0.01, 0.08])
 @pytest.mark.parametrize("miss", [0.15, -0.15])
-def test_a_miss_of_fifteen_per_cent_fails(share, miss):
-    assert judged(lag() + noise(0.1 * share), lag(size=0.1 * (1 + miss))).verdict == "fail"
+def test_a_miss_of_fifteen_per_cent_fails(fraction, miss):
+    assert judged(lag() + noise(0.1 * fraction), lag(size=0.1 * (1 + miss))).verdict == "fail"
 
 
-def test_errors_are_shares_of_the_range():
+def test_errors_are_fractions_of_the_range():
     judgement = judged(lag(), lag() + 0.0035)
     for phase in ("before", "during", "after"):
         assert check(judgement, "largest error", phase).value == pytest.approx(0.035, rel=1e-3)

@@ -6,10 +6,10 @@ import numpy as np
 
 from plantfit.arrays import Array
 
-# Standard deviations. Leaving out what lies beyond takes 0.01 % from a Gaussian's own.
-_OUTLIER = 4.5
-# Sokal's window: autocorrelations are summed until the lag is this many times the sum so far.
-_SOKAL_WINDOW = 5
+OUTLIER = 4.5  # standard deviations; leaving out what lies beyond takes 0.01 % from a Gaussian's own
+_FEWEST = 3  # differences, or flickers, that show noise; by judgement, since one or two may be an event
+_SOKAL_WINDOW = 5  # Sokal's rule: autocorrelations are summed until the lag is five times the sum so far
+_LAG_SAMPLES = 8  # by judgement: the longest lag must fit into the record this many times
 
 
 def robust_sd(values: Array) -> float:
@@ -17,9 +17,10 @@ def robust_sd(values: Array) -> float:
     size = np.abs(values)
     if not len(size):
         return 0.0
+    # 70 % of a Gaussian lies within 1.036 standard deviations, and 90 % within 1.645.
     level = np.quantile(size, 0.7) / 1.036 or np.quantile(size, 0.9) / 1.645
     for _ in range(3):
-        level = np.sqrt(np.mean(size[size <= _OUTLIER * level] ** 2))
+        level = np.sqrt(np.mean(size[size <= OUTLIER * level] ** 2))
     return float(level)
 
 
@@ -28,19 +29,31 @@ def white_noise_level(values: Array, order: int = 3, lag: int = 1) -> float:
 
     Differences of order n, over `lag` samples, remove a polynomial of degree n - 1, and multiply white
     noise's variance by (2n choose n). A step or an outlier spoils only a few, which are left out.
+    Values whose last digit q flickers, however seldom, have at least their rounding error of q / √12.
     """
+    differences = values
     for _ in range(order):
-        values = values[lag:] - values[:-lag]
-    return robust_sd(values) / sqrt(comb(2 * order, order))
+        differences = differences[lag:] - differences[:-lag]
+    if len(differences) < _FEWEST:
+        return 0.0
+    return max(robust_sd(differences) / sqrt(comb(2 * order, order)), _flickering_digit(values) / sqrt(12))
+
+
+def _flickering_digit(values: Array) -> float:
+    """Return the smallest move, if the values leave a level by it for one sample and come back; else 0."""
+    moves = np.diff(values)
+    digit = np.abs(moves[moves != 0]).min(initial=np.inf)
+    comes_back = (moves[:-2] == 0) & (values[3:] == values[1:-2])
+    flickers = comes_back & np.isclose(np.abs(moves[1:-1]), digit, rtol=0.5, atol=0)
+    return float(digit) if np.count_nonzero(flickers) >= _FEWEST else 0.0
 
 
 def autocorrelation_time(values: Array) -> float:
     """Return how many of these samples count as one: the long-run variance over the variance, about zero."""
-    count = len(values)
-    if count < 16 or not values.any():
+    lags = len(values) // _LAG_SAMPLES
+    if lags < 2 or not values.any():
         return 1.0
-    power = np.abs(np.fft.rfft(values, 2 * count)) ** 2
-    correlation = np.fft.irfft(power)[: count // 8]
+    correlation = np.fft.irfft(np.abs(np.fft.rfft(values, 2 * len(values))) ** 2)[:lags]
     times = 2 * np.cumsum(correlation / correlation[0]) - 1
-    ends = np.flatnonzero(np.arange(len(times)) >= _SOKAL_WINDOW * np.maximum.accumulate(times))
+    ends = np.flatnonzero(np.arange(lags) >= _SOKAL_WINDOW * np.maximum.accumulate(times))
     return float(max(times[: ends[0] + 1 if len(ends) else None].max(), 1.0))

@@ -1,18 +1,32 @@
-"""The quiet stretch before an event, and a signal's level in it."""
+"""The pre-disturbance interval of a record, and a signal's level in it.
+
+A threshold with no other source is empirical, and was checked on simulated records. Each trades an interval
+that is too short, and gives a noisy level, against one that runs into the event, and gives a biased level.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from plantfit.arrays import Signal
-from plantfit.signals.onset import FEWEST, before_event, before_jump, contrast, despiked, is_calm, noise_level
+from plantfit.arrays import Array, Signal
+from plantfit.signals.noise import OUTLIER, robust_sd
+from plantfit.signals.onset import FEWEST, before_event, before_jump, despiked, is_calm, noise_level, wakes
 
-_MOST_SAMPLES = 200_000
-_MARGIN = 0.03
-_ROUNDING = 1e-10
-# As shares of its range, how far a signal may stray before another's sharp event.
+_MOST_SAMPLES = 200_000  # a longer signal is thinned, for speed
+_MARGIN = 0.03  # the fraction of the interval that is given up before an onset
+_ROUNDING = 1e-10  # a range below this fraction of the values is an error of arithmetic
+# As fractions of its range, how far a signal may stray before another's sharp event.
 _DRIFT, _EARLY_MOVE = 0.05, 0.005
+_CLEAR_DRIFT = 8  # times the scatter about it; slow noise seldom draws so clean a line
+_FEW = 20  # samples, whose standard deviation is itself uncertain by 16 %
+_AGREEMENT = 0.02  # the fraction of a record within which onsets belong to one event
+_WAVEFORM = 0.4  # a Fourier coefficient over the RMS value; a pure sine has 0.71
+_FIRST_MOVES = 24  # that are looked at to tell an exact signal from a coarse one
+_COARSE = 0.01  # the fraction of a record in one step of time, from which two equal samples are a level
+_JITTER = 0.35  # the fraction of moves that turn back; noise has a half or more, and a smooth curve few
+_LARGE_STEP = 0.3  # the fraction of the range that is more than a last digit
+_LONG_FLAT = 10  # times the usual wait for a move, which chance exceeds with a probability of e⁻¹⁰
 
 
 class Level(NamedTuple):
@@ -31,7 +45,7 @@ class _Onset(NamedTuple):
 def quiet_until(signals: Sequence[Signal], event: float | None = None) -> float | None:
     """Return a time safely before the first signal starts to move, or their end if none does.
 
-    None means that there is no quiet stretch: a signal moves from the start, as ambient data or a sine does.
+    None means that there is no such interval: a signal moves from the start, as ambient data or a sine does.
     `event` is the time of a disturbance that is known, and is not among the signals.
     """
     onsets = [(signal, _onset(signal)) for signal in signals]
@@ -45,36 +59,35 @@ def quiet_until(signals: Sequence[Signal], event: float | None = None) -> float 
     if sharp is not None and all(_rests_until(sharp, signal, onset) for signal, onset in onsets):
         return sharp
     first = min(end for end, _ in ends)
-    return first if all(_wakes_at(first, signal) for signal in restless) else None
+    return first if all(wakes(s.values, int(np.searchsorted(s.time, first))) for s in restless) else None
 
 
 def quiet_level(signal: Signal, until: float | None) -> Level:
-    """Return the mean over the quiet stretch, without its outliers; else the first sample.
+    """Return the mean over the pre-disturbance interval, without its outliers; else the first sample.
 
     A signal that drifts by far more than its noise is taken where the drift begins.
     """
-    quiet = signal.values[: 1 if until is None else max(np.searchsorted(signal.time, until, "right"), 1)]
-    if len(quiet) >= 2 * FEWEST and np.ptp(quiet) > _ROUNDING * np.abs(quiet).max():
-        share = (signal.time[: len(quiet)] - signal.time[0]) / np.ptp(signal.time[: len(quiet)])
-        rise, first = np.polyfit(share, quiet, 1)
-        if abs(rise) > 8 * (scatter := np.std(quiet - first - rise * share)):
+    before = signal.values[: 1 if until is None else max(np.searchsorted(signal.time, until, "right"), 1)]
+    count = len(before)
+    if count >= 2 * FEWEST and not _is_constant(before):
+        fraction = (signal.time[:count] - signal.time[0]) / np.ptp(signal.time[:count])
+        rise, first = np.polyfit(fraction, before, 1)
+        if abs(rise) > _CLEAR_DRIFT * (scatter := np.std(before - first - rise * fraction)):
             # A line misses the start of a curved drift, which a clean signal's first sample gives better.
-            line = Level(float(first), float(2 * scatter / np.sqrt(len(quiet))), drifts=True)
-            sample = Level(float(despiked(quiet)[0]), float(noise_level(quiet)), drifts=True)
+            line = Level(float(first), float(2 * scatter / np.sqrt(count)), drifts=True)
+            sample = Level(float(despiked(before)[0]), noise_level(before), drifts=True)
             return sample if sample.error < line.error else line
     # A few samples show little of their noise, so the whole signal's stands in.
-    is_short = len(quiet) < 20 and len(signal.values) >= 2 * FEWEST and (len(quiet) < 3 or np.ptp(quiet) > 0)
+    is_short = count < _FEW and len(signal.values) >= 2 * FEWEST and (count < 3 or np.ptp(before) > 0)
     noise = noise_level(signal.values) if is_short else 0.0
-    middle = np.quantile(quiet, 0.5, method="lower")
-    deviation = quiet - middle
-    # The upper quartile, unlike the median, is seldom zero for a coarsely quantised signal.
-    spread = np.quantile(np.abs(deviation), 0.9 if len(quiet) >= 20 else 0.75, method="lower")
-    usual = deviation[np.abs(deviation) <= 4 * max(spread, noise)]
+    middle = np.quantile(before, 0.5, method="lower")
+    deviation = before - middle
+    usual = deviation[np.abs(deviation) <= OUTLIER * max(robust_sd(deviation), noise)]
     return Level(float(middle + usual.mean()), float(max(usual.std(), noise) / np.sqrt(len(usual))))
 
 
 def event_time(signals: Iterable[Signal]) -> float | None:
-    """Return the onset that most of the signals agree on, within a fiftieth of the record."""
+    """Return the onset that most of the signals agree on."""
     onsets, span = [], 0.0
     for signal in signals:
         if len(signal.time) > FEWEST:
@@ -85,7 +98,7 @@ def event_time(signals: Iterable[Signal]) -> float | None:
     if not onsets:
         return None
     times = np.sort(onsets)
-    agreeing = np.searchsorted(times, times + 0.02 * span, side="right") - np.arange(len(times))
+    agreeing = np.searchsorted(times, times + _AGREEMENT * span, side="right") - np.arange(len(times))
     return float(times[agreeing.argmax() + agreeing.max() // 2])
 
 
@@ -106,16 +119,14 @@ def _rests_until(time: float, signal: Signal, onset: _Onset) -> bool:
     return is_calm(values[:count], noise_level(signal.values), wander)
 
 
-def _wakes_at(time: float, signal: Signal) -> bool:
-    """Say whether a signal without an onset of its own wanders far less before this time than just after."""
-    count = int(np.searchsorted(signal.time, time))
-    return FEWEST <= count < len(signal.time) and contrast(despiked(signal.values), count, 3 * count // 2) > 7
+def _is_constant(values: Array) -> bool:
+    return bool(np.ptp(values) <= _ROUNDING * np.abs(values).max())
 
 
 def _cycle_to_cycle(signal: Signal) -> Signal:
     """Replace a waveform of 50 or 60 Hz by its difference from itself a cycle earlier."""
     head = signal.time - signal.time[0] < 0.1
-    if head.sum() < 24:
+    if head.sum() < 24:  # four samples a cycle, at 60 Hz
         return signal
     time, values = signal.time[head], signal.values[head] - signal.values[head].mean()
     strength = {hertz: abs(np.mean(values * np.exp(2j * np.pi * hertz * time))) for hertz in (50, 60)}
@@ -124,14 +135,14 @@ def _cycle_to_cycle(signal: Signal) -> Signal:
     time = signal.time[
         signal.time >= np.maximum.accumulate(np.where(resumes, signal.time, -np.inf)) + 1 / hertz
     ]
-    if strength[hertz] <= 0.4 * values.std() or len(time) <= FEWEST:
+    if strength[hertz] <= _WAVEFORM * values.std() or len(time) <= FEWEST:
         return signal
     return Signal(time, values.std() + signal.at(time) - signal.at(time - 1 / hertz))
 
 
 def _onset(signal: Signal) -> _Onset:
     values = signal.values
-    if np.ptp(values) <= _ROUNDING * np.abs(values).max():
+    if _is_constant(values):
         return _Onset(len(values))
     if _starts_exactly_flat(signal):
         return _Onset(int(np.argmax(values != values[0])), is_sharp=True)
@@ -145,13 +156,13 @@ def _onset(signal: Signal) -> _Onset:
 
 def _starts_exactly_flat(signal: Signal) -> bool:
     """Tell a signal without noise from a coarse recording whose first samples merely happen to be equal."""
-    early = np.flatnonzero(np.diff(signal.values))[:24]
+    early = np.flatnonzero(np.diff(signal.values))[:_FIRST_MOVES]
     flat = early[0] + 1
-    if flat < 2 or (flat < 3 and signal.time[1] - signal.time[0] < 0.01 * np.ptp(signal.time)):
+    if flat < 2 or (flat < 3 and signal.time[1] - signal.time[0] < _COARSE * np.ptp(signal.time)):
         return False
     if len(early) < 4:
         return True
     moves, held = signal.values[early + 1] - signal.values[early], np.diff(early)
-    jitters = np.mean(moves[1:] * moves[:-1] < 0) > 0.35
-    in_steps = np.quantile(held, 0.2) > 1.5 and np.abs(moves).max() > 0.3 * np.ptp(signal.values)
-    return bool(in_steps or flat > 10 * held.mean() or (not jitters and flat >= 2 * np.median(held)))
+    jitters = np.mean(moves[1:] * moves[:-1] < 0) > _JITTER
+    in_steps = np.quantile(held, 0.2) > 1.5 and np.abs(moves).max() > _LARGE_STEP * np.ptp(signal.values)
+    return bool(in_steps or flat > _LONG_FLAT * held.mean() or (not jitters and flat >= 2 * np.median(held)))

@@ -1,4 +1,4 @@
-"""Judging a simulated response against a measured one."""
+"""Judging a simulated response against a measured one. The thresholds are our own, and empirical."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,18 +8,25 @@ import numpy as np
 
 from plantfit.arrays import Array, Signal
 from plantfit.validation.limits import ErrorLimits, Limits
-from plantfit.validation.noise import Smoothing, likeliest_shift, without_outliers
+from plantfit.validation.noise import STANDARD_ERRORS, Smoothing, likeliest_shift, without_outliers
 from plantfit.validation.response import SETTLING_BAND, Step, settles_at
 
 Verdict = Literal["pass", "fail", "inconclusive"]
 
-_NOISE_SHARE = 0.3  # how much of the tightest limit on the largest error noise may take up
-_TOO_NOISY = 0.15  # the share of the range from which noise, left after averaging, could hide a real miss
+_NOISE_FRACTION = 0.3  # how much of the tightest limit on the largest error noise may take up
+_TOO_NOISY = 0.15  # the fraction of the range from which noise, left after averaging, could hide a real miss
+_FLAT = 4  # noise peaks; noise alone spans two, so a response must span as much again
+_SOLVER_ERROR = 1e-6  # a difference below this fraction of the level is the simulation's own
+_AT_REST = 1e-5  # the fraction of the range within which a model has not yet moved
+_ABRUPT = 100  # the growth within three samples that marks an event; a drift grows far more slowly
+_STEP_SIZE = 0.4  # of the range; a response that ends nearer to its start is a pulse
+_SETTLED = 0.8  # of the time since the event; a step that settles later does not show its final level
+_BLIP = SETTLING_BAND / 4  # a mean gap between two steps that is too small to be a slower settling
 
 
 @dataclass(frozen=True)
 class Check:
-    """One criterion. `value` and `limit` are shares: of the response's range, or of the measured figure."""
+    """One criterion. `value` and `limit` are fractions of the response's range or of the measured figure."""
 
     name: str
     phase: str
@@ -68,14 +75,14 @@ def judge(
     if found.verdict == "fail" and found.response_range and doubts:
         shift = likeliest_shift(simulated - values, doubts)
         shifted = _judge(measured, simulated + shift, limits, quiet_until, undisturbed)
-        share = np.abs(shift).max() / found.response_range
-        if shifted.verdict == "pass" and share <= limits.transient.mean:
-            note = f"Passes with the initial levels moved within their noise, by {share:.1%} of the range."
+        fraction = np.abs(shift).max() / found.response_range
+        if shifted.verdict == "pass" and fraction <= limits.transient.mean:
+            note = f"Passes with the initial levels moved within their noise, by {fraction:.1%} of the range."
             found = replace(shifted, note=note)
         elif shifted.verdict != "fail":
             note = (
                 "The noise in the initial levels can explain what fails. "
-                "Give the record a longer quiet stretch, or estimate those levels."
+                "Give the record a longer pre-disturbance interval, or estimate those levels."
             )
             found = replace(found, verdict="inconclusive", note=note)
     return replace(found, outliers=outliers)
@@ -84,13 +91,13 @@ def judge(
 def _judge(
     measured: Signal, simulated: Array, limits: Limits, quiet_until: float | None, undisturbed: Array | None
 ) -> Judgement:
-    tolerated = _NOISE_SHARE * min(limits.steady.largest, limits.transient.largest)
+    tolerated = _NOISE_FRACTION * min(limits.steady.largest, limits.transient.largest)
     smooth = Smoothing.of(measured.values, simulated - measured.values, tolerated)
     response, model = Signal(measured.time, smooth(measured.values)), Signal(measured.time, smooth(simulated))
     error, span = model.values - response.values, float(np.ptp(response.values))
 
-    if span <= 4 * smooth.noise_peak:
-        if np.abs(error).max() > 4 * smooth.noise_peak + 1e-6 * np.abs(response.values).max():
+    if span <= _FLAT * smooth.noise_peak:
+        if np.abs(error).max() > _FLAT * smooth.noise_peak + _SOLVER_ERROR * np.abs(response.values).max():
             return Judgement("fail", note="The record is flat, and the model does not stay on its level.")
         return Judgement("inconclusive", note="The record shows no response above its noise.")
 
@@ -128,8 +135,8 @@ def _flat_run(undisturbed: Signal, span: float, limits: Limits) -> Check:
     if not np.isfinite(moved).all():
         return Check("flat run", "inputs held", np.nan, limits.flat_run, False, "The model could not be run.")
     # A model that rests and then leaves abruptly has an event of its own, such as a fault at a set time.
-    leaves = int(np.argmax(moved > 1e-5))
-    if leaves > 2 and moved[leaves - 1] < 1e-2 * moved[min(leaves + 2, len(moved) - 1)]:
+    leaves = int(np.argmax(moved > _AT_REST))
+    if leaves > 2 and _ABRUPT * moved[leaves - 1] < moved[min(leaves + 2, len(moved) - 1)]:
         note = f"Up to {undisturbed.time[leaves - 1]:.4g} s, where an event inside the model begins."
         return Check("flat run", "inputs held", float(moved[:leaves].max()), limits.flat_run, True, note)
     return _within("flat run", "inputs held", moved.max(), limits.flat_run)
@@ -147,7 +154,7 @@ def _error_checks(
     """Where a record is too short to average its noise down, what is left of that is allowed for."""
     if not error.size:
         return
-    peak, of_mean = smooth.noise_peak / span, 3 * smooth.noise / span / np.sqrt(error.size)
+    peak, of_mean = smooth.noise_peak / span, STANDARD_ERRORS * smooth.noise / span / np.sqrt(error.size)
     usual = max(of_mean, smooth.noise / span / np.sqrt(smooth.samples))
     for name, value, limit, noise in (
         ("largest error", np.abs(error).max(), limits.largest, peak),
@@ -162,10 +169,10 @@ def _step_checks(
 ) -> Iterator[Check]:
     """Compare the step's figures, where the record has a step that stands clear of its noise and settles."""
     measured, simulated = Step.of(response, onset), Step.of(model, onset)
-    if measured is None or simulated is None or measured.size < 0.4 * np.ptp(response.values):
+    if measured is None or simulated is None or measured.size < _STEP_SIZE * np.ptp(response.values):
         return
     doubt = noise / measured.size
-    if doubt >= SETTLING_BAND or measured.settling_time() > 0.8 * (response.time[-1] - onset):
+    if doubt >= SETTLING_BAND or measured.settling_time() > _SETTLED * (response.time[-1] - onset):
         return
     tick = float(np.median(np.diff(response.time)))
 
@@ -177,12 +184,12 @@ def _step_checks(
     yield timing("rise time", Step.rise_time, limits.rise_time)
     settling = timing("settling time", Step.settling_time, limits.settling_time)
     # A blip that just crosses the band moves the settling time by any amount.
-    if settling.value > 2 * settling.limit and measured.gap_while_settling(simulated) < SETTLING_BAND / 4:
+    if settling.value > 2 * settling.limit and measured.gap_while_settling(simulated) < _BLIP:
         settling = replace(
             settling, passed=True, note=f"{settling.note} The curves barely differ in between."
         )
     yield settling
-    # An overshoot inside the settling band is too small for a share of it to mean anything.
+    # An overshoot inside the settling band is too small for a fraction of it to mean anything.
     if max(measured.overshoot(), simulated.overshoot()) > SETTLING_BAND:
         possible = measured.overshoot() - doubt, max(measured.overshoot() + doubt, SETTLING_BAND)
         note = f"Measured {measured.overshoot():.1%}, model {simulated.overshoot():.1%}."

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, PositiveFloat, ValidationInfo, field
 
 
 class ErrorLimits(BaseModel):
-    """Limits on the error in one phase of a record, as shares of the measured response's range."""
+    """Limits on the error in one phase of a record, as fractions of the measured response's range."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
@@ -17,7 +17,7 @@ class ErrorLimits(BaseModel):
 
 
 class Limits(BaseModel):
-    """All limits. But for the flat run's, the defaults are RTE's for site measurements of power parks."""
+    """All limits. The defaults are RTE's for site measurements of power parks; the flat run's is our own."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 

@@ -1,15 +1,29 @@
-"""What noise does to a comparison: outliers, white peaks, and doubt about the initial levels."""
+"""What noise does to a comparison: outliers, white peaks, and doubt about the initial levels.
+
+A threshold with no other source is empirical, and was checked on simulated records. Each trades a true
+model that fails by noise against a wrong one that passes.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import ceil, log, sqrt
 
 import numpy as np
 
 from plantfit.arrays import Array
+from plantfit.signals import moving_average, neighbours, running_median, white_noise_level
 
-_TRIMMED_SHARE = 0.759  # of a Gaussian's variance, without its largest 5 %
-_STANDARD_ERRORS = 3  # how far from its estimate an initial level may lie
+STANDARD_ERRORS = 3  # how far a mean, such as an initial level, may be off: 99.7 % of a Gaussian
+_LONGEST_AVERAGE = 0.04  # as a fraction of the record; a longer one would blur the transient
+_FIRST_AVERAGE = 9  # samples, which leave a third of the noise, for a first look at the range
+_SPIKE_SAMPLES = 2  # a longer burst may be the plant's own
+_SPIKE_OVER_NOISE, _SPIKE_OVER_RANGE = 5, 0.01  # what a spike exceeds; a smaller one breaks no default limit
+_FEW_SPIKES, _RARE_SPIKES = 3, 0.02  # more than both this count and this fraction are no outliers
+_FEWEST_FOR_SPIKES = 20  # samples; in a shorter record each may be a feature of the response
+
+# A higher order finds less of a filtered sensor's noise, and would hold the rest against the model.
+_white_level = partial(white_noise_level, order=2)
 
 
 @dataclass(frozen=True)
@@ -22,13 +36,14 @@ class Smoothing:
 
     @classmethod
     def of(cls, measured: Array, error: Array, tolerated: float) -> "Smoothing":
-        """Bring the peaks down to this share of the range, going by the white part of the error.
+        """Bring the peaks down to this fraction of the range, going by the white part of the error.
 
         A wrong model does not inflate that part.
         """
-        longest, noise = max(1, len(measured) // 25), _white_level(error)
+        longest, noise = max(1, int(_LONGEST_AVERAGE * len(measured))), _white_level(error)
+        # The largest of n Gaussian samples is near √(2 ln n), and seldom one standard deviation more.
         peak = noise * (sqrt(2 * log(len(measured))) + 1)
-        span = np.ptp(cls(min(longest, 9))(measured))
+        span = np.ptp(cls(min(longest, _FIRST_AVERAGE))(measured))
         for _ in range(2):  # the range shrinks as its own noise is averaged out
             needed = (peak / (tolerated * span)) ** 2 if span > 0 else 1
             samples = max(1, ceil(min(needed, longest)))
@@ -39,26 +54,26 @@ class Smoothing:
         """Average about each sample; at the ends the window stays whole, and so stays as quiet."""
         if self.samples == 1:
             return values
-        total = np.concatenate([[0], np.cumsum(values - values[0])])
-        means = values[0] + (total[self.samples :] - total[: -self.samples]) / self.samples
+        means = moving_average(values, self.samples)
         return np.pad(means, (self.samples // 2, (self.samples - 1) // 2), mode="edge")
 
 
 def without_outliers(measured: Array, simulated: Array) -> tuple[Array, int]:
     """Return the measurements with lone spikes set to the error around them, and how many those were.
 
-    A spike is one or two samples long. Where the model moves as much, or spikes are many, they are real.
+    Where the model moves as much, or spikes are many, they are real.
     """
-    if len(measured) < 20:
+    if len(measured) < _FEWEST_FOR_SPIKES:
         return measured, 0
     error = measured - simulated
-    spike = error - np.median(_neighbours(error), axis=1)
+    spike = error - running_median(error, _SPIKE_SAMPLES)
     size = np.abs(spike)
-    is_outlier = size > max(5 * _white_level(error), 0.01 * np.ptp(simulated))
-    is_outlier &= size > np.ptp(_neighbours(simulated), axis=1)
-    is_outlier &= size < 2 * np.abs(measured - np.median(_neighbours(measured), axis=1))
+    is_outlier = size > max(_SPIKE_OVER_NOISE * _white_level(error), _SPIKE_OVER_RANGE * np.ptp(simulated))
+    is_outlier &= size > np.ptp(neighbours(simulated, _SPIKE_SAMPLES), axis=1)
+    is_outlier &= size / 2 < np.abs(measured - running_median(measured, _SPIKE_SAMPLES))
     count = int(is_outlier.sum())
-    return (measured - spike * is_outlier, count) if count <= max(3, len(measured) // 50) else (measured, 0)
+    are_few = count <= max(_FEW_SPIKES, _RARE_SPIKES * len(measured))
+    return (measured - spike * is_outlier, count) if are_few else (measured, 0)
 
 
 def likeliest_shift(error: Array, doubts: Sequence[Array]) -> Array:
@@ -69,18 +84,4 @@ def likeliest_shift(error: Array, doubts: Sequence[Array]) -> Array:
     basis = np.nan_to_num(np.column_stack(doubts))
     prior = _white_level(error) * np.eye(len(doubts))
     weights = np.linalg.lstsq(np.vstack([basis, prior]), np.append(-error, np.zeros(len(doubts))))[0]
-    return np.asarray(basis @ np.clip(weights, -_STANDARD_ERRORS, _STANDARD_ERRORS))
-
-
-def _neighbours(values: Array) -> Array:
-    return np.lib.stride_tricks.sliding_window_view(np.pad(values, 2, mode="reflect"), 5)
-
-
-def _white_level(error: Array) -> float:
-    """Second differences remove what is smooth; the largest few are left out, as they are the event's."""
-    if len(error) < 5:
-        return 0.0
-    squares = np.sort(np.diff(error, 2) ** 2)
-    # In a short record, the three differences that each outlier spoils are more than the 5 % left out.
-    squares = squares[squares <= 25 * np.quantile(squares, 0.8)] if np.median(squares) > 0 else squares
-    return sqrt(squares[: ceil(0.95 * len(squares))].mean() / (6 * _TRIMMED_SHARE))
+    return np.asarray(basis @ np.clip(weights, -STANDARD_ERRORS, STANDARD_ERRORS))

@@ -6,7 +6,7 @@ import numpy as np
 
 from plantfit.arrays import Signal
 
-SETTLING_BAND = 0.05
+SETTLING_BAND = 0.05  # the usual definition of the settling time, as 10 to 90 % is of the rise time
 
 
 def final_level(response: Signal, onset: float) -> float:
@@ -40,7 +40,7 @@ class Step:
         return cls(Signal(response.time, (response.values - before) / size), onset, abs(size))
 
     def reaches(self, level: float) -> float:
-        """Return the time at which the step first reaches this share of its size."""
+        """Return the time at which the step first reaches this fraction of its size."""
         reached = (self.shape.values >= level) & (self.shape.time >= self.onset)
         return float(self.shape.time[np.argmax(reached) if reached.any() else -1])
 
@@ -59,5 +59,5 @@ class Step:
         return float(np.abs(self.shape.values - other.shape.values)[between].mean())
 
     def overshoot(self) -> float:
-        """Return how far the step passes its final level, as a share of its size."""
+        """Return how far the step passes its final level, as a fraction of its size."""
         return max(0.0, float(self.shape.values.max()) - 1)

@@ -1,7 +1,8 @@
 """Cleaning inputs of spikes and noise, which backlash and limits would rectify into a bias.
 
 Each cleaned value depends only on the samples within `reach` of it, so a stream cleaned in pieces equals
-the same record cleaned at once.
+the same record cleaned at once. A threshold with no other source is empirical, and was checked on simulated
+inputs. Each trades noise that is left against a true peak or edge that is flattened.
 """
 
 from typing import NamedTuple
@@ -11,12 +12,18 @@ from numpy.typing import NDArray
 
 from plantfit.arrays import Array
 from plantfit.estimate.kalman.loop import compiled
+from plantfit.signals import robust_sd, white_noise_level
 
 SPIKE_REACH = 3  # the longest burst that counts as a spike, in samples
 SPIKE_LIMIT = 5.0  # in standard deviations
 EDGE_LIMIT = 6.0  # likewise: a wider window that moves the value by more has met an edge
 LONGEST_WINDOW = 512  # samples on either side
-SAMPLES_JUDGED = 32_768
+SAMPLES_JUDGED = 32_768  # enough to know the noise within 1 %
+_FEWEST_JUDGED = 16  # samples
+_LEAST_WHITE, _CHANCE = 0.05, 4  # white noise is over 5 % of the variance, and over the 4 / √n of chance
+_FLICKERING = 0.01  # the fraction of samples that must move for the smallest move to be a last digit
+_ROUGH = 0.75  # a signal is rough if noise is less than this fraction of what the shortest window removes
+_SHORTENING = 0.9  # of the window with the least error, to spare the peaks
 
 
 class Cleaning(NamedTuple):
@@ -24,7 +31,7 @@ class Cleaning(NamedTuple):
 
     limit: Array  # the distance from its neighbours beyond which a sample is a spike
     noise: Array  # the standard deviation of its white noise
-    window: Array  # samples on either side that are averaged; below 2, that share of the way to 2
+    window: Array  # samples on either side that are averaged; below 2, that fraction of the way to 2
 
     @property
     def reach(self) -> int:
@@ -47,7 +54,7 @@ def choose_cleaning(inputs: Array, limits: Array) -> Cleaning:
     for i, values in enumerate(map(judged, inputs.T)):
         cleaning.limit[i] = spike_limit(values) if np.isnan(limits[i]) else limits[i]
         steady = despike(np.array(values, float), cleaning.limit[i])
-        cleaning.noise[i] = white_noise(steady)
+        cleaning.noise[i] = _noise_without_walk(steady)
         cleaning.window[i] = _best_window(steady, cleaning.noise[i])
     return cleaning
 
@@ -56,11 +63,10 @@ def judged(values: Array) -> Array:
     """Return a bounded sample of the known values: pieces from all over, but none that is frozen."""
     size = SAMPLES_JUDGED // 16
     if len(values) <= SAMPLES_JUDGED:
-        pieces = [values[first : first + size] for first in range(0, len(values), size)]
+        firsts = np.arange(0, len(values), size)
     else:
-        pieces = [
-            values[first : first + size] for first in np.linspace(0, len(values) - size, 16).astype(int)
-        ]
+        firsts = np.linspace(0, len(values) - size, 16).astype(int)
+    pieces = (values[first : first + size] for first in firsts)
     known = [piece[np.isfinite(piece)] for piece in pieces]
     return np.concatenate([piece for piece in known if np.diff(piece).any()] or known)
 
@@ -82,33 +88,18 @@ def clean(inputs: Array, cleaning: Cleaning, rows: slice) -> tuple[Array, NDArra
     return cleaned, spikes
 
 
-def white_noise(values: Array) -> float:
+def _noise_without_walk(values: Array) -> float:
     """Return the standard deviation of the part that is white, and not a random walk or a smooth curve.
 
-    Second differences over one and two samples have the variances 6σ² + 2q and 6σ² + 4q.
+    With a walk whose steps have the variance q, lags of one and two samples show σ² + q/3 and σ² + 2q/3.
     """
-    if len(values) < 16:
+    if len(values) < _FEWEST_JUDGED:
         return 0.0
-    near, far = (
-        robust_sd(values[2 * lag :] - 2 * values[lag:-lag] + values[: -2 * lag]) ** 2 for lag in (1, 2)
-    )
+    near, far = (white_noise_level(values, order=2, lag=lag) ** 2 for lag in (1, 2))
     white = min(2 * near - far, near)
-    return (
-        float(np.sqrt(white / 6))
-        if white > 1e-20 * np.mean(values**2) + near * (0.1 + 8 / np.sqrt(len(values))) / 2
-        else 0.0
-    )
-
-
-def robust_sd(values: Array) -> float:
-    """Return the root mean square without the outliers; unlike the median's, it copes with rounded values."""
-    size = np.abs(values)
-    if not len(size):
-        return 0.0
-    level = np.quantile(size, 0.7) / 1.036 or np.quantile(size, 0.9) / 1.645
-    for _ in range(3):
-        level = np.sqrt(np.mean(size[size <= 4.5 * level] ** 2))
-    return float(level)
+    rounding = 1e-21 * np.mean(values**2)  # of the arithmetic that made an exact input
+    is_real = white > rounding + near * (_LEAST_WHITE + _CHANCE / np.sqrt(len(values)))
+    return float(np.sqrt(white)) if is_real else 0.0
 
 
 def spike_limit(values: Array) -> float:
@@ -117,7 +108,7 @@ def spike_limit(values: Array) -> float:
         return np.inf
     steps = np.abs(np.diff(values))
     # Rounding makes a signal flicker by one digit, however quiet it is.
-    digit = steps[steps > 0].min() if np.mean(steps > 0) > 0.01 else 0.0
+    digit = steps[steps > 0].min() if np.mean(steps > 0) > _FLICKERING else 0.0
     return float(max(SPIKE_LIMIT * robust_sd(steps) / np.sqrt(2), 1.5 * digit))
 
 
@@ -132,12 +123,14 @@ def _best_window(values: Array, noise: float) -> float:
     while window <= min(LONGEST_WINDOW, len(values) // 8, 4 * best):
         residual = np.mean((values - _smooth(values, 0, len(values), window, EDGE_LIMIT * noise)) ** 2)
         removed = noise**2 * (1 - _weights(window)[0])
-        if window == 2 and (share := float(removed / residual)) < 0.75:
-            return min(2 * share * (1 + share), 2.0)  # a rough signal, which even this window would harm
+        if window == 2 and (fraction := float(removed / residual)) < _ROUGH:
+            return min(
+                2 * fraction * (1 + fraction), 2.0
+            )  # a rough signal, which even this window would harm
         if residual - 2 * removed < least:
             best, least = window, residual - 2 * removed
         window = max(window + 1, round(window * np.sqrt(2)))
-    return max(0.9 * best, 2.0)
+    return max(_SHORTENING * best, 2.0)
 
 
 @compiled
