@@ -68,7 +68,7 @@ def test_times_cut_by_a_spreadsheet_are_named_as_the_cause(data):
         read_record(data / "formats/pmu/recorder-times-cut-by-excel.csv")
 
 
-@pytest.mark.parametrize(("test", "step"), [("AVR_PH", 13.3), ("RR_PH", 17.1)])
+@pytest.mark.parametrize(("test", "step"), [("AVR_PH_Step10", 13.3), ("RR_PH_Step10", 17.1)])
 def test_mostars_clock_and_its_step(data, test, step):
     (path,) = (data / "mostar").glob(f"{test}*")
     record, frame = read_record(path), pd.read_csv(path)

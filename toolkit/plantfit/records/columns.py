@@ -15,7 +15,8 @@ from plantfit.records.table import Cells, Table, Times, counted
 from plantfit.records.timing import read_times
 
 _PLACEHOLDERS = (-999.0, -999.9, -999.99, -9999.0, -99999.0, -999999.0, 9999.0, 99999.0, 999999.0)
-_OVERFLOW = 1e30
+_OVERFLOW = 1e30  # instruments write 9.9E37 for a reading out of range
+_FAR_RANGES, _FAR_SIZES = 3, 0.2  # by judgement: a placeholder's distance, in the others' range and its size
 _SOURCE_WORDS = {
     "id",
     "termid",
@@ -30,6 +31,7 @@ _SOURCE_WORDS = {
     "station",
 }
 _MOST_SOURCES = 500
+_ONCE, _SHARED = 0.98, 0.7  # by judgement: different times per row, within each source and over all of them
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,8 @@ def _without_placeholders(table: Table, name: str, values: Array) -> Array:
     for extreme in {np.fmin.reduce(values), np.fmax.reduce(values)}:
         if extreme in _PLACEHOLDERS or abs(extreme) > _OVERFLOW:
             rest = values[(values != extreme) & (np.abs(values) <= _OVERFLOW)]
-            if len(rest) and np.abs(rest - extreme).min() > max(3 * np.ptp(rest), 0.2 * abs(extreme)):
+            far = max(_FAR_RANGES * np.ptp(rest), _FAR_SIZES * abs(extreme)) if len(rest) else np.inf
+            if np.abs(rest - extreme).min(initial=np.inf) > far:
                 table.notes.append(f'The value {extreme:g} in "{name}" is taken to mark a missing sample.')
                 values = np.where((values == extreme) | (np.abs(values) > _OVERFLOW), np.nan, values)
     return values
@@ -129,8 +132,8 @@ def _source_column(table: Table, seconds: Array, used: list[int]) -> int | None:
         series = [seconds[timed][sources == source] for source in range(len(labels))]
         if not series or min(map(len, series)) < 2:
             continue
-        once = sum(len(np.unique(time)) for time in series) > 0.98 * timed.sum()
-        shared = len(np.unique(seconds[timed])) < 0.7 * timed.sum()
+        once = sum(len(np.unique(time)) for time in series) > _ONCE * timed.sum()
+        shared = len(np.unique(seconds[timed])) < _SHARED * timed.sum()
         together = max(time.min() for time in series) < min(time.max() for time in series)
         if once and together and (shared or named):
             return place

@@ -6,6 +6,11 @@ import numpy as np
 
 from plantfit.arrays import Array, Signal
 from plantfit.errors import InputError
+from plantfit.records.sampling import is_break
+
+_REACH, _BETA = 5.1, 7.9  # Kaiser's formulas for 80 dB over half the cutoff: periods either side, and shape
+_CUTOFF = 0.4  # of the new rate, since the stop band begins at 1.25 times the cutoff
+_SHORT_BREAK = 0.4  # periods of the cutoff: a break below half a period hides nothing that would pass
 
 
 def lowpass(signal: Signal, cutoff: float) -> Signal:
@@ -21,18 +26,17 @@ def decimate(signal: Signal, rate: float) -> Signal:
     if len(signal.time) < 3 or np.median(np.diff(signal.time)) * rate > 0.999:
         return signal
     times, values = [], []
-    for piece in _unbroken(signal, 0.4 * rate):
+    for piece in _unbroken(signal, _CUTOFF * rate):
         first, last = (piece.time[[0, -1]] - signal.time[0]) * rate
         time = signal.time[0] + np.arange(np.ceil(first - 1e-6), np.floor(last + 1e-6) + 1) / rate
         times.append(time if len(time) else piece.time[:1])
-        values.append(_filtered(piece, 0.4 * rate).at(times[-1]))
+        values.append(_filtered(piece, _CUTOFF * rate).at(times[-1]))
     return Signal(np.concatenate(times), np.concatenate(values))
 
 
 def _unbroken(signal: Signal, cutoff: float) -> Iterator[Signal]:
     steps = np.diff(signal.time)
-    longest = max(3 * np.median(steps), 0.4 / cutoff) if len(steps) else 0
-    breaks = np.flatnonzero(steps > longest) + 1
+    breaks = np.flatnonzero(is_break(steps) & (steps > _SHORT_BREAK / cutoff)) + 1
     for time, values in zip(np.split(signal.time, breaks), np.split(signal.values, breaks), strict=True):
         yield Signal(time, values)
 
@@ -46,8 +50,8 @@ def _filtered(signal: Signal, cutoff: float) -> Signal:
     time, step = np.linspace(signal.time[0], signal.time[-1], round(span / step) + 1, retstep=True)
     if cutoff * step >= 0.5:
         return signal
-    reach = min(int(np.ceil(5.1 / (cutoff * step))), 4 * len(time))
-    kernel = np.sinc(2 * cutoff * step * np.arange(-reach, reach + 1)) * np.kaiser(2 * reach + 1, 7.9)
+    reach = min(int(np.ceil(_REACH / (cutoff * step))), 4 * len(time))
+    kernel = np.sinc(2 * cutoff * step * np.arange(-reach, reach + 1)) * np.kaiser(2 * reach + 1, _BETA)
     level = signal.values[0]
     padded = _extended(signal.at(time) - level, reach)
     size = 1 << (len(padded) - 1).bit_length()
@@ -59,11 +63,9 @@ def _extended(values: Array, reach: int) -> Array:
     """Mirror each end about its trend, so that a ramp stays one and no sample is pinned."""
     padded = np.pad(values, reach, mode="reflect")
     count = min(max(reach // 4, 3), len(values))
-    places = np.arange(count)
+    weights = np.sqrt(np.hanning(count + 2)[1:-1])
+    mirrored = np.pad(np.arange(len(values)), (reach, 0), mode="reflect")[:reach]
     for inward in (padded, padded[::-1]):
-        slope = np.polyfit(places, inward[reach : reach + count], 1, w=np.sqrt(np.hanning(count + 2)[1:-1]))[
-            0
-        ]
-        mirrored = np.pad(np.arange(len(values)), (reach, 0), mode="reflect")[:reach]
+        slope = np.polyfit(np.arange(count), inward[reach : reach + count], 1, w=weights)[0]
         inward[:reach] += slope * (np.arange(-reach, 0) - mirrored)
     return padded

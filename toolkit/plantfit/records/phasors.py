@@ -5,10 +5,15 @@ from numpy.typing import NDArray
 
 from plantfit.arrays import Array
 from plantfit.errors import InputError
+from plantfit.records.sampling import is_break
 
 Complex = NDArray[np.complex128]
 _GRID_FREQUENCIES = np.array([50 / 3, 25.0, 50.0, 60.0, 400.0])
 _SPECTRUM = 1 << 16
+_OFF_NOMINAL = 0.08  # just under the 9 % at which 50 and 60 Hz would meet
+_BACKWARDS = 3  # negative over positive sequence; a fault between two phases gives only about 1
+_WAVEFORM_GAP = 0.3  # cycles: four samples a cycle are enough, and three are not
+_MOST_SLIP = 20  # rad/s, or 3 Hz; by judgement, a faster turn is a jump of the angle in a fault
 
 
 def positive_sequence(phases: Complex | Array) -> Complex:
@@ -18,7 +23,8 @@ def positive_sequence(phases: Complex | Array) -> Complex:
 
 def check_rotation(phases: Complex, what: str) -> None:
     """Refuse phasors whose negative sequence is by far the larger, as when two phases are exchanged."""
-    if np.nansum(np.abs(positive_sequence(phases[::-1]))) > 3 * np.nansum(np.abs(positive_sequence(phases))):
+    positive, negative = (np.nansum(np.abs(positive_sequence(order))) for order in (phases, phases[::-1]))
+    if negative > _BACKWARDS * positive:
         raise InputError(
             f"{what} turn backwards. List the phases in the order a, b, c: exchange two of them."
         )
@@ -34,7 +40,7 @@ def grid_frequency(time: Array, waveforms: Array, what: str) -> float:
         even = np.array([np.interp(grid, time, phase) for phase in waveforms])
         power = (np.abs(np.fft.rfft(even - even.mean(axis=1, keepdims=True), _SPECTRUM)) ** 2).sum(axis=0)
         misfit = np.abs(np.fft.rfftfreq(_SPECTRUM, step)[power.argmax()] / _GRID_FREQUENCIES - 1)
-        if misfit.min() < 0.08:
+        if misfit.min() < _OFF_NOMINAL:
             return float(_GRID_FREQUENCIES[misfit.argmin()])
     raise InputError(
         f"{what} are not clearly three-phase waveforms of 50 or 60 Hz. If they are, set nominal_frequency."
@@ -49,7 +55,7 @@ def waveform_phasor(time: Array, waveforms: Array, skews: Array, nominal: float,
     """
     whole = ~np.isnan(waveforms).any(axis=0)
     known, cycle = time[whole], 1 / nominal
-    edges = np.concatenate([[-1], np.flatnonzero(np.diff(known) > 0.3 * cycle), [len(known) - 1]])
+    edges = np.concatenate([[-1], np.flatnonzero(np.diff(known) > _WAVEFORM_GAP * cycle), [len(known) - 1]])
     piece = np.searchsorted(edges, np.arange(len(known))) - 1
     inside = (known - cycle >= known[edges[piece] + 1]) & (known + cycle <= known[edges[piece + 1]])
     if inside.sum() < 2:
@@ -61,9 +67,8 @@ def waveform_phasor(time: Array, waveforms: Array, skews: Array, nominal: float,
     check_rotation(phases[:, inside], what)
     known, phasor = known[inside], positive_sequence(phases[:, inside])
     # The two means lose sinc² of a phasor that turns. Its slip is averaged, to pass over faults.
-    slip = _cycle_mean(
-        known, np.clip(derivative(known, unwrapped(known, np.angle(phasor))), -20, 20), 10 * cycle
-    )
+    turning = derivative(known, unwrapped(known, np.angle(phasor)))
+    slip = _cycle_mean(known, np.clip(turning, -_MOST_SLIP, _MOST_SLIP), 10 * cycle)
     result = np.full(len(time), np.nan, complex)
     result[np.flatnonzero(whole)[inside]] = phasor / np.sinc(slip.real * cycle / (2 * np.pi)) ** 2
     return result
@@ -75,7 +80,7 @@ def unwrapped(time: Array, angle: Array, turn: float = 2 * np.pi) -> Array:
     steps = np.diff(time)
     if len(steps) < 3:
         return angle
-    gap = steps > 2.5 * np.median(steps)
+    gap = is_break(steps)
     pace = np.where(gap, np.nan, np.diff(angle) / steps)
     lost = np.zeros(len(angle))
     for place in np.flatnonzero(gap):
@@ -88,8 +93,7 @@ def unwrapped(time: Array, angle: Array, turn: float = 2 * np.pi) -> Array:
 
 def derivative(time: Array, values: Array) -> Array:
     """Differentiate by central differences, and by one-sided ones at the ends and beside a gap."""
-    steps = np.diff(time)
-    gap = np.concatenate([[True], steps > 3 * np.median(steps), [True]])
+    gap = np.concatenate([[True], is_break(np.diff(time)), [True]])
     places = np.arange(len(time))
     alone = gap[:-1] & gap[1:]
     before = np.maximum(np.where(gap[:-1] & ~alone, places, places - 1), 0)

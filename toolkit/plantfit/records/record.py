@@ -11,10 +11,10 @@ import numpy as np
 
 from plantfit.arrays import Array, Signal
 from plantfit.errors import InputError
+from plantfit.records.channels import take_signal
 from plantfit.records.columns import Columns, align
 from plantfit.records.formats import read_file, read_frame
 from plantfit.records.keys import Channel, Reading
-from plantfit.records.signals import take_signal
 
 if TYPE_CHECKING:
     from pandas import DataFrame

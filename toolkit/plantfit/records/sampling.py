@@ -1,4 +1,4 @@
-"""Putting rows in the order of time, and describing how they are spaced."""
+"""Putting rows in the order of time, and describing how they are spaced. The thresholds are by judgement."""
 
 from dataclasses import dataclass
 
@@ -10,6 +10,14 @@ from plantfit.errors import InputError
 from plantfit.records.table import Table, counted
 
 Rows = NDArray[np.intp]
+_USUAL = 0.55  # of the median step: jitter stays within this, and a lost sample does not
+_EVEN = 0.75  # the fraction of usual steps that makes a record even
+_LONG_STEP = 20  # times the longer steps of an uneven record: a gap
+_JITTER = 0.03  # of the step: worth a note
+_BREAK = 2.5  # median steps: one lost sample is bridged, and two are not
+_FEW_JUMPS, _DISTINCT = 8, 0.8  # times that repeat less often than this, or mostly differ, are jumps
+_ON_GRID, _FEW_TIMES = 0.9, 0.25  # so many equal steps, or so few different times, mean rounded times
+_STRAY = 10  # median steps between a misplaced first or last time and all the others
 
 
 @dataclass(frozen=True)
@@ -27,15 +35,22 @@ def spacing(time: Array) -> Spacing:
     steps = np.diff(time)
     some = steps[:: len(steps) // 100_003 + 1]
     median = float(np.median(some))
-    usual = np.abs(steps - median) <= 0.55 * median
-    if usual.mean() < 0.75:
-        return Spacing(
-            float(steps.mean()), 0.0, np.flatnonzero(steps > 20 * np.quantile(some, 0.9)), even=False
-        )
-    regular = steps if usual.all() else steps[usual]
-    return Spacing(
-        float(regular.mean()), float(regular.std()), np.flatnonzero(steps > 1.55 * median), even=True
-    )
+    usual = np.abs(steps - median) <= _USUAL * median
+    if usual.mean() < _EVEN:
+        gaps = np.flatnonzero(steps > _LONG_STEP * np.quantile(some, 0.9))
+        return Spacing(float(steps.mean()), 0.0, gaps, even=False)
+    regular, gaps = steps if usual.all() else steps[usual], np.flatnonzero(steps > (1 + _USUAL) * median)
+    return Spacing(float(regular.mean()), float(regular.std()), gaps, even=True)
+
+
+def is_break(steps: Array) -> NDArray[np.bool_]:
+    """Say which steps in time are too long to filter, unwrap or differentiate across."""
+    return steps > (_BREAK * np.median(steps) if len(steps) else 0)
+
+
+def regularity(steps: Array, tolerance: float) -> float:
+    """Return the fraction of the steps that differ from their median by less than this fraction of it."""
+    return float(np.mean(np.abs(steps - np.median(steps)) < tolerance * abs(np.median(steps))))
 
 
 def spacing_notes(time: Array) -> list[str]:
@@ -44,7 +59,7 @@ def spacing_notes(time: Array) -> list[str]:
     if not found.even:
         steps = np.diff(time)
         notes.append(f"Samples are unevenly spaced, {steps.min():.3g} to {steps.max():.3g} s apart.")
-    elif found.jitter > 0.03 * found.step:
+    elif found.jitter > _JITTER * found.step:
         notes.append(
             f"The step of {found.step:.4g} s has a jitter of {found.jitter:.2g} s; times are used as written."
         )
@@ -112,7 +127,7 @@ def _check_resolution(table: Table, time: Array) -> None:
     """Refuse times that are too coarse to tell the samples apart."""
     steps = np.diff(time)
     distinct = int(np.count_nonzero(steps)) + 1
-    if distinct > 1 and (np.count_nonzero(steps == 0) < 8 or distinct > 0.8 * len(time)):
+    if distinct > 1 and (np.count_nonzero(steps == 0) < _FEW_JUMPS or distinct > _DISTINCT * len(time)):
         return
     if distinct > 1 and not _is_coarse(time):
         return
@@ -127,9 +142,7 @@ def _check_resolution(table: Table, time: Array) -> None:
 def _is_coarse(time: Array) -> bool:
     """Tell rounded times, which all lie on one grid, from a solver's many events."""
     steps = np.diff(np.unique(time))
-    return bool(np.mean(np.abs(steps - np.median(steps)) < 0.01 * np.median(steps)) > 0.9) or len(
-        steps
-    ) < 0.25 * len(time)
+    return regularity(steps, tolerance=0.01) > _ON_GRID or len(steps) < _FEW_TIMES * len(time)
 
 
 def _check_order(table: Table, seconds: Array, rows: Rows) -> None:
@@ -140,7 +153,7 @@ def _check_order(table: Table, seconds: Array, rows: Rows) -> None:
         return
     order = np.argsort(time, kind="stable")
     steps, moved = np.diff(time[order]), np.diff(order) != 1
-    far = steps > 10 * np.median(steps)
+    far = steps > _STRAY * np.median(steps)
     stray = (far[0] and order[0] != 0) or (far[-1] and order[-1] != len(order) - 1)
     if stray or moved.sum() > 4 * len(back) or (moved & (steps == 0)).any():
         raise InputError(

@@ -11,6 +11,7 @@ from plantfit.records.clock import HOUR
 from plantfit.records.keys import Reading
 from plantfit.records.names import find_column, is_just_time, names_time, split_unit, words
 from plantfit.records.numerals import is_missing, is_number, numbers
+from plantfit.records.sampling import regularity
 from plantfit.records.stamps import stamp_parts
 from plantfit.records.table import Table, as_text
 
@@ -40,7 +41,8 @@ _COUNTERS = {
     "k",
 }
 _NOT_THE_TIME = {"zone", "code", "quality", "step", "constant", "delay", "error", "flag", "base", "delta"}
-SAMPLE = 2000
+SAMPLE = 2000  # the first rows, by which a column is judged
+_MOSTLY = 0.8  # by judgement: the fraction of rows that must behave as times do, despite gaps and repeats
 
 
 def time_columns(table: Table, reading: Reading) -> list[int]:
@@ -66,7 +68,7 @@ def time_columns(table: Table, reading: Reading) -> list[int]:
         # A later choice is taken only where the earlier ones are too coarse to tell the samples apart.
         fineness = [len(set(table.columns[places[-1]][:SAMPLE].tolist())) for places in choices]
         return next(
-            places for places, count in zip(choices, fineness, strict=True) if count > 0.8 * max(fineness)
+            places for places, count in zip(choices, fineness, strict=True) if count > _MOSTLY * max(fineness)
         )
 
     return (named or dates)[:1] or [_first_column(table, numeric)]
@@ -78,8 +80,8 @@ def _first_column(table: Table, numeric: list[int]) -> int:
     if 0 in numeric and len(table.names) > 1 and (not table.units[0] or unit_named(table, 0)):
         steps = np.diff(_head(table, 0))
         headless = table.names[1] == "2" or name.endswith("[1]")
-        counts = (steps == 1).all() and (not headless or (1 in numeric and _runs(table, 1, share=1.0)))
-        even = len(steps) and np.mean(np.abs(steps - np.median(steps)) < 0.3 * abs(np.median(steps))) > 0.8
+        counts = (steps == 1).all() and (not headless or (1 in numeric and _runs(table, 1, fraction=1.0)))
+        even = len(steps) and regularity(steps, tolerance=0.3) > _MOSTLY
         timely = _runs(table, 0) if headless or name == "1" else even
         if timely and (unit_named(table, 0) or not (counts or _COUNTERS.issuperset(words(name) or "?"))):
             table.notes.append(f'The first column, "{name}", is taken as the time.')
@@ -133,10 +135,10 @@ def _head(table: Table, place: int) -> Array:
     return values[~np.isnan(values)]
 
 
-def _runs(table: Table, place: int, share: float = 0.8) -> bool:
+def _runs(table: Table, place: int, fraction: float = _MOSTLY) -> bool:
     steps = np.diff(_head(table, place))
     most = max(int((steps > 0).sum()), int((steps < 0).sum()))
-    return bool(most >= share * max(int((steps != 0).sum()), len(steps) / 3, 1))
+    return bool(most >= fraction * max(int((steps != 0).sum()), len(steps) / 3, 1))
 
 
 def _is_named_time(table: Table, place: int) -> bool:

@@ -20,6 +20,11 @@ from plantfit.records.phasors import (
 )
 
 _PHASORS_PER_CYCLE = 4
+# By judgement, from what a running plant can show:
+_SPEED_BAND = 0.25  # how far a speed in per unit lies from 1, or its deviation from 0
+_LOWEST_VOLTAGE, _HIGHEST_VOLTAGE = 0.3, 1.5  # in per unit
+_WRAP_RADIANS, _WRAP_DEGREES = 5.5, 300  # a jump of most of a turn
+_NEAR = 0.75  # steps from a sample of the speed; further is a gap in it
 
 
 def take_signal(record: Columns, channel: Channel) -> Signal:
@@ -54,7 +59,7 @@ def _mechanical_power(
 ) -> Signal:
     """Solve the swing equation, Pm = Pe + 2 H dω/dt + D Δω, wherever both were measured."""
     level = float(np.median(speed.values))
-    if min(abs(level), abs(level - 1)) > 0.25:
+    if min(abs(level), abs(level - 1)) > _SPEED_BAND:
         raise InputError(
             f"{record.name}: the speed is near {level:.4g}, but Pm needs it per unit. "
             'Give it a base, as in speed = { column = "f", base = 50 }.'
@@ -62,7 +67,7 @@ def _mechanical_power(
     added = 2 * inertia * derivative(speed.time, speed.values) + damping * (speed.values - round(level))
     after = np.clip(np.searchsorted(speed.time, power.time), 1, len(speed.time) - 1)
     distance = np.abs(speed.time[[after - 1, after]] - power.time).min(axis=0)
-    measured = distance <= 0.75 * np.median(np.diff(speed.time))
+    measured = distance <= _NEAR * np.median(np.diff(speed.time))
     values = np.where(measured, power.values + np.interp(power.time, speed.time, added), np.nan)
     return _present(record, power.time, values, "Pm")
 
@@ -125,7 +130,7 @@ def _three_phase(record: Columns, voltage: Phasor) -> complex:
     size = np.nanmedian(
         np.hypot(_rows(record, names), _rows(record, voltage.imaginary) if voltage.real else 0)
     )
-    per_unit = unit == "pu" or (unit in ("", "-", "1") and 0.3 < size < 1.5)
+    per_unit = unit == "pu" or (unit in ("", "-", "1") and _LOWEST_VOLTAGE < size < _HIGHEST_VOLTAGE)
     # Three line-to-line voltages, ab, bc and ca, lead the phase voltages by 30°.
     turn = np.exp(-1j * np.pi / 6) if voltage.line_to_line and len(names) == 3 else 1
     return complex(turn * (1 if per_unit else np.sqrt(3) if voltage.line_to_line else 3))
@@ -140,10 +145,10 @@ def _full_turn(record: Columns, angle: Column, channel: Channel) -> float:
         return 2 * np.pi
     values = angle.values[~np.isnan(angle.values)]
     reach, jump = np.abs(values).max(initial=0), np.abs(np.diff(values)).max(initial=0)
-    if reach <= 2 * np.pi + 1e-3 and jump > 5.5:
+    if reach <= 2 * np.pi + 1e-3 and jump > _WRAP_RADIANS:
         return 2 * np.pi
     # An unwrapped angle in radians grows past 2π too, but it comes from within the first turn.
-    if reach <= 360.001 and (jump > 300 or (len(values) and abs(values[0]) > 2 * np.pi + 1e-3)):
+    if reach <= 360.001 and (jump > _WRAP_DEGREES or (len(values) and abs(values[0]) > 2 * np.pi + 1e-3)):
         return 360.0
     if channel.column is not None and jump < np.pi:
         return 360.0
