@@ -31,7 +31,7 @@ def ambient_load(time: Array) -> tuple[Array, str]:
 
 
 def respond(time: Array, load: Array, values: dict[str, ArrayLike]) -> dict[str, Array]:
-    """Return the first area's signals [members, samples], with these values in both areas."""
+    """Return the first area's signals [parameter sets, samples], with these values in both areas."""
     record = {
         "file": pd.DataFrame({"time": time, "load": load}),
         "inputs": {"load[1]": "load"},

@@ -14,34 +14,34 @@ import plantfit
 from plantfit.arrays import Array
 from plantfit.files import write_whole
 
-HOUR, PMU_HOUR = np.arange(360_001) / 100, np.arange(108_001) / 30
+FAST, PMU, SHORT = 100, 30, 5  # samples a second
 RATE_LIMIT = 0.0017
 INTERCONNECTION = 23_630  # the paper's frequency response, in MW/Hz
 Study = tuple[str, dict[str, Any], tuple[float, float], str]  # its title, case, truth and the paper's result
 
 
-def studies() -> Iterator[Study]:
-    """Yield each of the paper's fits."""
-    yield "ambient hour", governor_case(recording(HOUR, ambient_load(HOUR)[0])), (R, D), "-1.3 %, 0.09 %"
+def studies(fast: Array, time: Array) -> Iterator[Study]:
+    """Yield each of the paper's fits: the first two at the times `fast`, and the others at `time`."""
+    yield "ambient hour", governor_case(recording(fast, ambient_load(fast)[0])), (R, D), "-1.3 %, 0.09 %"
 
-    time = HOUR[:50_001]
-    switched = recording(time, 0.01 * (time // 50 % 2), R=3.0, d=0.0)
+    early = fast[fast <= 500]
+    switched = recording(early, 0.01 * (early // 50 % 2), R=3.0, d=0.0)
     start = {"R": {"min": 0.5, "max": 8, "start": 6}, "d": {"min": 0, "max": 0.05, "start": 0.005}}
     yield "no dead-band", governor_case(switched, **start), (3.0, 0.0), "-3.6 %, d = 1.2e-06"
 
-    load = ambient_load(PMU_HOUR)[0]
-    record = recording(PMU_HOUR, load)
+    load = ambient_load(time)[0]
+    record = recording(time, load)
     speed = {"column": "speed", "base": NOMINAL}
     power = {"derive": "Pm", "power": "pe", "speed": speed, "H": INERTIA}
-    for share, printed in ((1, "-0.76 %, 0.07 %"), (5, "-0.57 %, 0.07 %"), (10, "-0.62 %, 0.08 %")):
-        noise = np.random.default_rng(share).normal(0, share / 100 * rms(record["df"]), len(record))
+    for percent, printed in ((1, "-0.76 %, 0.07 %"), (5, "-0.57 %, 0.07 %"), (10, "-0.62 %, 0.08 %")):
+        noise = np.random.default_rng(percent).normal(0, percent / 100 * rms(record["df"]), len(record))
         case = governor_case(record.assign(speed=record["df"] + noise), power)
-        yield f"{share} % speed noise", case, (R, D), printed
+        yield f"{percent} % speed noise", case, (R, D), printed
 
-    limited = recording(PMU_HOUR, load + 0.005 * (PMU_HOUR >= 500), GRC=RATE_LIMIT)
+    limited = recording(time, load + 0.005 * (time >= 500), GRC=RATE_LIMIT)
     yield "rate limit", governor_case(limited, GRC=RATE_LIMIT), (R, D), "converges"
 
-    outlier, lasting = 0.01 * (PMU_HOUR == 120), 0.01 * (PMU_HOUR >= 320)
+    outlier, lasting = 0.01 * (time == 120), 0.01 * (time >= 320)
     spiked = record.assign(df=record["df"] + outlier, pm=record["pm"] + outlier)
     yield "outliers", governor_case(spiked), (R, D), "unharmed"
     for name in ("df", "pm"):
@@ -49,11 +49,11 @@ def studies() -> Iterator[Study]:
         yield f"bias in {name}", governor_case(biased), (R, D), "detected; estimates lost"
 
 
-def fit_all(out: Path) -> dict[str, plantfit.Result]:
+def fit_all(out: Path, fast: Array, time: Array) -> dict[str, plantfit.Result]:
     """Fit each study, and print a line for it."""
     print(f"{'':18}{'R':>8}{'error':>9}{'d':>11}{'error':>9}   the paper")
     results = {}
-    for title, case, truth, printed in studies():
+    for title, case, truth, printed in studies(fast, time):
         results[title] = result = plantfit.fit(case, method="ukf")
         result.save(out / title.replace(" %", "").replace(" ", "-"))
         (droop, width), details = result.estimates.values(), result.to_dict()["details"]
@@ -78,14 +78,15 @@ def recursive_least_squares(regressor: Array, response: Array) -> float:
     return gain
 
 
-def compare_with_least_squares(ukf_droop: float) -> None:
+def compare_with_least_squares(ukf_droop: float, time: Array) -> None:
     """Estimate β from a sample every 2 s, by a model that knows the turbine's lags but no dead-band."""
     print("\nError in the frequency response β = 1/R + 1/Kp")
     beta = 1 / R + 1 / KP
     for title, width, printed in (("RLS, no dead-band", 0.0, "2 %"), ("RLS, dead-band", D, "41 %")):
-        record = recording(PMU_HOUR, ambient_load(PMU_HOUR)[0], d=width)
+        record = recording(time, ambient_load(time)[0], d=width)
         ordered, total = plantfit.simulate(governor_case(record), {"R": [1e12, 1.0], "d": 0.0})["pm"]
-        gain = recursive_least_squares((total - ordered)[::60], (record["pm"].to_numpy() - ordered)[::60])
+        rows = time % 2 == 0
+        gain = recursive_least_squares((total - ordered)[rows], (record["pm"].to_numpy() - ordered)[rows])
         print(f"{title:18}{100 * abs((gain + 1 / KP) / beta - 1):6.2f} %   the paper: {printed}")
     print(f"{'UKF, dead-band':18}{100 * abs((1 / ukf_droop + 1 / KP) / beta - 1):6.2f} %   the paper: 3.7 %")
 
@@ -128,10 +129,14 @@ def rms(values: Any) -> Array:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("out/bhui-2018"))
-    out = parser.parse_args().out
-    print(f"Two simulated areas, driven by {ambient_load(HOUR[:1])[1]}\n")
-    ambient = fit_all(out)["ambient hour"]
-    compare_with_least_squares(ambient.estimates["R"])
+    parser.add_argument("--short", action="store_true", help=f"sample every record at {SHORT} Hz")
+    options = parser.parse_args()
+    out = options.out
+    rates = (SHORT, SHORT) if options.short else (FAST, PMU)
+    fast, time = (np.arange(3600 * rate + 1) / rate for rate in rates)
+    print(f"Two simulated areas, driven by {ambient_load(time[:1])[1]}\n")
+    ambient = fit_all(out, fast, time)["ambient hour"]
+    compare_with_least_squares(ambient.estimates["R"], time)
     sweep_frequency_bias(out)
     reserve_lost(ambient)
     print(f"\nWrote a report for each fit, and frequency-bias.html, to {out}")

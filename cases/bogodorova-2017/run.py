@@ -16,7 +16,8 @@ import plantfit
 from plantfit.files import write_whole
 from plantfit.posterior import BANDWIDTHS, Posterior
 
-COUNTS = (5, 10, 20, 30, 50, 70, 100, 500)
+COUNTS = {"rapid": (5, 10, 20, 30, 50, 70, 100, 500), "pf": (100, 300, 1000, 3000)}
+SHORT_CASES, SHORT_COUNTS = (1, 3), {"rapid": (5, 100), "pf": (300,)}
 Row = dict[str, Any]
 
 
@@ -58,10 +59,10 @@ def intervals(posterior: Posterior) -> Row:
     return {f"{name} {end}": value for name, pair in ends.items() for end, value in pair}
 
 
-def count_study() -> pd.DataFrame:
+def count_study(particles: dict[str, tuple[int, ...]]) -> pd.DataFrame:
     """Case 1 with more and more particles: the paper's Figures 4 and 8."""
     rows = []
-    for method, counts in (("rapid", COUNTS), ("pf", (100, 300, 1000, 3000))):
+    for method, counts in particles.items():
         for count in counts:
             result = plantfit.fit(EXPERIMENTS[1].case(method=method, particles=count))
             rmse = result.to_dict()["records"][0]["outputs"]["pm"]["rmse"]
@@ -104,11 +105,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("out/bogodorova-2017"))
     parser.add_argument("--case", type=int, choices=EXPERIMENTS, help="fit this case alone")
+    parser.add_argument("--short", action="store_true", help="cases 1 and 3, and three particle counts")
     options = parser.parse_args()
-    for number in [options.case] if options.case else EXPERIMENTS:
+    numbers, counts = (SHORT_CASES, SHORT_COUNTS) if options.short else (EXPERIMENTS, COUNTS)
+    for number in [options.case] if options.case else numbers:
         show(fit_case(number, options.out), options.out / f"case{number}.csv")
     if not options.case:
-        show(count_study(), options.out / "particles.csv")
+        show(count_study(counts), options.out / "particles.csv")
         show(bandwidth_study(options.out), options.out / "bandwidths.csv")
 
 

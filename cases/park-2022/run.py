@@ -26,8 +26,9 @@ DT, DURATION, BOUND = 0.001, 30.0, 0.02
 TIME = np.arange(0, DURATION, DT)
 AREAS = (1, 2, 3)
 STATES = {"pv": "governor.valve.x", "pm": "governor.turbine.x", "df": "df"}
-SCENARIOS = {"Independent loads": 0.0, "Loads that move together": 0.98}  # the share that is common
-TRAINING_SEEDS, TEST_SEEDS = range(100, 104), range(10)
+SCENARIOS = {"Independent loads": 0.0, "Loads that move together": 0.98}  # the fraction that is common
+SEEDS = range(100, 104), range(10)  # of the runs for tuning, and of those for the scores
+SHORT_SEEDS = range(100, 101), range(2)
 # Tables 1 and 2 of the paper, over its three areas: the mean RMS and the largest error of pv, pm and df.
 PAPER = {
     "l1": (1.55e-4, 1.45e-4, 3.65e-4, 4.21e-4, 3.55e-4, 9.50e-4),
@@ -178,13 +179,14 @@ def plot(recordings: list[Recording], designs: dict[str, Observer]) -> go.Figure
 
 
 def compare(
-    system: Model, plant: Linearization, untuned: dict[str, Observer], shared: float
+    system: Model,
+    plant: Linearization,
+    untuned: dict[str, Observer],
+    shared: float,
+    runs: tuple[range, range],
 ) -> tuple[pd.DataFrame, go.Figure]:
     """Tune what can be tuned on some loads of a scenario, and score all observers on others."""
-    training, test = (
-        [each for seed in seeds for each in record(system, seed, shared)]
-        for seeds in (TRAINING_SEEDS, TEST_SEEDS)
-    )
+    training, test = ([each for seed in seeds for each in record(system, seed, shared)] for seeds in runs)
     bounds = np.array([BOUND, max(np.abs(each.tie).max() for each in training)])
     designs = untuned | {
         "Kalman, tuned": tuned(partial(white_kalman, plant), 2, training),
@@ -212,7 +214,9 @@ def save(out: Path, tables: dict[str, pd.DataFrame], figures: dict[str, go.Figur
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("out/park-2022"))
-    out = parser.parse_args().out
+    parser.add_argument("--short", action="store_true", help="tune on one run, and score on two")
+    options = parser.parse_args()
+    runs = SHORT_SEEDS if options.short else SEEDS
     system, area = (
         open_fmu(build_fmu(f"PlantFit.LoadFrequency.{name}").path) for name in ("ThreeAreas", "Area")
     )
@@ -225,10 +229,10 @@ def main() -> None:
     }
     tables, figures = {}, {}
     for title, shared in SCENARIOS.items():
-        tables[title], figures[title] = compare(system, plant, untuned, shared)
+        tables[title], figures[title] = compare(system, plant, untuned, shared, runs)
     tables["The paper's errors, under its own loads"] = pd.DataFrame(PAPER, COLUMNS).T
     tables["Peak gains"] = worst_cases(area, values, untuned)
-    save(out, tables, figures, refusal(plant))
+    save(options.out, tables, figures, refusal(plant))
 
 
 if __name__ == "__main__":
