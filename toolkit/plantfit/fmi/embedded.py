@@ -1,21 +1,25 @@
-"""The Model of an FMU that plantfit built: parameter sets in vector lanes, on threads of this process."""
+"""The Model and Stepper of an FMU that plantfit built: parameter sets in vector lanes, in this process."""
 
 import ctypes
-from collections.abc import Iterator
+import hashlib
+import weakref
+from collections.abc import Iterator, Sequence
+from ctypes import c_int64, c_void_p
 from functools import partial
 
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.fmi.checks import check_simulation
+from plantfit.errors import InputError
+from plantfit.fmi.checks import as_rows, check_experiment, check_simulation, check_step
 from plantfit.fmi.manifest import Manifest
 from plantfit.fmi.model import Conditions, Experiment, Runs, Stepper
 from plantfit.fmi.native import Library, NativeExperiment
-from plantfit.fmi.stepper import EmbeddedStepper
 from plantfit.fmi.threads import run_on_threads
 
 _SHARES_PER_JOB = 4  # our own: sets differ in cost, so a thread that is done early takes another share
 _LEAST_SHARE = 8_000  # sets × points × states. Our own: less is done sooner than another thread wakes
+_FORMAT = b"memory 2"  # the first had no such mark, and a seal that held only for one release's C
 
 _Share = tuple[slice | list[int], NativeExperiment, Array | None]  # rows of θ, their grid, their own inputs
 
@@ -78,3 +82,88 @@ class EmbeddedModel:
         size = max(-(-count // (self._jobs * _SHARES_PER_JOB)), least)
         size += -size % self._library.lanes
         return [slice(first, first + size) for first in range(0, count, size)]
+
+
+class _Context(ctypes.Structure):
+    """The Stepper of fmu/stepper.h."""
+
+    _fields_ = (
+        ("experiment", c_void_p),
+        ("given", c_int64),
+        ("input", c_void_p),
+        ("held", c_void_p),
+        ("members", c_int64),
+        ("blocks", c_void_p),
+    )
+
+
+class EmbeddedStepper:
+    """See `Stepper`. `address` and `context` are valid for as long as this object is kept."""
+
+    def __init__(self, manifest: Manifest, library: Library, experiment: Experiment) -> None:
+        check_experiment(manifest.description, experiment)
+        self._functions = library.functions
+        self._native = native = NativeExperiment(manifest, library, experiment, {})
+        self._held = np.array([manifest.is_held(name) for name in experiment.inputs], dtype=bool)
+        self._inputs = np.array([native.place[name] for name in experiment.inputs], dtype=np.int64)
+        self._context = _Context(
+            ctypes.addressof(native), len(self._inputs), self._inputs.ctypes.data, self._held.ctypes.data
+        )
+        self._model = repr([manifest.description.name, *manifest.slots, library.lanes]).encode()
+        self._states = library.states
+        self.states: Sequence[str] = manifest.description.states
+        self.hidden_memory: Sequence[str] = _hidden_memory(manifest, library)
+        self.address: int | None = ctypes.cast(self._functions.plantfit_step, c_void_p).value
+        self.context = ctypes.addressof(self._context)
+        weakref.finalize(self, self._functions.plantfit_resize, ctypes.byref(self._context), 0).atexit = False
+
+    def initial(self, theta: Array) -> Array:
+        theta = as_rows(theta, self._native.columns, "θ")
+        self._resize(len(theta))
+        x = np.empty((len(theta), self._states))
+        self._functions.plantfit_initial(self.context, theta.ctypes.data, x.ctypes.data)
+        return x
+
+    def step(self, x: Array, theta: Array, u: Array, t: float, dt: float) -> tuple[Array, Array]:
+        x, theta = as_rows(x, self._states, "x").copy(), as_rows(theta, self._native.columns, "θ")
+        u = as_rows(u, len(self._held), "u")
+        check_step(x, theta, u, dt, self._context.members)
+        if not self._context.members:
+            self.initial(theta)
+        y = np.empty((len(x), self._native.outputs))
+        self._functions.plantfit_step(
+            self.context, len(x), x.ctypes.data, theta.ctypes.data, u.ctypes.data, t, dt, y.ctypes.data
+        )
+        return x, y
+
+    def memory(self) -> bytes:
+        blocks = ctypes.create_string_buffer(self._functions.plantfit_save(self.context, None))
+        self._functions.plantfit_save(self.context, blocks)
+        content = self._context.members.to_bytes(8, "little") + blocks.raw
+        return _FORMAT + self._seal(content) + content
+
+    def restore(self, memory: bytes) -> None:
+        sealed = memory.removeprefix(_FORMAT)
+        seal, count, blocks = sealed[:32], int.from_bytes(sealed[32:40], "little"), sealed[40:]
+        if seal == self._seal(sealed[32:]) or (sealed == memory and 0 < count < len(blocks)):
+            self._resize(count)
+            if self._functions.plantfit_load(self.context, blocks, len(blocks)):
+                return
+            self._resize(0)
+        raise InputError("The saved memory is damaged, or is of another model or kind of CPU. Start afresh.")
+
+    def _seal(self, content: bytes) -> bytes:
+        return hashlib.sha256(self._model + content).digest()
+
+    def _resize(self, members: int) -> None:
+        if not self._functions.plantfit_resize(self.context, members):
+            raise MemoryError
+
+
+def _hidden_memory(manifest: Manifest, library: Library) -> list[str]:
+    memory = []
+    if library.discretes:
+        memory += manifest.discrete_memory() or ["the conditions of its when clauses"]
+    if library.delays:
+        memory.append("a delay line" if library.delays == 1 else f"{library.delays} delay lines")
+    return memory

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
+from math import prod
 from typing import Literal
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
@@ -10,6 +11,7 @@ from plantfit.errors import InputError
 from plantfit.fmi.archive import Archive
 from plantfit.fmi.model import Description, Variable
 
+_INTERFACES = ("ModelExchange", "CoSimulation")
 _NOT_NUMBERS = ("String", "Binary", "Clock")
 _MOST_ELEMENTS = 1_000_000  # of one array. Our own: more would exhaust the memory before any run
 
@@ -22,7 +24,6 @@ class Slot:
     type: str  # as the FMI functions name it: Real, Integer, Float64, Boolean, Enumeration, ...
     variability: str
     index: int = 0  # within an FMI 3 array
-    length: int = 1  # of that array
 
 
 @dataclass(frozen=True)
@@ -31,14 +32,19 @@ class Manifest:
 
     description: Description
     slots: Mapping[str, Slot]
-    guid: str
-    interfaces: Mapping[str, Mapping[str, str]]  # the attributes of ModelExchange and of CoSimulation
+    interfaces: Mapping[str, Mapping[str, str]]  # the attributes of each that it has
     event_indicators: int
     xml: Element
 
     def is_held(self, name: str) -> bool:
         """Whether this input changes in steps only, and so is not interpolated."""
         return self.slots[name].variability != "continuous"
+
+    def discrete_memory(self) -> list[str]:
+        """Return the discrete variables, but for the inputs and their aliases, in words for a message."""
+        inputs = {self.slots[one.name] for one in self.description.variables.values() if one.role == "input"}
+        own = (name for name, slot in self.slots.items() if slot not in inputs)
+        return [f"the discrete variable {name}" for name in own if self.slots[name].variability == "discrete"]
 
 
 def read_manifest(archive: Archive) -> Manifest:
@@ -87,10 +93,7 @@ def _manifest(root: Element, sha256: str) -> Manifest:
     return Manifest(
         description=description,
         slots={variable.name: slot for variable, slot in scalars},
-        guid=root.get("guid") or root.get("instantiationToken", ""),
-        interfaces={
-            child.tag: child.attrib for child in root if child.tag in ("ModelExchange", "CoSimulation")
-        },
+        interfaces={child.tag: child.attrib for child in root if child.tag in _INTERFACES},
         event_indicators=indicators,
         xml=root,
     )
@@ -103,13 +106,11 @@ def _typed(element: Element) -> Element:
 
 def _subscripts(element: Element, by_reference: Mapping[str, Element]) -> Sequence[str]:
     """Return "[1,1]", "[1,2]" and so on for an FMI 3 array, and one empty string for a scalar."""
-    sizes, total = [], 1
-    for dimension in element.findall("Dimension"):
-        sizes.append(
-            int(dimension.get("start") or by_reference[dimension.attrib["valueReference"]].attrib["start"])
-        )
-        total *= max(sizes[-1], 1)
-    if total > _MOST_ELEMENTS:
+    sizes = [
+        int(dimension.get("start") or by_reference[dimension.attrib["valueReference"]].attrib["start"])
+        for dimension in element.findall("Dimension")
+    ]
+    if prod(max(size, 1) for size in sizes) > _MOST_ELEMENTS:
         raise ValueError(f"the array {element.get('name')} has more than {_MOST_ELEMENTS} elements")
     indices = product(*(range(1, size + 1) for size in sizes))
     return [f"[{','.join(map(str, index))}]" for index in indices] if sizes else [""]
@@ -141,7 +142,7 @@ def _scalars(
             maximum=_number(given.get("max")),
             frozen=frozen,
         )
-        yield variable, Slot(int(given["valueReference"]), typed.tag, variability, index, len(subscripts))
+        yield variable, Slot(int(given["valueReference"]), typed.tag, variability, index)
 
 
 def _kind(tag: str) -> Literal["real", "integer", "boolean"]:

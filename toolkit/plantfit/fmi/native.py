@@ -111,7 +111,7 @@ def load_library(archive: Archive, manifest: Manifest) -> Library | None:
     if not manifest.description.generation_tool.startswith("plantfit") or not manifest.interfaces:
         return None
     identifier = next(iter(manifest.interfaces.values())).get("modelIdentifier", "")
-    binary = f"binaries/{toolchain.FMI2_PLATFORM}/{identifier}{toolchain.LIBRARY_SUFFIX}"
+    binary = toolchain.binary_name(identifier)
     if "sources/ensemble.h" in archive and "sources/fmu.c" in archive:
         folder, key, flags = archive.unpack() / "sources", [archive.sha256], ["-DPF_ENSEMBLE"]
         if _FIRST_INTERFACE in archive.read("sources/ensemble.h"):  # its equations, within this release's C

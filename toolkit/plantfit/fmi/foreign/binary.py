@@ -1,6 +1,5 @@
 """The native code that a worker loads: the FMU's binary, shipped or compiled here, and our driver for it."""
 
-import os
 import re
 import sys
 from collections.abc import Iterator
@@ -10,48 +9,39 @@ from xml.etree.ElementTree import ParseError, fromstring
 from plantfit import toolchain
 from plantfit.errors import InputError, ModelError, located
 from plantfit.fmi.archive import Archive
-from plantfit.fmi.foreign.process import Patience, Program, Worker, WorkerLost
+from plantfit.fmi.foreign.process import Patience, Worker, WorkerLost
 from plantfit.fmi.foreign.traits import Traits
 from plantfit.fmi.manifest import Manifest
 from plantfit.resources import C_SOURCES
 
 _FMI3_PLATFORM = f"{toolchain.ARCHITECTURE}-{'windows' if sys.platform == 'win32' else sys.platform}"
+_PLATFORMS = {3: _FMI3_PLATFORM, 2: toolchain.FMI2_PLATFORM}  # by FMI version; a binary under either will do
 _MISSING_LIBRARY = re.compile(r"([^\s:]+): cannot open shared object file|Library not loaded: (\S+)")
 
 
-def first_worker(
-    archive: Archive, manifest: Manifest, traits: Traits, inputs: int, patience: Patience
-) -> tuple[Program, Worker]:
-    """Return a program that loads, and a worker that has loaded it; or say why the FMU cannot run."""
-    folder, failure = archive.unpack(), ""
-    resources = folder / "resources"
-    location = resources.as_uri() if traits.fmi == 2 else f"{resources}{os.sep}"
+def first_worker(archive: Archive, manifest: Manifest, traits: Traits, inputs: int) -> Worker:
+    """Return a worker that has loaded one of the FMU's binaries; or say why the FMU cannot run."""
+    patience, failure = Patience(), ""
     try:
         for binary in _binaries(archive, manifest, traits):
-            program = Program(
-                _driver(manifest, traits, inputs), binary, traits.identifier, manifest.guid, location
-            )
-            worker = Worker(program, patience)
             try:
-                worker.load()
-                return program, worker
+                return Worker(_driver(manifest, traits, inputs), binary, traits, patience)
             except WorkerLost as loss:
                 failure = failure or _cannot_load(str(loss))
     except ModelError as error:
         failure = failure or str(error)
-    raise ModelError(f"{archive.path}: {failure or _no_binary(folder, traits)}")
+    raise ModelError(f"{archive.path}: {failure or _no_binary(archive, _PLATFORMS[traits.fmi])}")
 
 
 def _binaries(archive: Archive, manifest: Manifest, traits: Traits) -> Iterator[Path]:
-    for name in (_FMI3_PLATFORM, toolchain.FMI2_PLATFORM):
+    for name in _PLATFORMS.values():
         shipped = toolchain.binary_name(traits.identifier, name)
         if shipped in archive:
             yield archive.unpack() / shipped
     files, flags = _recipe(archive, manifest, traits)
     if files and all(f"sources/{file}" in archive for file in files):
-        with located(
-            f"has no binary for this platform ({_platform(traits)}), and its sources do not compile"
-        ):
+        platform = _PLATFORMS[traits.fmi]
+        with located(f"has no binary for this platform ({platform}), and its sources do not compile"):
             compiled = _compile(archive, files, flags)
         yield compiled
 
@@ -68,10 +58,8 @@ def _recipe(archive: Archive, manifest: Manifest, traits: Traits) -> tuple[list[
                 f"{archive.path}: buildDescription.xml is not valid: {error}. Export the FMU again."
             ) from error
         for build in builds:
-            if build.get("modelIdentifier") == traits.identifier and build.get("platform") in (
-                None,
-                _FMI3_PLATFORM,
-            ):
+            is_for_here = build.get("platform") in (None, _FMI3_PLATFORM)
+            if is_for_here and build.get("modelIdentifier") == traits.identifier:
                 listed = build.findall("SourceFileSet/SourceFile")
                 folders += [folder.get("name", "") for folder in build.iter("IncludeDirectory")]
                 macros = build.iter("PreprocessorDefinition")
@@ -116,16 +104,10 @@ def _cannot_load(cause: str) -> str:
     return f"its binary cannot be loaded: {cause.strip().rstrip('.')}. Ask its maker for one for this system."
 
 
-def _no_binary(folder: Path, traits: Traits) -> str:
-    others = ", ".join(
-        sorted({path.parent.name for path in folder.glob("binaries/*/*")} - {_platform(traits)})
-    )
+def _no_binary(archive: Archive, platform: str) -> str:
+    others = sorted({path.parent.name for path in archive.unpack().glob("binaries/*/*")} - {platform})
+    offered = f"It has binaries for {', '.join(others)}. " if others else ""
     return (
-        f"has no binary for this platform ({_platform(traits)}), and no sources to compile. "
-        f"{f'It has binaries for {others}. ' if others else ''}"
-        f"Ask its maker for an export for {_platform(traits)}, or with the sources."
+        f"has no binary for this platform ({platform}), and no sources to compile. "
+        f"{offered}Ask its maker for an export for {platform}, or with the sources."
     )
-
-
-def _platform(traits: Traits) -> str:
-    return toolchain.FMI2_PLATFORM if traits.fmi == 2 else _FMI3_PLATFORM

@@ -13,10 +13,9 @@ from plantfit.fmi.checks import check_simulation
 from plantfit.fmi.foreign.binary import first_worker
 from plantfit.fmi.foreign.plan import Layout, Plan
 from plantfit.fmi.foreign.pool import Pool
-from plantfit.fmi.foreign.process import Patience
 from plantfit.fmi.foreign.reasons import Failure
 from plantfit.fmi.foreign.stepper import ForeignStepper
-from plantfit.fmi.foreign.traits import Steps, read_traits
+from plantfit.fmi.foreign.traits import Steps, Traits
 from plantfit.fmi.manifest import Manifest
 from plantfit.fmi.model import Conditions, Experiment, Runs, Stepper
 
@@ -28,17 +27,15 @@ class ForeignModel:
 
     def __init__(self, archive: Archive, manifest: Manifest, jobs: int) -> None:
         self.description = manifest.description
-        self._manifest, self._traits = manifest, read_traits(archive, manifest)
-        self._layout = Layout(manifest, self._traits)
-        patience = Patience()
-        program, worker = first_worker(archive, manifest, self._traits, len(self._layout.inputs), patience)
-        self._pool = Pool(program, patience, worker, jobs)
+        traits = Traits(archive, manifest)
+        self._layout = Layout(manifest, traits)
+        self._pool = Pool(first_worker(archive, manifest, traits, len(self._layout.inputs)), jobs)
         self._steppers: WeakSet[ForeignStepper] = WeakSet()
         self._settable: set[str] = set()
 
     def simulate(self, experiment: Experiment, theta: Array, *, conditions: Conditions | None = None) -> Runs:
         theta, own = check_simulation(self.description, experiment, theta, conditions)
-        if self._traits.steps is not Steps.OURS:  # co-simulation takes a state only as a start value
+        if self._layout.traits.steps is not Steps.OURS:  # co-simulation takes a state only as a start value
             for name in own.initial_states:
                 if self.description.variables[name].start is None:
                     raise self._fixed_state(name, "it has no start value, and the FMU has only co-simulation")
@@ -55,7 +52,7 @@ class ForeignModel:
         return Runs(y, {row: failure.reason for row, failure in failures.items()})
 
     def stepper(self, experiment: Experiment) -> Stepper:
-        stepper = ForeignStepper(self._manifest, self._traits, self._layout, self._pool, experiment)
+        stepper = ForeignStepper(self._layout, experiment, self._pool.start_worker)
         self._steppers.add(stepper)
         self._refuse_frozen(experiment, [*experiment.parameters, *experiment.values])
         return stepper

@@ -9,11 +9,9 @@ import numpy as np
 
 from plantfit.arrays import Array
 from plantfit.fmi.foreign.traits import Steps, Traits
-from plantfit.fmi.grid import merge
+from plantfit.fmi.grid import Grid, merge
 from plantfit.fmi.manifest import Manifest
 from plantfit.fmi.model import Experiment
-
-Words = list[int | bytes]  # the fields of a C structure, where bytes stand for a pointer to them
 
 _INTEGERS = tuple(f"{sign}Int{bits}" for bits in (8, 16, 32, 64) for sign in ("", "U"))
 _TYPES = {2: ("Real", "Integer", "Boolean"), 3: ("Float64", "Float32", *_INTEGERS, "Boolean")}
@@ -26,27 +24,18 @@ _JITTER = 1.5  # usual intervals that one step may span: halfway to a missing sa
 
 
 @dataclass(frozen=True)
-class Ports:
-    """Variables that are set or read together."""
-
-    words: Words
-    names: Sequence[str]  # of each of their values
-
-
-@dataclass(frozen=True)
 class Plan:
-    """An experiment that is ready to be sent."""
+    """A C structure that is ready to be sent."""
 
-    words: Words
-    names: Sequence[str]  # of each value that is set before a run
-    u_initial: Array
+    words: list[int | bytes]  # its fields, where bytes stand for a pointer to them
+    names: Sequence[str]  # of each value that it sets
 
 
 class Layout:
     """Where an FMU's variables lie."""
 
     def __init__(self, manifest: Manifest, traits: Traits) -> None:
-        self._manifest, self._traits = manifest, traits
+        self.manifest, self.traits = manifest, traits
         variables = manifest.description.variables
         self._elements: dict[tuple[int, int], dict[int, str]] = {}
         for name, slot in manifest.slots.items():
@@ -57,75 +46,71 @@ class Layout:
         row = [scalars[name] for name in self.inputs]
         self.place = {name: row.index(at) for name, at in scalars.items()}  # in a row of u, for each alias
 
+    def starts(self, names: Sequence[str]) -> Array:
+        """Return the variables' start values, and zero for one that has none."""
+        return np.array([self.manifest.description.variables[name].start or 0.0 for name in names], float)
+
+    def grid(self, experiment: Experiment) -> Grid:
+        """Lay out the inputs of an experiment that has been checked."""
+        return merge(experiment, self.manifest.is_held, self.place, self.starts(self.inputs))
+
     def plan(self, experiment: Experiment, states: Mapping[str, float]) -> Plan:
         """Lay out an experiment that has been checked, with the states to set once it is initialised."""
-        starts = np.array([self._start(name) for name in self.inputs], dtype=np.float64)
-        grid = merge(experiment, self._manifest.is_held, self.place, starts)
-        parameters = self.ports(experiment.parameters, experiment.values)
+        grid, parameters = self.grid(experiment), self.ports(experiment.parameters, experiment.values)
         others = self.inputs[: self.smooth], self.inputs[self.smooth :], experiment.outputs
         step = np.array([self._step(np.asarray(experiment.time, dtype=np.float64))])
         words = [
             *parameters.words,
-            *(word for names in others for word in self.ports(names).words),
+            *(word for names in others for word in self.ports(names, {}).words),
             len(grid.time),
             len(experiment.time),
             *(array.tobytes() for array in (grid.time, grid.u, grid.sampled, grid.u_initial, step)),
             len(states),
-            np.array([self._manifest.description.states.index(name) for name in states], np.int64).tobytes(),
+            np.array([self.manifest.description.states.index(name) for name in states], np.int64).tobytes(),
             np.array(list(states.values()), np.float64).tobytes(),
         ]
-        return Plan(words, [*parameters.names, *states], grid.u_initial)
+        return Plan(words, [*parameters.names, *states])
 
-    def ports(self, columns: Sequence[str], shared: Mapping[str, float] | None = None) -> Ports:
-        """Lay out the variables that the caller has columns for, and those with the `shared` values."""
-        shared = shared or {}
+    def ports(self, columns: Sequence[str], shared: Mapping[str, float]) -> Plan:
+        """Lay out variables that are set or read together: the caller's columns, and the `shared` values."""
         keys = list(dict.fromkeys(map(self._key, [*columns, *shared])))
         lengths = [len(self._elements[key]) for key in keys]
         offsets = dict(zip(keys, accumulate(lengths, initial=0), strict=False))
-        place = {
-            name: offsets[self._key(name)] + self._manifest.slots[name].index for name in [*shared, *columns]
-        }
         names = [name for key in keys for name in self._elements[key].values()]
-        values = np.array([self._start(name) for name in names], dtype=np.float64)
-        for name, index in place.items():
+        values, place = self.starts(names), {}
+        for name in [*shared, *columns]:
+            place[name] = index = offsets[self._key(name)] + self.manifest.slots[name].index
             names[index], values[index] = name, shared.get(name, 0.0)
-        types = [kind for kind, _ in keys]
-        words: Words = [
+        types, places = [kind for kind, _ in keys], [place[name] for name in columns]
+        words: list[int | bytes] = [
             len(keys),
             len(columns),
             np.array([reference for _, reference in keys], dtype=np.uint32).tobytes(),
-            *(
-                np.array(row, dtype=np.int64).tobytes()
-                for row in (types, lengths, [place[n] for n in columns])
-            ),
+            *(np.array(row, dtype=np.int64).tobytes() for row in (types, lengths, places)),
             values.tobytes(),
             bytes(values.nbytes),
             int(not any(types) and len(values) == len(keys)),
         ]
-        return Ports(words, names)
+        return Plan(words, names)
 
     def _key(self, name: str) -> tuple[int, int]:
-        slot, fmi = self._manifest.slots[name], self._traits.fmi
-        return _TYPES[fmi].index(
-            _ENUMERATION[fmi] if slot.type == "Enumeration" else slot.type
-        ), slot.reference
+        slot, fmi = self.manifest.slots[name], self.traits.fmi
+        stored_as = _ENUMERATION[fmi] if slot.type == "Enumeration" else slot.type
+        return _TYPES[fmi].index(stored_as), slot.reference
 
     def _scalar(self, name: str) -> tuple[int, int, int]:
         """Return what all aliases of a scalar share."""
-        return *self._key(name), self._manifest.slots[name].index
-
-    def _start(self, name: str) -> float:
-        return self._manifest.description.variables[name].start or 0.0
+        return *self._key(name), self.manifest.slots[name].index
 
     def _step(self, time: Array) -> float:
         span, widths = float(time[-1] - time[0]), np.diff(np.unique(time))
-        if self._traits.steps is Steps.STATED:
-            return self._traits.stated_step
-        if self._traits.steps is Steps.OURS:
-            return span / _STEPS_WITH_DELAYS if self._traits.has_delays and span else math.inf
+        if self.traits.steps is Steps.STATED:
+            return self.traits.stated_step
+        if self.traits.steps is Steps.OURS:
+            return span / _STEPS_WITH_DELAYS if self.traits.has_delays and span else math.inf
         if not span:
             return 1.0
         usual = float(np.median(widths))
-        if self._traits.steps is Steps.ANY:
+        if self.traits.steps is Steps.ANY:
             return min(_JITTER * usual, span / _LEAST_COSIMULATION_STEPS)
         return usual / float(np.ceil(usual * _LEAST_COSIMULATION_STEPS / span))

@@ -9,9 +9,8 @@ from functools import partial
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.errors import ModelError
 from plantfit.fmi.foreign.plan import Plan
-from plantfit.fmi.foreign.process import Patience, Program, Worker, WorkerLost
+from plantfit.fmi.foreign.process import Worker, WorkerLost
 from plantfit.fmi.foreign.reasons import Failure, explain
 from plantfit.fmi.threads import run_on_threads
 
@@ -32,19 +31,10 @@ class _Ensemble:
 class Pool:
     """Up to `jobs` workers, each started when it is first needed."""
 
-    def __init__(self, program: Program, patience: Patience, first: Worker, jobs: int) -> None:
-        self.patience, self._program = patience, program
+    def __init__(self, first: Worker, jobs: int) -> None:
+        self.start_worker = first.start_another
         self._workers: list[Worker | None] = [first, *[None] * (jobs - 1)]
         self._turn = threading.Lock()
-
-    def start_worker(self) -> Worker:
-        """Return a new worker, which is the caller's to close."""
-        worker = Worker(self._program, self.patience)
-        try:
-            worker.load()
-        except WorkerLost as loss:
-            raise ModelError(f"The FMU loaded once, but does not load again: {loss}. Try --jobs 1.") from None
-        return worker
 
     def simulate(self, plan: Plan | Callable[[int], Plan], theta: Array, y: Array) -> dict[int, Failure]:
         """Fill y[sets, samples, outputs], but for the rows whose failures are returned."""
@@ -102,7 +92,7 @@ class Pool:
                 ensemble.failures[member] = explain(failure, plan.names)
             else:
                 ensemble.y[member] = np.frombuffer(y).reshape(ensemble.y.shape[1:])
-                self.patience.note_success(seconds)
+                worker.patience.note_success(seconds)
             if worn:
                 worker.close()
                 return share[done + 1 :]

@@ -8,13 +8,14 @@ import sys
 import tempfile
 import weakref
 from contextlib import suppress
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-from plantfit.errors import InputError
+from plantfit.errors import InputError, ModelError
 from plantfit.fmi.foreign import worker
 from plantfit.fmi.foreign.reasons import quoted
+from plantfit.fmi.foreign.traits import Traits
 
 # These limits are our own, and the times are in seconds.
 _FIRST_PATIENCE = 10.0  # far longer than one call into a sound FMU
@@ -25,17 +26,6 @@ _LEAST_PATIENCE, _LEAST_UNTRIED = 0.03, 0.25  # three of the watchdog's ticks; a
 _EXIT_PATIENCE = 5  # for a worker that has closed its pipe to tell its exit code
 _MEMORY_MB = 2048  # far more than one instance of a plant's model needs
 _SEARCH_PATH = {"win32": "PATH", "darwin": "DYLD_LIBRARY_PATH"}.get(sys.platform, "LD_LIBRARY_PATH")
-
-
-@dataclass(frozen=True)
-class Program:
-    """What a worker loads."""
-
-    driver: Path
-    binary: Path
-    identifier: str
-    guid: str
-    resources: str
 
 
 class WorkerLost(Exception):
@@ -72,11 +62,13 @@ class Patience:
 class Worker:
     """A process that has loaded the FMU. It ends with this object, and with the process that started it."""
 
-    def __init__(self, program: Program, patience: Patience) -> None:
-        self._program, self._patience, self._owner = program, patience, os.getpid()
+    def __init__(self, driver: Path, binary: Path, traits: Traits, patience: Patience) -> None:
+        """Start the process and load the FMU, or raise WorkerLost."""
+        self.patience, self._owner = patience, os.getpid()
+        self.start_another = partial(_load_again, driver, binary, traits, patience)
         self._megabytes = _setting("PLANTFIT_FMU_MEMORY_MB", "megabytes") or _MEMORY_MB
-        search = filter(None, [os.environ.get(_SEARCH_PATH), str(program.binary.parent)])
-        arguments = [program.driver, self._owner, int(self._megabytes * 2**20), *sys.path]
+        search = filter(None, [os.environ.get(_SEARCH_PATH), str(binary.parent)])
+        arguments = [driver, self._owner, int(self._megabytes * 2**20), *sys.path]
         self._printed = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (`close` closes it)
         self._process = process = subprocess.Popen(
             [sys.executable, "-I", "-S", worker.__file__, *map(str, arguments)],
@@ -91,29 +83,23 @@ class Worker:
         self.close = weakref.finalize(self, _close, process, self._printed, self._owner)
         self._plan: list[int | bytes] = []
         self.used = False  # whether the model has run in it, and may have left damage behind
+        names = map(os.fsencode, (str(binary), traits.identifier, traits.guid, traits.resources))
+        self._send("load", max(patience.seconds, _LOADING_PATIENCE), *names)
+        if (complaint := self.answer()) is not None:
+            self.close()
+            raise WorkerLost(complaint.decode(errors="replace").replace(f"{binary}: ", ""))
 
     @property
     def lives(self) -> bool:
         """Whether this process can use it: after a fork, the workers are still the parent's."""
         return self._owner == os.getpid() and self.close.alive and self._process.poll() is None
 
-    def load(self) -> None:
-        """Load the FMU, or raise WorkerLost."""
-        program = self._program
-        names = (
-            os.fsencode(n) for n in (program.binary, program.identifier, program.guid, program.resources)
-        )
-        self._send("load", max(self._patience.seconds, _LOADING_PATIENCE), *names)
-        if (complaint := self.answer()) is not None:
-            self.close()
-            raise WorkerLost(complaint.decode(errors="replace").replace(f"{program.binary}: ", ""))
-
     def ask(self, plan: list[int | bytes], method: str, *arguments: object) -> None:
         """Have the worker begin one of its Server's methods."""
         if plan != self._plan:
             self._send("plan", 0.0, plan)
             self._plan = plan
-        self._send(method, self._patience.seconds, *arguments)
+        self._send(method, self.patience.seconds, *arguments)
 
     def answer(self) -> Any:
         """Wait for the next answer, or raise WorkerLost."""
@@ -138,7 +124,7 @@ class Worker:
         self.close()
         code = self._process.returncode
         if code == worker.HUNG:
-            self._patience.note_hang()
+            self.patience.note_hang()
             advice = "set PLANTFIT_FMU_TIMEOUT to the seconds that one call may take, if it is only slow"
             return WorkerLost(f"the FMU hung, and was stopped at the time limit ({advice})", hung=True)
         if code == worker.BLOATED:
@@ -148,6 +134,13 @@ class Worker:
             cause = signal.strsignal(-code) if code < 0 else f"{code:#x}"
             return WorkerLost(f"the FMU crashed ({cause}){quoted(last_words)}")
         return WorkerLost(f"the FMU ended its process with the exit code {code}{quoted(last_words)}")
+
+
+def _load_again(driver: Path, binary: Path, traits: Traits, patience: Patience) -> Worker:
+    try:
+        return Worker(driver, binary, traits, patience)
+    except WorkerLost as loss:
+        raise ModelError(f"The FMU loaded once, but does not load again: {loss}. Try --jobs 1.") from None
 
 
 def _kill(process: "subprocess.Popen[bytes]") -> None:

@@ -1,7 +1,7 @@
 """The Stepper of another exporter's FMU: an instance for each parameter set, all in one worker."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,10 +9,8 @@ from plantfit.arrays import Array
 from plantfit.errors import InputError, ModelError
 from plantfit.fmi.checks import OUTPUT_ALIAS, as_rows, check_experiment, check_step
 from plantfit.fmi.foreign.plan import Layout
-from plantfit.fmi.foreign.pool import Pool
 from plantfit.fmi.foreign.process import Worker, WorkerLost
-from plantfit.fmi.foreign.traits import Steps, Traits, is_true
-from plantfit.fmi.manifest import Manifest
+from plantfit.fmi.foreign.traits import Steps
 from plantfit.fmi.model import Experiment
 
 _PROBE, _PROBE_FLOOR = 1e-6, 1e-3  # a state moves by the first times |x| + the second: just past rounding
@@ -25,23 +23,24 @@ class ForeignStepper:
     address: int | None = None
     context = 0
 
-    def __init__(
-        self, manifest: Manifest, traits: Traits, layout: Layout, pool: Pool, experiment: Experiment
-    ) -> None:
-        self._description, self._pool, self._smooth = manifest.description, pool, layout.smooth
+    def __init__(self, layout: Layout, experiment: Experiment, start_worker: Callable[[], Worker]) -> None:
+        manifest, traits = layout.manifest, layout.traits
+        self._description, self._layout, self._start_worker = manifest.description, layout, start_worker
         check_experiment(manifest.description, experiment)
-        plan = layout.plan(experiment, {})
         if traits.steps is not Steps.OURS:
             raise self._refusal("it has only co-simulation, in which the FMU keeps its states to itself")
-        if is_true(manifest.interfaces[traits.interface].get("canBeInstantiatedOnlyOncePerProcess")):
+        if traits.allows_one_instance:
             raise self._refusal("it allows only one instance, and each sigma point needs its own")
         self.states: Sequence[str] = [name.removeprefix(OUTPUT_ALIAS) for name in manifest.description.states]
-        memory = _hidden_memory(manifest, traits)
-        constants = _constants(manifest) if memory and traits.lists_everything else []
+        memory = manifest.discrete_memory() + ["its delay lines"] * traits.has_delays
+        fixed = [name for name, slot in manifest.slots.items() if slot.variability in ("fixed", "tunable")]
+        constants = fixed if memory and traits.lists_protected_variables else []
         caveat = " (lost whenever a parameter changes)" if experiment.parameters and not constants else ""
         self.hidden_memory: Sequence[str] = [part + caveat for part in memory]
-        self._words = [*plan.words, *layout.ports(constants).words, int(bool(memory))]
-        self._u_initial, self._inputs = plan.u_initial, [layout.place[name] for name in experiment.inputs]
+        plan, ports = layout.plan(experiment, {}), layout.ports(constants, {})
+        self._words = [*plan.words, *ports.words, int(bool(memory))]
+        self._u_initial = layout.grid(experiment).u_initial
+        self._inputs = [layout.place[name] for name in experiment.inputs]
         first = 3 * len(self.states) + 2
         self._x, self._theta = slice(len(self.states)), slice(first, first + len(experiment.parameters))
         self._y = slice(self._theta.stop, self._theta.stop + len(experiment.outputs))
@@ -66,7 +65,7 @@ class ForeignStepper:
             self.initial(theta)
         inputs = np.tile(self._u_initial, (3, 1))
         inputs[:, self._inputs] = u[[0, 1, 1]]
-        inputs[1, self._smooth :] = inputs[0, self._smooth :]
+        inputs[1, self._layout.smooth :] = inputs[0, self._layout.smooth :]
         rows = self._rows[: len(x)]
         rows[:, self._x], rows[:, self._theta] = x, theta
         self._exchange(range(len(x)), np.array([t, dt], dtype=np.float64).tobytes() + inputs.tobytes())
@@ -108,7 +107,7 @@ class ForeignStepper:
             raise
         else:
             worker.used = True
-            self._pool.patience.note_success(seconds / max(len(rows), 1))
+            worker.patience.note_success(seconds / max(len(rows), 1))
             rows[:] = np.frombuffer(table).reshape(rows.shape)
         for member in failed:
             self._rows[member, self._x] = self._rows[member, self._y] = np.nan
@@ -119,7 +118,7 @@ class ForeignStepper:
             self.close()
         if self._worker is None or not self._worker.lives:
             self._require_memory(interval, "the FMU's process has ended")
-            self._worker, self._worn = self._pool.start_worker(), False
+            self._worker, self._worn = self._start_worker(), False
         return self._worker
 
     def _require_memory(self, interval: bytes | None, loss: str) -> None:
@@ -132,8 +131,7 @@ class ForeignStepper:
 
     def _probe(self, experiment: Experiment) -> None:
         """Refuse an FMU that takes no notice of the states that it is given."""
-        variables = self._description.variables
-        theta = np.array([[variables[name].start or 0.0 for name in experiment.parameters]] * 2)
+        theta = np.tile(self._layout.starts(experiment.parameters), (2, 1))
         x = self.initial(theta)
         perturbed = x + np.array([[-_PROBE], [_PROBE]]) * (abs(x) + _PROBE_FLOOR)
         u = np.tile(self._u_initial[self._inputs], (2, 1))
@@ -151,19 +149,3 @@ class ForeignStepper:
 
     def _seal(self, content: bytes) -> bytes:
         return hashlib.sha256(f"{self._description.sha256} {self._y}".encode() + content).digest()
-
-
-def _hidden_memory(manifest: Manifest, traits: Traits) -> list[str]:
-    variables = manifest.description.variables.values()
-    inputs = {manifest.slots[variable.name] for variable in variables if variable.role == "input"}
-    names = [
-        variable.name
-        for variable in variables
-        if manifest.slots[variable.name].variability == "discrete"
-        and manifest.slots[variable.name] not in inputs
-    ]
-    return [f"the discrete variable {name}" for name in names] + ["its delay lines"] * traits.has_delays
-
-
-def _constants(manifest: Manifest) -> list[str]:
-    return [name for name, slot in manifest.slots.items() if slot.variability in ("fixed", "tunable")]

@@ -1,7 +1,7 @@
 """What an FMU's description and exporter tell of how to drive it."""
 
+import os
 from contextlib import suppress
-from dataclasses import dataclass
 from enum import IntEnum
 
 from plantfit.errors import InputError
@@ -18,57 +18,38 @@ class Steps(IntEnum):
     STATED = 3
 
 
-@dataclass(frozen=True)
 class Traits:
-    """How an FMU is driven."""
+    """How an FMU is driven. Model exchange is preferred: its errors and events are then ours to control."""
 
-    fmi: int
-    interface: str
-    identifier: str
-    steps: Steps
-    stated_step: float
-    interpolates: bool
-    from_openmodelica: bool
-    has_delays: bool  # as far as is known
-    lists_everything: bool  # whether the description has the protected variables too
+    def __init__(self, archive: Archive, manifest: Manifest) -> None:
+        if not manifest.interfaces:
+            raise InputError(
+                f"{archive.path}: has neither model exchange nor co-simulation. Export it with one of them."
+            )
+        self.fmi = int(manifest.description.fmi_version[0])
+        self.interface = "ModelExchange" if "ModelExchange" in manifest.interfaces else "CoSimulation"
+        offers = manifest.interfaces[self.interface]
+        can = {name for name, value in offers.items() if value in ("true", "1")}
+        self.identifier = offers.get("modelIdentifier", "")
+        self.guid = manifest.xml.get("guid") or manifest.xml.get("instantiationToken", "")
+        resources = archive.unpack() / "resources"
+        self.resources = resources.as_uri() if self.fmi == 2 else f"{resources}{os.sep}"
 
+        self.stated_step = _stated_step(manifest)
+        if self.interface == "ModelExchange":
+            self.steps = Steps.OURS
+        elif "canHandleVariableCommunicationStepSize" in can:
+            self.steps = Steps.ANY
+        else:
+            self.steps = Steps.STATED if self.stated_step else Steps.EQUAL
+        self.interpolates = self.fmi == 2 and "canInterpolateInputs" in can
+        self.allows_one_instance = "canBeInstantiatedOnlyOncePerProcess" in can
 
-def read_traits(archive: Archive, manifest: Manifest) -> Traits:
-    """Choose model exchange wherever the FMU has it: its errors and events are then ours to control."""
-    interface = next(
-        (name for name in ("ModelExchange", "CoSimulation") if name in manifest.interfaces), None
-    )
-    if interface is None:
-        raise InputError(
-            f"{archive.path}: has neither model exchange nor co-simulation. Export it with one of them."
-        )
-    offers = manifest.interfaces[interface]
-    identifier = offers.get("modelIdentifier", "")
-    stated_step = _stated_step(manifest)
-    if interface == "ModelExchange":
-        steps = Steps.OURS
-    elif is_true(offers.get("canHandleVariableCommunicationStepSize")):
-        steps = Steps.ANY
-    else:
-        steps = Steps.STATED if stated_step else Steps.EQUAL
-    fmi = int(manifest.description.fmi_version[0])
-    delay_code = f"sources/{identifier}_07dly.c"  # where OpenModelica puts it
-    return Traits(
-        fmi=fmi,
-        interface=interface,
-        identifier=identifier,
-        steps=steps,
-        stated_step=stated_step,
-        interpolates=fmi == 2 and is_true(offers.get("canInterpolateInputs")),
-        from_openmodelica=fmi == 2 and manifest.description.generation_tool.startswith("OpenModelica"),
-        has_delays=delay_code in archive and b"storeDelayedExpression" in archive.read(delay_code),
-        lists_everything="extra/plantfit/lists-protected-variables" in archive,
-    )
-
-
-def is_true(attribute: str | None) -> bool:
-    """Read a Boolean of XML."""
-    return attribute in ("true", "1")
+        tool = manifest.description.generation_tool
+        self.from_openmodelica = self.fmi == 2 and tool.startswith("OpenModelica")
+        delay_code = f"sources/{self.identifier}_07dly.c"  # OpenModelica's; others' delays are not known of
+        self.has_delays = delay_code in archive and b"storeDelayedExpression" in archive.read(delay_code)
+        self.lists_protected_variables = "extra/plantfit/lists-protected-variables" in archive
 
 
 def _stated_step(manifest: Manifest) -> float:

@@ -11,6 +11,9 @@ import os
 import sys
 import time
 
+if sys.platform != "win32":
+    import resource
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import IO, Any
@@ -76,9 +79,8 @@ class Server:
         y = ctypes.create_string_buffer(size)
         for theta in rows:
             began = time.perf_counter()
-            failure = self._failure(
-                self._call(patience, self._driver.plantfit_simulate, self._work, self._plan, theta, y)
-            )
+            code = self._call(patience, self._driver.plantfit_simulate, self._work, self._plan, theta, y)
+            failure = (code, self._culprit.value, self._message.value or last_printed(2)) if code else None
             worn = self._is_worn()
             send(self._answers, (failure, b"" if failure else y.raw, time.perf_counter() - began, worn))
             if worn:
@@ -100,9 +102,6 @@ class Server:
         code: int = function(*arguments)
         self.patience = None
         return code
-
-    def _failure(self, code: int) -> "tuple[int, int, bytes] | None":
-        return (code, self._culprit.value, self._message.value or last_printed(2)) if code else None
 
     def _is_worn(self) -> bool:
         size = _resident_size()
@@ -165,8 +164,6 @@ def _resident_size() -> int:
         counters = (ctypes.c_size_t * 9)()
         ctypes.windll.kernel32.K32GetProcessMemoryInfo(ctypes.c_void_p(-1), counters, ctypes.sizeof(counters))
         return counters[2]
-    import resource
-
     if sys.platform == "darwin":
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return int((_linux_status("statm") or b"0 0").split()[1]) * resource.getpagesize()
@@ -179,8 +176,6 @@ def _serve(driver: str, parent: str, most_bytes: str, *module_folders: str) -> N
     os.dup2(2, 1)
     sys.path += module_folders  # for FMUs that are written in Python
     if sys.platform != "win32":
-        import resource
-
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     server = Server(driver, answers)
     _thread.start_new_thread(_watch, (server, int(parent), int(most_bytes)))
