@@ -1,34 +1,28 @@
-"""The figures of the responses and of the posterior."""
+"""The report's figures as Plotly's plain JSON, which is far quicker than importing Plotly to build them."""
 
 from collections.abc import Mapping
+from html import escape
 from itertools import combinations
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from plantfit.posterior import Posterior
 from plantfit.report.document import Parameter, StoredCurves
-from plantfit.report.plots import (
-    FITTED,
-    FITTED_SHADE,
-    MEASURED,
-    VENDOR,
-    Figure,
-    Trace,
-    axis,
-    band,
-    figure,
-    label,
-    line,
-    numbers,
-)
 
+Trace = dict[str, Any]
+Axis = dict[str, Any]
+Figure = dict[str, Any]
 Parameters = Mapping[str, Parameter]
+
+MEASURED, VENDOR, FITTED, ALARM = "#3d4754", "#e07b00", "#0b63ce", "#c62828"
+FITTED_SHADE = "rgba(11, 99, 206, 0.18)"
 MOST_PAIRS = 21  # every pair of seven parameters; our own limit on the page's length
 _DENSE = 1000  # samples, about one a pixel, beyond which a thinner line shows more
 
 
-def response_figure(curves: StoredCurves, unit: str) -> Figure:
+def response(curves: StoredCurves, unit: str) -> Figure:
     """Draw the measured, vendor and fitted curves, and below them the residuals."""
     time, measured, start = np.array([curves.time, curves.measured, curves.start], float)
     below = {"yaxis": "y2", "showlegend": False}
@@ -46,17 +40,16 @@ def response_figure(curves: StoredCurves, unit: str) -> Figure:
     return figure(
         traces,
         "",
-        "",
+        axis(label(curves.output, unit), domain=[0.32, 1]),
         height=460,
         showlegend=True,
         hovermode="x unified",
         xaxis=axis("time (s)", anchor="y2"),
-        yaxis=axis(label(curves.output, unit), domain=[0.32, 1]),
         yaxis2=axis("residual", domain=[0, 0.26], zeroline=True, zerolinecolor="#1c2530"),
     )
 
 
-def marginal_figures(posterior: Posterior, parameters: Parameters) -> list[Figure]:
+def marginals(posterior: Posterior, parameters: Parameters) -> list[Figure]:
     """Draw each parameter's density, with its 95 % interval shaded and its estimate marked."""
     figures = []
     for name, entry in parameters.items():
@@ -72,13 +65,11 @@ def marginal_figures(posterior: Posterior, parameters: Parameters) -> list[Figur
             marks.append(_upright(entry.start, VENDOR))
         density = axis("", showticklabels=False, showgrid=False, rangemode="tozero")
         margin = {"l": 12, "r": 12, "t": 12, "b": 40}
-        figures.append(
-            figure(traces, label(name, entry.unit), "", 180, yaxis=density, shapes=marks, margin=margin)
-        )
+        figures.append(figure(traces, label(name, entry.unit), density, 180, shapes=marks, margin=margin))
     return figures
 
 
-def pair_figures(posterior: Posterior, parameters: Parameters) -> list[Figure]:
+def pair_regions(posterior: Posterior, parameters: Parameters) -> list[Figure]:
     """Draw the 50 and 95 % regions of every pair; of many, only the most correlated."""
     names = list(parameters)
     pairs = list(combinations(range(len(names)), 2))
@@ -87,6 +78,42 @@ def pair_figures(posterior: Posterior, parameters: Parameters) -> list[Figure]:
             correlation = np.nan_to_num(np.abs(np.corrcoef(posterior.sample(2000).T)))
         pairs = sorted(sorted(pairs, key=lambda pair: -correlation[pair])[:MOST_PAIRS])
     return [_pair_figure(posterior, parameters, names[i], names[j]) for i, j in pairs]
+
+
+def tracks(track: Mapping[str, Any], parameters: Parameters) -> list[Figure]:
+    """Draw each estimate as it converges, with its 95 % band."""
+    figures = []
+    for name, history in track["parameters"].items():
+        mean, half = np.array(history["mean"], float), 1.96 * np.array(history["sd"], float)
+        traces = [*band("95 % band", track["time"], mean - half, mean + half)]
+        traces.append(line("estimate", track["time"], mean, FITTED))
+        # The band begins as wide as the prior, and at that scale the rest would be a flat line.
+        later = slice(len(mean) // 20, None)
+        low, high = np.nanmin((mean - half)[later]), np.nanmax((mean + half)[later])
+        shown = [low - (high - low) / 2, high + (high - low) / 2]
+        figures.append(figure(traces, "time (s)", axis(label(name, parameters[name].unit), range=shown), 260))
+    return figures
+
+
+def probability(probabilities: Mapping[str, Any]) -> Figure:
+    """Draw each candidate's probability over time."""
+    traces = [
+        line(label(c["label"]), probabilities["time"], c["values"]) for c in probabilities["candidates"]
+    ]
+    return figure(traces, "time (s)", axis("probability", range=[-0.02, 1.02]), 320, showlegend=True)
+
+
+def innovations(test: Mapping[str, Any]) -> Figure | None:
+    """Draw a test's statistic between its limits, if it has a series."""
+    if not (series := test.get("series")):
+        return None
+    x = series["x"]
+    limits = [
+        line("limit", x, np.broadcast_to(np.array(series[side], float), len(x)), ALARM, 1)
+        for side in ("low", "high")
+    ]
+    title = "time (s)" if series["axis"] == "time" else "lag (samples)"
+    return figure([line(label(test["name"]), x, series["values"], FITTED, 1), *limits], title, axis(""), 180)
 
 
 def _pair_figure(posterior: Posterior, parameters: Parameters, x: str, y: str) -> Figure:
@@ -103,7 +130,7 @@ def _pair_figure(posterior: Posterior, parameters: Parameters, x: str, y: str) -
         "marker": {"color": "#1c2530", "size": 5},
         "cliponaxis": False,
     }
-    return figure([*regions, peaks], label(x, parameters[x].unit), label(y, parameters[y].unit))
+    return figure([*regions, peaks], label(x, parameters[x].unit), axis(label(y, parameters[y].unit)))
 
 
 def _region(grid: Mapping[str, Any], relative_density: Any) -> Trace:
@@ -122,3 +149,55 @@ def _region(grid: Mapping[str, Any], relative_density: Any) -> Trace:
 def _upright(x: float | None, colour: str) -> dict[str, Any]:
     style = {"color": colour, "width": 1.5, "dash": "dot"}
     return {"type": "line", "x0": x, "x1": x, "y0": 0, "y1": 1, "yref": "paper", "line": style}
+
+
+def label(name: str, unit: str = "") -> str:
+    """Make a user's text safe for a figure, where Plotly would read tags and links in it."""
+    return escape(f"{name} ({unit})" if unit and unit != "1" else name, quote=False)
+
+
+def numbers(values: ArrayLike) -> list[Any]:
+    """Round to a millionth of the range, which no screen can show, and turn NaN into a gap."""
+    array = np.asarray(values, dtype=float)
+    finite = np.isfinite(array)
+    span = np.ptp(array[finite]) if finite.any() else 0
+    rounded = array.round(int(np.clip(6 - np.log10(span), 0, 20))) if span > 0 else array
+    listed: list[Any] = np.where(finite, rounded.astype(object), np.array(None)).tolist()
+    return listed
+
+
+def line(
+    name: str, x: ArrayLike, y: ArrayLike, colour: str | None = None, width: float = 2, **more: Any
+) -> Trace:
+    """Return a curve."""
+    style = {"color": colour, "width": width}
+    return {"name": name, "x": numbers(x), "y": numbers(y), "mode": "lines", "line": style, **more}
+
+
+def band(name: str, x: ArrayLike, low: ArrayLike, high: ArrayLike) -> list[Trace]:
+    """Return the shaded area between two curves."""
+    shared = {"legendgroup": name, "hoverinfo": "skip"}
+    return [
+        line(name, x, low, FITTED, 0, showlegend=False, **shared),
+        line(name, x, high, FITTED, 0, fill="tonexty", fillcolor=FITTED_SHADE, **shared),
+    ]
+
+
+def axis(title: str, **more: Any) -> Axis:
+    """Return an axis."""
+    look = {"gridcolor": "#eceff3", "zeroline": False, "automargin": True, "exponentformat": "e"}
+    return {"title": {"text": title, "standoff": 8}, **look, **more}
+
+
+def figure(traces: list[Trace], x_title: str, y_axis: Axis, height: int = 220, **layout: Any) -> Figure:
+    """Return a figure in the report's look."""
+    look = {
+        "xaxis": axis(x_title, nticks=4 if height < 250 else 0, tickangle=0),
+        "yaxis": y_axis,
+        "height": height,
+        "showlegend": False,
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
+        "margin": {"l": 55, "r": 12, "t": 12, "b": 40},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c2530"},
+    }
+    return {"data": traces, "layout": look | layout}

@@ -1,5 +1,7 @@
 """report.html: one file that opens offline."""
 
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -8,18 +10,15 @@ from jinja2 import Environment, FileSystemLoader, ModuleLoader, StrictUndefined
 
 from plantfit.cache import cached
 from plantfit.posterior import Posterior
-from plantfit.report import wording
+from plantfit.report import figures, wording
 from plantfit.report.document import Document
-from plantfit.report.figures import MOST_PAIRS, marginal_figures, pair_figures, response_figure
-from plantfit.report.filter_figures import innovation_figure, probability_figure, track_figures
-from plantfit.report.plots import plotly_script
 
 _TEMPLATES = Path(__file__).parent / "templates"
 
 
 def render(template: str, **values: Any) -> str:
     """Fill one of the templates. Every value is escaped."""
-    return _environment().get_template(template).render(plotly_script=plotly_script, **values)
+    return _environment().get_template(template).render(plotly_script=_plotly_script, **values)
 
 
 def report_page(result: Document, posterior: Posterior | None) -> str:
@@ -30,14 +29,21 @@ def report_page(result: Document, posterior: Posterior | None) -> str:
         "report.html",
         result=result,
         is_fit=result.is_fit,
-        responses=[(c, response_figure(c, records[c.record].outputs[c.output].unit)) for c in result.curves],
-        marginals=marginal_figures(drawn, parameters) if drawn else [],
-        pairs=pair_figures(drawn, parameters) if drawn else [],
-        most_pairs=MOST_PAIRS,
-        tracks=track_figures(details["track"], parameters) if "track" in details else [],
-        probabilities=probability_figure(details["probabilities"]) if "probabilities" in details else None,
-        tests=[(test, innovation_figure(test)) for test in details.get("innovation_tests", [])],
+        responses=[(c, figures.response(c, records[c.record].outputs[c.output].unit)) for c in result.curves],
+        marginals=figures.marginals(drawn, parameters) if drawn else [],
+        pairs=figures.pair_regions(drawn, parameters) if drawn else [],
+        most_pairs=figures.MOST_PAIRS,
+        tracks=figures.tracks(details["track"], parameters) if "track" in details else [],
+        probabilities=figures.probability(details["probabilities"]) if "probabilities" in details else None,
+        tests=[(test, figures.innovations(test)) for test in details.get("innovation_tests", [])],
     )
+
+
+def _plotly_script() -> str:
+    """Return plotly.js, from the installed package."""
+    spec = find_spec("plotly")
+    assert spec is not None and spec.origin is not None
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
 
 
 def _environment() -> Environment:
@@ -61,10 +67,7 @@ def _environment() -> Environment:
 
 def _precompiled(environment: Environment) -> Environment:
     """Keep the templates in the cache as Python: compiling them takes longer than drawing every figure."""
-
-    def build(folder: Path) -> None:
-        environment.compile_templates(folder, zip=None, ignore_errors=False)
-
+    build = partial(environment.compile_templates, zip=None, ignore_errors=False)
     sources = [Path(__file__), *sorted(_TEMPLATES.iterdir())]
     key = [jinja2.__version__.encode(), *(path.name.encode() + path.read_bytes() for path in sources)]
     return environment.overlay(loader=ModuleLoader(cached("templates", key, build)))
