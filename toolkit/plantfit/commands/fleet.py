@@ -4,14 +4,17 @@ from pathlib import Path
 
 from plantfit import terminal
 from plantfit.case import Compiler, Method
+from plantfit.files import write_whole
 from plantfit.fleet.dispatch import dispatch
 from plantfit.fleet.parcel import Parcel
-from plantfit.fleet.summary import write_summary
 from plantfit.fleet.unit import Standing, Unit, find_units
+from plantfit.report.page import render
 from plantfit.report.wording import percent
 from plantfit.study.job import prepare
+from plantfit.text import csv_text
 
 _SHOWN = 10  # units in the terminal, to fit one screen
+_COLUMNS = ("unit", "status", "verdict_start", "verdict", "error_start", "error", "warnings", "cause")
 
 
 def fleet(
@@ -38,21 +41,32 @@ def fleet(
             if progress:
                 progress(f"{len(standings)} of {len(units)} units", len(standings) / len(units))
     standings.sort(key=Standing.rank)
-    write_summary(standings, out, is_fit=not only_validate)
+    _write_summary(standings, out, is_fit=not only_validate)
     _show(standings, out)
     return not any(s.cause or (only_validate and s.verdict_start != "pass") for s in standings)
 
 
+def _write_summary(ranked: list[Standing], out: Path, is_fit: bool) -> None:
+    names = list(dict.fromkeys(name for standing in ranked for name in standing.estimates))
+    header = [*_COLUMNS, *(f"parameters.{name}" if name in _COLUMNS else name for name in names)]
+    rows = ([*_cells(standing), *map(standing.estimates.get, names)] for standing in ranked)
+    page = render("fleet.html", units=ranked, is_fit=is_fit)
+    write_whole({out / "summary.csv": csv_text(header, rows), out / "index.html": page})
+
+
+def _cells(s: Standing) -> list[object]:
+    status = "failed" if s.cause else "done"
+    return [s.unit, status, s.verdict_start, s.verdict, s.error_start, s.error, s.warnings, s.cause]
+
+
 def _show(ranked: list[Standing], out: Path) -> None:
     done = [standing for standing in ranked if not standing.cause]
-    if done:
-        terminal.show_table(
-            ["worst units", "start values", "error", "fitted values", "error"],
-            (
-                [s.unit, str(s.verdict_start), percent(s.error_start), s.verdict or "–", percent(s.error)]
-                for s in done[:_SHOWN]
-            ),
-        )
+    rows = [
+        [s.unit, str(s.verdict_start), percent(s.error_start), s.verdict or "–", percent(s.error)]
+        for s in done[:_SHOWN]
+    ]
+    if rows:
+        terminal.show_table(["worst units", "start values", "error", "fitted values", "error"], rows)
     for standing in ranked:
         if standing.cause:
             terminal.complain(f"{standing.unit} could not be done: {standing.cause}")

@@ -59,7 +59,10 @@ class Parcel:
                 with open_study(_with_paths(self.job, Path(scratch).joinpath), jobs=1) as study:
                     return (validated(study) if self.only_validate else fitted(study)).files()
             except PlantfitError as error:
-                return _without_folders(str(error), [scratch / path for path in self.files])
+                cause = str(error)
+                for path in self.files:  # the scratch folder means nothing to the user
+                    cause = cause.replace(str(scratch / path), path.name)
+                return cause
 
 
 def _with_paths(job: Job, moved: Callable[[Path], Path]) -> Job:
@@ -75,9 +78,3 @@ def _with_paths(job: Job, moved: Callable[[Path], Path]) -> Job:
         return moved(value) if isinstance(value, Path) else value
 
     return replace(job, case=visit(job.case), fmu=moved(job.fmu))
-
-
-def _without_folders(message: str, paths: list[Path]) -> str:
-    for path in paths:
-        message = message.replace(str(path), path.name)
-    return message
