@@ -1,6 +1,6 @@
 """One unit of a .dyr file: the plant and start values that it gives a case, and the file after the fit."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from plantfit.case import Case, Dyr
@@ -103,21 +103,17 @@ class FiledUnit:
         return found[0]
 
     def _take(self, entry: Entry, prefix: str) -> None:
-        for name, field in self._named(entry):
-            if not name.startswith("["):
-                self._fields[prefix + name] = field
-            elif name in OTHER_BUSES and field.number and field.text != entry.bus:
-                self._remarks.append(
-                    f"{entry.model} names bus {field.text} as {name[1:-1]}, which is not modelled."
-                )
-
-    def _named(self, entry: Entry) -> Iterator[tuple[str, Field]]:
         names, place = STANDARDS[entry.model].fields, f"{self._file.name}: {entry.model} at line {entry.line}"
         if len(entry.fields) != len(names):
             raise InputError(
                 f"{place} has {len(entry.fields)} values, and needs {len(names)}: {' '.join(names)}."
             )
         for name, field in zip(names, entry.fields, strict=True):
-            if field.number is None and not name.startswith("["):
-                raise InputError(f'{place} has "{field.text}" for {name}, which is not a number.')
-            yield name, field
+            if not name.startswith("["):
+                if field.number is None:
+                    raise InputError(f'{place} has "{field.text}" for {name}, which is not a number.')
+                self._fields[prefix + name] = field
+            elif name in OTHER_BUSES and field.number and field.text != entry.bus:
+                self._remarks.append(
+                    f"{entry.model} names bus {field.text} as {name[1:-1]}, which is not modelled."
+                )

@@ -1,10 +1,11 @@
 """Checking the names in a case against the variables of its model."""
 
-from collections.abc import Iterable
-
 from plantfit.case import Case, Range, RecordTable
 from plantfit.errors import InputError, located, suggestion
 from plantfit.fmi.model import Description, Variable
+
+# The keys of a record that name variables, and the role that those must have.
+_ROLES = {"initial": "parameter", "values": "parameter", "inputs": "input", "outputs": "output"}
 
 
 def check_names(case: Case, model: Description) -> None:
@@ -22,10 +23,7 @@ def check_names(case: Case, model: Description) -> None:
 
 def settable(name: str, model: Description) -> Variable:
     """Return the parameter of that name, if a value given to it has effect."""
-    variable = _find(name, model, ["parameter"])
-    if variable.frozen:
-        raise InputError(f'"{name}" cannot be set: {variable.frozen.rstrip(".")}.')
-    return variable
+    return _usable(name, model, "parameter")
 
 
 def names_of(model: Description, role: str) -> list[str]:
@@ -34,16 +32,10 @@ def names_of(model: Description, role: str) -> list[str]:
 
 
 def _check_record(place: str, table: RecordTable, model: Description) -> None:
-    for key, names in (("initial", table.initial), ("values", table.values)):
-        for name in names:
+    for key, role in _ROLES.items():
+        for name in getattr(table, key):
             with located(f"{place}.{key}.{name}"):
-                settable(name, model)
-    for name in table.inputs:
-        with located(f"{place}.inputs.{name}"):
-            _find(name, model, ["input"])
-    for name in table.outputs:
-        with located(f"{place}.outputs.{name}"):
-            _find(name, model, ["output", "local"])
+                _usable(name, model, role)
     for name in names_of(model, "input"):
         if name not in table.inputs and not model.variables[name].optional:
             raise InputError(
@@ -52,12 +44,14 @@ def _check_record(place: str, table: RecordTable, model: Description) -> None:
             )
 
 
-def _find(name: str, model: Description, roles: Iterable[str]) -> Variable:
-    role, *others = roles
+def _usable(name: str, model: Description, role: str) -> Variable:
+    roles = [role, "local"] if role == "output" else [role]
     variable = model.variables.get(name)
-    if variable is not None and variable.role in (role, *others):
+    if variable is not None and variable.role in roles:
+        if variable.frozen:
+            raise InputError(f'"{name}" cannot be set: {variable.frozen.rstrip(".")}.')
         return variable
-    known = [found for wanted in (role, *others) for found in names_of(model, wanted)]
+    known = [found for wanted in roles for found in names_of(model, wanted)]
     if variable is None:
         raise InputError(f'{model.name} has no {role} "{name}". {suggestion(name, known)}')
     actual = "variable" if variable.role == "local" else variable.role
