@@ -1,6 +1,6 @@
 """Noise level, smoothing, autocorrelation and event onset, for any sampled signal. Needs only NumPy."""
 
-from plantfit.signals.noise import autocorrelation_time, robust_sd, white_noise_level
+from plantfit.signals.noise import autocorrelation_time, noise_level, robust_sd, white_noise_level
 from plantfit.signals.predisturbance import Level, event_time, quiet_level, quiet_until
 from plantfit.signals.smoothing import moving_average, neighbours, running_median
 
@@ -10,6 +10,7 @@ __all__ = [
     "event_time",
     "moving_average",
     "neighbours",
+    "noise_level",
     "quiet_level",
     "quiet_until",
     "robust_sd",

@@ -39,6 +39,11 @@ def white_noise_level(values: Array, order: int = 3, lag: int = 1) -> float:
     return max(robust_sd(differences) / sqrt(comb(2 * order, order)), _flickering_digit(values) / sqrt(12))
 
 
+def noise_level(values: Array) -> float:
+    """Return a sensor's white noise. A higher order would miss more of a filtered sensor's."""
+    return white_noise_level(values, order=2)
+
+
 def _flickering_digit(values: Array) -> float:
     """Return the smallest move, if the values leave a level by it for one sample and come back; else 0."""
     moves = np.diff(values)

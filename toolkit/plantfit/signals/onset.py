@@ -4,12 +4,10 @@ A threshold with no other source is empirical, and was checked on simulated step
 data. Each trades a small event that is missed against noise or a lull that is taken for one.
 """
 
-from functools import partial
-
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.signals.noise import OUTLIER, white_noise_level
+from plantfit.signals.noise import OUTLIER, noise_level
 from plantfit.signals.smoothing import moving_average, running_median
 
 FEWEST = 5  # noisy samples that make a pre-disturbance interval
@@ -36,9 +34,6 @@ _CLEAR = 15  # times the wander before it, at which a rise is large enough to be
 _GOOD_FIT = 9  # a χ² within 3² of the best
 _CAUTION, _KEPT = 1.15, 0.6  # a fitted rise is lengthened so much, while this fraction of the level is left
 _MOST_FITTED = 4000  # samples; more are averaged in blocks, for speed
-
-# A higher order finds less of a filtered sensor's noise, and would take the rest for an event.
-noise_level = partial(white_noise_level, order=2)
 
 
 def before_event(values: Array) -> int:

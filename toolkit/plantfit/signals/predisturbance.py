@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from plantfit.arrays import Array, Signal
-from plantfit.signals.noise import OUTLIER, robust_sd
-from plantfit.signals.onset import FEWEST, before_event, before_jump, despiked, is_calm, noise_level, wakes
+from plantfit.signals.noise import OUTLIER, noise_level, robust_sd
+from plantfit.signals.onset import FEWEST, before_event, before_jump, despiked, is_calm, wakes
 
 _MOST_SAMPLES = 200_000  # a longer signal is thinned, for speed
 _MARGIN = 0.03  # the fraction of the interval that is given up before an onset

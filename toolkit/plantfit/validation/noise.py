@@ -6,13 +6,12 @@ model that fails by noise against a wrong one that passes.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from math import ceil, log, sqrt
 
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.signals import moving_average, neighbours, running_median, white_noise_level
+from plantfit.signals import moving_average, neighbours, noise_level, running_median
 
 STANDARD_ERRORS = 3  # how far a mean, such as an initial level, may be off: 99.7 % of a Gaussian
 _LONGEST_AVERAGE = 0.04  # as a fraction of the record; a longer one would blur the transient
@@ -21,9 +20,6 @@ _SPIKE_SAMPLES = 2  # a longer burst may be the plant's own
 _SPIKE_OVER_NOISE, _SPIKE_OVER_RANGE = 5, 0.01  # what a spike exceeds; a smaller one breaks no default limit
 _FEW_SPIKES, _RARE_SPIKES = 3, 0.02  # more than both this count and this fraction are no outliers
 _FEWEST_FOR_SPIKES = 20  # samples; in a shorter record each may be a feature of the response
-
-# A higher order finds less of a filtered sensor's noise, and would hold the rest against the model.
-_white_level = partial(white_noise_level, order=2)
 
 
 @dataclass(frozen=True)
@@ -40,7 +36,7 @@ class Smoothing:
 
         A wrong model does not inflate that part.
         """
-        longest, noise = max(1, int(_LONGEST_AVERAGE * len(measured))), _white_level(error)
+        longest, noise = max(1, int(_LONGEST_AVERAGE * len(measured))), noise_level(error)
         # The largest of n Gaussian samples is near √(2 ln n), and seldom one standard deviation more.
         peak = noise * (sqrt(2 * log(len(measured))) + 1)
         span = np.ptp(cls(min(longest, _FIRST_AVERAGE))(measured))
@@ -68,7 +64,7 @@ def without_outliers(measured: Array, simulated: Array) -> tuple[Array, int]:
     error = measured - simulated
     spike = error - running_median(error, _SPIKE_SAMPLES)
     size = np.abs(spike)
-    is_outlier = size > max(_SPIKE_OVER_NOISE * _white_level(error), _SPIKE_OVER_RANGE * np.ptp(simulated))
+    is_outlier = size > max(_SPIKE_OVER_NOISE * noise_level(error), _SPIKE_OVER_RANGE * np.ptp(simulated))
     is_outlier &= size > np.ptp(neighbours(simulated, _SPIKE_SAMPLES), axis=1)
     is_outlier &= size / 2 < np.abs(measured - running_median(measured, _SPIKE_SAMPLES))
     count = int(is_outlier.sum())
@@ -82,6 +78,6 @@ def likeliest_shift(error: Array, doubts: Sequence[Array]) -> Array:
     Each of `doubts` is the change that one standard error of a level makes.
     """
     basis = np.nan_to_num(np.column_stack(doubts))
-    prior = _white_level(error) * np.eye(len(doubts))
+    prior = noise_level(error) * np.eye(len(doubts))
     weights = np.linalg.lstsq(np.vstack([basis, prior]), np.append(-error, np.zeros(len(doubts))))[0]
     return np.asarray(basis @ np.clip(weights, -STANDARD_ERRORS, STANDARD_ERRORS))
