@@ -6,7 +6,7 @@ import numpy as np
 
 from plantfit.arrays import Array, Signal
 from plantfit.errors import InputError
-from plantfit.records.columns import Column, Columns
+from plantfit.records.columns import Columns
 from plantfit.records.filters import lowpass
 from plantfit.records.keys import Channel, Phasor
 from plantfit.records.phasors import (
@@ -18,6 +18,7 @@ from plantfit.records.phasors import (
     unwrapped,
     waveform_phasor,
 )
+from plantfit.records.table import Column
 
 _PHASORS_PER_CYCLE = 4
 # By judgement, from what a running plant can show:

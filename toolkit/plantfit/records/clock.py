@@ -115,13 +115,12 @@ def _clock_change(
         )
     skipped = datetime.fromtimestamp(change + HOUR / 2, UTC)
     moments = (skipped.replace(tzinfo=_zone(table, name)) for name in _SUMMER_TIME_ZONES)
-    return shift if any(_skips(moment) for moment in moments) else 0.0
+    return shift if any(_repeated(moment) < 0 for moment in moments) else 0.0
 
 
-def _skips(moment: datetime) -> bool:
-    return moment.replace(tzinfo=None) != moment.astimezone(UTC).astimezone(moment.tzinfo).replace(
-        tzinfo=None
-    )
+def _repeated(moment: datetime) -> float:
+    """Return how many seconds later a local time comes again: negative if clocks skip it (PEP 495)."""
+    return moment.replace(fold=1).timestamp() - moment.timestamp()
 
 
 def _in_zone(table: Table, times: Times, zone: ZoneInfo) -> Times:
@@ -136,13 +135,12 @@ def _in_zone(table: Table, times: Times, zone: ZoneInfo) -> Times:
     offsets, fold = [], 0
     for start in starts:
         moment = datetime.fromtimestamp(quarters[start] * 900, UTC).replace(tzinfo=zone)
-        if _skips(moment):
+        if _repeated(moment) < 0:
             raise InputError(
                 f"{table.place(rows[start])}: clocks in {zone.key} skipped this time. "
                 'If the recorder keeps no summer time, set time_zone = "UTC".'
             )
-        twice = moment.utcoffset() != moment.replace(fold=1).utcoffset()
-        fold = int(twice and (fold or (start > 0 and wall[start] <= wall[start - 1])))
+        fold = int(_repeated(moment) > 0 and (fold or (start > 0 and wall[start] <= wall[start - 1])))
         offsets.append(quarters[start] * 900 - moment.replace(fold=fold).timestamp())
     seconds = times.seconds.copy()
     seconds[rows] -= np.repeat(np.array(offsets) - offsets[0], np.diff(starts, append=len(rows)))

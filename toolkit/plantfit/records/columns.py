@@ -1,7 +1,7 @@
 """From a file's table to columns of numbers on one time axis."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from plantfit.records.keys import Reading
 from plantfit.records.names import find_column, words
 from plantfit.records.numerals import is_number, numbers
 from plantfit.records.sampling import in_order, spacing_notes
-from plantfit.records.table import Cells, Table, Times, counted
+from plantfit.records.table import Cells, Column, Table, counted
 from plantfit.records.timing import read_times
 
 _PLACEHOLDERS = (-999.0, -999.9, -999.99, -9999.0, -99999.0, -999999.0, 9999.0, 99999.0, 999999.0)
@@ -35,23 +35,14 @@ _ONCE, _SHARED = 0.98, 0.7  # by judgement: different times per row, within each
 
 
 @dataclass(frozen=True)
-class Column:
-    """A column's values, NaN where missing, or else the reason why it has none."""
-
-    name: str
-    values: Array = field(default_factory=lambda: np.empty(0))
-    unit: str = ""
-    skew: float = 0.0
-    refusal: str = ""
-
-
-@dataclass(frozen=True)
 class Columns:
-    """All of a file's columns, in its order, at times that increase from 0."""
+    """All of a file's columns, in its order, at times that increase from 0 at `origin`."""
 
     name: str
     time: Array
-    all: tuple[Column, ...]
+    origin: float
+    dated: bool
+    all: list[Column]
     encoding: str | None
 
     def find(self, name: str) -> Column:
@@ -62,38 +53,39 @@ class Columns:
         return column
 
 
-def align(table: Table, reading: Reading) -> tuple[Columns, Times]:
-    """Return the columns and the first sample's time, and note on the table all that is unusual."""
+def align(table: Table, reading: Reading) -> Columns:
+    """Return the columns as numbers in the order of time, and note on the table all that is unusual."""
     times, used = read_times(table, reading)
-    columns = [_column(table, place, place in used, reading) for place in range(len(table.names))]
+    columns = [_column(table, column, column in used, reading) for column in table.columns]
     seconds = times.seconds
-    if (source := _source_column(table, seconds, used)) is not None:
-        signals = [column for place, column in enumerate(columns) if place != source and not column.refusal]
-        seconds, columns = _side_by_side(table, source, seconds, signals)
-    seconds, values = in_order(table, seconds, {c.name: c.values for c in columns if not c.refusal})
-    if not values and (unusable := [column for place, column in enumerate(columns) if place not in used]):
-        raise InputError(unusable[0].refusal)
+    if source := _source_column(table, seconds, used):
+        others = [column for column in columns if column.name != source.name and not column.refusal]
+        seconds, columns = _side_by_side(table, source, seconds, others)
+    signals = [column for column in columns if not column.refusal]
+    seconds = in_order(table, seconds, signals)
+    unused = (column for column, raw in zip(columns, table.columns, strict=False) if raw not in used)
+    if not signals and (unusable := next(unused, None)):
+        raise InputError(unusable.refusal)
     time = seconds - seconds[0] if seconds[0] else seconds
-    table.notes += spacing_notes(time) + _missing_notes(values)
-    aligned = tuple(replace(column, values=values.get(column.name, column.values)) for column in columns)
-    return Columns(table.file, time, aligned, table.encoding), Times(
-        time, times.origin + seconds[0], times.dated
-    )
+    table.notes += spacing_notes(time) + _missing_notes(signals)
+    return Columns(table.file, time, times.origin + seconds[0], times.dated, columns, table.encoding)
 
 
-def _column(table: Table, place: int, is_time: bool, reading: Reading) -> Column:
-    name = table.names[place]
+def _column(table: Table, column: Column, is_time: bool, reading: Reading) -> Column:
+    name = column.name
     if is_time:
         return Column(name, refusal=f'{table.file}: the column "{name}" is the time, not a signal.')
     try:
-        values = numbers(table, place, reading.missing)
+        values = numbers(table, column, reading.missing)
     except InputError as error:
-        if any(is_number(str(cell)) for cell in table.columns[place][:20]):
+        if _has_numbers(column):
             table.notes.append(f"A column cannot be used. {error}")
         return Column(name, refusal=str(error))
-    return Column(
-        name, _without_placeholders(table, name, values), table.units[place], table.skews.get(name, 0.0)
-    )
+    return replace(column, values=_without_placeholders(table, name, values))
+
+
+def _has_numbers(column: Column) -> bool:
+    return any(is_number(str(cell)) for cell in column.values[:20])
 
 
 def _without_placeholders(table: Table, name: str, values: Array) -> Array:
@@ -108,25 +100,23 @@ def _without_placeholders(table: Table, name: str, values: Array) -> Array:
     return values
 
 
-def _missing_notes(columns: dict[str, Array]) -> list[str]:
-    counts = {
-        name: count for name, values in columns.items() if (count := np.count_nonzero(np.isnan(values)))
-    }
-    listed = [f'{count:,} in "{name}"' for name, count in counts.items()]
+def _missing_notes(columns: list[Column]) -> list[str]:
+    counts = {column.name: np.count_nonzero(np.isnan(column.values)) for column in columns}
+    listed = [f'{count:,} in "{name}"' for name, count in counts.items() if count]
     if len(listed) > 8:
         listed[8:] = [f"and more in {counted(len(listed) - 8, 'other column')}"]
     return [f"Missing values are left out: {', '.join(listed)}."] if listed else []
 
 
-def _source_column(table: Table, seconds: Array, used: list[int]) -> int | None:
+def _source_column(table: Table, seconds: Array, used: list[Column]) -> Column | None:
     """Find the column that says whose value a row holds, in a table that lists several sources in turn."""
     if (np.diff(seconds) > 0).all() or (np.diff(seconds) < 0).all():
         return None
     timed = ~np.isnan(seconds)
-    for place, cells in enumerate(table.columns):
-        named = not _SOURCE_WORDS.isdisjoint(words(table.names[place]))
-        textual = cells.dtype == object and not any(is_number(str(cell)) for cell in cells[:20])
-        if place in used or not (named or textual) or not 1 < len(set(cells.tolist())) <= _MOST_SOURCES:
+    for column in table.columns:
+        cells, named = column.values, not _SOURCE_WORDS.isdisjoint(words(column.name))
+        textual = cells.dtype == object and not _has_numbers(column)
+        if column in used or not (named or textual) or not 1 < len(set(cells.tolist())) <= _MOST_SOURCES:
             continue
         labels, sources = _sources(cells[timed])
         series = [seconds[timed][sources == source] for source in range(len(labels))]
@@ -136,7 +126,7 @@ def _source_column(table: Table, seconds: Array, used: list[int]) -> int | None:
         shared = len(np.unique(seconds[timed])) < _SHARED * timed.sum()
         together = max(time.min() for time in series) < min(time.max() for time in series)
         if once and together and (shared or named):
-            return place
+            return column
     return None
 
 
@@ -146,11 +136,11 @@ def _sources(cells: Cells) -> tuple[Cells, Cells]:
 
 
 def _side_by_side(
-    table: Table, place: int, seconds: Array, signals: list[Column]
+    table: Table, by: Column, seconds: Array, signals: list[Column]
 ) -> tuple[Array, list[Column]]:
     """Give each source columns of its own."""
     timed = ~np.isnan(seconds)
-    labels, sources = _sources(table.columns[place][timed])
+    labels, sources = _sources(by.values[timed])
     time, rows = np.unique(seconds[timed], return_inverse=True)
     columns = []
     for source, label in enumerate(labels):
@@ -161,7 +151,5 @@ def _side_by_side(
             columns.append(
                 Column(f"{label} {signal.name}" if len(signals) > 1 else str(label), values, signal.unit)
             )
-    table.notes.append(
-        f'The rows list {len(labels)} sources, by "{table.names[place]}"; each gets its own columns.'
-    )
+    table.notes.append(f'The rows list {len(labels)} sources, by "{by.name}"; each gets its own columns.')
     return time, columns

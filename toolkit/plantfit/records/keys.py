@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveFloat, model_validator
 
 
 def _as_name(value: Any) -> Any:
@@ -22,7 +22,6 @@ def _as_names(value: Any) -> Any:
 
 Name = Annotated[str, BeforeValidator(_as_name)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(_as_names)]
-Positive = Annotated[float, Field(gt=0)]
 
 
 class _Keys(BaseModel):
@@ -36,7 +35,7 @@ class Reading(_Keys):
     time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"] | None = None
     day_first: bool | None = None
     time_zone: str | None = None
-    sample_rate: Positive | None = None
+    sample_rate: PositiveFloat | None = None
     encoding: str | None = None
     separator: Annotated[str, BeforeValidator(_as_separator)] | None = None
     decimal: Literal[".", ","] | None = None
@@ -82,16 +81,16 @@ class Channel(_Keys):
     offset: float = 0.0
     base: float = 1.0
     shift: float = 0.0
-    lowpass: Positive | None = None
+    lowpass: PositiveFloat | None = None
     unwrap: bool = False
     angle_unit: Literal["deg", "rad"] | None = None
     derive: Literal["magnitude", "angle", "real", "imaginary", "frequency", "P", "Q", "Pm"] | None = None
     voltage: Phasor | None = None
     current: Phasor | None = None
-    nominal_frequency: Positive | None = None
+    nominal_frequency: PositiveFloat | None = None
     power: "Channel | None" = None
     speed: "Channel | None" = None
-    H: Positive | None = None
+    H: PositiveFloat | None = None
     D: float = 0.0
 
     @model_validator(mode="before")

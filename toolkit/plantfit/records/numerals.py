@@ -11,7 +11,7 @@ import numpy as np
 from plantfit.arrays import Array
 from plantfit.errors import InputError
 from plantfit.records.names import is_unit
-from plantfit.records.table import Cells, Table
+from plantfit.records.table import Cells, Column, Table
 
 _MISSING = re.compile(
     r"|[-–—?*.]+|[+-]?(nan|inf|infinity|∞|1\.#\w+)(\(ind\))?|na|nat|n/a|n\.a\.|<na>|null|none|nil|missing"
@@ -62,12 +62,12 @@ def plain_numbers(cells: Sequence[str], decimal: str) -> Cells | None:
     return None
 
 
-def numbers(table: Table, place: int, missing: Sequence[float | str] = ()) -> Array:
+def numbers(table: Table, column: Column, missing: Sequence[float | str] = ()) -> Array:
     """Return a column's values, NaN where one is missing. A unit after each value becomes the column's."""
-    cells = table.columns[place]
+    cells = column.values
     if cells.dtype.kind in "mMS":
-        raise InputError(f'{table.file}: the column "{table.names[place]}" holds times, not numbers.')
-    values = _parsed(table, place, missing) if cells.dtype == object else cells.astype(float, copy=False)
+        raise InputError(f'{table.file}: the column "{column.name}" holds times, not numbers.')
+    values = _parsed(table, column, missing) if cells.dtype == object else cells.astype(float, copy=False)
     if not missing and np.isfinite(values.sum()):
         return values
     absent = np.isinf(values)
@@ -77,8 +77,8 @@ def numbers(table: Table, place: int, missing: Sequence[float | str] = ()) -> Ar
     return np.where(absent, np.nan, values) if absent.any() else values
 
 
-def _parsed(table: Table, place: int, missing: Sequence[float | str]) -> Array:
-    cells, name = table.columns[place], table.names[place]
+def _parsed(table: Table, column: Column, missing: Sequence[float | str]) -> Array:
+    cells, name = column.values, column.name
     markers = {str(marker).strip().casefold() for marker in missing}
     known: dict[object, float] = {}
     texts: dict[str, dict[str, float]] = {}
@@ -103,7 +103,7 @@ def _parsed(table: Table, place: int, missing: Sequence[float | str]) -> Array:
             )
     if len(units) > 1:
         raise refuse(list(units.values())[1], "has another unit than the values above it. Use one unit.")
-    table.units[place] = next(iter(units), "") or table.units[place]
+    column.unit = next(iter(units), "") or column.unit
     if "%" in units:
         table.notes.append(f'"{name}" is written in per cent, and 75% is read as 75; base = 100 gives 0.75.')
 

@@ -57,7 +57,7 @@ def read_record(source: "str | os.PathLike[str] | DataFrame", reading: Reading |
         with np.errstate(over="ignore", invalid="ignore"):
             is_file = isinstance(source, str | os.PathLike)
             table, sha256 = read_file(Path(source), reading) if is_file else read_frame(source)
-            columns, times = align(table, reading)
+            columns = align(table, reading)
     except MemoryError:
         name = source if is_file else "DataFrame"
         raise InputError(
@@ -67,8 +67,8 @@ def read_record(source: "str | os.PathLike[str] | DataFrame", reading: Reading |
     return Record(
         name=table.file,
         time=columns.time,
-        origin=float(times.origin),
-        start=_iso(times.origin) if times.dated else None,
+        origin=float(columns.origin),
+        start=_iso(columns.origin) if columns.dated else None,
         columns={column.name: column.values for column in signals},
         units={column.name: column.unit for column in signals},
         notes=tuple(dict.fromkeys(table.notes)),

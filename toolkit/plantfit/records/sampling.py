@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from plantfit.arrays import Array
 from plantfit.errors import InputError
-from plantfit.records.table import Table, counted
+from plantfit.records.table import Column, Table, counted
 
 Rows = NDArray[np.intp]
 _USUAL = 0.55  # of the median step: jitter stays within this, and a lost sample does not
@@ -72,10 +72,10 @@ def spacing_notes(time: Array) -> list[str]:
     return notes
 
 
-def in_order(table: Table, seconds: Array, columns: dict[str, Array]) -> tuple[Array, dict[str, Array]]:
-    """Return strictly increasing times and their values, and note on the table what that took."""
+def in_order(table: Table, seconds: Array, columns: list[Column]) -> Array:
+    """Return strictly increasing times, put the columns in that order, and note what that took."""
     if (np.diff(seconds) > 0).all():
-        return seconds, columns
+        return seconds
     rows = np.flatnonzero(~np.isnan(seconds))
     if len(rows) < 2:
         raise InputError(
@@ -88,15 +88,16 @@ def in_order(table: Table, seconds: Array, columns: dict[str, Array]) -> tuple[A
         rows = rows[::-1]
         table.notes.append("The rows are newest first, and are read in reverse.")
     order = np.argsort(seconds[rows], kind="stable")
-    columns = dict(columns)
     order = order[_merge_repeats(table, seconds, columns, rows[order])]
     _check_resolution(table, seconds[rows[order]])
     _check_order(table, seconds, rows[np.sort(order)])
     time, rows = _jumps(table, seconds[rows[order]], rows[order])
-    return time, {name: values[rows] for name, values in columns.items()}
+    for column in columns:
+        column.values = column.values[rows]
+    return time
 
 
-def _merge_repeats(table: Table, seconds: Array, columns: dict[str, Array], rows: Rows) -> NDArray[np.bool_]:
+def _merge_repeats(table: Table, seconds: Array, columns: list[Column], rows: Rows) -> NDArray[np.bool_]:
     """Return which sorted rows to keep. One that contradicts none at its time only fills their holes."""
     repeats = np.flatnonzero(np.diff(seconds[rows]) == 0) + 1
     while True:
@@ -104,7 +105,7 @@ def _merge_repeats(table: Table, seconds: Array, columns: dict[str, Array], rows
         keep[repeats] = False
         kept = rows[np.maximum.accumulate(np.where(keep, np.arange(len(rows)), 0))[repeats]]
         clash = np.zeros(len(repeats), bool)
-        for values in columns.values():
+        for values in (column.values for column in columns):
             clash |= np.abs(values[rows[repeats]] - values[rows[repeats - 1]]) > 0
             clash |= np.abs(values[rows[repeats]] - values[kept]) > 0
         if not clash.any():
@@ -112,10 +113,10 @@ def _merge_repeats(table: Table, seconds: Array, columns: dict[str, Array], rows
         # Only the first clash at a time is sure: the rows after it may well agree with that one.
         first = clash & ~np.append(False, clash[:-1] & (np.diff(repeats) == 1))
         repeats = repeats[~(clash if clash.mean() > 0.5 else first)]
-    for name, values in columns.items():
-        if (holes := np.isnan(values[kept]) & ~np.isnan(values[rows[repeats]])).any():
-            columns[name] = values.copy()
-            columns[name][kept[holes]] = values[rows[repeats[holes]]]
+    for column in columns:
+        if (holes := np.isnan(column.values[kept]) & ~np.isnan(column.values[rows[repeats]])).any():
+            column.values = column.values.copy()
+            column.values[kept[holes]] = column.values[rows[repeats[holes]]]
     if len(repeats):
         table.notes.append(
             f"Merged {counted(len(repeats), 'duplicate row')} into the row with the same time."
@@ -127,9 +128,8 @@ def _check_resolution(table: Table, time: Array) -> None:
     """Refuse times that are too coarse to tell the samples apart."""
     steps = np.diff(time)
     distinct = int(np.count_nonzero(steps)) + 1
-    if distinct > 1 and (np.count_nonzero(steps == 0) < _FEW_JUMPS or distinct > _DISTINCT * len(time)):
-        return
-    if distinct > 1 and not _is_coarse(time):
+    are_jumps = np.count_nonzero(steps == 0) < _FEW_JUMPS or distinct > _DISTINCT * len(time)
+    if distinct > 1 and (are_jumps or not _is_coarse(time)):
         return
     raise InputError(
         f"{table.file}: its {len(time):,} rows have only {counted(distinct, 'different time')}. "

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from plantfit.errors import InputError
 from plantfit.records.numerals import is_missing
-from plantfit.records.table import Cells, Table, as_text
+from plantfit.records.table import Cells, Column, Table, as_text
 from plantfit.records.threads import in_threads
 
 Integers = NDArray[np.int64]
@@ -88,24 +88,24 @@ def stamp_parts(cell: str) -> set[str]:
     return _parts(match) if match else set()
 
 
-def read_stamps(table: Table, place: int) -> Stamps:
+def read_stamps(table: Table, column: Column) -> Stamps:
     """Take a column of text apart, or say which line has no stamp."""
-    count = len(table.columns[place])
+    count = len(column.values)
     present, open_order = np.zeros((2, count), bool)
     date, offset = np.ones((3, count), np.int16), np.zeros(count, np.int16)
     stamps = Stamps(present, date, np.zeros(count, np.int64), offset, open_order, set())
     starts = range(0, count, _BLOCK)
-    blocks = (in_threads if len(starts) > 1 else map)(partial(_read_block, table, place, stamps), starts)
+    blocks = (in_threads if len(starts) > 1 else map)(partial(_read_block, table, column, stamps), starts)
     for row, parts in chain.from_iterable(blocks):
         if stamps.parts and "year" in stamps.parts ^ parts:
-            raise _no_stamp(table, place, row)
+            raise _no_stamp(table, column, row)
         stamps.parts.update(parts)
     return stamps
 
 
-def _read_block(table: Table, place: int, stamps: Stamps, start: int) -> list[tuple[int, set[str]]]:
+def _read_block(table: Table, column: Column, stamps: Stamps, start: int) -> list[tuple[int, set[str]]]:
     """Enter a block's stamps, and return the first row and the parts of each shape among them."""
-    cells = table.columns[place]
+    cells = column.values
     letters = _letters(cells[start : start + _BLOCK])
     digits = letters - np.uint8(ord("0"))
     shapes = letters - digits * (digits < 10)
@@ -118,17 +118,17 @@ def _read_block(table: Table, place: int, stamps: Stamps, start: int) -> list[tu
             every = alike.all()
             rows = slice(start, start + len(alike)) if every else start + np.flatnonzero(alike)
             if (wrong := _fill(stamps, rows, digits if every else digits[:, alike], match)).any():
-                raise _no_stamp(table, place, start + int(np.flatnonzero(alike)[wrong.argmax()]))
+                raise _no_stamp(table, column, start + int(np.flatnonzero(alike)[wrong.argmax()]))
             found.append((start + first, _parts(match)))
         elif not is_missing(as_text(cells[start + first])):
-            raise _no_stamp(table, place, start + first)
+            raise _no_stamp(table, column, start + first)
     return found
 
 
-def _no_stamp(table: Table, place: int, row: int) -> InputError:
+def _no_stamp(table: Table, column: Column, row: int) -> InputError:
     return InputError(
-        f'{table.place(row)}: "{as_text(table.columns[place][row])[:60]}" in the column '
-        f'"{table.names[place]}" is not a time like the others. '
+        f'{table.place(row)}: "{as_text(column.values[row])[:60]}" in the column '
+        f'"{column.name}" is not a time like the others. '
         "Mend that line, or name another column with the key time."
     )
 

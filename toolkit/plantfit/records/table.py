@@ -1,9 +1,10 @@
 """What every format's reader hands on: columns as the file holds them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from plantfit.arrays import Array
@@ -23,14 +24,24 @@ class Times:
     dated: bool = False
 
 
+@dataclass(eq=False)
+class Column:
+    """A file's cells. Once aligned in time, they are numbers with NaN where one is missing, or refused."""
+
+    name: str
+    values: Cells = field(default_factory=lambda: np.empty(0))
+    unit: str = ""
+    skew: float = 0.0
+    """How many seconds after its row's time the column was sampled."""
+    refusal: str = ""
+
+
 @dataclass
 class Table:
     """Columns of one length, with what the file says about them."""
 
     file: str
-    names: list[str]
-    columns: list[Cells]
-    units: list[str] = field(default_factory=list)
+    columns: list[Column]
     notes: list[str] = field(default_factory=list)
     times: Times | None = None
     """Given by the formats that define their own time."""
@@ -41,21 +52,25 @@ class Table:
     decimal_is_given: bool = False
     likely_decimals: str = "."
     """The marks that are decimal in 1.234 or 1,234 when nothing settles it."""
-    skews: dict[str, float] = field(default_factory=dict)
-    """How many seconds after its row's time a column was sampled."""
 
     def __post_init__(self) -> None:
-        units = self.units or [""] * len(self.names)
-        self.units = [
-            unit or split_unit(name.strip())[1] for name, unit in zip(self.names, units, strict=True)
-        ]
-        self.names = distinct(self.names)
-        if not self.columns or len(self.columns[0]) < 2:
+        self.columns = [part for column in self.columns for part in _real_parts(column)]
+        for column, name in zip(self.columns, distinct([c.name for c in self.columns]), strict=True):
+            column.name, column.unit = name, column.unit or split_unit(column.name.strip())[1]
+        if not self.columns or len(self.columns[0].values) < 2:
             raise InputError(f"{self.file}: has fewer than two rows of data. Export the record again.")
 
     def place(self, row: int) -> str:
         """Name a row as its user would find it."""
         return f"{self.file}, row {row + 1}" if self.lines is None else f"{self.file}, line {self.lines[row]}"
+
+
+def _real_parts(column: Column) -> list[Column]:
+    """Return the column or, if it is complex, its two parts."""
+    if column.values.dtype.kind != "c":
+        return [column]
+    parts = {"real": column.values.real, "imag": column.values.imag}
+    return [replace(column, name=f"{column.name}.{part}", values=values) for part, values in parts.items()]
 
 
 def as_text(cell: object) -> str:

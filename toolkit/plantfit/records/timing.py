@@ -10,7 +10,7 @@ from plantfit.records.clock import carried_over, from_nanoseconds, from_stamps, 
 from plantfit.records.keys import Reading
 from plantfit.records.numerals import numbers
 from plantfit.records.stamps import read_stamps
-from plantfit.records.table import Table, Times
+from plantfit.records.table import Column, Table, Times
 from plantfit.records.timecolumns import SAMPLE, SECONDS, column_kind, time_columns, unit_named
 
 # The first value's range, the seconds in a unit, and the count at 1970.
@@ -22,63 +22,59 @@ _EPOCHS = (
 _DAY_COUNTS = ((32_000, 62_000, 25_569.0), (726_000, 756_000, 719_529.0))  # spreadsheets, MATLAB
 
 
-def read_times(table: Table, reading: Reading) -> tuple[Times, list[int]]:
-    """Return each row's time, and the places of the columns that it came from."""
+def read_times(table: Table, reading: Reading) -> tuple[Times, list[Column]]:
+    """Return each row's time, and the columns that it came from."""
     if reading.sample_rate:
-        return Times(np.arange(len(table.columns[0])) / reading.sample_rate), []
+        return Times(np.arange(len(table.columns[0].values)) / reading.sample_rate), []
     if table.times and [name.casefold() for name in reading.time or ()] in ([], ["time"]):
         return table.times, []
-    places = time_columns(table, reading)
-    kinds = [column_kind(table, place) for place in places]
-    if len(places) == 1:
-        return _column_times(table, places[0], reading), places
-    if kinds[0] == "clock" and kinds[1] != "number":
-        places.reverse()
-    whole, part = places
-    if all(table.columns[place].dtype.kind in "OS" for place in places) and "number" not in kinds:
-        return from_stamps(table, read_stamps(table, whole), read_stamps(table, part), reading), places
-    return _summed(table, whole, part, reading), places
+    used = time_columns(table, reading)
+    if len(used) == 1:
+        return _column_times(table, used[0], reading), used
+    kinds = [column_kind(column) for column in used]
+    whole, part = reversed(used) if kinds[0] == "clock" and kinds[1] != "number" else used
+    if all(column.values.dtype.kind in "OS" for column in used) and "number" not in kinds:
+        return from_stamps(table, read_stamps(table, whole), read_stamps(table, part), reading), used
+    return _summed(table, whole, part, reading), used
 
 
-def _summed(table: Table, whole: int, part: int, reading: Reading) -> Times:
+def _summed(table: Table, whole: Column, part: Column, reading: Reading) -> Times:
     """Add a time of day to a date, or a fraction to whole seconds."""
     plain = reading.model_copy(update={"time_unit": None, "time_zone": None})
-    by_day = column_kind(table, whole) == "date" or column_kind(table, part) == "clock"
-    if column_kind(table, whole) == "number" and by_day:
+    by_day = column_kind(whole) == "date" or column_kind(part) == "clock"
+    if column_kind(whole) == "number" and by_day:
         first = _day_numbers(table, whole)
     else:
         first = _column_times(table, whole, plain)
-    if column_kind(table, part) == "number" and (spelled := _spelled_out(table, part, numbers(table, part))):
-        table, part = spelled, 0
-    if column_kind(table, part) != "number":
-        cells = table.columns[part]
-        if cells.dtype.kind in "OS":
-            stamps = read_stamps(table, part)
-            added = np.where(stamps.present, stamps.clock / 1e9, np.nan)
-        else:
-            added = (cells - cells.astype("M8[D]") if cells.dtype.kind == "M" else cells) / np.timedelta64(
-                1, "s"
-            )
-    elif unit := reading.time_unit or unit_named(table, part):
-        added = numbers(table, part) * SECONDS[unit]
-    else:
-        raise InputError(
-            f'{table.file}: the unit of "{table.names[part]}" is not given. Set time_unit = "ms", say.'
-        )
-    times = replace(first, seconds=(first.seconds + added).round(9))
+    times = replace(first, seconds=(first.seconds + _added_seconds(table, part, reading)).round(9))
     return steadied(table, times, reading.time_zone) if by_day else times
 
 
-def _day_numbers(table: Table, place: int) -> Times:
+def _added_seconds(table: Table, part: Column, reading: Reading) -> Array:
+    """Read a time of day, or a fraction of a second."""
+    if column_kind(part) == "number":
+        part = _spelled_out(part, numbers(table, part)) or part
+    cells = part.values
+    if cells.dtype.kind in "mM":
+        return (cells - cells.astype("M8[D]") if cells.dtype.kind == "M" else cells) / np.timedelta64(1, "s")
+    if column_kind(part) != "number":
+        stamps = read_stamps(table, part)
+        return np.where(stamps.present, stamps.clock / 1e9, np.nan)
+    if unit := reading.time_unit or unit_named(part):
+        return numbers(table, part) * SECONDS[unit]
+    raise InputError(f'{table.file}: the unit of "{part.name}" is not given. Set time_unit = "ms", say.')
+
+
+def _day_numbers(table: Table, column: Column) -> Times:
     """Read dates such as 20240301, or a spreadsheet's count of days."""
-    values = numbers(table, place)
+    values = numbers(table, column)
     if not (values > 1e7).any():
         return Times((np.floor(values) - _DAY_COUNTS[0][2]) * SECONDS["d"], dated=True)
     texts = [f"{value // 10000:.0f}-{value // 100 % 100:.0f}-{value % 100:.0f}" for value in values]
-    return _column_times(_alone(table, place, texts), 0, Reading())
+    return _column_times(table, Column(column.name, np.array(texts, object)), Reading())
 
 
-def _spelled_out(table: Table, place: int, values: Array) -> Table | None:
+def _spelled_out(column: Column, values: Array) -> Column | None:
     """Write numbers such as 20240301120059 or 120059.5 as stamps. The latter leap from 59 to 00."""
     dated = 1.97e13 < values[0] < 2.1e13
     if not (dated or values[0] < 240_000) or (values[:: len(values) // 997 + 1] % 100 >= 60).any():
@@ -95,33 +91,29 @@ def _spelled_out(table: Table, place: int, values: Array) -> Table | None:
         f"{day}{c // 10000:02.0f}:{c // 100 % 100:02.0f}:{c % 100:09.6f}"
         for day, c in zip(days, clock, strict=True)
     ]
-    return _alone(table, place, ["" if "nan" in text else text for text in texts])
+    return Column(column.name, np.array(["" if "nan" in text else text for text in texts], object))
 
 
-def _alone(table: Table, place: int, texts: list[str]) -> Table:
-    return replace(table, names=[table.names[place]], units=[], columns=[np.array(texts, object)])
-
-
-def _column_times(table: Table, place: int, reading: Reading) -> Times:
-    cells = table.columns[place]
+def _column_times(table: Table, column: Column, reading: Reading) -> Times:
+    cells = column.values
     if cells.dtype.kind in "mM":
         dated = cells.dtype.kind == "M"
         times = from_nanoseconds(
             cells.astype(f"{cells.dtype.kind}8[ns]").view(np.int64), ~np.isnat(cells), dated
         )
-        return steadied(table, times, reading.time_zone) if dated and table.units[place] != "UTC" else times
-    if column_kind(table, place) != "number":
-        stamps = read_stamps(table, place)
+        return steadied(table, times, reading.time_zone) if dated and column.unit != "UTC" else times
+    if column_kind(column) != "number":
+        stamps = read_stamps(table, column)
         return from_stamps(table, stamps, stamps, reading)
-    values = numbers(table, place, [marker for marker in reading.missing if isinstance(marker, str)])
+    values = numbers(table, column, [marker for marker in reading.missing if isinstance(marker, str)])
     if np.isnan(values).all():
         return Times(values)
-    if (spelled := _spelled_out(table, place, values)) is not None:
-        return _column_times(spelled, 0, reading)
+    if spelled := _spelled_out(column, values):
+        return _column_times(table, spelled, reading)
     first = int(np.argmax(~np.isnan(values)))
     exact = cells.dtype.kind == "i"
     counts = (cells.astype(np.int64) - cells[first]).astype(float) if exact else values - values[first]
-    unit, zero = _scale(table, place, float(values[first]), counts, reading)
+    unit, zero = _scale(table, column, float(values[first]), counts, reading)
     seconds = counts * unit if unit >= 1 else counts / round(1 / unit)
     precision = np.finfo(cells.dtype if cells.dtype.kind == "f" else float).eps
     if not exact and (values[first] or unit > 1):
@@ -149,11 +141,11 @@ def _is_logging_period(step: float) -> bool:
 
 
 def _scale(
-    table: Table, place: int, first: float, counts: Array, reading: Reading
+    table: Table, column: Column, first: float, counts: Array, reading: Reading
 ) -> tuple[float, float | None]:
     """Return the seconds in a column's unit and, if it counts from a date, its count at 1970."""
-    name = table.names[place]
-    given = SECONDS.get(reading.time_unit or unit_named(table, place) or "")
+    name = column.name
+    given = SECONDS.get(reading.time_unit or unit_named(column) or "")
     steps = np.abs(np.diff(counts[:SAMPLE]))
     step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
     for low, high, unit, zero in _EPOCHS:

@@ -13,10 +13,10 @@ import numpy as np
 
 from plantfit.records.formats.dialect import split_rows
 from plantfit.records.formats.ending import judge_last_cell
-from plantfit.records.formats.layout import COMMENT, Layout, footer_start, padded, trimmed
+from plantfit.records.formats.layout import Layout, footer_start, padded, trimmed
 from plantfit.records.numerals import is_missing, plain_numbers
 from plantfit.records.stamps import stamp_parts
-from plantfit.records.table import Cells, counted, damaged
+from plantfit.records.table import Cells, Column, counted, damaged
 from plantfit.records.threads import in_threads
 
 _TAIL_LINES = 100
@@ -75,14 +75,14 @@ def read_blocks(pieces: Iterable[bytes], line: int, body: Body, large: bool) -> 
         line += len(columns[0]) if columns else piece.count(b"\n")
 
 
-def joined(blocks: Sequence[Block], place: int) -> Cells:
+def joined(blocks: Sequence[Block], layout: Layout, place: int) -> Column:
     """Return one column of all the blocks."""
     pieces = [block.columns[place] for block in blocks]
     if any(piece.dtype.kind == "S" for piece in pieces):
         pieces = [
             piece if piece.dtype.kind == "S" else np.strings.encode(piece.astype(str)) for piece in pieces
         ]
-    return np.concatenate(pieces)
+    return Column(layout.names[place], np.concatenate(pieces), layout.units[place])
 
 
 def check_text(data: bytes, file: str, line: int) -> None:
@@ -190,7 +190,7 @@ def _carefully(piece: bytes, line: int, body: Body, last: bool) -> Block | None:
 def _fitted(row: Sequence[str], place: str, body: Body) -> Sequence[str]:
     """Return the row at the table's width, or nothing if it is blank, a comment or the header again."""
     cells, layout = trimmed(row), body.layout
-    if not cells or cells in layout.heading or COMMENT.match(cells[0]):
+    if not layout.holds_data(cells):
         return []
     width = len(layout.names)
     remarks = cells[width:] and not any(character.isdigit() for character in "".join(cells[width:]))
@@ -201,13 +201,12 @@ def _fitted(row: Sequence[str], place: str, body: Body) -> Sequence[str]:
 
 def _check_ending(line: str, columns: list[list[str]], count: int, place: str, body: Body) -> None:
     """Judge a last line that has no line break, and leave its last value out if that is in doubt."""
-    verdict = (
-        "cut"
-        if line.count('"') % 2 and line.rpartition('"')[0][-1:] in ("", " ", body.separator)
-        else "whole"
-    )
-    if verdict == "whole" and count <= len(columns) and not line.endswith('"'):
+    if line.count('"') % 2 and line.rpartition('"')[0][-1:] in ("", " ", body.separator):
+        verdict = "cut"
+    elif count <= len(columns) and not line.endswith('"'):
         verdict = judge_last_cell(columns[count - 1])
+    else:
+        return
     if verdict == "cut":
         raise damaged(place, "ends within a value (if it is whole, end it with a line break)")
     if verdict == "doubtful":

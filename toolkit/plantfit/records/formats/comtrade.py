@@ -1,7 +1,8 @@
 """COMTRADE records of every revision: a configuration with ASCII or binary data, or both in one .cff file."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,20 +14,10 @@ from plantfit.records.formats.comtrade_config import SAMPLE_TYPES, Analog, Confi
 from plantfit.records.formats.ending import judge_last_cell
 from plantfit.records.keys import Reading
 from plantfit.records.numerals import plain_numbers
-from plantfit.records.table import Cells, Table, Times, counted, damaged
+from plantfit.records.table import Cells, Column, Table, Times, counted, damaged
 from plantfit.text import decode
 
 _SECTION = re.compile(rb"--- *file type: *([a-z]+)[ a-z\d]*(?:: *(\d+))? *--- *\r?\n?", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class _Samples:
-    """The stored numbers, a column to a row; NaN where the file marks one as missing."""
-
-    numbers: Array
-    stamps: Array
-    analogs: list[Array]
-    digitals: list[Cells]
 
 
 def comtrade_files(path: Path) -> list[Path]:
@@ -56,43 +47,33 @@ def read_cff(data: bytes, file: str, reading: Reading) -> Table:
     if b"\0" in data[:8]:
         data = decode(data, file)[0].encode()
     config = b""
-    sections = _SECTION.finditer(data)
-    section = next(sections, None)
-    while section and section[1].upper() != b"DAT":
-        following = next(sections, None)
-        if following and section[1].upper() == b"CFG":
-            config = data[section.end() : following.start()]
-        section = following
-    if not section or not config:
-        raise damaged(file, "it lacks its CFG or its DAT section")
-    binary = section[2] and b"ASCII" not in section[0].upper()
-    return read_comtrade(
-        config, data[section.end() :][: int(section[2]) if binary else None], file, file, reading
-    )
+    for above, section in pairwise(_SECTION.finditer(data)):
+        if above[1].upper() == b"DAT":
+            break
+        if above[1].upper() == b"CFG":
+            config = data[above.end() : section.start()]
+        if config and section[1].upper() == b"DAT":
+            size = int(section[2]) if section[2] and b"ASCII" not in section[0].upper() else None
+            return read_comtrade(config, data[section.end() :][:size], file, file, reading)
+    raise damaged(file, "it lacks its CFG or its DAT section")
 
 
 def read_comtrade(config_data: bytes, data: bytes, file: str, data_file: str, reading: Reading) -> Table:
     """Return each channel's values as the file scales them, on the primary or the secondary side."""
     text, encoding = decode(config_data, file, reading.encoding)
     config = read_config(text, file, reading.day_first)
-    samples = (_ascii if config.data_type == "ASCII" else _binary)(data, config, data_file)
-    pairs = zip(config.analogs, samples.analogs, strict=True)
-    table = Table(
-        file,
-        names=[analog.name for analog in config.analogs] + config.digitals,
-        columns=[analog.gain * stored + analog.offset for analog, stored in pairs] + samples.digitals,
-        units=[analog.unit for analog in config.analogs] + [""] * len(config.digitals),
-        encoding=None if reading.encoding else encoding,
-    )
-    table.skews = {name: analog.skew for name, analog in zip(table.names, config.analogs, strict=False)}
-    table.times = Times(
-        _seconds(samples, config, data_file, table.notes), config.start or 0.0, config.start is not None
-    )
+    numbers, stamps, *stored = (_ascii if config.data_type == "ASCII" else _binary)(data, config, data_file)
+    columns = [
+        Column(analog.name, analog.gain * values + analog.offset, analog.unit, analog.skew)
+        for analog, values in zip(config.analogs, stored, strict=False)
+    ]
+    columns += map(Column, config.digitals, stored[len(columns) :])
+    table = Table(file, columns, encoding=None if reading.encoding else encoding)
+    seconds = _seconds(_sample_numbers(numbers, data_file), stamps, config, data_file, table.notes)
+    table.times = Times(seconds, config.start or 0.0, config.start is not None)
     if reading.time_zone and table.times.dated and not config.zoned:
-        first = steadied(
-            table, Times(np.array([0.0, 1e-3]), table.times.origin, dated=True), reading.time_zone
-        )
-        table.times = Times(table.times.seconds, first.origin, dated=True)
+        start = steadied(table, replace(table.times, seconds=np.array([0.0, 1e-3])), reading.time_zone)
+        table.times = replace(start, seconds=seconds)
     ratios = {
         f'"{a.name}" {a.secondary_ratio:g}' for a in config.analogs if a.secondary_ratio not in (None, 1)
     }
@@ -103,7 +84,8 @@ def read_comtrade(config_data: bytes, data: bytes, file: str, data_file: str, re
     return table
 
 
-def _ascii(data: bytes, config: Config, file: str) -> _Samples:
+def _ascii(data: bytes, config: Config, file: str) -> list[Cells]:
+    """Return the samples' numbers, their stamps, and each channel, with NaN where a value is missing."""
     text = decode(data, file)[0].rstrip("\x1a\0 ")
     width = 2 + len(config.analogs) + len(config.digitals)
     rows = []
@@ -126,7 +108,7 @@ def _ascii(data: bytes, config: Config, file: str) -> _Samples:
             raise damaged(file, f"its column {place} has text that is not a number")
         columns.append(values.astype(float))
     analogs = [_marked(v, analog, config) for v, analog in zip(columns[2:], config.analogs, strict=False)]
-    return _Samples(columns[0], columns[1], analogs, columns[2 + len(analogs) :])
+    return [*columns[:2], *analogs, *columns[2 + len(analogs) :]]
 
 
 def _marked(stored: Array, analog: Analog, config: Config) -> Array:
@@ -135,7 +117,8 @@ def _marked(stored: Array, analog: Analog, config: Config) -> Array:
     return stored if analog.largest > marker else np.where(stored == marker, np.nan, stored)
 
 
-def _binary(data: bytes, config: Config, file: str) -> _Samples:
+def _binary(data: bytes, config: Config, file: str) -> list[Cells]:
+    """Return the same columns as `_ascii`."""
     sample_type = np.dtype(SAMPLE_TYPES[config.data_type])
     words = -(-len(config.digitals) // 16)
     layout = np.dtype(
@@ -162,7 +145,7 @@ def _binary(data: bytes, config: Config, file: str) -> _Samples:
             _blank_stray_ones(stored)
     bits = np.unpackbits(rows["bits"], axis=1, bitorder="little").T[: len(config.digitals)]
     stamps = np.where(rows["stamp"] == 0xFFFFFFFF, np.nan, rows["stamp"])
-    return _Samples(rows["number"].astype(float), stamps, list(analogs), list(bits))
+    return [rows["number"].astype(float), stamps, *analogs, *bits]
 
 
 def _blank_stray_ones(stored: Array) -> None:
@@ -173,9 +156,8 @@ def _blank_stray_ones(stored: Array) -> None:
         stored[marked[np.abs(np.interp(marked, known, stored[known]) + 1) > allowed]] = np.nan
 
 
-def _seconds(samples: _Samples, config: Config, file: str, notes: list[str]) -> Array:
+def _seconds(numbers: Cells, stamps: Array, config: Config, file: str, notes: list[str]) -> Array:
     """Time the samples by the declared rates or, where there are none, by their stamps."""
-    numbers = _sample_numbers(samples.numbers, file)
     rates, ends = (np.array(values) for values in zip(*config.rates, strict=True))
     if (np.diff(ends) <= 0).any() or (len(ends) > 1 and ends.sum() == numbers[-1]):
         ends = np.cumsum(ends)  # counts in place of last samples
@@ -183,8 +165,7 @@ def _seconds(samples: _Samples, config: Config, file: str, notes: list[str]) -> 
         raise damaged(file, f"has {counted(len(numbers), 'sample')} of the {ends[-1]:,} declared")
     if numbers[-1] > ends[-1] > 0:
         notes.append(f"The file has {numbers[-1]:,} samples and declares {ends[-1]:,}; all are read.")
-    stamps = samples.stamps.copy()
-    stamps[1:] += 2.0**32 * np.cumsum(np.diff(stamps) < -(2.0**31))
+    stamps = stamps + 2.0**32 * np.cumsum(np.diff(stamps, prepend=stamps[0]) < -(2.0**31))
     stamped = (stamps - stamps[0]) * config.tick if not np.isnan(stamps[0]) else stamps * config.tick
     usable = bool((np.diff(stamped) > 0).all())
     if not (rates > 0).all() or (usable and config.stamps_rule):

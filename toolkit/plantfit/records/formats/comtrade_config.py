@@ -46,23 +46,14 @@ class Config:
 def read_config(text: str, file: str, day_first: bool | None) -> Config:
     """Read the lines in their fixed order."""
     lines = re.split(r"\r*\n|\r", text.replace("\x1a", "").rstrip())
-    rows = [(number, [cell.strip() for cell in line.split(",")]) for number, line in enumerate(lines, 1)]
-    pending = iter(rows[next((n for n, row in rows if _is_count(row)), 2) - 1 :])
-    current = [1]
-
-    def cells() -> Iterator[list[str]]:
-        for current[0], row in pending:
-            yield row
-
+    rows = [[cell.strip() for cell in line.split(",")] for line in lines]
+    pending = iter(rows[next((place for place, row in enumerate(rows) if _is_count(row)), 1) :])
     try:
-        return _config(rows[0][1], cells(), day_first)
-    except (ValueError, IndexError, OverflowError, StopIteration) as error:
-        sign = (
-            "the configuration ends too early"
-            if isinstance(error, StopIteration)
-            else "is not valid COMTRADE"
-        )
-        raise damaged(f"{file}, line {current[0]}", sign) from None
+        return _config(rows[0], pending, day_first)
+    except StopIteration:
+        raise damaged(f"{file}, line {len(rows)}", "the configuration ends too early") from None
+    except (ValueError, IndexError, OverflowError):
+        raise damaged(f"{file}, line {len(rows) - len(list(pending))}", "is not valid COMTRADE") from None
 
 
 def _is_count(row: list[str]) -> bool:

@@ -36,14 +36,12 @@ def read_delimited(pieces: Iterator[bytes], file: str, reading: Reading) -> Tabl
         raise damaged(file, f"its lines cannot be divided into cells ({error})") from None
     if not blocks:
         raise InputError(f"{file}: has no rows of data. Export the record again.")
-    layout = body.layout
-    columns = list((in_threads if large else map)(partial(joined, blocks), layout.kept))
-    texts = (cell for cells in columns if cells.dtype == object for cell in cells[:: len(cells) // 5000 + 1])
+    columns = list((in_threads if large else map)(partial(joined, blocks, body.layout), body.layout.kept))
+    mixed = (column.values for column in columns if column.values.dtype == object)
+    texts = (cell for cells in mixed for cell in cells[:: len(cells) // 5000 + 1])
     return Table(
         file,
-        names=[layout.names[place] for place in layout.kept],
-        columns=columns,
-        units=[layout.units[place] for place in layout.kept],
+        columns,
         notes=body.notes,
         lines=np.concatenate([block.lines for block in blocks]),
         encoding=None if reading.encoding else encoding,

@@ -10,7 +10,7 @@ import numpy as np
 
 from plantfit.errors import InputError
 from plantfit.records.formats.packed import check_size, refusing_damage
-from plantfit.records.table import Cells, Table
+from plantfit.records.table import Cells, Column, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,8 +23,8 @@ def read_frame(frame: "pd.DataFrame") -> tuple[Table, Callable[[], str]]:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"A record is a file's path or a pandas DataFrame, not a {type(frame).__name__}.")
     table = _table(frame, "DataFrame")
-    digest = hashlib.sha256(repr(table.names).encode())
-    for cells in table.columns:
+    digest = hashlib.sha256(repr([column.name for column in table.columns]).encode())
+    for cells in (column.values for column in table.columns):
         digest.update(repr(cells.tolist()).encode() if cells.dtype == object else cells.tobytes())
     return table, digest.hexdigest
 
@@ -39,42 +39,27 @@ def read_parquet(data: bytes, file: str) -> Table:
         return _table(parquet.read(use_threads=False).to_pandas(use_threads=False), file)
 
 
-def complex_parts(name: str, values: Cells) -> dict[str, Cells]:
-    """Return the column or, if it is complex, its two parts."""
-    return (
-        {f"{name}.real": values.real, f"{name}.imag": values.imag}
-        if values.dtype.kind == "c"
-        else {name: values}
-    )
-
-
 def _table(frame: "pd.DataFrame", file: str) -> Table:
-    import pandas as pd
-
-    series = [
-        (" ".join(map(str, name)) if isinstance(name, tuple) else str(name), s) for name, s in frame.items()
-    ]
-    if list(frame.columns) == list(range(len(series))):
-        series = [("", values) for _, values in series]
+    nameless = list(frame.columns) == list(range(len(frame.columns)))
+    columns = [_column("" if nameless else name, values) for name, values in frame.items()]
     for level, name in reversed(list(enumerate(frame.index.names))):
-        index = pd.Series(frame.index.get_level_values(level))
+        index = frame.index.get_level_values(level).to_series()
         # Nameless whole numbers only count the rows.
         if (name is not None or index.dtype.kind not in "iu") and name not in frame.columns:
-            series.insert(0, ("" if name is None else str(name), index))
-    names, columns, units = [], [], []
-    for name, values in series:
-        for part, cells in complex_parts(name, _cells(values)).items():
-            names.append(part)
-            columns.append(cells)
-            units.append("UTC" if isinstance(values.dtype, pd.DatetimeTZDtype) else "")
-    return Table(file, names, columns, units)
+            columns.insert(0, _column("" if name is None else str(name), index))
+    return Table(file, columns)
+
+
+def _column(name: object, values: "pd.Series") -> Column:
+    import pandas as pd
+
+    text = " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
+    if isinstance(values.dtype, pd.DatetimeTZDtype):
+        return Column(text, np.array(values.dt.tz_convert(None)), "UTC")
+    return Column(text, _cells(values))
 
 
 def _cells(values: "pd.Series") -> Cells:
-    import pandas as pd
-
-    if isinstance(values.dtype, pd.DatetimeTZDtype):
-        values = values.dt.tz_convert(None)
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biufcmM":
         return np.array(values)
     if values.dtype.kind in "iuf":

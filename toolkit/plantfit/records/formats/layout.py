@@ -34,6 +34,11 @@ class Layout:
         """Return the places of the columns, without the empty ones that trailing separators make."""
         return [place for place, name in enumerate(self.names) if name or place < self.needed]
 
+    def holds_data(self, row: Row) -> bool:
+        """Say whether a row below the header is neither blank, nor a comment, nor the header again."""
+        cells = trimmed(row)
+        return bool(cells) and cells not in self.heading and not COMMENT.match(cells[0])
+
 
 @lru_cache(maxsize=4096)
 def is_value(cell: str) -> bool:

@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 
 from plantfit.errors import InputError
-from plantfit.records.formats.frames import complex_parts
 from plantfit.records.formats.packed import SIZE_LIMIT, check_size, refusing_damage
 from plantfit.records.keys import Reading
 from plantfit.records.names import distinct, names_time, words
-from plantfit.records.table import Cells, Table, Times
+from plantfit.records.table import Cells, Column, Table, Times
 
 _MATRIX, _COMPRESSED = 14, 15
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -136,16 +135,16 @@ def _table(arrays: dict[str, Cells], file: str, reading: Reading) -> Table:
         choices = " or ".join(f'time = "{name}"' for name in timed[:6])
         raise InputError(f"{file}: has time vectors of different lengths. Set {choices}.")
     length = vectors[timed[0]] if timed else max(max(array.shape) for array in arrays.values())
-    columns: dict[str, Cells] = {}
+    columns = []
     for name, array in arrays.items():
         if array.shape == (length,):
-            columns |= complex_parts(name, array)
+            columns.append(Column(name, array))
         elif length in array.shape:
             for number, values in enumerate(array.T if len(array) == length else array, 1):
-                columns |= complex_parts(f"{name}[{number}]", values)
+                columns.append(Column(f"{name}[{number}]", values))
     others = [f'"{name}"' for name, array in arrays.items() if length not in array.shape]
     notes = [f"Left out, since their length is not the time's: {', '.join(others[:8])}."] if others else []
-    return Table(file, list(columns), list(columns.values()), notes=notes)
+    return Table(file, columns, notes)
 
 
 def _modelica_result(variables: dict[str, Any], file: str) -> Table:
@@ -156,17 +155,16 @@ def _modelica_result(variables: dict[str, Any], file: str) -> Table:
         return np.asarray(variables[name].T if transposed else variables[name])
 
     trajectories = matrix("data_2").astype(float)
-    names, columns, units = [], [], []
+    columns = []
     described = zip(_lines(matrix("name")), _lines(matrix("description")), matrix("dataInfo"), strict=True)
     for name, description, (block, index, *_) in described:
         if block == 0:
             continue
         stored = (matrix("data_1")[0] if block == 1 else trajectories.T)[abs(int(index)) - 1]
-        names.append(name)
-        columns.append(np.broadcast_to(-stored if index < 0 else stored, len(trajectories)))
+        values = np.broadcast_to(-stored if index < 0 else stored, len(trajectories))
         unit = re.search(r"\[([^\[\]|:]*)[^\[\]]*\]$", description)
-        units.append(unit[1] if unit else "")
-    return Table(file, names, columns, units, times=Times(trajectories[:, 0]))
+        columns.append(Column(name, values, unit[1] if unit else ""))
+    return Table(file, columns, times=Times(trajectories[:, 0]))
 
 
 def _lines(characters: Cells) -> list[str]:

@@ -1,6 +1,7 @@
 """Excel and OpenDocument workbooks."""
 
 import io
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -8,11 +9,11 @@ import numpy as np
 
 from plantfit.errors import InputError, suggestion
 from plantfit.records.formats.delimited import read_delimited
-from plantfit.records.formats.layout import COMMENT, HEAD, find_layout, footer_start, trimmed
+from plantfit.records.formats.layout import HEAD, Layout, find_layout, footer_start
 from plantfit.records.formats.packed import refusing_damage
 from plantfit.records.keys import Reading
 from plantfit.records.numerals import decimal_mark
-from plantfit.records.table import Cells, Table
+from plantfit.records.table import Column, Table
 from plantfit.records.timecolumns import time_columns
 
 
@@ -65,28 +66,20 @@ def _table(rows: list[list[Any]], file: str, reading: Reading) -> Table:
     layout = find_layout([_texts(row) for row in rows[: HEAD + (header or 0)]], header, file)
     tail = max(len(rows) - 40, layout.start)
     end = tail + footer_start([_texts(row) for row in rows[tail:]], _texts(rows[layout.start]))
-    kept = [place for place in range(layout.start, end) if _is_data(rows[place], layout.heading)]
-    places = layout.kept
-    columns = [
-        _cells([rows[row][place] if place < len(rows[row]) else "" for row in kept]) for place in places
-    ]
-    texts = (cell for cells in columns if cells.dtype == object for cell in cells[:HEAD])
+    kept = {
+        line: row
+        for line, row in enumerate(rows[layout.start : end], layout.start + 1)
+        if not isinstance(row[0], str) or layout.holds_data(_texts(row))
+    }
+    columns = [_column(kept.values(), layout, place) for place in layout.kept]
+    texts = (cell for column in columns if column.values.dtype == object for cell in column.values[:HEAD])
     return Table(
         file,
-        names=[layout.names[place] for place in places],
-        columns=columns,
-        units=[layout.units[place] for place in places],
-        lines=[row + 1 for row in kept],
+        columns,
+        lines=list(kept),
         decimal=reading.decimal or decimal_mark(texts),
         decimal_is_given=bool(reading.decimal),
     )
-
-
-def _is_data(row: list[Any], heading: list[list[str]]) -> bool:
-    if not isinstance(row[0], str):
-        return True
-    texts = trimmed(_texts(row))
-    return bool(texts) and texts not in heading and not COMMENT.match(texts[0])
 
 
 def _texts(row: list[Any]) -> list[str]:
@@ -99,6 +92,7 @@ def _cell(cell: Any) -> float | str:
     return float(cell) if isinstance(cell, int | float) else str(cell)
 
 
-def _cells(column: list[Any]) -> Cells:
-    cells = [np.nan if cell == "" else _cell(cell) for cell in column]
-    return np.array(cells, object if any(isinstance(cell, str) for cell in cells) else float)
+def _column(rows: Iterable[list[Any]], layout: Layout, place: int) -> Column:
+    cells = [np.nan if place >= len(row) or row[place] == "" else _cell(row[place]) for row in rows]
+    values = np.array(cells, object if any(isinstance(cell, str) for cell in cells) else float)
+    return Column(layout.names[place], values, layout.units[place])
