@@ -14,6 +14,13 @@ from plantfit.records.stamps import DAY, SECOND, Integers, Stamps, calendar_read
 from plantfit.records.table import Table, Times
 
 HOUR = 3600.0
+_JUMP = HOUR / 2  # a step within this of an hour may be a clock change, if the usual step is shorter
+_NEAR_TURN = 0.25  # by judgement: a step within this fraction of a clock's period is its starting again
+_SLACK_STEPS, _LEAST_SLACK = 3, 1.0  # by judgement: steps, or seconds, between a change and its samples
+_LATEST_CHANGE = 4 * HOUR  # local time; the zones below change their clocks between midnight and then
+_QUARTER = HOUR / 4  # today's offsets from UTC, and their changes, fall on quarters of an hour
+_SET_BACK = 600  # seconds; by judgement, a shorter step back is a row out of order
+_RUNS_ON = DAY / 2  # by judgement: the longest step of a record that runs through midnight
 _SUMMER_TIME_ZONES = (
     *("Europe/London", "Europe/Berlin", "Europe/Athens", "America/New_York", "America/Santiago"),
     *("America/Sao_Paulo", "Asia/Jerusalem", "Africa/Cairo", "Australia/Sydney", "Pacific/Auckland"),
@@ -60,7 +67,7 @@ def carried_over(table: Table, times: Times, period: float) -> Times:
     if _runs_evenly(times):
         return times
     rows, steps = _steps(times)
-    turns = np.where(np.abs(np.abs(steps) - period) < period / 4, -np.sign(steps), 0)
+    turns = np.where(np.abs(np.abs(steps) - period) < _NEAR_TURN * period, -np.sign(steps), 0)
     if times.dated:
         # A date that is never advanced. A step of a day along with the others is a real one.
         turns[turns != _direction(steps)] = 0
@@ -81,9 +88,9 @@ def steadied(table: Table, times: Times, zone: str | None) -> Times:
     rows, steps = _steps(times)
     direction = _direction(steps)
     shifts = np.zeros(len(steps))
-    suspects = np.flatnonzero(np.abs(np.abs(steps) - HOUR) <= HOUR / 2)
+    suspects = np.flatnonzero(np.abs(np.abs(steps) - HOUR) <= _JUMP)
     usual = float(np.median(np.abs(steps[steps != 0]))) if len(suspects) else 0.0
-    for step in suspects if usual <= HOUR / 2 else ():
+    for step in suspects if usual <= _JUMP else ():
         before, after = times.origin + times.seconds[rows[step : step + 2]][::direction]
         if shift := _clock_change(table, before, after, usual, times.dated, zone):
             shifts[step] = shift * direction
@@ -100,11 +107,11 @@ def _clock_change(
 ) -> float:
     """Return the seconds to add from here on, if the step looks just like a change of the clock."""
     shift = HOUR if after < before else -HOUR
-    slack = max(3 * usual, 1.0)
-    change = np.floor((after + shift + 1e-3) / HOUR) * HOUR
+    slack = max(_SLACK_STEPS * usual, _LEAST_SLACK)
+    change = np.floor((after + shift + 1e-3) / HOUR) * HOUR  # the millisecond outweighs rounding errors
     if not (change - slack <= before <= change and after + shift <= change + slack) or zone == "UTC":
         return 0.0
-    if change % (24 * HOUR) > 4 * HOUR:
+    if change % (24 * HOUR) > _LATEST_CHANGE:
         return 0.0
     if shift > 0 or zone:
         return shift
@@ -128,20 +135,20 @@ def _in_zone(table: Table, times: Times, zone: ZoneInfo) -> Times:
     rows, steps = _steps(times)
     rows = rows[:: _direction(steps)]
     wall = times.origin + times.seconds[rows]
-    quarters = np.floor((wall + 1e-6) / 900)
-    starts = np.flatnonzero(np.append(True, (np.diff(quarters) != 0) | (np.diff(wall) < -600)))
+    quarters = np.floor((wall + 1e-6) / _QUARTER)  # the microsecond outweighs rounding errors
+    starts = np.flatnonzero(np.append(True, (np.diff(quarters) != 0) | (np.diff(wall) < -_SET_BACK)))
     if np.median(np.abs(steps)) >= HOUR:
         starts = np.arange(len(wall))
     offsets, fold = [], 0
     for start in starts:
-        moment = datetime.fromtimestamp(quarters[start] * 900, UTC).replace(tzinfo=zone)
+        moment = datetime.fromtimestamp(quarters[start] * _QUARTER, UTC).replace(tzinfo=zone)
         if _repeated(moment) < 0:
             raise InputError(
                 f"{table.place(rows[start])}: clocks in {zone.key} skipped this time. "
                 'If the recorder keeps no summer time, set time_zone = "UTC".'
             )
         fold = int(_repeated(moment) > 0 and (fold or (start > 0 and wall[start] <= wall[start - 1])))
-        offsets.append(quarters[start] * 900 - moment.replace(fold=fold).timestamp())
+        offsets.append(quarters[start] * _QUARTER - moment.replace(fold=fold).timestamp())
     seconds = times.seconds.copy()
     seconds[rows] -= np.repeat(np.array(offsets) - offsets[0], np.diff(starts, append=len(rows)))
     return Times(seconds, times.origin - offsets[0], dated=True)
@@ -175,7 +182,7 @@ def _midnights(
             table.notes.append(
                 f"Dates are read {order}. That changes no interval; the key day_first sets it."
             )
-    elif np.abs(steps[order]).max() < DAY / 2:
+    elif np.abs(steps[order]).max() < _RUNS_ON:
         table.notes.append(f"Dates are read {order}, since only then does the record run on at midnight.")
     else:
         raise InputError(
@@ -188,7 +195,7 @@ def _midnights(
 def _runs_evenly(times: Times) -> bool:
     """Rule out any jump of the clock at a glance, since a long record's steps are costly to sort out."""
     steps = np.diff(times.seconds)
-    return bool(steps.min() > -HOUR / 2 and steps.max() < HOUR / 2)
+    return bool(steps.min() > -_JUMP and steps.max() < _JUMP)
 
 
 def _steps(times: Times) -> tuple[Integers, Array]:

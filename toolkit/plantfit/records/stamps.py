@@ -21,6 +21,7 @@ from plantfit.records.threads import in_threads
 Integers = NDArray[np.int64]
 SECOND = 10**9
 DAY = 86_400 * SECOND
+FIRST_YEAR = 70  # a year of two digits is one of 1970 to 2069, since Unix time begins in 1970
 
 _MONTHS = {
     name: number
@@ -149,7 +150,7 @@ def calendar_readings(stamps: Stamps, day_first: bool | None) -> dict[str, Integ
     readings = {}
     for order, fields in orders.items():
         years, months, days = (field[changes].astype(np.int64) for field in fields)
-        years += np.where(years < 70, 2000, np.where(years < 100, 1900, 0))
+        years += np.where(years < FIRST_YEAR, 2000, np.where(years < 100, 1900, 0))
         month = ((years - 1970) * 12 + months - 1).astype("M8[M]")
         date = month.astype("M8[D]") + (days - 1)
         if (

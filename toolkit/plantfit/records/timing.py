@@ -1,4 +1,4 @@
-"""From the time columns to seconds."""
+"""From the time columns to seconds. A threshold with no other source is by judgement."""
 
 from dataclasses import replace
 
@@ -13,13 +13,27 @@ from plantfit.records.stamps import read_stamps
 from plantfit.records.table import Column, Table, Times
 from plantfit.records.timecolumns import SAMPLE, SECONDS, column_kind, time_columns, unit_named
 
-# The first value's range, the seconds in a unit, and the count at 1970.
+_DAY = SECONDS["d"]
+# The first value's range (recent decades, and the next few), the seconds in a unit, and the count at 1970.
 _EPOCHS = (
     *((7.9e8 / unit, 3e9 / unit, unit, 0.0) for unit in (1.0, 1e-3, 1e-6, 1e-9)),
     (1.2e17, 1.45e17, 1e-7, 116_444_736e9),  # Windows file times
     (6.25e17, 6.55e17, 1e-7, 621_355_968e9),  # .NET ticks
 )
-_DAY_COUNTS = ((32_000, 62_000, 25_569.0), (726_000, 756_000, 719_529.0))  # spreadsheets, MATLAB
+_SPREADSHEET_1970 = 25_569.0
+_DAY_COUNTS = ((32_000, 62_000, _SPREADSHEET_1970), (726_000, 756_000, 719_529.0))  # the second is MATLAB's
+_LEAST_DATE = 1e7  # yyyymmdd has eight digits, and a count of days has fewer
+_FIRST_STAMP, _LAST_STAMP = 1.97e13, 2.1e13  # yyyymmddhhmmss, from 1970 to 2100
+_LEAPS, _LEAP_STEP = 0.2, 1.5  # hhmmss: the most steps that pass a minute, and their size in usual steps
+_NEAR_MIDNIGHT, _FEWEST_OF_DAY = 0.99, 5  # the fraction of a day reached, and the rows, of a time of day
+_ERROR_EPSILONS, _ERROR_OF_DIGIT = 8, 0.3  # a time's rounding error, and how much of a digit it may be
+_SLOW_STEP = 900  # seconds; a record of dates that is slower than this steps by whole minutes
+_DAYS_STEP = 2e-4  # 17 s in days; a finer step among day counts is unlikely to be seconds
+_DAY_FRACTION_STEP, _LATE_START = 2e-5, 1e4  # 1.7 s in days, and the steps before a time of day's first row
+_LOGGING_MINUTES, _NEAR_MINUTES = (0.5, 1, 2, 5, 10, 15, 30, 60), 0.005  # usual periods, and their tolerance
+_NEAR_SECONDS = 0.2  # how far a logger's step may be from its period
+_MILLISECOND_STEP, _MICROSECOND_STEP = 8, 2000  # the least steps without a unit that may be in these units
+_HUGE_COUNT = 1e17  # a column that starts above this is not taken for either
 
 
 def read_times(table: Table, reading: Reading) -> tuple[Times, list[Column]]:
@@ -68,15 +82,15 @@ def _added_seconds(table: Table, part: Column, reading: Reading) -> Array:
 def _day_numbers(table: Table, column: Column) -> Times:
     """Read dates such as 20240301, or a spreadsheet's count of days."""
     values = numbers(table, column)
-    if not (values > 1e7).any():
-        return Times((np.floor(values) - _DAY_COUNTS[0][2]) * SECONDS["d"], dated=True)
+    if not (values > _LEAST_DATE).any():
+        return Times((np.floor(values) - _SPREADSHEET_1970) * _DAY, dated=True)
     texts = [f"{value // 10000:.0f}-{value // 100 % 100:.0f}-{value % 100:.0f}" for value in values]
     return _column_times(table, Column(column.name, np.array(texts, object)), Reading())
 
 
 def _spelled_out(column: Column, values: Array) -> Column | None:
     """Write numbers such as 20240301120059 or 120059.5 as stamps. The latter leap from 59 to 00."""
-    dated = 1.97e13 < values[0] < 2.1e13
+    dated = _FIRST_STAMP < values[0] < _LAST_STAMP
     if not (dated or values[0] < 240_000) or (values[:: len(values) // 997 + 1] % 100 >= 60).any():
         return None
     clock = values % 1e6
@@ -84,7 +98,7 @@ def _spelled_out(column: Column, values: Array) -> Column | None:
         return None
     steps = np.abs(np.diff(clock // 10000 * 3600 + clock // 100 % 100 * 60 + clock % 100))
     leaps = np.diff(clock // 100) != 0
-    if not dated and not (0 < leaps.mean() < 0.2 and np.median(steps[leaps]) < 1.5 * np.median(steps)):
+    if not (dated or (0 < leaps.mean() < _LEAPS and np.median(steps[leaps]) < _LEAP_STEP * np.median(steps))):
         return None
     days = [f"{day:.0f}_" if dated else "" for day in values // 1e6]
     texts = [
@@ -115,21 +129,21 @@ def _column_times(table: Table, column: Column, reading: Reading) -> Times:
     counts = (cells.astype(np.int64) - cells[first]).astype(float) if exact else values - values[first]
     unit, zero = _scale(table, column, float(values[first]), counts, reading)
     seconds = counts * unit if unit >= 1 else counts / round(1 / unit)
-    precision = np.finfo(cells.dtype if cells.dtype.kind == "f" else float).eps
+    error = _ERROR_EPSILONS * float(np.finfo(cells.dtype if cells.dtype.kind == "f" else float).eps)
     if not exact and (values[first] or unit > 1):
-        seconds = _rounded(seconds, 8 * float(precision) * float(np.nanmax(np.abs(values))) * unit)
+        seconds = _rounded(seconds, error * float(np.nanmax(np.abs(values))) * unit)
     times = Times(seconds, (float(values[first]) - (zero or 0)) * unit, dated=zero is not None)
-    if unit == SECONDS["d"] and times.dated:
+    if unit == _DAY and times.dated:
         return steadied(table, times, reading.time_zone)
-    of_day = np.nanmin(values) >= 0 and 0.99 * SECONDS["d"] < np.nanmax(values) * unit <= SECONDS["d"]
-    return carried_over(table, times, SECONDS["d"]) if of_day and len(values) > 4 else times
+    of_day = np.nanmin(values) >= 0 and _NEAR_MIDNIGHT * _DAY < np.nanmax(values) * unit <= _DAY
+    return carried_over(table, times, _DAY) if of_day and len(values) >= _FEWEST_OF_DAY else times
 
 
 def _rounded(seconds: Array, error: float) -> Array:
     """Take away the rounding error of a large number, where the times are round without it."""
     for digits in (3, 6, 9):
         rounded = seconds.round(digits)
-        if error < 0.3 * 10.0**-digits and np.nanmax(np.abs(rounded - seconds)) <= error:
+        if error < _ERROR_OF_DIGIT * 10.0**-digits and np.nanmax(np.abs(rounded - seconds)) <= error:
             return rounded
     return seconds
 
@@ -137,7 +151,7 @@ def _rounded(seconds: Array, error: float) -> Array:
 def _is_logging_period(step: float) -> bool:
     """Loggers sample every 10, 15 or 30 seconds, or whole minutes. Other steps are as likely milliseconds."""
     nearest = 10 if step < 12 else 15 * round(step / 15)
-    return abs(step - nearest) < 0.2 and (nearest <= 90 or nearest % 60 == 0)
+    return abs(step - nearest) < _NEAR_SECONDS and (nearest <= 90 or nearest % 60 == 0)
 
 
 def _scale(
@@ -153,21 +167,21 @@ def _scale(
         if (
             low < first < high
             and given in (None, unit)
-            and not (step * unit > 900 and round(step * unit) % 60)
+            and not (step * unit > _SLOW_STEP and round(step * unit) % 60)
         ):
             return unit, zero
     days = next((zero for low, high, zero in _DAY_COUNTS if low < first < high), None)
     if given:
-        return given, days if given == SECONDS["d"] else None
-    if days and (step < 2e-4 or "dat" in name.lower()):
+        return given, days if given == _DAY else None
+    if days and (step < _DAYS_STEP or "dat" in name.lower()):
         table.notes.append(f'"{name}" is read as a count of days, as a spreadsheet or MATLAB keeps dates.')
-        return SECONDS["d"], days
+        return _DAY, days
     minutes = step * 1440
-    in_days = days and any(abs(minutes / usual - 1) < 0.005 for usual in (0.5, 1, 2, 5, 10, 15, 30, 60))
-    if in_days or (0 < first < 1 and step < 2e-5 and first > 1e4 * step):
+    in_days = days and any(abs(minutes / usual - 1) < _NEAR_MINUTES for usual in _LOGGING_MINUTES)
+    if in_days or (0 < first < 1 and step < _DAY_FRACTION_STEP and first > _LATE_START * step):
         other = "d"
-    elif step >= 8 and not _is_logging_period(step) and first < 1e17:
-        other = "ms" if step < 2000 else "us"
+    elif step >= _MILLISECOND_STEP and not _is_logging_period(step) and first < _HUGE_COUNT:
+        other = "ms" if step < _MICROSECOND_STEP else "us"
     else:
         if step >= 1:
             table.notes.append(

@@ -12,14 +12,15 @@ from plantfit.records.formats.comtrade import comtrade_files, is_cff, read_cff, 
 from plantfit.records.formats.delimited import read_delimited
 from plantfit.records.formats.frames import read_frame, read_parquet
 from plantfit.records.formats.matlab import is_matlab, read_matlab
-from plantfit.records.formats.packed import in_pieces, is_packed, is_workbook, load, unpacked
+from plantfit.records.formats.packed import OPENING, in_pieces, is_packed, is_workbook, load, unpacked
 from plantfit.records.formats.workbook import read_workbook
 from plantfit.records.keys import Reading
 from plantfit.records.table import Table, damaged
 
 __all__ = ["read_file", "read_frame", "source_files"]
 
-_HASHED_AT_ONCE = 10**8  # bytes
+_HASHED_AT_ONCE = 10**8  # bytes; by judgement, hashing fewer causes no noticeable wait
+_SHORTEST_TEXT = 16  # bytes; by judgement, a shorter file is the stump of what its extension says
 _BINARY = {".parquet": "Parquet", ".mat": "MATLAB", ".xlsx": "Excel", ".xlsm": "Excel", ".xlsb": "Excel"}
 
 
@@ -74,6 +75,6 @@ def _table(pieces: Iterator[bytes], path: Path, reading: Reading) -> Table:
         return read_matlab(b"".join([data, *pieces]), path.name, reading)
     if is_cff(data):
         return read_cff(b"".join([data, *pieces]), path.name, reading)
-    if (kind := _BINARY.get(path.suffix.lower())) and (len(data) < 16 or b"\0" in data[:4096]):
+    if (kind := _BINARY.get(path.suffix.lower())) and (len(data) < _SHORTEST_TEXT or b"\0" in data[:OPENING]):
         raise damaged(path.name, f"it does not begin as {kind} files do")
     return read_delimited(chain([data], pieces), path.name, reading)

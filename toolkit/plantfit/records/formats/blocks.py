@@ -19,7 +19,8 @@ from plantfit.records.stamps import stamp_parts
 from plantfit.records.table import Cells, Column, counted, damaged
 from plantfit.records.threads import in_threads
 
-_TAIL_LINES = 100
+_TAIL_LINES = 100  # more than are searched for closing remarks, or compared with the last value
+_ROOM, _ROOM_FOR_FRACTION = 4, 14  # bytes for a longer stamp: by judgement, and ten more for nanoseconds
 _CONTROL = bytes([*range(9), 11, *range(14, 32), 127])
 
 
@@ -112,7 +113,7 @@ def _type_of(cell: str, decimal: str) -> np.dtype:
     if (value := plain_numbers(["" if is_missing(cell) else cell.strip()], decimal)) is not None:
         return value.dtype
     # Others may have a fraction of a second where this one has none.
-    room = 4 if re.search(r":\d\d[.,]\d{6}", cell) else 14
+    room = _ROOM if re.search(r":\d\d[.,]\d{6}", cell) else _ROOM_FOR_FRACTION
     return np.dtype(f"S{len(cell.encode()) + room}" if stamp_parts(cell) else object)
 
 

@@ -18,6 +18,11 @@ from plantfit.records.table import Cells, Column, Table, Times, counted, damaged
 from plantfit.text import decode
 
 _SECTION = re.compile(rb"--- *file type: *([a-z]+)[ a-z\d]*(?:: *(\d+))? *--- *\r?\n?", re.IGNORECASE)
+# By judgement:
+_FIRST_SECTION = 200  # bytes within which a .cff file names its first section, even in UTF-32
+_LEAST_BEND, _USUAL_BENDS = 2, 0.9  # counts, and a quantile of the bends, by which a true -1 may stand out
+_RATE_ERROR, _STAMP_ERROR = 0.01, 2  # a fraction of the span, and ticks, by which rate and stamps may differ
+_MOST_SKIPS = 0.2  # a larger fraction of sample numbers that skip means a wrong layout, not lost samples
 
 
 def comtrade_files(path: Path) -> list[Path]:
@@ -39,7 +44,7 @@ def comtrade_files(path: Path) -> list[Path]:
 
 def is_cff(head: bytes) -> bool:
     """Recognise the single file by its first section."""
-    return b"file type: cfg" in head[:200].replace(b"\0", b"").lower()
+    return b"file type: cfg" in head[:_FIRST_SECTION].replace(b"\0", b"").lower()
 
 
 def read_cff(data: bytes, file: str, reading: Reading) -> Table:
@@ -152,7 +157,7 @@ def _blank_stray_ones(stored: Array) -> None:
     """In 1991, FFFF marks a missing value, but it is also -1: keep it where its neighbours lead there."""
     marked, known = np.flatnonzero(stored == -1), np.flatnonzero((stored != -1) & ~np.isnan(stored))
     if len(marked) and len(known) > 2:
-        allowed = 2 + np.quantile(np.abs(np.diff(stored[known], 2)), 0.9)
+        allowed = _LEAST_BEND + np.quantile(np.abs(np.diff(stored[known], 2)), _USUAL_BENDS)
         stored[marked[np.abs(np.interp(marked, known, stored[known]) + 1) > allowed]] = np.nan
 
 
@@ -175,7 +180,7 @@ def _seconds(numbers: Cells, stamps: Array, config: Config, file: str, notes: li
     # Where the rate changes, recorders differ on whether the step between belongs to the old rate or the new.
     options = [_at_rates(numbers, rates, ends + lag) for lag in (0, 1)]
     seconds = min(options, key=lambda option: np.abs(option - stamped).max()) if usable else options[0]
-    if usable and abs(stamped[-1] - seconds[-1]) > 0.01 * seconds[-1] + 2 * config.tick:
+    if usable and abs(stamped[-1] - seconds[-1]) > _RATE_ERROR * seconds[-1] + _STAMP_ERROR * config.tick:
         notes.append(
             f"The declared rate, which is used, spans {seconds[-1]:.6g} s; the stamps {stamped[-1]:.6g} s."
         )
@@ -189,7 +194,7 @@ def _sample_numbers(stored: Array, file: str) -> Cells:
         return np.arange(1, len(stored) + 1)
     steps[(steps < 0) & (stored[1:] <= 1)] = 1
     wrong = ~(steps >= 1) | (steps > len(stored))
-    if wrong.any() or np.count_nonzero(steps > 1) > 0.2 * len(steps) + 1:
+    if wrong.any() or np.count_nonzero(steps > 1) > _MOST_SKIPS * len(steps) + 1:
         first = np.argmax(wrong if wrong.any() else steps > 1) + 1
         raise damaged(
             file, f"its samples are out of step after number {first:,}, or do not fit the configuration"

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from plantfit.records.numerals import is_number
+from plantfit.records.stamps import FIRST_YEAR
 from plantfit.records.table import damaged
 
 SAMPLE_TYPES = {"ASCII": "", "BINARY": "<i2", "BINARY16": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
@@ -123,7 +124,7 @@ def _moment(row: list[str], day_first: bool) -> float | None:
     first, other, year, hour, minute = map(int, match.groups()[:5])
     if first > 31:
         year, first, other, day_first = first, other, year, False
-    year += 0 if year >= 100 else 2000 if year < 70 else 1900
+    year += 0 if year >= 100 else 2000 if year < FIRST_YEAR else 1900
     for day, month in ((first, other), (other, first))[:: 1 if day_first else -1]:
         with suppress(ValueError, OverflowError):
             return datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp() + float(match[6])

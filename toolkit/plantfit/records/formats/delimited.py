@@ -14,12 +14,16 @@ from plantfit.errors import InputError
 from plantfit.records.formats.blocks import Body, check_text, joined, read_blocks
 from plantfit.records.formats.dialect import find_separator, split_rows
 from plantfit.records.formats.layout import HEAD, find_layout
-from plantfit.records.formats.packed import in_pieces
+from plantfit.records.formats.packed import OPENING, SEARCHED, in_pieces
 from plantfit.records.keys import Reading
 from plantfit.records.numerals import decimal_mark
 from plantfit.records.table import Table, damaged
 from plantfit.records.threads import in_threads
 from plantfit.text import decode
+
+# By judgement, for speed: where the decimal mark is looked for.
+_FIRST_ROWS, _FIRST_COLUMNS = 20, 40  # spread over the first lines
+_LATER_CELLS = 5000  # spread over each column of text, if those did not show it
 
 
 def read_delimited(pieces: Iterator[bytes], file: str, reading: Reading) -> Table:
@@ -38,7 +42,7 @@ def read_delimited(pieces: Iterator[bytes], file: str, reading: Reading) -> Tabl
         raise InputError(f"{file}: has no rows of data. Export the record again.")
     columns = list((in_threads if large else map)(partial(joined, blocks, body.layout), body.layout.kept))
     mixed = (column.values for column in columns if column.values.dtype == object)
-    texts = (cell for cells in mixed for cell in cells[:: len(cells) // 5000 + 1])
+    texts = (cell for cells in mixed for cell in cells[:: len(cells) // _LATER_CELLS + 1])
     return Table(
         file,
         columns,
@@ -60,7 +64,8 @@ def _survey(head: bytes, file: str, reading: Reading) -> tuple[Body, int]:
     rows = [row for _, row in numbered]
     header = None if reading.header is None else sum(line < reading.header for line, _ in numbered)
     layout = find_layout(rows, -1 if reading.header == 0 else header, file)
-    sample = [cell for row in rows[layout.start :: len(rows) // 20 + 1] for cell in row[:40]]
+    spread = rows[layout.start :: len(rows) // _FIRST_ROWS + 1]
+    sample = [cell for row in spread for cell in row[:_FIRST_COLUMNS]]
     in_stamps = {match[1] for cell in sample if (match := re.search(r":\d\d([.,])\d", cell))}
     likely = "".join(sorted(in_stamps if separator == ";" else {".", *in_stamps}))
     body = Body(
@@ -72,7 +77,7 @@ def _survey(head: bytes, file: str, reading: Reading) -> tuple[Body, int]:
 def _as_utf8(pieces: Iterator[bytes], file: str, encoding: str | None) -> tuple[Iterator[bytes], str]:
     """Return the pieces in UTF-8, with line feeds between the lines, and the encoding that they had."""
     first = next(pieces, b"")
-    if b"\0" in first[:4096] or re.search(rb"\r[^\n]", first[:65536]):
+    if b"\0" in first[:OPENING] or re.search(rb"\r[^\n]", first[:SEARCHED]):
         # Such a file does not divide at the byte of a line feed.
         text, found = decode(b"".join([first, *pieces]), file, encoding)
         return in_pieces(io.BytesIO(re.sub(rb"\r+\n?", b"\n", _encoded(text)))), found

@@ -9,6 +9,8 @@ from plantfit.records.formats.layout import COMMENT, is_value
 from plantfit.records.numerals import is_missing
 
 _SEPARATORS = "\t;|, "
+_TRIED_LINES = 6  # by judgement: enough that one odd line does not decide
+_CUT_TEXT = 0.5  # by judgement: text or a stamp cut at its spaces must not outscore the true separator
 
 
 def find_separator(head: str) -> str:
@@ -16,18 +18,15 @@ def find_separator(head: str) -> str:
     if declared := re.match(r'"?sep=(.)"?\s*$', head.partition("\n")[0], re.IGNORECASE):
         return declared[1]
     lines = [line for line in head.split("\n") if re.search(r"\d", line) and not COMMENT.match(line)]
-    lines = lines[len(lines) // 2 :][-6:]
+    lines = lines[len(lines) // 2 :][-_TRIED_LINES:]
 
     def merit(separator: str) -> float:
         rows = [row for line in lines for _, row in split_rows(line, separator)]
         cells = [cell.strip() for row in rows for cell in row if not is_missing(cell)]
         if not cells or 2 * sum(len(row) > 1 for row in rows) < len(rows):
             return 0
-        # Text cut at its spaces must not outscore the true separator, nor a stamp cut in two.
-        doubt = (
-            0.5 if separator == " " and any(re.search(r"[;|]|,\D|,\d+[,.]", cell) for cell in cells) else 1
-        )
-        return doubt * sum(map(is_value, cells)) / len(cells)
+        cuts_text = separator == " " and any(re.search(r"[;|]|,\D|,\d+[,.]", cell) for cell in cells)
+        return (_CUT_TEXT if cuts_text else 1) * sum(map(is_value, cells)) / len(cells)
 
     best = max(
         (separator for separator in _SEPARATORS if any(separator in line for line in lines)),

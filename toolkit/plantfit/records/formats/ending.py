@@ -1,4 +1,7 @@
-"""Telling a last line that merely lacks its line break from one that was cut within a number."""
+"""Telling a last line that merely lacks its line break from one that was cut within a number.
+
+The thresholds are by judgement. Each trades a cut value that is read against a whole file that is refused.
+"""
 
 import re
 from collections.abc import Sequence
@@ -8,13 +11,17 @@ import numpy as np
 from plantfit.records.numerals import is_missing, plain_numbers
 from plantfit.records.stamps import stamp_parts
 
-_LOOK_BACK = 60
+_LOOK_BACK = 60  # cells that are compared
+_FEW, _SOME, _MANY = 4, 10, 20  # cells that show a pattern, the usual length, and the usual decimals
+_REPEATED = 3  # cells; a value that also stands among the last so many is whole
+_STRAIGHT = 1e-12  # a bend below this fraction of the value is an error of arithmetic
+_ODD_BEND, _LOST_DIGITS = 3, 2  # what shows a cut: times the largest bend above, or digits below the median
 
 
 def judge_last_cell(cells: Sequence[str]) -> str:
     """Return "whole", "cut" or "doubtful" for a column's last cell, going by the cells above it."""
     *above, last = (cell.strip().replace(",", ".") for cell in cells[-_LOOK_BACK:])
-    if len(above) < 4 or not any(map(str.isdigit, above[-1])):
+    if len(above) < _FEW or not any(map(str.isdigit, above[-1])):
         return "whole"
     if last in ("", "-", "+", "."):
         return "whole" if last in above else "cut"
@@ -29,19 +36,21 @@ def judge_last_cell(cells: Sequence[str]) -> str:
     if values is None:
         return "cut" if plain_numbers(above, ".") is not None else "whole"
     decimals = {_decimals(cell) for cell in above}
-    fixed = len(decimals) == 1 and (len(above) > 20 or any(re.search(r"\.\d*0$", cell) for cell in above))
-    if (fixed or len(above) > 20) and _decimals(last) < (min(decimals) if fixed else min(2, *decimals)):
+    padded = any(re.search(r"\.\d*0$", cell) for cell in above)
+    fixed = len(decimals) == 1 and (len(above) > _MANY or padded)
+    if (fixed or len(above) > _MANY) and _decimals(last) < (min(decimals) if fixed else min(2, *decimals)):
         return "cut"
-    if len(above) < 4 or _length(last) >= max(map(_length, above[-10:])):
+    if len(above) < _FEW or _length(last) >= max(map(_length, above[-_SOME:])):
         return "whole"
     bends = np.abs(np.diff(values.astype(float), 2))
-    if bends[-1] <= 1e-12 * abs(values[-1]) or last in above[-3:]:
+    if bends[-1] <= _STRAIGHT * abs(values[-1]) or last in above[-_REPEATED:]:
         return "whole"
     short = _length(last) < min(map(_length, above))
-    odd = bends[-1] > 3 * bends[-21:-1].max()
-    if len(above) <= 10 or not (short or odd):
+    odd = bends[-1] > _ODD_BEND * bends[:-1][-_MANY:].max()
+    if len(above) <= _SOME or not (short or odd):
         return "whole"
-    return "cut" if short and (odd or _length(last) + 2 <= np.median([*map(_length, above)])) else "doubtful"
+    lost = np.median([*map(_length, above)]) - _length(last)
+    return "cut" if short and (odd or lost >= _LOST_DIGITS) else "doubtful"
 
 
 def _decimals(cell: str) -> int:

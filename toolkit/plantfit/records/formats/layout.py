@@ -1,4 +1,4 @@
-"""Where a sheet of cells has its names, its units and its data."""
+"""Where a sheet of cells has its names, its units and its data. The thresholds are by judgement."""
 
 import re
 from collections.abc import Sequence
@@ -13,8 +13,11 @@ from plantfit.records.stamps import stamp_parts
 from plantfit.records.table import counted
 
 Row = Sequence[str]
-HEAD = 400
-"""The rows that are searched for the header."""
+HEAD, FOOT = 400, 30  # the rows that are searched for the header, and for closing remarks
+_SAMPLE = 12  # the last rows of the head, which stand for the data
+_VALUED = 1 / 3  # the fraction of those with a value that makes a column one of values
+_LOOK_AHEAD = 3  # rows below a row of values, among which names show it to be a detail above the table
+_TIMELY = 1.5  # a name for the time counts for more than one other name, and less than two
 COMMENT = re.compile(r"\s*(#(?![A-Z/]+[\d!?]*$|#+$)|%|//|```|!|;;? )")
 
 
@@ -52,7 +55,7 @@ def find_layout(raw: Sequence[Row], header: int | None, file: str) -> Layout:
     filled = [
         place for place, row in enumerate(rows) if any(map(_has_digit, row)) and not COMMENT.match(row[0])
     ]
-    sample = filled[len(filled) // 2 :][-12:]
+    sample = filled[len(filled) // 2 :][-_SAMPLE:]
     valued = _valued_columns([raw[place] for place in sample])
     below = (place for place in filled if header is None or place > header)
     start = next((place for place in below if valued and _opens_data(rows, place, valued)), None)
@@ -82,19 +85,19 @@ def find_layout(raw: Sequence[Row], header: int | None, file: str) -> Layout:
 
 
 def _valued_columns(rows: Sequence[Row]) -> list[int]:
-    """Return the columns in which at least a third of the rows have a value."""
+    """Return the columns in which enough of the rows have a value."""
     width = median_low(map(len, rows)) if rows else 0
     counts = (
         sum(is_value(row[column].strip()) for row in rows if column < len(row)) for column in range(width)
     )
-    return [column for column, count in enumerate(counts) if 3 * count >= len(rows)]
+    return [column for column, count in enumerate(counts) if count >= _VALUED * len(rows)]
 
 
 def footer_start(rows: Sequence[Row], first: Row) -> int:
     """Return where the closing remarks or totals begin: rows that open with a word, as the data's do not."""
     end = len(rows)
     if first and _has_digit(first[0]) and is_value(first[0]):
-        while end > max(len(rows) - 30, 0) and _is_remark(trimmed(rows[end - 1])):
+        while end > max(len(rows) - FOOT, 0) and _is_remark(trimmed(rows[end - 1])):
             end -= 1
     return end
 
@@ -129,7 +132,7 @@ def _opens_data(rows: Sequence[Row], place: int, valued: list[int]) -> bool:
     """Say whether the row is data with no names just below: details above a table can look like data."""
     following = [
         row
-        for row in rows[place + 1 : place + 4]
+        for row in rows[place + 1 : place + 1 + _LOOK_AHEAD]
         if row and not COMMENT.match(row[0]) and row not in rows[:place]
     ]
     named = any(
@@ -171,7 +174,7 @@ def _names_row(rows: Sequence[Row], valued: list[int]) -> int:
     def merit(place: int) -> tuple[float, int, int]:
         row = rows[place]
         wordy = timely(row) and all(" " in split_unit(text)[0] for text in _texts(row, valued))
-        return len(_texts(row, valued)) + 1.5 * timely(row), -wordy, place
+        return len(_texts(row, valued)) + _TIMELY * timely(row), -wordy, place
 
     candidates = [place for place, row in enumerate(rows) if fits(place, row)]
     if len(candidates) > 1 and _are_units(rows[candidates[-1]]):

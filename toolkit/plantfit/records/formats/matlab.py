@@ -19,6 +19,7 @@ from plantfit.records.table import Cells, Column, Table, Times
 _MATRIX, _COMPRESSED = 14, 15
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CONTAINERS = {1, 2, 3, 16, 17}
+_HARMLESS_CELLS = 1000  # by judgement: so many may be declared and not stored, as in an empty structure
 
 
 def is_matlab(data: bytes, suffix: str) -> bool:
@@ -75,7 +76,7 @@ def _check_elements(data: memoryview, order: str, file: str, nested: bool) -> No
         matrices = sum(kind in (_MATRIX, _COMPRESSED) for kind, _ in elements)
         if flags & 0xFF in _CONTAINERS:
             shape = np.frombuffer(elements[1][1], f"{order}i4") if flags & 0xFF < 16 else np.zeros(1)
-            valid = np.prod(shape, dtype=float) <= max(matrices, 1000)
+            valid = np.prod(shape, dtype=float) <= max(matrices, _HARMLESS_CELLS)
         else:
             valid = not matrices and len(elements) >= (6 if flags & 0xFF == 5 else 4) + bool(flags & 0x800)
         if not valid:

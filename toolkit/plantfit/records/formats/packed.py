@@ -13,10 +13,11 @@ from typing import IO, Any
 from plantfit.errors import InputError, suggestion
 from plantfit.records.table import damaged
 
-SIZE_LIMIT = 4 * 10**9
-_MOST_EXPANSION = 300
-_PIECE = 1 << 23
-_LONGEST_LINE = 1 << 24
+SIZE_LIMIT = 4 * 10**9  # bytes; our own, and over six days at 60 Hz with ten channels
+OPENING, SEARCHED = 4096, 65536  # by judgement: the bytes of a short and a long look for a format's marks
+_MOST_EXPANSION, _ALWAYS_UNPACKED = 300, 10**8  # by judgement: the ratio of a zip bomb, and harmless bytes
+_PIECE = 1 << 23  # bytes; by judgement, enough to outweigh a call of pandas
+_LONGEST_LINE = 1 << 24  # bytes; ends the search for a line's end in a binary file
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
@@ -69,7 +70,7 @@ def check_size(size: int, name: str) -> None:
 def is_workbook(data: bytes) -> bool:
     """Recognise old and new Excel workbooks, and OpenDocument's."""
     marks = (b"xl/workbook", b"[Content_Types].xml", b"opendocument.spreadsheet")
-    zipped = data.startswith(_ZIP) and any(mark in data[:4096] + data[-65536:] for mark in marks)
+    zipped = data.startswith(_ZIP) and any(mark in data[:OPENING] + data[-SEARCHED:] for mark in marks)
     return zipped or data.startswith(_OLD_EXCEL)
 
 
@@ -117,7 +118,7 @@ def _drained(stream: IO[bytes], packed_size: int, name: str) -> bytes:
     whole = io.BytesIO()
     while piece := stream.read(_PIECE):
         whole.write(piece)
-        if whole.tell() > min(SIZE_LIMIT, max(_MOST_EXPANSION * packed_size, 10**8)):
+        if whole.tell() > min(SIZE_LIMIT, max(_MOST_EXPANSION * packed_size, _ALWAYS_UNPACKED)):
             raise InputError(
                 f"{name}: unpacks to over {_MOST_EXPANSION} times its size, or beyond the limit of "
                 f"{SIZE_LIMIT / 1e9:g} GB for a record. Unpack it yourself, or export a shorter stretch."

@@ -9,7 +9,7 @@ import numpy as np
 
 from plantfit.errors import InputError, suggestion
 from plantfit.records.formats.delimited import read_delimited
-from plantfit.records.formats.layout import HEAD, Layout, find_layout, footer_start
+from plantfit.records.formats.layout import FOOT, HEAD, Layout, find_layout, footer_start
 from plantfit.records.formats.packed import refusing_damage
 from plantfit.records.keys import Reading
 from plantfit.records.numerals import decimal_mark
@@ -64,7 +64,7 @@ def _table(rows: list[list[Any]], file: str, reading: Reading) -> Table:
         return read_delimited(iter(["".join(f"{row[0]}\n" for row in rows).encode()]), file, reading)
     header = None if reading.header is None else reading.header - 1
     layout = find_layout([_texts(row) for row in rows[: HEAD + (header or 0)]], header, file)
-    tail = max(len(rows) - 40, layout.start)
+    tail = max(len(rows) - FOOT, layout.start)
     end = tail + footer_start([_texts(row) for row in rows[tail:]], _texts(rows[layout.start]))
     kept = {
         line: row
