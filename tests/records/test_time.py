@@ -192,3 +192,8 @@ def test_two_values_at_one_time_are_a_jump(read):
 def test_impossible_times_are_refused(read, times, cause):
     with pytest.raises(InputError, match=cause):
         read(table(times))
+
+
+def test_notes_name_only_columns_of_the_file(read):
+    record = read("gate,P\n" + "".join(f"{row / 2}%,{row}\n" for row in range(9)))
+    assert [note.split()[0] for note in record.notes if "per cent" in note] == ['"gate"']
