@@ -1,8 +1,8 @@
 """Modelica text as tokens, and the outline of its classes. The parsing proper is rumoca's."""
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from plantfit.compile.refusal import Place
@@ -22,21 +22,24 @@ _KEYWORDS = {
     "input", "loop", "not", "or", "outer", "output", "parameter", "protected", "public", "redeclare",
     "replaceable", "return", "stream", "then", "true", "when", "while", "within",
 }  # fmt: skip
-NESTING = {"(": 1, "[": 1, "{": 1, ")": -1, "]": -1, "}": -1}
+_NESTING = {"(": 1, "[": 1, "{": 1, ")": -1, "]": -1, "}": -1}
 
 
-class Token(NamedTuple):
-    """One word, number, string or operator."""
+class Token(str):
+    """One word, number, string or operator. It compares as its text, and knows where it stands."""
 
-    text: str
     place: Place
+
+    def __new__(cls, text: str, place: Place) -> "Token":
+        token = super().__new__(cls, text)
+        token.place = place
+        return token
 
 
 Tokens = Sequence[Token]
 
 
-@dataclass(frozen=True)
-class Class:
+class Class(NamedTuple):
     """A class definition, and the tokens that it spans."""
 
     path: tuple[str, ...]
@@ -63,9 +66,9 @@ def tokenize(text: str, file: str) -> list[Token]:
     for match in _TOKEN.finditer(text):
         if word := match[1]:
             if depth:
-                depth += NESTING.get(word, 0)
+                depth += _NESTING.get(word, 0)
             if not depth:
-                if word == "(" and tokens and tokens[-1].text == "annotation":
+                if word == "(" and tokens[-1:] == ["annotation"]:
                     depth = 1
                 tokens.append(Token(word, Place(file, line)))
         line += match[0].count("\n")
@@ -75,15 +78,23 @@ def tokenize(text: str, file: str) -> list[Token]:
 def write(template: str, at: Token, *parts: Tokens) -> list[Token]:
     """Fill each $ of the template with the next part."""
     remaining = iter(parts)
-    pieces = (
-        next(remaining) if word == "$" else [Token(word, at.place)] for word, _ in tokenize(template, "")
-    )
+    pieces = (next(remaining) if word == "$" else [Token(word, at.place)] for word in tokenize(template, ""))
     return [token for piece in pieces for token in piece]
 
 
+def edited(tokens: Tokens, edits: Iterable[tuple[int, int, Tokens]]) -> list[Token]:
+    """Replace stretches that do not overlap, each given by its start, its stop and its new tokens."""
+    result: list[Token] = []
+    done = 0
+    for start, stop, new in sorted(edits, key=lambda edit: edit[:2]):
+        result += [*tokens[done:start], *new]
+        done = stop
+    return [*result, *tokens[done:]]
+
+
 def text_at(tokens: Tokens, index: int) -> str:
-    """Return a token's text, or nothing beyond either end."""
-    return tokens[index].text if 0 <= index < len(tokens) else ""
+    """Return a token, or nothing beyond either end."""
+    return tokens[index] if 0 <= index < len(tokens) else ""
 
 
 def name_start(tokens: Tokens, last: int) -> int:
@@ -93,14 +104,17 @@ def name_start(tokens: Tokens, last: int) -> int:
     return last
 
 
-def outermost(tokens: Tokens, start: int = 0) -> Iterator[tuple[int, str]]:
-    """Yield the positions and texts of the tokens that are inside no brackets, and of those brackets."""
+def nesting(tokens: Tokens, start: int = 0, step: int = 1) -> Iterator[tuple[int, Token, int]]:
+    """Walk forwards or backwards, and yield each position, its token and the brackets then left open."""
     depth = 0
-    for index in range(start, len(tokens)):
-        change = NESTING.get(tokens[index].text, 0)
-        if depth + min(change, 0) <= 0:
-            yield index, tokens[index].text
-        depth += change
+    for index in range(start, len(tokens) if step > 0 else -1, step):
+        depth += step * _NESTING.get(tokens[index], 0)
+        yield index, tokens[index], depth
+
+
+def outermost(tokens: Tokens, start: int = 0) -> Iterator[tuple[int, Token]]:
+    """Yield the positions and the tokens that are inside no brackets, and those brackets."""
+    return ((at, word) for at, word, depth in nesting(tokens, start) if depth <= (_NESTING.get(word) == 1))
 
 
 def find(tokens: Tokens, words: Sequence[str], start: int = 0) -> int:
@@ -111,9 +125,7 @@ def find(tokens: Tokens, words: Sequence[str], start: int = 0) -> int:
 def split(tokens: Tokens) -> list[Tokens]:
     """Split a list at its commas."""
     commas = [index for index, text in outermost(tokens) if text == ","]
-    return [
-        tokens[left + 1 : right] for left, right in zip([-1, *commas], [*commas, len(tokens)], strict=True)
-    ]
+    return [tokens[left + 1 : right] for left, right in pairwise([-1, *commas, len(tokens)])]
 
 
 def outline(tokens: Tokens) -> list[Class]:
@@ -128,8 +140,7 @@ def outline(tokens: Tokens) -> list[Class]:
             start = index
             while text_at(tokens, start - 1) in _CLASS_PREFIXES:
                 start -= 1
-            partial = any(token.text == "partial" for token in tokens[start:index])
-            opened.append((tokens[following].text, text, partial, start))
+            opened.append((tokens[following], text, "partial" in tokens[start:index], start))
         if opened and (text == "end" or (text in CLASS_KINDS and text_at(tokens, following + 1) == "=")):
             path = tuple(name for name, *_ in opened)
             classes.append(Class(path, *opened.pop()[1:], find(tokens, [";"], index) + 1))

@@ -29,7 +29,7 @@ def user_error(message: str, tokens: Tokens, definition: Tokens, files: list[Sou
     quoted = re.search(r"[`']([A-Za-z_][\w.]*)[^`']*[`']", re.sub(r"owner `[^`]*`", "", cause))
     place = _first_use(quoted[1], definition, files) if quoted else definition[0].place
     if position := re.search(r"top\.mo:(\d+)", message):
-        lines = list(accumulate((token.text.count("\n") + 1 for token in tokens), initial=1))
+        lines = list(accumulate((token.count("\n") + 1 for token in tokens), initial=1))
         place = tokens[min(bisect_right(lines, int(position[1])), len(tokens)) - 1].place
     cause = re.sub(r" \[top\.mo.*| \(line \d+\)|unsupported Flat semantic owner ", "", cause).replace(
         TOP, "it"
@@ -48,7 +48,6 @@ def user_error(message: str, tokens: Tokens, definition: Tokens, files: list[Sou
 def _unknown_name(name: str, place: Place, files: list[SourceFile]) -> InputError:
     root, classes = name.split(".")[0], list(classes_of(files))
     tokens = [token for file in files if str(file.path) == place.file for token in file.tokens]
-    words = {token.text for token in tokens}
     if "." in name and root in (components := _component_types(tokens)):
         kind, where = components[root]
         if not any(f".{one}".endswith(f".{kind}") for one in classes):
@@ -58,31 +57,31 @@ def _unknown_name(name: str, place: Place, files: list[SourceFile]) -> InputErro
         return place.unsupported(f"{name}, which is beyond the little that it has of the standard library")
     if "." in name and root[0].isupper() and not resembles(root, classes):
         return place.unsupported(f"{name}, since the library {root} is not among the sources")
-    known = [*sorted(filter(is_name, words - {root})), *classes, *classes_of(source_files([LIBRARY]))]
+    known = [*sorted(filter(is_name, set(tokens) - {root})), *classes, *classes_of(source_files([LIBRARY]))]
     return place.error(f'"{name}" is not declared. {nearest(name, known)}'.rstrip())
 
 
 def _component_types(tokens: Tokens) -> dict[str, tuple[str, Place]]:
     """Return each component's class, since rumoca blames a use of the component when that is missing."""
-    types, kind = {}, ""
+    types: dict[str, tuple[str, Place]] = {}
+    kind = ""
     for before, token in pairwise(tokens):
-        kind = kind + before.text if is_name(before.text) or before.text == "." else ""
-        if is_name(before.text) and is_name(token.text):
-            types[token.text], kind = (kind, token.place), ""
+        kind = kind + before if is_name(before) or before == "." else ""
+        if is_name(before) and is_name(token):
+            types[token], kind = (kind, token.place), ""
     return types
 
 
 def _first_use(name: str, definition: Tokens, files: list[SourceFile]) -> Place:
     """Find the name in a class that does not declare it, since rumoca does not say where it stands."""
-    words = [token.text for token in tokenize(name, "")]
+    words = tokenize(name, "")
     scopes = [
         definition,
         *(file.tokens[found.start : found.stop] for file in files for found in file.classes),
     ]
     uses: list[tuple[bool, int, Place]] = []
     for scope in scopes:
-        texts = [token.text for token in scope]
-        starts = (index for index in range(1, len(texts)) if texts[index : index + len(words)] == words)
-        if (first := next((index for index in starts if texts[index - 1] != "."), None)) is not None:
-            uses.append((is_name(texts[first - 1]), len(uses), scope[first].place))
+        starts = (index for index in range(1, len(scope)) if scope[index : index + len(words)] == words)
+        if (first := next((index for index in starts if scope[index - 1] != "."), None)) is not None:
+            uses.append((is_name(scope[first - 1]), len(uses), scope[first].place))
     return min(uses)[2] if uses else definition[0].place

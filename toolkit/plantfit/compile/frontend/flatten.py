@@ -14,8 +14,7 @@ import rumoca
 
 from plantfit.compile.frontend.calls import qualify_calls
 from plantfit.compile.frontend.diagnostics import resembles, user_error
-from plantfit.compile.frontend.hierarchy import declared_name
-from plantfit.compile.frontend.modifiers import nest_modifiers
+from plantfit.compile.frontend.modifiers import declared_name, nest_modifiers
 from plantfit.compile.frontend.redeclare import expand_redeclarations
 from plantfit.compile.frontend.sources import (
     MODEL_KINDS,
@@ -70,7 +69,7 @@ def flatten(request: Request) -> Flat:
     everything = list(source_files([*request.sources, LIBRARY]))
     # rumoca counts no partial model's equations.
     top = write("partial " + request.top_model(), Token("", Place(request.name, 0)))
-    files = reachable(everything, (token.text for token in top))
+    files = reachable(everything, top)
     for file in files:
         _check_syntax(file)
     if "Modelica" not in classes_of(files):
@@ -80,8 +79,7 @@ def flatten(request: Request) -> Flat:
     home = next(file for file in files if request.name in classes_of([file]))
     found = classes_of([home])[request.name]
     definition = home.tokens[found.start : found.stop]
-    source = without_unused(assemble(files), (token.text for token in top))
-    source += SourceFile(_HERE / "hidden.mo").tokens
+    source = without_unused(assemble(files), top) + SourceFile(_HERE / "hidden.mo").tokens
     _check_slots(request, source, definition[0].place)
     plain = expand_redeclarations(qualify_calls(nest_modifiers([*source, *top])))
     tokens, model = _resolve(rewrite_for_rumoca(plain))
@@ -91,7 +89,7 @@ def flatten(request: Request) -> Flat:
         tokens, model = (tokens, model) if isinstance(second[1], str) else second
     if isinstance(model, str):
         raise user_error(model, tokens, definition, files)
-    offsets = list(accumulate((len(token.text.encode()) + 1 for token in tokens), initial=0))
+    offsets = list(accumulate((len(token.encode()) + 1 for token in tokens), initial=0))
     description = text_at(definition, find(definition, [found.path[-1]]) + 1)
     summary = re.sub(r"\\([\\\"'?])", r"\1", description[1:-1]) if description.startswith('"') else ""
     flat = Flat(model, tokens, offsets[:-1], definition[0].place, summary, shaping_names(source))
@@ -108,7 +106,7 @@ def _resolve(tokens: Tokens) -> tuple[Tokens, Json | str]:
         model = _load(tokens)
     if not isinstance(model, str) and (final := model["variable_final_flags"]):
         # rumoca folds a final parameter into `if` equations unannounced, even one that follows others.
-        tokens = [token for token in tokens if token.text != "final"]
+        tokens = [token for token in tokens if token != "final"]
         model = _load(tokens)
         if not isinstance(model, str):
             model["variable_final_flags"] = final
@@ -138,10 +136,9 @@ def kind_of(model: Json, name: str) -> str:
 
 def _load(tokens: Tokens) -> Json | str:
     """Return the flat model, or rumoca's diagnostic."""
-    text = "\n".join(token.text for token in tokens)
     try:
         with _silenced():
-            return rumoca.Session().loads(text, model=TOP, filename="top.mo").to_dict("flat")
+            return rumoca.Session().loads("\n".join(tokens), model=TOP, filename="top.mo").to_dict("flat")
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in rumoca is no Exception

@@ -4,28 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from plantfit.compile.tokens import (
-    NESTING,
-    Class,
-    Tokens,
-    find,
-    is_name,
-    name_start,
-    outermost,
-    outline,
-    split,
-    text_at,
-)
-
-_HEAD_ENDS = [";", ",", "(", "=", "if", "constrainedby", "annotation"]
-
-
-class Modification(NamedTuple):
-    """A declaration's modifiers, and where their brackets start and stop, or would."""
-
-    start: int
-    stop: int
-    parts: list[Tokens]
+from plantfit.compile.frontend.modifiers import Modification, declared_name, modification
+from plantfit.compile.tokens import Class, Tokens, is_name, name_start, nesting, outermost, outline, text_at
 
 
 class Use(NamedTuple):
@@ -35,29 +15,6 @@ class Use(NamedTuple):
     start: int
     stop: int
     modification: Modification
-
-
-def declared_name(tokens: Tokens, start: int = 0) -> str:
-    """Return the name that the declaration starting here declares."""
-    head = tokens[start : find(tokens, _HEAD_ENDS, start)]
-    return next((text for _, text in reversed(list(outermost(head))) if is_name(text)), "")
-
-
-def target(modifier: Tokens) -> str:
-    """Return the name of the element that a modifier modifies or redeclares."""
-    if modifier[0].text == "redeclare":
-        return declared_name(modifier)
-    return next(token.text for token in modifier if is_name(token.text))
-
-
-def modification(tokens: Tokens, start: int = 0) -> Modification:
-    """Return the modification that follows the names which start here."""
-    ends = (index for index, word in outermost(tokens, start) if word in _HEAD_ENDS or word[0] == '"')
-    opening = next(ends, len(tokens))
-    if text_at(tokens, opening) != "(":
-        return Modification(opening, opening, [])
-    closing = find(tokens, [")"], opening)
-    return Modification(opening, closing + 1, [part for part in split(tokens[opening + 1 : closing]) if part])
 
 
 class Hierarchy:
@@ -81,7 +38,7 @@ class Hierarchy:
 
     def lookup(self, name: Tokens, scope: Class) -> Class | None:
         """Return the class that a name means: one around the scope, or else the only one so called."""
-        path = tuple(token.text for token in name if is_name(token.text))
+        path = tuple(filter(is_name, name))
         lexical = (scope.path[:depth] + path for depth in range(len(scope.path), -1, -1))
         imported = [known for known in self.classes if known[-len(path) :] == path]
         return next(filter(None, map(self.classes.get, [*lexical, *imported * (len(imported) == 1)])), None)
@@ -100,9 +57,11 @@ class Hierarchy:
         yield from self.bases(found)
         tokens, start, stop = self.tokens, 0, 0
         for index in (index for index, word in self.own(found) if is_name(word)):
-            before = _before_subscripts(tokens, index)
-            if is_name(text_at(tokens, before - 1)):
-                start, stop = name_start(tokens, before - 1), before
+            # A type's name may have subscripts between it and the component's.
+            earlier = nesting(tokens, index - 1, -1)
+            before = next(at for at, word, depth in earlier if not depth and word != "[")
+            if is_name(tokens[before]):
+                start, stop = name_start(tokens, before), before + 1
             elif text_at(tokens, index - 1) != ",":
                 continue
             if text_at(tokens, index + 1) not in ("(", "["):
@@ -126,12 +85,3 @@ class Hierarchy:
                 if word == "replaceable" and declared_name(self.tokens, index) == name:
                     return one, index
         return None
-
-
-def _before_subscripts(tokens: Tokens, stop: int) -> int:
-    """Return where the subscripts that end at `stop` begin, or else `stop`."""
-    depth = 0
-    while depth or text_at(tokens, stop - 1) == "]":
-        stop -= 1
-        depth -= NESTING.get(tokens[stop].text, 0)
-    return stop

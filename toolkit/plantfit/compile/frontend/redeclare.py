@@ -8,23 +8,17 @@ constants leak into others, and loses modifiers on classes or reads them in the 
 
 from collections.abc import Iterator
 
-from plantfit.compile.frontend.hierarchy import (
-    Hierarchy,
-    Modification,
-    Use,
-    declared_name,
-    modification,
-    target,
-)
-from plantfit.compile.frontend.modifiers import listed
+from plantfit.compile.frontend.hierarchy import Hierarchy, Use
+from plantfit.compile.frontend.modifiers import Modification, declared_name, listed, modification, target
 from plantfit.compile.tokens import (
     CLASS_KINDS,
-    NESTING,
     Class,
     Token,
     Tokens,
+    edited,
     find,
     is_name,
+    nesting,
     outermost,
     split,
     text_at,
@@ -46,13 +40,11 @@ def expand_redeclarations(tokens: Tokens) -> Tokens:
 
 
 def _refuse_forms(tokens: Tokens) -> None:
-    depth = 0
-    for index, (word, place) in enumerate(tokens):
-        depth += NESTING.get(word, 0)
+    for index, word, depth in nesting(tokens):
         if word == "redeclare" and depth > 1:
-            raise place.unsupported("redeclare inside the modifier of a component's component")
+            raise word.place.unsupported("redeclare inside the modifier of a component's component")
         if word == "package" and text_at(tokens, index - 1) in ("redeclare", "replaceable"):
-            raise place.unsupported("replaceable packages")
+            raise word.place.unsupported("replaceable packages")
 
 
 def _refuse_uses(hierarchy: Hierarchy, holder: Class) -> None:
@@ -67,14 +59,12 @@ def _refuse_uses(hierarchy: Hierarchy, holder: Class) -> None:
             if _modifies_a_class(hierarchy, use.base, modifier):
                 raise modifier[0].place.unsupported(f"modifiers on the class {target(modifier)}; {advice}")
         if name := _misread_name(hierarchy, holder, use):
-            raise name.place.unsupported(
-                f"{name.text} in a modifier of the class {holder.path[-1]}; {advice}"
-            )
+            raise name.place.unsupported(f"{name} in a modifier of the class {holder.path[-1]}; {advice}")
 
 
 def _modifies_a_class(hierarchy: Hierarchy, base: Class, modifier: Tokens) -> bool:
     name = target(modifier)
-    if modifier[0].text != "redeclare":
+    if modifier[0] != "redeclare":
         return any((*one.path, name) in hierarchy.classes for one in hierarchy.lineage(base))
     if not _is_class(modifier) or not (slot := hierarchy.slot(base, name)):
         return False
@@ -90,7 +80,7 @@ def _misread_name(hierarchy: Hierarchy, holder: Class, use: Use) -> Token | None
     around = hierarchy.classes.get(holder.path[:-1])
     if names and (around is None or around.kind == "package"):
         taken = {word for one in hierarchy.lineage(use.base) for _, word in hierarchy.own(one)}
-        names = [name for name in names if name.text in taken]
+        names = [name for name in names if name in taken]
     return next(iter(names), None)
 
 
@@ -98,16 +88,13 @@ def _names_in_values(modifiers: list[Tokens]) -> Iterator[Token]:
     for modifier in (one for one in modifiers if not _is_class(one)):
         yield from _names_in_values(modification(modifier).parts)
         for index in range(find(modifier, ["="]), len(modifier)):
-            if is_name(modifier[index].text) and "." not in (
-                text_at(modifier, index + 1),
-                modifier[index - 1].text,
-            ):
+            if is_name(modifier[index]) and "." not in (modifier[index - 1], text_at(modifier, index + 1)):
                 yield modifier[index]
 
 
 def _is_class(tokens: Tokens, start: int = 0) -> bool:
     """Tell whether what follows `replaceable` or `redeclare` is a class, and not a component."""
-    return any(token.text in CLASS_KINDS for token in tokens[start : find(tokens, ["=", ";"], start)])
+    return any(token in CLASS_KINDS for token in tokens[start : find(tokens, ["=", ";"], start)])
 
 
 def _own(tokens: Tokens, start: int = 0) -> Modification:
@@ -123,20 +110,16 @@ def _constraints(tokens: Tokens, start: int) -> Modification | None:
     return modification(tokens, clause + 1) if text_at(tokens, clause) == "constrainedby" else None
 
 
-def _words(modifier: Tokens) -> list[str]:
-    return [token.text for token in modifier]
-
-
 def _with_constraints(tokens: Tokens, start: int) -> Tokens:
     if not (constraints := _constraints(tokens, start)):
         return tokens
     opening, closing, own = _own(tokens, start)
-    by_target = {target(modifier): _words(modifier) for modifier in own}
+    by_target = {target(modifier): modifier for modifier in own}
     for modifier in constraints.parts:
         mine = by_target.get(target(modifier))
         if mine is None:
             own.append(modifier)
-        elif mine != _words(modifier) and not mine[1] == modifier[1].text == "=":
+        elif mine != modifier and not mine[1] == modifier[1] == "=":
             raise modifier[0].place.unsupported("modifying one element both before and after constrainedby")
     return [*tokens[:opening], *listed(own, tokens[start]), *tokens[closing:]]
 
@@ -145,10 +128,10 @@ def _rewrite_one(hierarchy: Hierarchy) -> Tokens:
     """Return the source with one redeclaration a step nearer to what rumoca gets right, if any needs that."""
     tokens = hierarchy.tokens
     for holder in hierarchy.classes.values():
-        if all(token.text != "redeclare" for token in tokens[holder.start : holder.stop]):
+        if "redeclare" not in tokens[holder.start : holder.stop]:
             continue
         for use in hierarchy.uses(holder):
-            for choice in (one for one in use.modification.parts if one[0].text == "redeclare"):
+            for choice in (one for one in use.modification.parts if one[0] == "redeclare"):
                 declarer, start = hierarchy.slot(use.base, target(choice)) or (None, 0)
                 if declarer and declarer != use.base:
                     return _pushed_down(hierarchy, holder, use, choice)
@@ -164,7 +147,7 @@ def _has_passing_modifiers(tokens: Tokens, slot: int) -> bool:
     constraints = _constraints(tokens, slot)
     if not constraints or _is_class(tokens, slot):
         return False
-    return any(_words(own) not in map(_words, constraints.parts) for own in _own(tokens, slot).parts)
+    return any(own not in constraints.parts for own in _own(tokens, slot).parts)
 
 
 def _pushed_down(hierarchy: Hierarchy, holder: Class, use: Use, choice: Tokens) -> Tokens:
@@ -176,7 +159,7 @@ def _pushed_down(hierarchy: Hierarchy, holder: Class, use: Use, choice: Tokens) 
         raise at.place.unsupported(f"this redeclaration of the inherited {slot}")
     inherited = next(one for one in hierarchy.bases(use.base) if hierarchy.slot(one.base, slot)).modification
     earlier = [one for one in inherited.parts if target(one) == slot]
-    kept = [part for one in earlier if one[0].text != "redeclare" for part in split(one[2:-1])]
+    kept = [part for one in earlier if one[0] != "redeclare" for part in split(one[2:-1])]
     path = ".".join(chosen.path)
     declaration = f"{chosen.kind} {slot} = {path}" if _is_class(choice) else f"{path} {slot}"
     moved = write(f"redeclare {declaration} $", at, listed(kept, at))
@@ -194,14 +177,11 @@ def _with_copy(hierarchy: Hierarchy, use: Use, modifiers: list[Tokens], edit: Mo
     copy = [*tokens[base.start : edit.start], *listed(edit.parts, at), *tokens[edit.stop : base.stop]]
     name = f"{base.path[-1]}_{len(hierarchy.classes)}"
     for index in (find(copy, [base.path[-1]]), len(copy) - 2):
-        if copy[index].text == base.path[-1]:
+        if copy[index] == base.path[-1]:
             copy[index] = Token(name, copy[index].place)
     changes = [
         (use.start, use.stop, write(".".join((*base.path[:-1], name)), at)),
         (use.modification.start, use.modification.stop, listed(modifiers, at)),
         (base.stop, base.stop, copy),
     ]
-    result = list(tokens)
-    for left, right, new in sorted(changes, reverse=True):
-        result[left:right] = new
-    return result
+    return edited(tokens, changes)

@@ -1,7 +1,7 @@
 """The classes that a model can reach, gathered from files and package folders."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -48,7 +48,7 @@ class SourceFile:
             return (*self.holder.within, self.holder.classes[-1].path[0])
         if text_at(self.tokens, 0) != "within":
             return ()
-        return tuple(token.text for token in self.tokens[1 : find(self.tokens, [";"]) : 2])
+        return tuple(self.tokens[1 : find(self.tokens, [";"]) : 2])
 
 
 def source_files(roots: Iterable[Path], holder: SourceFile | None = None) -> Iterator[SourceFile]:
@@ -71,7 +71,7 @@ def reachable(files: list[SourceFile], words: Iterable[str]) -> list[SourceFile]
         and (file.holder is None or (file.holder.path in chosen and file.stem in mentioned))
     ]:
         chosen.update(file.path for file in fresh)
-        mentioned.update(token.text for file in fresh for token in file.tokens)
+        mentioned.update(token for file in fresh for token in file.tokens)
     return [file for file in files if file.path in chosen]
 
 
@@ -95,36 +95,28 @@ def library_models() -> list[str]:
     return runnable(classes_of(source_files([LIBRARY])))
 
 
-@dataclass
-class _Package:
-    tokens: Tokens = ()
-    members: dict[str, "_Package"] = field(default_factory=dict)
-
-    def member_tokens(self) -> list[Token]:
-        joined: list[Token] = []
-        for name, member in self.members.items():
-            tokens = member.tokens or tokenize(f"package {name} end {name};", name)
-            # Members go before the closing annotation, which must come last.
-            end = len(tokens) - (7 if text_at(tokens, len(tokens) - 7) == "annotation" else 3)
-            joined += [*tokens[:end], *member.member_tokens(), *tokens[end:]]
-        return joined
-
-
 def assemble(files: Iterable[SourceFile]) -> list[Token]:
     """Join the files into one text in which each class stands inside its package."""
-    top = _Package()
+    definitions: dict[tuple[str, ...], Tokens] = {}
     for file in files:
-        for found in file.classes:
-            if len(found.path) == 1:
-                package = top
-                for name in (*file.within, *found.path):
-                    package = package.members.setdefault(name, _Package())
-                place = file.tokens[found.start].place
-                if package.tokens:
-                    first = package.tokens[0].place
-                    raise place.error(f"{found.path[0]} is already defined at {first}. Rename one of them.")
-                package.tokens = file.tokens[found.start : found.stop]
-    return top.member_tokens()
+        for found in (one for one in file.classes if len(one.path) == 1):
+            path, tokens = (*file.within, *found.path), file.tokens[found.start : found.stop]
+            if path in definitions:
+                first = definitions[path][0].place
+                raise tokens[0].place.error(f"{path[-1]} is already defined at {first}. Rename one of them.")
+            definitions[path] = tokens
+    return _joined(definitions)
+
+
+def _joined(definitions: dict[tuple[str, ...], Tokens]) -> list[Token]:
+    joined: list[Token] = []
+    for name in dict.fromkeys(path[0] for path in definitions):
+        inside = {path[1:]: tokens for path, tokens in definitions.items() if path[0] == name}
+        tokens = inside.pop((), None) or tokenize(f"package {name} end {name};", name)
+        # Members go before the closing annotation, which must come last.
+        end = len(tokens) - (7 if text_at(tokens, len(tokens) - 7) == "annotation" else 3)
+        joined += [*tokens[:end], *_joined(inside), *tokens[end:]]
+    return joined
 
 
 def without_unused(tokens: Tokens, words: Iterable[str]) -> list[Token]:
@@ -132,10 +124,10 @@ def without_unused(tokens: Tokens, words: Iterable[str]) -> list[Token]:
     classes = outline(tokens)
     packages = {(), *(found.path for found in classes if found.kind == "package")}
     unused = [found for found in classes if found.path[:-1] in packages and found.kind != "package"]
-    mentioned = {*words, *(token.text for token in _outside(tokens, unused))}
+    mentioned = {*words, *_outside(tokens, unused)}
     while used := [found for found in unused if found.path[-1] in mentioned]:
         unused = [found for found in unused if found not in used]
-        mentioned.update(token.text for found in used for token in tokens[found.start : found.stop])
+        mentioned.update(token for found in used for token in tokens[found.start : found.stop])
     return _outside(tokens, unused)
 
 

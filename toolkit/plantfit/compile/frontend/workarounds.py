@@ -12,11 +12,12 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from plantfit.compile.tokens import (
-    NESTING,
     Token,
     Tokens,
+    edited,
     find,
     is_name,
+    nesting,
     outermost,
     outline,
     split,
@@ -37,7 +38,7 @@ _BRANCH_ENDS = {"else", "elseif", "elsewhen", "end"}
 _SECTION_ENDS = {"algorithm", "annotation", "equation", "external", "initial", "protected", "public", ""}
 _BEFORE_EXPRESSION = {"=", ":=", "if", "then", "else", "elseif"}
 _AROUND_RELATION = _BEFORE_EXPRESSION | {
-    "", ",", ";", "and", "annotation", "elsewhen", "for", "loop", "not", "or", "when", "while",
+    ",", ";", "and", "annotation", "elsewhen", "for", "loop", "not", "or", "when", "while",
 }  # fmt: skip
 
 
@@ -49,8 +50,8 @@ class _Clause:
     branches: list[tuple[Tokens, list["_Clause"]]]
 
     @property
-    def word(self) -> str:
-        return self.tokens[0].text
+    def word(self) -> Token:
+        return self.tokens[0]
 
 
 def rewrite_for_rumoca(tokens: Tokens, live: Set[str] = frozenset()) -> list[Token]:
@@ -71,20 +72,19 @@ def rewrite_for_rumoca(tokens: Tokens, live: Set[str] = frozenset()) -> list[Tok
             result += _function_body(tokens[index:done], clauses)
         elif word == "algorithm":
             body = [token for clause in clauses for token in _carried(clause, everything=True)]
-            at = tokens[index]
-            result += write("equation $ $ $", at, _mark("algorithm", at), body, _mark("end", at))
+            result += write("equation $ $ $", word, _mark("algorithm", word), body, _mark("end", word))
         else:
-            result += [tokens[index], *(token for clause in clauses for token in _equation(clause, live))]
+            result += [word, *(token for clause in clauses for token in _equation(clause, live))]
     return result + _declarations(tokens, done, len(tokens))
 
 
 def _refuse_nested_constructors(tokens: Tokens) -> None:
     """rumoca gives {e for i in a, j in b} one dimension."""
-    for index, (word, place) in enumerate(tokens):
+    for index, word in enumerate(tokens):
         if word == "{":
             inside = tokens[index + 1 : find(tokens, ["}"], index)]
             if find(inside, [","], find(inside, ["for"])) < len(inside):
-                raise place.unsupported("several iterators in one pair of braces; nest two pairs")
+                raise word.place.unsupported("several iterators in one pair of braces; nest two pairs")
 
 
 def shaping_names(tokens: Tokens) -> dict[str, bool]:
@@ -94,16 +94,12 @@ def shaping_names(tokens: Tokens) -> dict[str, bool]:
     """
     functions = [range(found.start, found.stop) for found in outline(tokens) if found.kind == "function"]
     names: dict[str, bool] = {}
-    for index, (word, _) in enumerate(tokens):
+    for index, word in enumerate(tokens):
         opens = word == "in" or (word == "[" and is_name(text_at(tokens, index - 1)))
         if not opens or any(index in function for function in functions):
             continue
-        depth, words = 0, []
-        for following in range(index + 1, len(tokens)):
-            depth += NESTING.get(tokens[following].text, 0)
-            if depth < 0 or tokens[following].text == "loop":
-                break
-            words.append(tokens[following].text)
+        ends = (at for at, token, depth in nesting(tokens, index + 1) if depth < 0 or token == "loop")
+        words = tokens[index + 1 : next(ends, len(tokens))]
         calls = {name for name, after in pairwise(words) if after == "(" and is_name(name)}
         any_type = "if" in words or bool(calls - {"size", "min", "max"})
         for before, name in pairwise(["", *" ".join(words).replace("size (", "size").split()]):
@@ -114,22 +110,20 @@ def shaping_names(tokens: Tokens) -> dict[str, bool]:
 
 def without_equality(tokens: Tokens) -> Tokens:
     """Write == and <> with <= and >=. Other tools take `T == 0` for a Real, though the standard does not."""
-    for index in reversed([index for index, token in enumerate(tokens) if token.text in ("==", "<>")]):
+    for index in reversed([index for index, token in enumerate(tokens) if token in ("==", "<>")]):
         start, stop = _operand_end(tokens, index, -1) + 1, _operand_end(tokens, index, 1)
-        template = "($ <= $ and $ >= $)" if tokens[index].text == "==" else "($ < $ or $ > $)"
+        template = "($ <= $ and $ >= $)" if tokens[index] == "==" else "($ < $ or $ > $)"
         sides = [tokens[start:index], tokens[index + 1 : stop]] * 2
         tokens = [*tokens[:start], *write(template, tokens[index], *sides), *tokens[stop:]]
     return tokens
 
 
 def _operand_end(tokens: Tokens, index: int, step: int) -> int:
-    depth = 0
-    while True:
-        index += step
-        depth += step * NESTING.get(word := text_at(tokens, index), 0)
-        is_comment = step > 0 and word.startswith('"') and tokens[index - 1].text not in ("==", "<>", "+")
+    for at, word, depth in nesting(tokens, index + step, step):
+        is_comment = step > 0 and word.startswith('"') and tokens[at - 1] not in ("==", "<>", "+")
         if depth < 0 or (depth == 0 and (word in _AROUND_RELATION or is_comment)):
-            return index
+            break
+    return at
 
 
 def _parse_body(tokens: Tokens, index: int) -> tuple[list[_Clause], int]:
@@ -147,7 +141,7 @@ def _parse_body(tokens: Tokens, index: int) -> tuple[list[_Clause], int]:
 
 
 def _end_of_head(tokens: Tokens, start: int) -> int:
-    if tokens[start].text == "else":
+    if tokens[start] == "else":
         return start + 1
     inner = 0
     for index, word in outermost(tokens, start + 1):
@@ -173,40 +167,33 @@ def _mark(kind: str, at: Token, expression: Tokens = ()) -> list[Token]:
 
 
 def _hide(tokens: Tokens, operators: set[str]) -> list[Token]:
-    result: list[Token] = []
-    index = 0
-    while index < len(tokens):
-        token = tokens[index]
-        called = text_at(tokens, index + 1) == "(" and text_at(tokens, index - 1) != "."
-        if not (called and token.text in operators):
-            result.append(token)
-            index += 1
-            continue
-        close = find(tokens, [")"], index + 1)
-        inside = _hide(tokens[index + 2 : close], operators)
-        if token.text in _OF_ANY_TYPE:
-            result += write(f"(if {HIDDEN}.{token.text}_(time) then $ else $)", token, inside, inside)
-        elif token.text == "ndims":
-            result += write("size(size($), 1)", token, inside)
-        else:
-            result += write(f"{HIDDEN}.{token.text}_(time {',' if inside else ''} $)", token, inside)
-        index = close + 1
+    """Replace each call of these operators by its stand-in, the inner ones first."""
+    result = list(tokens)
+    for index, word in reversed(list(enumerate(tokens))):
+        if word in operators and text_at(tokens, index + 1) == "(" and text_at(tokens, index - 1) != ".":
+            close = find(result, [")"], index + 1)
+            result[index : close + 1] = _stand_in(word, result[index + 2 : close])
     return result
+
+
+def _stand_in(operator: Token, arguments: Tokens) -> list[Token]:
+    if operator in _OF_ANY_TYPE:
+        return write(f"(if {HIDDEN}.{operator}_(time) then $ else $)", operator, arguments, arguments)
+    if operator == "ndims":
+        return write("size(size($), 1)", operator, arguments)
+    return write(f"{HIDDEN}.{operator}_(time {',' if arguments else ''} $)", operator, arguments)
 
 
 def _declarations(tokens: Tokens, start: int, stop: int) -> list[Token]:
     """Give each conditional component's condition to a parameter, since rumoca keeps no trace of it."""
-    part = tokens[start:stop]
-    result: list[Token] = []
-    done = 0
+    part, edits = tokens[start:stop], []
     for index, word in outermost(part):
         if word == "if" and text_at(part, index - 1) not in _BEFORE_EXPRESSION:
             condition = _without_comment(part[index + 1 : find(part, [";", ",", "constrainedby"], index)])
-            end = max(done, find(part, [";"], index) + 1)
-            template = f"$ final parameter Boolean {CONDITION}{start + index} = $;"
-            result += write(template, part[index], part[done:end], condition)
-            done = end
-    return _hide([*result, *part[done:]], _ANYWHERE)
+            end = find(part, [";"], index) + 1
+            template = f"final parameter Boolean {CONDITION}{start + index} = $;"
+            edits.append((end, end, write(template, word, condition)))
+    return _hide(edited(part, edits), _ANYWHERE)
 
 
 def _equation(clause: _Clause, live: Set[str]) -> list[Token]:
@@ -216,7 +203,7 @@ def _equation(clause: _Clause, live: Set[str]) -> list[Token]:
 
 def _branches_on(clause: _Clause, names: Set[str]) -> bool:
     return any(
-        (clause.word == "if" and any(token.text in names for token in head))
+        (clause.word == "if" and any(token in names for token in head))
         or any(_branches_on(inner, names) for inner in body)
         for head, body in clause.branches
     )
@@ -232,59 +219,61 @@ def _plain_equations(clause: _Clause) -> Iterator[Tokens]:
 
 
 def _needs_marks(tokens: Tokens) -> bool:
-    pairs = {(token.text, text_at(tokens, index + 1)) for index, token in enumerate(tokens)}
-    return bool(pairs & {("(", ","), (",", ","), (",", ")"), *((word, "(") for word in _DISCRETE)})
+    needing = {("(", ","), (",", ","), (",", ")"), *((word, "(") for word in _DISCRETE)}
+    return not needing.isdisjoint(pairwise(tokens))
 
 
 def _is_equation(clause: _Clause) -> bool:
     return not clause.branches and find(clause.tokens, ["=", ":="]) < len(clause.tokens)
 
 
-def _native(clause: _Clause, connections_only: bool) -> list[Token]:
+def _stays(clause: _Clause, everything: bool) -> bool:
+    """Tell whether a clause is left to rumoca. Only connections are, if `everything` travels as marks."""
+    return clause.word == "connect" or (_is_equation(clause) and not everything)
+
+
+def _native(clause: _Clause, everything: bool) -> list[Token]:
     """Return the part of an equation that rumoca is to flatten itself."""
-    at = clause.tokens[0]
-    if clause.word == "connect" or (_is_equation(clause) and not connections_only):
-        return write("$;", at, _hide(clause.tokens, _ANYWHERE))
-    bodies = [[t for inner in body for t in _native(inner, connections_only)] for _, body in clause.branches]
+    if _stays(clause, everything):
+        return write("$;", clause.word, _hide(clause.tokens, _ANYWHERE))
+    bodies = [[t for inner in body for t in _native(inner, everything)] for _, body in clause.branches]
     if clause.word == "when" or not any(bodies):
         return []
     if clause.word == "for":
         return _unrolled(clause, bodies[0])
     heads = (_hide(head, _ANYWHERE) for head, _ in clause.branches)
-    return write("$ end if;", at, [t for head, body in zip(heads, bodies, strict=True) for t in head + body])
+    branches = [token for head, body in zip(heads, bodies, strict=True) for token in head + body]
+    return write("$ end if;", clause.word, branches)
 
 
 def _unrolled(loop: _Clause, body: Tokens) -> list[Token]:
     """Without the `if`, rumoca would reorder the body, or write out only a few of its rounds."""
     head = _hide(loop.branches[0][0], _ANYWHERE)
-    return write("$ if true then $ end if; end for;", loop.tokens[0], head, body)
+    return write("$ if true then $ end if; end for;", loop.word, head, body)
 
 
 def _carried(clause: _Clause, everything: bool) -> list[Token]:
     """Return the marks for the statements in a clause; for its plain equations too if `everything`."""
-    at = clause.tokens[0]
     if not clause.branches:
-        return (
-            [] if clause.word == "connect" or (_is_equation(clause) and not everything) else _simple(clause)
-        )
+        return [] if _stays(clause, everything) else _simple(clause)
     everything = everything or clause.word == "when"
     bodies = [[t for inner in body for t in _carried(inner, everything)] for _, body in clause.branches]
     if not any(bodies):
         return []
     if clause.word == "for":
-        return _mark("for", at) + _unrolled(clause, bodies[0]) + _mark("end", at)
+        return _mark("for", clause.word) + _unrolled(clause, bodies[0]) + _mark("end", clause.word)
     return _marked_branches(clause, bodies)
 
 
 def _marked_branches(clause: _Clause, bodies: list[list[Token]]) -> list[Token]:
     result = []
     for (head, _), body in zip(clause.branches, bodies, strict=True):
-        result += _mark(head[0].text, head[0], head[1:-1]) + body
-    return result + _mark("end", clause.tokens[0])
+        result += _mark(head[0], head[0], head[1:-1]) + body
+    return result + _mark("end", clause.word)
 
 
 def _simple(clause: _Clause) -> list[Token]:
-    tokens, at = clause.tokens, clause.tokens[0]
+    tokens, at = clause.tokens, clause.word
     if clause.word in ("break", "return"):
         return _mark(clause.word, at)
     if clause.word == "assert":
@@ -299,12 +288,12 @@ def _simple(clause: _Clause) -> list[Token]:
     is_tuple = clause.word == "(" and find(tokens, [")"]) == sign - 1
     targets = split(tokens[1 : sign - 1]) if is_tuple else [tokens[:sign]]
     marks = [token for target in targets for token in _mark("target", at, target)]
-    return marks + _mark(tokens[sign].text, at, tokens[sign + 1 :])
+    return marks + _mark(tokens[sign], at, tokens[sign + 1 :])
 
 
 def _assertion(arguments: list[Tokens], at: Token) -> list[Token]:
     """The condition goes in the mark, where rumoca does not fold it with the parameters' defaults."""
-    named = {part[0].text: part[2:] for part in arguments if text_at(part, 1) == "="}
+    named = {part[0]: part[2:] for part in arguments if text_at(part, 1) == "="}
     given = dict(zip(("condition", "message", "level"), arguments, strict=False))
     given = {key: part for key, part in given.items() if text_at(part, 1) != "="} | named
     if not {"condition", "message"} <= given.keys():
@@ -316,19 +305,18 @@ def _assertion(arguments: list[Tokens], at: Token) -> list[Token]:
 
 def _function_body(section: Tokens, clauses: list[_Clause]) -> list[Token]:
     """Turn the control flow into marks if rumoca would refuse it, and keep rumoca from running the rest."""
-    if not any(token.text in ("while", "break", "return", "assert") for token in section):
+    if not any(token in ("while", "break", "return", "assert") for token in section):
         return _hide(section, {"ndims"})
     barrier = write(f"protected Boolean {_BARRIER}; algorithm {_BARRIER} := {HIDDEN}.unknown();", section[0])
     return barrier + [token for clause in clauses for token in _straightened(clause)]
 
 
 def _straightened(clause: _Clause) -> list[Token]:
-    at = clause.tokens[0]
     bodies = [[token for inner in body for token in _straightened(inner)] for _, body in clause.branches]
     if clause.word == "for":
-        return write("$ $ end for;", at, _hide(clause.branches[0][0], {"ndims"}), bodies[0])
+        return write("$ $ end for;", clause.word, _hide(clause.branches[0][0], {"ndims"}), bodies[0])
     if bodies:
         return _marked_branches(clause, bodies)
     if clause.word in ("break", "return", "assert"):
         return _simple(clause)
-    return write("$;", at, _hide(clause.tokens, {"ndims"}))
+    return write("$;", clause.word, _hide(clause.tokens, {"ndims"}))
