@@ -42,20 +42,14 @@ def c_sources(program: Program, guid: str) -> dict[str, str]:
     loops = [_loop_stores(loop) for loop in program.running.loops]
     writer = _Writer(program, [value for stores in (*functions.values(), *loops) for _, value in stores])
     running = [
-        _function(
-            "pf_loop(const pf_model *m, int loop, real *residual, real *jacobian)",
-            _switch(map(writer.hoisted, loops)),
-        ),
+        _loop_function("pf_loop", map(writer.hoisted, loops)),
         *(_function(signature, writer.hoisted(stores)) for signature, stores in functions.items()),
     ]
     initial_loops = (writer.plain(_loop_stores(loop)) for loop in program.initial.loops)
     starting = [
         _function("pf_constants(pf_model *m)", writer.constants()),
         _function("pf_guess(pf_model *m)", writer.plain(_stores("m->g", program.guesses))),
-        _function(
-            "pf_initial_loop(const pf_model *m, int loop, real *residual, real *jacobian)",
-            _switch(initial_loops),
-        ),
+        _loop_function("pf_initial_loop", initial_loops),
         _function("pf_initial(pf_model *m)", [*writer.plain(_initial_stores(program)), "pf_constants(m);"]),
     ]
     counts: dict[str, Sized] = {
@@ -235,12 +229,11 @@ def _function(signature: str, lines: Iterable[str]) -> str:
     return "".join([f"\nPF_FUNCTION void {signature} {{\n", *(f"    {line}\n" for line in lines), "}\n"])
 
 
-def _switch(cases: Iterable[list[str]]) -> list[str]:
-    return [
-        line
-        for index, lines in enumerate(cases)
-        for line in (f"if (loop == {index}) {{", *(f"    {line}" for line in lines), "}")
-    ]
+def _loop_function(name: str, loops: Iterable[list[str]]) -> str:
+    lines = []
+    for index, body in enumerate(loops):
+        lines += [f"if (loop == {index}) {{", *(f"    {line}" for line in body), "}"]
+    return _function(f"{name}(const pf_model *m, int loop, real *residual, real *jacobian)", lines)
 
 
 def _tables(program: Program) -> list[str]:

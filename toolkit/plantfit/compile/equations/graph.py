@@ -66,10 +66,6 @@ class Graph:
                 work[writes[0]] = self.apply(operation, *(work[index] for index in reads))
         return results
 
-    def node(self, expression: SX) -> Node:
-        """Return the node of one expression."""
-        return self.nodes[self.add([expression])[0]]
-
     def apply(self, operation: int, *operands: int) -> int:
         """Return the number of the node that applies an operation to others."""
         smooth = stepwise = 0

@@ -4,36 +4,38 @@ Pantelides' method finds the equations to differentiate, and a dummy derivative 
 That choice is made once, so it is made only where the constraint is linear in the dummy state.
 """
 
+from operator import mul
+
 from casadi import SX
 
 from plantfit.compile.equations.matching import Matching
 from plantfit.compile.equations.system import Equation, Scalar, System, first_names, jacobian
-from plantfit.compile.equations.values import total
 
 
 def match_equations(system: System) -> dict[Scalar, Equation]:
     """Return the equation that determines each variable other than the states."""
-    _check_balance(system)
+    matching, ties = _match(system)
+    _check_balance(system, matching, ties)
     differentiated: set[Equation] = set()
-    while True:
-        matching = Matching(system, _unknowns(system))
-        tied = next(filter(None, map(matching.add, system.equations)), None)
-        if tied is None:
-            if left := matching.unmatched():
-                raise left[0].place.error(f"no equation determines {left[0].name}.")
-            return matching.equation_of
-        _dummy_state(system, tied).is_state = False
-        for equation in tied:
+    while ties:
+        _dummy_state(system, ties[0], matching).is_state = False
+        for equation in ties[0]:
             if equation not in differentiated:
                 differentiated.add(equation)
                 system.equations.append(Equation(_rate(system, equation), equation.place))
+        matching, ties = _match(system)
+    if left := matching.unmatched():
+        raise left[0].place.error(f"no equation determines {left[0].name}.")
+    return matching.equation_of
 
 
-def _unknowns(system: System) -> list[Scalar]:
-    return [scalar for scalar in system.having("variable") if not scalar.is_state]
+def _match(system: System) -> tuple[Matching, list[list[Equation]]]:
+    """Return a maximal matching, and each equation that it leaves over with those that it competes with."""
+    matching = Matching(system, [scalar for scalar in system.having("variable") if not scalar.is_state])
+    return matching, list(filter(None, map(matching.add, system.equations)))
 
 
-def _check_balance(system: System) -> None:
+def _check_balance(system: System, matching: Matching, ties: list[list[Equation]]) -> None:
     for scalar in system.having("variable"):
         if scalar.is_state and scalar.discrete:
             raise scalar.place.error(
@@ -41,16 +43,16 @@ def _check_balance(system: System) -> None:
             )
         if scalar.derivative and not scalar.is_state:
             raise scalar.place.unsupported(f"der({scalar.name}) in initial equations alone")
-    if (surplus := len(system.equations) - len(_unknowns(system))) == 0:
+    if (surplus := len(system.equations) - len(matching.unknowns)) == 0:
         return
-    spare, left = _unmatched(system)
+    left = matching.unmatched()
     count = f"the model has {abs(surplus)} equation{'s' * (abs(surplus) > 1)} too"
     if surplus > 0:
-        raise spare[0].place.error(f"{count} many. This one determines nothing that the others do not.")
+        raise ties[0][0].place.error(f"{count} many. This one determines nothing that the others do not.")
     raise left[0].place.error(f"{count} few. Nothing determines {first_names(left)}.")
 
 
-def _dummy_state(system: System, tied: list[Equation]) -> Scalar:
+def _dummy_state(system: System, tied: list[Equation], matching: Matching) -> Scalar:
     states: dict[Scalar, bool] = {}
     for equation in tied:
         found = [scalar for scalar in system.members(system.node(equation).smooth) if scalar.is_state]
@@ -58,7 +60,7 @@ def _dummy_state(system: System, tied: list[Equation]) -> Scalar:
             steady = all(scalar.is_parameter for scalar in system.within(slope))
             states[state] = states.get(state, True) and steady and state not in system.reinits
     if not states or any(equation.defines and equation.defines.discrete for equation in tied):
-        names = first_names(_unmatched(system)[1])
+        names = first_names(matching.unmatched())
         raise tied[0].place.error(
             f"this equation determines nothing that the others do not, while none determines {names}."
         )
@@ -71,12 +73,6 @@ def _dummy_state(system: System, tied: list[Equation]) -> Scalar:
     )
 
 
-def _unmatched(system: System) -> tuple[list[Equation], list[Scalar]]:
-    """Return the equations and the unknowns that a maximal matching leaves over."""
-    matching = Matching(system, _unknowns(system))
-    return [equation for equation in system.equations if matching.add(equation)], matching.unmatched()
-
-
 def _rate(system: System, equation: Equation) -> SX:
     varying = [scalar for scalar in system.members(system.node(equation).smooth) if scalar.is_continuous]
     for scalar in varying:
@@ -85,5 +81,4 @@ def _rate(system: System, equation: Equation) -> SX:
                 f"equations that need the derivative of the {scalar.role} {scalar.name}"
             )
     rates = [SX(1) if scalar is system.time else system.derivative(scalar).symbol for scalar in varying]
-    slopes = jacobian([equation.residual], varying)[0]
-    return total([slope * rate for slope, rate in zip(slopes, rates, strict=True)])
+    return sum(map(mul, jacobian([equation.residual], varying)[0], rates), SX(0))

@@ -4,7 +4,7 @@ from casadi import SX
 
 from plantfit.compile.equations.matching import Matching
 from plantfit.compile.equations.solve import Solution, solve
-from plantfit.compile.equations.system import Equation, Scalar, System, jacobian, substitute
+from plantfit.compile.equations.system import Equation, Scalar, System, jacobian, specialised, substitute
 
 
 def start_values(system: System) -> dict[Scalar, SX]:
@@ -13,16 +13,12 @@ def start_values(system: System) -> dict[Scalar, SX]:
     starts = {scalar: scalar.start for scalar in unknowns if not scalar.start.is_zero()}
     aliases = []
     for equation in system.equations:
-        pair = system.members(system.node(equation).present)
-        if len(pair) == 2 and all(scalar.role == "variable" for scalar in pair):
+        node = system.node(equation)
+        pair = system.members(node.present)
+        if len(pair) == 2 and not node.stepwise and all(scalar.role == "variable" for scalar in pair):
             a, b = jacobian([equation.residual], pair)[0]
             at_zero = substitute([equation.residual], dict.fromkeys(pair, SX(0)))[0]
-            if (
-                (a * a).is_one()
-                and (b * b).is_one()
-                and at_zero.is_zero()
-                and not system.node(equation).stepwise
-            ):
+            if (a * a).is_one() and (b * b).is_one() and at_zero.is_zero():
                 aliases += [(pair[0], pair[1], -a * b), (pair[1], pair[0], -a * b)]
     while found := {
         b: sign * starts[a] for a, b, sign in aliases if a in starts and b not in starts and not b.fixed
@@ -34,23 +30,15 @@ def start_values(system: System) -> dict[Scalar, SX]:
 def solve_initial(system: System, starts: dict[Scalar, SX]) -> Solution:
     """Solve for every variable and free parameter, in terms of time, the parameters and the inputs."""
     known = {system.initial: SX(1), **dict.fromkeys(system.having("tick"), SX(0))}
-    required = _required(system)
-    residuals = substitute([equation.residual for equation in required], known)
     roles = ("variable", "free", "pre", "relation", "delayed")
-    matching = Matching(system, [scalar for scalar in system.scalars if scalar.role in roles])
-    spare = []
-    for residual, source in zip(residuals, required, strict=True):
-        equation = Equation(residual, source.place, source.defines)
-        if matching.add(equation, initial=True):
-            spare.append(equation)
+    matching = Matching(system, [scalar for scalar in system.scalars if scalar.role in roles], initial=True)
+    spare = [equation for equation in specialised(_required(system), known) if matching.add(equation)]
     for scalar, start in _defaults(system, starts):
-        matching.add(Equation(scalar.symbol - start, scalar.place), initial=True)
+        matching.add(Equation(scalar.symbol - start, scalar.place))
     if left := matching.unmatched():
         # Of the unknowns that hang together, a free parameter is the one that lacks its equation.
         free = system.having("free")
-        left = [
-            one for one in free if not matching.add(Equation(one.symbol, one.place), initial=True)
-        ] or left
+        left = [one for one in free if not matching.add(Equation(one.symbol, one.place))] or left
         raise left[0].place.error(
             f"no initial equation determines {left[0].name}. Add one, or give it a value."
         )

@@ -14,15 +14,15 @@ from plantfit.compile.equations.system import Equation, Scalar, System, mask_of
 class Matching:
     """A maximal matching that grows by one equation at a time."""
 
-    def __init__(self, system: System, unknowns: Sequence[Scalar]) -> None:
-        self.unknowns = unknowns
+    def __init__(self, system: System, unknowns: Sequence[Scalar], *, initial: bool = False) -> None:
+        self.unknowns, self._initial = unknowns, initial
         self.equation_of: dict[Scalar, Equation] = {}
         self._system, self._mask = system, mask_of(unknowns)
         self._candidates: dict[Equation, list[Scalar]] = {}
 
-    def add(self, equation: Equation, *, initial: bool = False) -> list[Equation]:
+    def add(self, equation: Equation) -> list[Equation]:
         """Match one more equation, or else return the equations that compete for too few unknowns."""
-        self._candidates[equation] = self._solvable(equation, initial)
+        self._candidates[equation] = self._solvable(equation)
         came_from: dict[Scalar, tuple[Equation, Scalar | None]] = {}
         queue: deque[tuple[Equation, Scalar | None]] = deque([(equation, None)])
         while queue:
@@ -32,7 +32,9 @@ class Matching:
                     continue
                 came_from[unknown] = step
                 if unknown not in self.equation_of:
-                    self._augment(unknown, came_from)
+                    freed: Scalar | None = unknown
+                    while freed:  # back along the augmenting path, each equation takes the next unknown
+                        self.equation_of[freed], freed = came_from[freed]
                     return []
                 queue.append((self.equation_of[unknown], unknown))
         return [equation, *(self.equation_of[unknown] for unknown in came_from)]
@@ -41,19 +43,13 @@ class Matching:
         """Return the unknowns that no equation determines."""
         return [unknown for unknown in self.unknowns if unknown not in self.equation_of]
 
-    def _solvable(self, equation: Equation, initial: bool) -> list[Scalar]:
-        if equation.defines and not initial:
+    def _solvable(self, equation: Equation) -> list[Scalar]:
+        if equation.defines and not self._initial:
             return [equation.defines] if equation.defines.bit & self._mask else []
         found = self._system.members(self._system.node(equation).smooth & self._mask)
-        if initial:
+        if self._initial:
             return sorted(found, key=lambda unknown: unknown is not equation.defines)
         return [unknown for unknown in found if not unknown.discrete] or found
-
-    def _augment(
-        self, unknown: Scalar | None, came_from: dict[Scalar, tuple[Equation, Scalar | None]]
-    ) -> None:
-        while unknown:
-            self.equation_of[unknown], unknown = came_from[unknown]
 
 
 def blocks(system: System, equation_of: dict[Scalar, Equation]) -> list[list[Scalar]]:

@@ -8,7 +8,7 @@ from casadi import SX
 from plantfit.compile.equations.index_reduction import match_equations
 from plantfit.compile.equations.initial import solve_initial, start_values
 from plantfit.compile.equations.solve import Solution, solve, solve_linear
-from plantfit.compile.equations.system import Equation, Scalar, System, substitute
+from plantfit.compile.equations.system import Equation, Scalar, System, specialised, substitute
 
 _GUESS_PASSES = 2  # of start values into one another; they may form a cycle, and a guess need not be exact
 
@@ -47,10 +47,7 @@ def solved(system: System) -> Program:
     variables = system.having("variable")
     states = [scalar for scalar in variables if scalar.is_state]
     known = {system.initial: SX(0)} | {state.pre: state.symbol for state in states if state.pre}
-    residuals = substitute([equation.residual for equation in equation_of.values()], known)
-    equation_of = {
-        one: Equation(row, equation_of[one].place) for one, row in zip(equation_of, residuals, strict=True)
-    }
+    equation_of = dict(zip(equation_of, specialised(equation_of.values(), known), strict=True))
     running = solve(
         system, {one: equation for one, equation in equation_of.items() if not one.discrete}, starts
     )

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import mul
 
 import casadi as ca
 from casadi import SX
 
 from plantfit.compile.equations.matching import blocks
 from plantfit.compile.equations.system import Equation, Scalar, System, jacobian, mask_of, substitute
-from plantfit.compile.equations.values import select, total
+from plantfit.compile.equations.values import select
 
 _LARGEST_SYMBOLIC = 6  # unknowns; by experience, as a closed form spares iterating but its code grows as n³
 
@@ -81,7 +82,7 @@ def _eliminate(rows: list[list[SX]]) -> list[SX]:
             pivot, others[index] = select(swap, row, pivot), select(swap, pivot, row)
     reduced = [[b - row[0] / pivot[0] * a for a, b in zip(pivot[1:], row[1:], strict=True)] for row in others]
     rest = _eliminate(reduced) if reduced else []
-    return [(pivot[-1] - total([a * x for a, x in zip(pivot[1:], rest, strict=False)])) / pivot[0], *rest]
+    return [(pivot[-1] - sum(map(mul, pivot[1:], rest), SX(0))) / pivot[0], *rest]
 
 
 def _tear(

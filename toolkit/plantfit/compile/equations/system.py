@@ -1,7 +1,7 @@
 """A model as scalar equations and events: what `scalarize` makes and the solver takes."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import casadi as ca
@@ -125,7 +125,7 @@ class System:
     def node(self, equation: Equation) -> Node:
         """Return what is known of an equation's structure."""
         if equation not in self._nodes:
-            self._nodes[equation] = self.graph.node(equation.residual)
+            self._nodes[equation] = self.graph.nodes[self.graph.add([equation.residual])[0]]
         return self._nodes[equation]
 
     def having(self, role: Role) -> list[Scalar]:
@@ -165,23 +165,6 @@ class System:
             scalar.pre = self.new(f"pre({scalar.name})", "pre", scalar.place, scalar.kind)
         return scalar.pre
 
-    def relation(self, crossing: SX, strict: bool, place: Place) -> SX:
-        """Return a comparison with zero that changes only at events."""
-        key = (self.graph.add([crossing])[0], strict)
-        if key not in self.relations:
-            scalar = self.new(f"the comparison at {place}", "relation", place, "boolean")
-            self.relations[key] = Relation(scalar, crossing, strict)
-        return self.relations[key].scalar.symbol
-
-    def floor(self, argument: SX, place: Place) -> SX:
-        """Return a floor that changes only at events."""
-        held = self.new(f"the rounding at {place}", "variable", place, "integer")
-        self.held.add(held)
-        self.define(held, ca.floor(argument), place)
-        self.relation(argument - (held.symbol + 1), False, place)
-        self.relation(held.symbol - argument, True, place)
-        return held.symbol
-
 
 def mask_of(scalars: Iterable[Scalar]) -> int:
     """Return the bit set of distinct scalars."""
@@ -209,6 +192,12 @@ def substitute(expressions: Sequence[SX], values: Mapping[Scalar, SX]) -> list[S
     return ca.vertsplit(
         ca.densify(ca.substitute(vector, _column(used), ca.vertcat(*(values[one] for one in used))))
     )
+
+
+def specialised(equations: Collection[Equation], known: Mapping[Scalar, SX]) -> list[Equation]:
+    """Return the equations with known values in the place of some scalars."""
+    residuals = substitute([equation.residual for equation in equations], known)
+    return [replace(equation, residual=row) for equation, row in zip(equations, residuals, strict=True)]
 
 
 def jacobian(expressions: Sequence[SX], scalars: Sequence[Scalar]) -> list[list[SX]]:

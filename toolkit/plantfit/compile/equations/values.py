@@ -1,7 +1,6 @@
 """Modelica values. A number is a CasADi scalar, an array a list, a record a dict, and a string a str."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import reduce
 from math import nan
 from typing import Any
 
@@ -99,11 +98,6 @@ def either(a: SX, b: SX) -> SX:
     return ca.logic_or(a, b)
 
 
-def total(terms: Iterator[SX] | Sequence[SX]) -> SX:
-    """Add up."""
-    return reduce(lambda a, b: a + b, terms, SX(0))
-
-
 def transpose(matrix: Value) -> Value:
     """Swap the first two indices."""
     return [list(row) for row in zip(*matrix, strict=True)]
@@ -117,7 +111,7 @@ def multiply(left: Value, right: Value) -> Value:
         return [multiply(row, right) for row in left]
     if len(shape(right)) == 2:
         return [multiply(left, column) for column in transpose(right)]
-    return total(elementwise(lambda a, b: a * b, left, right))
+    return sum(elementwise(lambda a, b: a * b, left, right), SX(0))
 
 
 def identity(size: int) -> Value:

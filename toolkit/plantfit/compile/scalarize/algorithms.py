@@ -9,7 +9,7 @@ from casadi import SX
 
 from plantfit.compile.equations import values
 from plantfit.compile.equations.system import Scalar
-from plantfit.compile.equations.values import FALSE, TRUE, ShapeError, Value, both, either, leaves, select
+from plantfit.compile.equations.values import FALSE, TRUE, Value, both, either, leaves, select
 from plantfit.compile.frontend.flatten import Json
 from plantfit.compile.scalarize.expressions import Evaluator
 from plantfit.compile.scalarize.scope import Scope
@@ -86,11 +86,8 @@ class Run:
         for statement in statements:
             if self._stopped.is_one():
                 return
-            self._outer = replace(self._outer, place=statement.place)
-            try:
+            with self._outer.at(statement.place) as self._outer:
                 self._statement(statement)
-            except ShapeError as error:
-                raise statement.place.error(f"{error}.") from None
 
     def _statement(self, statement: Statement) -> None:
         *targets, last = statement.operands or [None]

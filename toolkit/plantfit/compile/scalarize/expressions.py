@@ -35,12 +35,9 @@ class Evaluator:
     def evaluate(self, node: Json, scope: Scope) -> Value:
         """Return an expression's value."""
         kind, content = unpack(node, self.flat)
-        if kind != "Literal" and content.get("span", {}).get("end"):
-            scope = replace(scope, place=self.flat.place(content["span"]))
-        try:
-            return self._evaluate(kind, content, scope)
-        except ShapeError as error:
-            raise scope.place.error(f"{error}.") from None
+        span = content.get("span", {}) if kind != "Literal" else {}
+        with scope.at(self.flat.place(span) if span.get("end") else scope.place) as inner:
+            return self._evaluate(kind, content, inner)
 
     def _evaluate(self, kind: str, node: Json, scope: Scope) -> Value:
         def at(key: str) -> Value:
@@ -231,13 +228,10 @@ def hidden_operator(node: Json) -> str:
 def _by_dependence(formals: list[Json]) -> list[Json]:
     """Put each of a function's variables after those that its default and its size mention."""
     by_name = {formal["name"]: formal for formal in formals}
-    needs = {
-        name: [n.split(".")[0] for n in references([f["default"], f["shape_expr"]])]
-        for name, f in by_name.items()
-    }
-    order = TopologicalSorter(
-        {name: [n for n in needed if n in by_name and n != name] for name, needed in needs.items()}
-    )
+    order: TopologicalSorter[str] = TopologicalSorter()
+    for name, formal in by_name.items():
+        roots = (one.split(".")[0] for one in references([formal["default"], formal["shape_expr"]]))
+        order.add(name, *(root for root in roots if root in by_name and root != name))
     return [by_name[name] for name in order.static_order()]
 
 

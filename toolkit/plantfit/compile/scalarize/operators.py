@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable
 from functools import reduce
-from math import floor, inf
+from math import floor, inf, prod
 
 import casadi as ca
 from casadi import SX
@@ -85,9 +85,9 @@ def builtin(name: str, arguments: list[Value], scope: Scope) -> Value:
         case "Max", _:
             return reduce(ca.fmax, list(leaves(arguments)) or [SX(-inf)])
         case "Sum", [array]:
-            return values.total(leaves(array))
+            return sum(leaves(array), SX(0))
         case "Product", [array]:
-            return reduce(operator.mul, leaves(array), SX(1))
+            return prod(leaves(array), start=SX(1))
         case ("NoEvent", [value]) | ("Smooth", [_, value]) | ("Homotopy", [value, _]):
             return value
         case "Initial", []:

@@ -1,14 +1,15 @@
 """Where an expression stands, which decides what its names and comparisons mean."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 
 import casadi as ca
 from casadi import SX
 
-from plantfit.compile.equations.system import Check, Equation, Scalar, System
-from plantfit.compile.equations.values import TRUE, Value, both, difference, either, elementwise, leaves
+from plantfit.compile.equations.system import Check, Equation, Relation, Scalar, System
+from plantfit.compile.equations.values import TRUE, ShapeError, Value, both, either, elementwise
 from plantfit.compile.refusal import Place
 
 
@@ -33,6 +34,14 @@ class Scope:
     initial: bool = False
     depth: int = 0  # of function calls
 
+    @contextmanager
+    def at(self, place: Place) -> Iterator["Scope"]:
+        """Give the scope of what stands at a place, and blame that place for sizes that do not fit."""
+        try:
+            yield replace(self, place=place)
+        except ShapeError as error:
+            raise place.error(f"{error}.") from None
+
     def under(self, condition: SX) -> "Scope":
         """Return the scope inside a branch."""
         return replace(self, active=both(self.active, condition))
@@ -49,14 +58,25 @@ class Scope:
         return self.events and not self.initial and self.system.is_continuous(expression)
 
     def positive(self, crossing: SX, strict: bool) -> SX:
-        """Compare with zero."""
-        if self.makes_events(crossing):
-            return self.system.relation(crossing, strict, self.place)
-        return crossing > 0 if strict else crossing >= 0
+        """Compare with zero. If that makes events, the result is held between them."""
+        if not self.makes_events(crossing):
+            return crossing > 0 if strict else crossing >= 0
+        relations, key = self.system.relations, (self.system.graph.add([crossing])[0], strict)
+        if key not in relations:
+            scalar = self.system.new(f"the comparison at {self.place}", "relation", self.place, "boolean")
+            relations[key] = Relation(scalar, crossing, strict)
+        return relations[key].scalar.symbol
 
     def floor(self, argument: SX) -> SX:
-        """Round down."""
-        return self.system.floor(argument, self.place) if self.makes_events(argument) else ca.floor(argument)
+        """Round down. If that makes events, the result is held between them."""
+        if not self.makes_events(argument):
+            return ca.floor(argument)
+        held = self.system.new(f"the rounding at {self.place}", "variable", self.place, "integer")
+        self.system.held.add(held)
+        self.system.define(held, ca.floor(argument), self.place)
+        self.positive(argument - (held.symbol + 1), strict=False)
+        self.positive(held.symbol - argument, strict=True)
+        return held.symbol
 
     def number(self, expression: Value, use: str) -> float:
         """Return a value that shapes the model, freezing the parameters that it depends on."""
@@ -83,11 +103,7 @@ class Scope:
         where = Place(PurePath(self.place.file).name, self.place.line)  # the FMU must not depend on folders
         self.system.checks.append(Check(holds, f"{message} ({where})", terminates))
 
-    def equate(self, left: Value, right: Value) -> None:
-        """Add the equations left = right."""
-        self.require(difference(left, right))
-
-    def require(self, residuals: Value) -> None:
+    def require(self, residuals: list[SX]) -> None:
         """Add the equations residuals = 0."""
         equations = self.system.initial_equations if self.initial else self.system.equations
-        equations += [Equation(residual, self.place) for residual in leaves(residuals)]
+        equations += [Equation(residual, self.place) for residual in residuals]

@@ -8,7 +8,7 @@ import casadi as ca
 from casadi import SX
 
 from plantfit.compile.equations.system import System
-from plantfit.compile.equations.values import ShapeError, difference, leaves, select
+from plantfit.compile.equations.values import difference, leaves, select
 from plantfit.compile.frontend.flatten import Flat, Json
 from plantfit.compile.scalarize.algorithms import Run, run_function
 from plantfit.compile.scalarize.expressions import Evaluator, hidden_operator
@@ -41,17 +41,11 @@ class _Translation:
                 for mark in flat.model[prefix + "assert_equations"]
             ]
             for statement in read_statements(marks, flat):
-                self._add(self._statements, [statement], replace(scope, place=statement.place))
+                with scope.at(statement.place) as inner:
+                    inner.require(self._statements([statement], inner))
             for equation in flat.model[prefix + "equations"]:
-                self._add(
-                    self._residuals, equation["residual"], replace(scope, place=flat.place(equation["span"]))
-                )
-
-    def _add(self, residuals: Callable[[Body, Scope], list[SX]], body: Body, scope: Scope) -> None:
-        try:
-            scope.require(residuals(body, scope))
-        except ShapeError as error:
-            raise scope.place.error(f"{error}.") from None
+                with scope.at(flat.place(equation["span"])) as inner:
+                    inner.require(self._residuals(equation["residual"], inner))
 
     def _residuals(self, node: Json, scope: Scope) -> list[SX]:
         kind, content = unpack(node, self._flat)

@@ -8,8 +8,9 @@ from typing import get_args
 
 from casadi import SX
 
+from plantfit.compile.equations import values
 from plantfit.compile.equations.system import Equation, Kind, Role, Scalar, System, first_names
-from plantfit.compile.equations.values import ShapeError, Value, elementwise, leaves, same_shape, tabulate
+from plantfit.compile.equations.values import ShapeError, Value, elementwise, leaves, tabulate
 from plantfit.compile.frontend.flatten import Flat, Json, kind_of
 from plantfit.compile.frontend.workarounds import CONDITION
 from plantfit.compile.refusal import Place
@@ -31,6 +32,7 @@ _SELECTIONS = {
     "BranchSelection": "it selects the branch of an if equation",
     "ForRange": "it decides a range",
 }
+_EXPOSED = ("top_level_connectors", "top_level_input_components", "record_instances")
 _KINDS: dict[str, Kind] = {kind: kind for kind in get_args(Kind)} | {"enumeration": "integer"}
 _STATE_PRIORITY = {"Never": -8, "Avoid": -4, "Default": 0, "Prefer": 4, "Always": 8}
 _PART = re.compile(r"('(?:[^'\\]|\\.)*'|[^.\[]+)(?:\[([^\]]*)\])?\.?")
@@ -134,12 +136,7 @@ class Variables:
     def _is_top_level(self, name: str, causality: str) -> bool:
         declaration = self._declared[name]
         root, *inner = (part[1] for part in _PART.finditer(name))
-        model = self._flat.model
-        exposed = [
-            *model["top_level_connectors"],
-            *model["top_level_input_components"],
-            *model["record_instances"],
-        ]
+        exposed = [entry for key in _EXPOSED for entry in self._flat.model[key]]
         is_exposed = not inner or root in (entry.split("[")[0] for entry in exposed if "." not in entry)
         return causality in declaration["causality"] and is_exposed and not declaration["is_protected"]
 
@@ -156,7 +153,7 @@ class Variables:
         value = self._evaluate(self._declared[name][key], Scope(self._system, place, events=False))
         try:
             if key == "binding":
-                same_shape(self._scalars[name], value)
+                values.same_shape(self._scalars[name], value)
             return list(leaves(elementwise(lambda *pair: pair, self._scalars[name], value)))
         except ShapeError as error:
             raise place.error(f"the {key} of {name} does not fit it: {error}.") from None
@@ -211,13 +208,8 @@ class Variables:
                 reasons[name] = "it stands in a subscript, a size or a range"
         for selection in self._flat.model.get("parameter_branch_selections", ()):
             for candidates in selection["references"]:
-                known = (
-                    name
-                    for name in candidates
-                    if name in self._declared or name.split("[")[0] in self._declared
-                )
-                if name := next(known, ""):
-                    name = name if name in self._declared else name.split("[")[0]
+                forms = (form for name in candidates for form in (name, name.split("[")[0]))
+                if name := next((form for form in forms if form in self._declared), ""):
                     reasons[name] = _SELECTIONS.get(selection["kind"], "it decides the model's structure")
         return reasons
 
@@ -238,5 +230,6 @@ class Variables:
                 scalar.start = value if scalar.role != "parameter" else scalar.start
         if declaration["binding"] and self._role(name) == "variable":
             scope = Scope(self._system, self._place(name))
-            value = self._evaluate(declaration["binding"], scope)
-            scope.equate(self._values[name], value)
+            scope.require(
+                values.difference(self._values[name], self._evaluate(declaration["binding"], scope))
+            )
