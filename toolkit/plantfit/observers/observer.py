@@ -13,7 +13,7 @@ from plantfit.errors import InputError
 from plantfit.observers import checks
 from plantfit.observers.linear import Complex, eigenvalues, settling
 from plantfit.observers.plant import Plant
-from plantfit.observers.taps import Tap, corrector, frequency_response
+from plantfit.observers.taps import Tap, estimator, frequency_response
 
 _BLOCK = 2**16  # samples of the error's response held at a time; it bounds memory, and changes no result
 _LONGEST = 2**30  # samples of that response; a longer one would take minutes to sum
@@ -108,8 +108,6 @@ class Observer:
         return innovations if self.whitening is None else self.whitening @ innovations
 
     def _start(self, x: Array) -> Callable[[Array, Array], Array]:
-        from plantfit.observers import kernels
-
         plant, L, (n, p) = self.plant, self.gain, self.gain.shape
         system = np.block(
             [
@@ -118,19 +116,11 @@ class Observer:
                 [self._channels(np.hstack([-plant.C, np.eye(p), -plant.feedthrough]))],
             ]
         )
-        system, correct = np.ascontiguousarray(system), corrector(self.taps, n)
-
-        def advance(y: Array, u: Array) -> Array:
-            both = kernels.respond(system, x, np.hstack([y, u]))
-            correct(both[:, :n], both[:, n:])
-            return both[:, :n]
-
-        return advance
+        advance = estimator(system, self.taps, x)
+        return lambda y, u: advance(np.hstack([y, u]))
 
     def _error_response(self) -> Iterator[Array]:
         """Yield the response [lags, states, disturbances] of x − x̂ to impulses, until it has died."""
-        from plantfit.observers import kernels
-
         (n, m), (F, G) = self.plant.B.shape, self.plant.error_dynamics(self.gain)
         slowest = max((abs(tap.pole) for tap in self.taps), default=0.0)
         length = settling(F, _DIED) + settling(np.array([[slowest]]), _DIED)
@@ -138,17 +128,11 @@ class Observer:
         if length > _LONGEST:
             raise InputError(f"The error takes over {_LONGEST:.0e} samples to die. Use a longer dt.")
         channels = self._channels(np.hstack([self.plant.C, self.plant.D]))
-        system = np.ascontiguousarray(np.block([[F, G], [-np.eye(n, n + m)], [channels]]))
-        runs = [(np.zeros(n), corrector(self.taps, n)) for _ in range(m)]
+        system = np.block([[F, G], [-np.eye(n, n + m)], [channels]])
+        runs = [estimator(system, self.taps, np.zeros(n)) for _ in range(m)]
         for first in range(0, length, _BLOCK):
-            block = np.empty((min(_BLOCK, length - first), n, m))
-            for column, (error, correct) in enumerate(runs):
-                w = np.zeros((len(block), m))
-                w[0, column] = first == 0
-                both = kernels.respond(system, error, w)
-                correct(both[:, :n], both[:, n:])
-                block[:, :, column] = -both[:, :n]
-            yield block
+            impulse = np.arange(first, min(first + _BLOCK, length))[:, None] == 0
+            yield -np.stack([run(impulse * unit) for run, unit in zip(runs, np.eye(m), strict=True)], axis=2)
 
     def _gains_at(self, angles: Array, W: Array) -> Array:
         F, G = self.plant.error_dynamics(self.gain)

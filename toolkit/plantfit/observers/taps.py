@@ -18,12 +18,14 @@ class Tap(NamedTuple):
     weight: complex
 
 
-def corrector(taps: Sequence[Tap], states: int) -> Callable[[Array, Array], None]:
-    """Return a function that corrects estimates in place, from innovations, one block after another."""
+def estimator(system: Array, taps: Sequence[Tap], x: Array) -> Callable[[Array], Array]:
+    """Return a function from inputs to estimates, taps included, that goes on where its last call ended.
+
+    [x⁺; estimate; innovations] = system [x; input], and x is updated in place.
+    """
     from plantfit.observers import kernels
 
-    if not taps:
-        return lambda estimates, innovations: None
+    system, states = np.ascontiguousarray(system), len(x)
     places = {key: place for place, key in enumerate(dict.fromkeys((tap.channel, tap.pole) for tap in taps))}
     poles = np.array([pole for _, pole in places], dtype=complex)
     sections = (
@@ -44,12 +46,15 @@ def corrector(taps: Sequence[Tap], states: int) -> Callable[[Array, Array], None
     history = np.zeros(2 ** (width * (int(delays.max(initial=0)) + 1)).bit_length())
     laid_out = ends, columns - width * delays, table[3]
 
-    def correct(estimates: Array, innovations: Array) -> None:
+    def advance(inputs: Array) -> Array:
         nonlocal position
-        kernels.correct(estimates, innovations, sections, laid_out, history, position)
-        position += width * len(estimates)
+        both = kernels.respond(system, x, inputs)
+        if taps:
+            kernels.correct(both[:, :states], both[:, states:], sections, laid_out, history, position)
+            position += width * len(inputs)
+        return both[:, :states]
 
-    return correct
+    return advance
 
 
 def frequency_response(taps: Sequence[Tap], angles: Array, states: int, channels: int) -> Array:
