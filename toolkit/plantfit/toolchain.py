@@ -6,9 +6,10 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tempfile
 import uuid
 import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -114,7 +115,7 @@ def fmu_guid(generated: Iterable[str]) -> str:
     A saved filter resumes only on the GUID that it was saved with. So unlike a cache key, this recipe must
     not change, and takes no file that the FMU does not hold.
     """
-    runtime = digest([sys.platform, platform.machine(), *_FLAGS, *map(Path.read_bytes, _runtime())])
+    runtime = digest([sys.platform, platform.machine(), *_FLAGS, *_runtime().values()])
     return f"{{{uuid.UUID(digest([*generated, runtime])[:32])}}}"
 
 
@@ -123,14 +124,16 @@ def binary_name(identifier: str, system: str = FMI2_PLATFORM) -> str:
     return f"binaries/{system}/{identifier}{LIBRARY_SUFFIX}"
 
 
-def complete_fmu(folder: Path, identifier: str) -> None:
-    """Add the hand-written C and the binary to an unpacked FMU that has its generated sources."""
-    for path in _runtime():
-        copy = folder / "sources" / path.relative_to(C_SOURCES)
-        copy.parent.mkdir(exist_ok=True, parents=True)
-        shutil.copyfile(path, copy)
-    binary = folder / binary_name(identifier)
-    compile_library([folder / "sources" / "fmu.c"], binary, ["-O1", f"-I{fmi_headers()}"])
+def compile_fmu(generated: Mapping[str, bytes], identifier: str, target: Path) -> None:
+    """Write an FMU of generated files, by their places in it, the hand-written C, and the binary of both."""
+    with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
+        folder = Path(scratch)
+        for name, content in {**generated, **_runtime()}.items():
+            (folder / name).parent.mkdir(exist_ok=True, parents=True)
+            (folder / name).write_bytes(content)
+        binary = folder / binary_name(identifier)
+        compile_library([folder / "sources" / "fmu.c"], binary, ["-O1", f"-I{fmi_headers()}"])
+        pack_fmu(folder, target)
 
 
 def pack_fmu(folder: Path, target: Path, compression: int | None = None) -> None:
@@ -142,10 +145,11 @@ def pack_fmu(folder: Path, target: Path, compression: int | None = None) -> None
             archive.writestr(entry, path.read_bytes(), zipfile.ZIP_DEFLATED, compression)
 
 
-def _runtime() -> list[Path]:
-    """Return the hand-written C that goes into our FMUs."""
-    files = sorted(C_SOURCES.rglob("*.[ch]"))
-    return [path for path in files if not path.relative_to(C_SOURCES).parts[0].startswith("foreign")]
+def _runtime() -> dict[str, bytes]:
+    """Return the hand-written C that goes into our FMUs, by its place in them."""
+    names = (path.relative_to(C_SOURCES).as_posix() for path in sorted(C_SOURCES.rglob("*.[ch]")))
+    ours = (name for name in names if not name.startswith("foreign"))
+    return {f"sources/{name}": (C_SOURCES / name).read_bytes() for name in ours}
 
 
 @cache

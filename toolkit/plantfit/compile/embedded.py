@@ -1,6 +1,5 @@
 """The embedded compiler, from a request to an FMU's file."""
 
-import tempfile
 from pathlib import Path
 
 from plantfit import toolchain
@@ -24,10 +23,5 @@ def write_fmu(request: Request, target: Path) -> None:
     files = {f"sources/{name}": text for name, text in c_sources(program, _NO_GUID).items()}
     files["modelDescription.xml"] = model_description(program, request, flat.description, _NO_GUID)
     guid = toolchain.fmu_guid(files.values())
-    with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
-        folder = Path(scratch)
-        (folder / "sources").mkdir()
-        for name, text in files.items():
-            (folder / name).write_bytes(text.replace(_NO_GUID, guid, 1).encode())
-        toolchain.complete_fmu(folder, request.identifier)
-        toolchain.pack_fmu(folder, target)
+    stamped = {name: text.replace(_NO_GUID, guid, 1).encode() for name, text in files.items()}
+    toolchain.compile_fmu(stamped, request.identifier, target)

@@ -23,18 +23,12 @@ class Hierarchy:
     def __init__(self, tokens: Tokens) -> None:
         self.tokens = tokens
         self.classes = {found.path: found for found in outline(tokens)}
-        self._inner: dict[tuple[str, ...], list[Class]] = defaultdict(list)
-        for path, found in self.classes.items():
-            self._inner[path[:-1]].append(found)
-
-    def own(self, found: Class) -> Iterator[tuple[int, str]]:
-        """Yield a class's tokens that are in no brackets, and in no class within it."""
-        inner = {index for other in self._inner[found.path] for index in range(other.start, other.stop)}
-        for index, word in outermost(self.tokens, found.start):
-            if index >= found.stop:
-                return
-            if index not in inner:
-                yield index, word
+        # Each class's tokens that are in no brackets and in no class within it, with their positions.
+        self.own: dict[Class | None, list[tuple[int, str]]] = defaultdict(list)
+        inwards = reversed(self.classes.values())
+        owners = {at: found for found in inwards for at in range(found.start, found.stop)}
+        for index, word in outermost(tokens):
+            self.own[owners.get(index)].append((index, word))
 
     def lookup(self, name: Tokens, scope: Class) -> Class | None:
         """Return the class that a name means: one around the scope, or else the only one so called."""
@@ -45,7 +39,7 @@ class Hierarchy:
 
     def bases(self, found: Class) -> Iterator[Use]:
         """Yield what a class extends, or is short for."""
-        for index, word in self.own(found):
+        for index, word in self.own[found]:
             if word == "extends" or (word == "=" and text_at(self.tokens, index - 2) == found.kind):
                 given = modification(self.tokens, index + 1)
                 base = self.lookup(self.tokens[index + 1 : given.start], found)
@@ -56,7 +50,7 @@ class Hierarchy:
         """Yield a class's bases, and then its components that have modifiers."""
         yield from self.bases(found)
         tokens, start, stop = self.tokens, 0, 0
-        for index in (index for index, word in self.own(found) if is_name(word)):
+        for index in (index for index, word in self.own[found] if is_name(word)):
             # A type's name may have subscripts between it and the component's.
             earlier = nesting(tokens, index - 1, -1)
             before = next(at for at, word, depth in earlier if not depth and word != "[")
@@ -81,7 +75,7 @@ class Hierarchy:
     def slot(self, found: Class, name: str) -> tuple[Class, int] | None:
         """Return the class of a lineage that declares a replaceable element, and where it does."""
         for one in self.lineage(found):
-            for index, word in self.own(one):
+            for index, word in self.own[one]:
                 if word == "replaceable" and declared_name(self.tokens, index) == name:
                     return one, index
         return None

@@ -49,7 +49,7 @@ def _refuse_forms(tokens: Tokens) -> None:
 
 def _refuse_uses(hierarchy: Hierarchy, holder: Class) -> None:
     tokens, advice = hierarchy.tokens, "modify its components instead"
-    for index, word in hierarchy.own(holder):
+    for index, word in hierarchy.own[holder]:
         if word == "redeclare" and hierarchy.slot(holder, declared_name(tokens, index)):
             raise tokens[index].place.unsupported("redeclare as an element; put it in `extends`")
     for use in hierarchy.uses(holder):
@@ -79,7 +79,7 @@ def _misread_name(hierarchy: Hierarchy, holder: Class, use: Use) -> Token | None
     names = list(_names_in_values(use.modification.parts))
     around = hierarchy.classes.get(holder.path[:-1])
     if names and (around is None or around.kind == "package"):
-        taken = {word for one in hierarchy.lineage(use.base) for _, word in hierarchy.own(one)}
+        taken = {word for one in hierarchy.lineage(use.base) for _, word in hierarchy.own[one]}
         names = [name for name in names if name in taken]
     return next(iter(names), None)
 

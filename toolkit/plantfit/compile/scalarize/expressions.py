@@ -12,10 +12,15 @@ from plantfit.compile.equations import values
 from plantfit.compile.equations.system import System
 from plantfit.compile.equations.values import ShapeError, Text, Value, elementwise, select, shape
 from plantfit.compile.frontend.flatten import Flat, Json
-from plantfit.compile.frontend.workarounds import HIDDEN
 from plantfit.compile.scalarize import operators
 from plantfit.compile.scalarize.scope import Scope
-from plantfit.compile.scalarize.statements import Statement, read_statements, references, unpack
+from plantfit.compile.scalarize.statements import (
+    Statement,
+    hidden_operator,
+    read_statements,
+    references,
+    unpack,
+)
 from plantfit.compile.scalarize.variables import Variables
 
 _NAMED = "__rumoca_named_arg__."
@@ -152,9 +157,9 @@ class Evaluator:
         """Pair each left side of `(a, , c) = f(x)`, or the only one of `a = b`, with its value."""
         if len(sides) == 1:
             results = [self.evaluate(right, scope)]
-        elif "FunctionCall" not in right or len(results := self._call(right["FunctionCall"], scope)) < len(
-            sides
-        ):
+        else:
+            results = self._call(right["FunctionCall"], scope) if "FunctionCall" in right else []
+        if len(results) < len(sides):
             raise ShapeError("the right side must call a function with an output for each place on the left")
         return [
             (side, value) for side, value in zip(sides, results, strict=False) if side and "Empty" not in side
@@ -217,12 +222,6 @@ class Evaluator:
                 raise scope.place.unsupported(f"this use of the record {record['name']}")
             (element,) = self._run(self.flat.model["functions"][record["name"]], {}, scope)
         return values.tabulate([scope.size(size) for size in sizes], lambda _: element)
-
-
-def hidden_operator(node: Json) -> str:
-    """Return the operator that this call stands in for, if any."""
-    name = node.get("FunctionCall", {}).get("name", {}).get("name", "")
-    return name.removeprefix(HIDDEN + ".").rstrip("_") if name.startswith(HIDDEN + ".") else ""
 
 
 def _by_dependence(formals: list[Json]) -> list[Json]:

@@ -1,10 +1,10 @@
-"""Statements as a tree, read back from the marks of the work-arounds and from rumoca's function bodies."""
+"""Equations and statements as one tree, read from rumoca's and from the marks of the work-arounds."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from plantfit.compile.frontend.flatten import Flat, Json
-from plantfit.compile.frontend.workarounds import MARK
+from plantfit.compile.frontend.workarounds import HIDDEN, MARK
 from plantfit.compile.refusal import Place
 
 _KEYS = {
@@ -66,6 +66,33 @@ def references(node: object) -> Iterator[str]:
         yield node["VarRef"]["name"]["name"]
     for part in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
         yield from references(part)
+
+
+def hidden_operator(node: Json) -> str:
+    """Return the operator that this call stands in for, if any."""
+    name = node.get("FunctionCall", {}).get("name", {}).get("name", "")
+    return name.removeprefix(HIDDEN + ".").rstrip("_") if name.startswith(HIDDEN + ".") else ""
+
+
+def read_equations(flat: Flat, initial: bool) -> Iterator[Statement]:
+    """Yield a model's equations, or its initial ones: those that travelled as marks, and then the others."""
+    prefix, keys = "initial_" if initial else "", (*_KEYS["Assert"], "span")
+    marks = [{"Assert": {key: mark[key] for key in keys}} for mark in flat.model[prefix + "assert_equations"]]
+    yield from read_statements(marks, flat)
+    for equation in flat.model[prefix + "equations"]:
+        yield _equation(equation["residual"], flat.place(equation["span"]), flat)
+
+
+def _equation(residual: Json, place: Place, flat: Flat) -> Statement:
+    """rumoca writes `a = b` as a - b, and an if equation as an if expression of such differences."""
+    kind, content = unpack(residual, flat)
+    if kind == "If" and hidden_operator(content["branches"][0][0]) in ("", "initial"):
+        branches = [*content["branches"], (None, content["else_branch"])]
+        return Statement("if", place, [], [(test, [_equation(row, place, flat)]) for test, row in branches])
+    if kind == "Binary" and content["op"] == "Sub":
+        sides = content["lhs"]["Tuple"]["elements"] if "Tuple" in content["lhs"] else [content["lhs"]]
+        return Statement("=", place, [*sides, content["rhs"]])
+    return Statement("residual", place, [residual])
 
 
 def read_statements(nodes: Sequence[Json], flat: Flat) -> list[Statement]:
