@@ -95,9 +95,7 @@ class Run:
             case "=" | ":=" if last:
                 for target, value in self._evaluator.outputs(targets, last, self._scope):
                     self._assign(target, value)
-            case "algorithm":
-                self.block(statement.branches[0][1])
-            case "if":
+            case "algorithm" | "if":
                 self._branches(statement.branches)
             case "when":
                 self._when(statement.branches)
