@@ -27,7 +27,6 @@ from starter import FIXED, NAMES, NOISE_MW, RATED_MW, TRUE_VALUES, Starter
 
 import plantfit
 from plantfit.arrays import Array
-from plantfit.case import Method
 
 SIGMA, MORE_STARTS = NOISE_MW / RATED_MW, 3
 MOST_TRIALS = 20  # a good descent needs half as many; one in a false minimum creeps on for a hundred
@@ -43,7 +42,7 @@ class Outcome:
     sd: Array | None = None
 
 
-def own(starter: Starter, method: Method) -> Outcome:
+def own(starter: Starter, method: str) -> Outcome:
     plantfit.fit(starter.case, method=method, jobs=1)  # so that no import counts
     began = perf_counter()
     result = plantfit.fit(starter.case, method=method, jobs=1).to_dict()

@@ -12,8 +12,9 @@ from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 
 from plantfit.arrays import Array, Signal
 from plantfit.compile import build_fmu
-from plantfit.estimate.kalman.bank import Bank, Gaussian, Noise
-from plantfit.estimate.kalman.plan import unknowns
+from plantfit.estimate.core.unknowns import Gaussian
+from plantfit.estimate.kalman.bank import Bank, FilterNoise, Hypotheses
+from plantfit.estimate.problem import unknowns_of
 from plantfit.estimate.tracking import Tracking
 from plantfit.estimate.ukf import ukf
 from plantfit.fmi import Experiment, Model, open_fmu
@@ -61,8 +62,11 @@ def filterpy_time(record: Tracking) -> float:
 def own_time(record: Tracking) -> float:
     """Return our time a sample, stepping the FMU."""
     one, small = np.ones(1), np.full(len(record.stepper.states), 1e-5)
-    noise = Noise(SIGMA * one, one, 0 * one, 0 * one, 0 * one, small, small, small, one, np.inf * one)
-    bank, began = Bank(record, unknowns(PRIOR, NEAR, drift=0), noise, gate=3), process_time()
+    noise = FilterNoise(SIGMA * one, one, 0 * one, 0 * one, 0 * one, small, small, small, one, np.inf * one)
+    bank, began = (
+        Bank(record, Hypotheses.of(unknowns_of(PRIOR, None), NEAR, drift=0), noise, gate=3),
+        process_time(),
+    )
     bank.advance(record)
     return (process_time() - began) / len(record.time)
 

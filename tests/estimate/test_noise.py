@@ -8,10 +8,10 @@ from scipy.fft import dct
 from scipy.linalg import toeplitz
 
 from curves import TIME, autoregressive, lag, problem, two_lags
-from plantfit.estimate.noise import fit_noise
+from plantfit.estimate.core.noise import fit_noise
+from plantfit.estimate.core.spectrum import cosine_transform
 from plantfit.estimate.particle import particle_filter
 from plantfit.estimate.problem import Series
-from plantfit.estimate.spectrum import cosine_transform
 
 N = 2000
 INDEX = np.arange(N, dtype=float)
@@ -23,8 +23,11 @@ def treated(errors, sigma=None, jacobian=SLOW_AND_FAST, noise="auto"):
     errors = np.atleast_2d(errors)
     stacked = np.tile(jacobian, (len(errors), 1))
     residuals = errors.ravel() - stacked @ np.linalg.lstsq(stacked, errors.ravel())[0]
-    model = fit_noise([Series("y", INDEX, row, sigma) for row in errors], residuals, stacked, noise)
-    return model, np.diag(np.linalg.inv(model.information(stacked)))
+    model = fit_noise(
+        [Series("y", INDEX, row, sigma) for row in errors], residuals, stacked, white=noise == "white"
+    )
+    rows = model.whiten(stacked.T)
+    return model, np.diag(np.linalg.inv(rows @ rows.T))
 
 
 @pytest.mark.parametrize("n", [1, 2, 7, 100])

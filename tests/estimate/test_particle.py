@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose
 
 from curves import TIME, lag, problem, two_lags
 from plantfit.errors import InputError, ModelError
-from plantfit.estimate.misfit import Misfit
+from plantfit.estimate.core.multistart import Effort, multi_start
+from plantfit.estimate.core.objective import Objective
 from plantfit.estimate.particle import particle_filter
 from plantfit.estimate.problem import Problem, Run, Series
-from plantfit.estimate.search import search
 from plantfit.posterior import LogUniform, Normal, Prior, Uniform
 
 GAIN_AND_LAG = {"K": (0.5, 2), "T": (0.1, 5)}
@@ -122,20 +122,20 @@ def test_an_optimum_that_the_search_missed_is_found_under_the_noise_that_it_infl
     def two_valleys(a):
         return (a**2 - 1) * lag(1) + 0.02 * a * TIME
 
-    def misled_at_first(misfit, hints, *rest):
-        optima = search(misfit, hints, *rest)
+    def misled_at_first(objective, effort, rng, hints, solve):
+        optima = multi_start(objective, effort, rng, hints, solve)
         return optima if len(hints) else [each for each in optima if each.theta[0] < 0]
 
-    monkeypatch.setattr("plantfit.estimate.particle.search", misled_at_first)
+    monkeypatch.setattr("plantfit.estimate.particle.multi_start", misled_at_first)
     found = particle_filter(problem(two_valleys, {"a": (-2, 2)}, two_valleys(1), 1e-4))
     assert_allclose(found.posterior.interval("a"), 1, atol=0.001)
 
 
 def test_a_misfit_that_no_values_mend_does_not_prolong_the_screening():
     task = problem(gain_and_lag, GAIN_AND_LAG, lag(1) + 0.1 * np.sin(3 * TIME))
-    misfit = Misfit(task)
-    search(misfit, np.empty((0, 2)), np.random.default_rng(0), lambda share: None)
-    assert misfit.simulations < 2500
+    objective = Objective.of(task, Run())
+    multi_start(objective, Effort(screened=256, starts=10, scanned=24, rounds=6), np.random.default_rng(0))
+    assert objective.simulator.simulations < 2500
 
 
 def test_data_without_noise_give_the_true_values():
@@ -265,10 +265,8 @@ def test_bad_problems_are_refused():
 def test_a_fit_needs_nothing_heavier_than_numpy():
     script = """
 import sys, numpy as np
-from plantfit.estimate.misfit import Misfit
 from plantfit.estimate.particle import particle_filter
 from plantfit.estimate.problem import Problem, Series
-from plantfit.estimate.search import search
 from plantfit.posterior import Prior, Uniform
 t = np.arange(50.0)
 series = [Series("y", t, t + np.sin(t))]

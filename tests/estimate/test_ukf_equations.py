@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
 from plantfit.errors import ModelError
-from plantfit.estimate.kalman.bank import Bank, Gaussian, Noise, Unknowns
+from plantfit.estimate.core.unknowns import Gaussian
+from plantfit.estimate.kalman.bank import Bank, FilterNoise, Hypotheses
 from steppers import FunctionStepper, tracking
 
 DT, NONE = 0.1, np.zeros(0)
@@ -18,7 +19,7 @@ A, B, C = np.array([[0.95, 0.1], [-0.2, 0.9]]), np.array([[0.0], [0.1]]), np.arr
 def noise(sigma, process, initial, offset=0.0):
     sigma, process = np.array(sigma), np.array(process)
     zero, gap = 0 * sigma, np.array([np.inf])
-    return Noise(
+    return FilterNoise(
         sigma, zero + 1, zero + offset, zero, zero, process, np.array(initial), 0 * process, gap, gap
     )
 
@@ -26,7 +27,7 @@ def noise(sigma, process, initial, offset=0.0):
 def parameters(mean=(), sd=(), low=-np.inf, high=np.inf):
     mean = np.array(mean, float)
     start = Gaussian(mean, np.diag(np.array(sd, float) ** 2))
-    return Unknowns(start, low + 0 * mean, high + 0 * mean, 0 * mean, np.zeros((1, 0)), np.zeros(1))
+    return Hypotheses(start, low + 0 * mean, high + 0 * mean, 0 * mean, np.zeros((1, 0)), np.zeros(1))
 
 
 def filtered(record, unknowns, levels):
@@ -96,7 +97,7 @@ def test_with_a_switching_rate_it_is_filterpys_imm():
     y = np.random.default_rng(2).standard_normal(len(TIME)).cumsum() / 3
     plant = FunctionStepper("x", lambda x, theta, u, dt: theta * x, lambda x, _: x)
     none = Gaussian(NONE, np.zeros((0, 0)))
-    unknowns = Unknowns(none, NONE, NONE, NONE, np.array(poles)[:, None], np.log([1 / 3] * 3), rate)
+    unknowns = Hypotheses(none, NONE, NONE, NONE, np.array(poles)[:, None], np.log([1 / 3] * 3), rate)
     _, trace = filtered(tracking(plant, TIME, {}, {"y": y}), unknowns, noise([0.4], [2.0], [1.0]))
 
     filters = [KalmanFilter(1, 1) for _ in poles]

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from plantfit.errors import InputError, ModelError, PlantfitError
+from plantfit.errors import Cancelled, InputError, ModelError, PlantfitError
 
 if TYPE_CHECKING:
     from plantfit import observers, posterior, records
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from plantfit.report import Result, load
 
 __all__ = [
+    "Cancelled",
     "InputError",
     "ModelError",
     "PlantfitError",

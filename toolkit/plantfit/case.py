@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path, PureWindowsPath
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -20,15 +20,16 @@ from pydantic import (
     PositiveFloat,
     Tag,
     ValidationInfo,
+    create_model,
     field_validator,
     model_validator,
 )
 
 from plantfit.errors import nearest
+from plantfit.estimate.methods import METHODS
 from plantfit.records import Channel, Reading
 from plantfit.validation import Limits
 
-Method = Literal["pf", "rapid", "batch-ukf", "ukf", "imm"]
 Compiler = Literal["auto", "embedded", "openmodelica"]
 
 
@@ -260,24 +261,34 @@ class RecordTable(Reading):
         return self
 
 
-class EstimatorTable(Table):
-    """`[estimator]`: but for `method` and `seed`, the keyword options of the estimators."""
+class _Estimator(Table):
+    """`[estimator]`, without the methods' own keys."""
 
-    method: Method = "pf"
+    method: Literal[tuple(METHODS)] = "pf"  # type: ignore[valid-type]
     seed: Annotated[int, Field(ge=0)] = 0
-    particles: Annotated[int, Field(ge=5)] | None = None
-    bandwidth: str | None = None
-    iterations: Annotated[int, Field(ge=1)] | None = None
-    prune: Annotated[float, Field(ge=0, lt=1)] | None = None
-    noise: Literal["auto", "white"] | None = None
-    cost: Literal["vector", "scalar"] | None = None
-    simulations: Annotated[int, Field(ge=1)] | None = None
-    process_noise: float | dict[str, float] | None = None
-    drift: float | None = None
-    gate: Annotated[float, Field(allow_inf_nan=True)] | None = None
-    prefilter: bool | None = None
-    input_limits: dict[str, float] | None = None
-    switching_rate: float | None = None
+
+    model_config = ConfigDict(allow_inf_nan=True)  # a gate may be infinite; each method checks its own keys
+
+    def options(self, method: str | None = None) -> dict[str, Any]:
+        """Return the keys that the case gives: those that this method takes, or else all."""
+        given = self.model_dump(exclude={"method", "seed"}, exclude_none=True)
+        return {
+            key: value for key, value in given.items() if method is None or key in METHODS[method].options
+        }
+
+
+def _method_keys() -> dict[str, Any]:
+    """Return a field for each key of any method. Where methods share a key, it takes what any of them does."""
+    kinds: dict[str, Any] = {}
+    for method in METHODS.values():
+        kinds |= {key: kinds.get(key, kind) | kind | None for key, kind in method.options.items()}
+    return {key: (kind, None) for key, kind in kinds.items()}
+
+
+if TYPE_CHECKING:
+    EstimatorTable = _Estimator
+else:
+    EstimatorTable = create_model("EstimatorTable", __base__=_Estimator, **_method_keys())
 
 
 class Case(Table):

@@ -42,6 +42,10 @@ def read_case(source: CaseSource) -> case.Case:
 
 
 def _path(source: str | os.PathLike[str]) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"A case is the path of its file or folder, or a dictionary, not {type(source).__name__}."
+        )
     path = Path(source)
     return path / "case.toml" if path.is_dir() else path
 
@@ -77,7 +81,7 @@ def _hint(text: str, fault: tomllib.TOMLDecodeError) -> str:
 
 
 def _explain(fault: ErrorDetails) -> str:
-    location = fault["loc"]
+    location = fault["loc"][: 2 if fault["loc"][:1] == ("estimator",) else None]  # without a union's branches
     if fault["type"] == "extra_forbidden":
         key, known = str(location[-1]), _table_at(location[:-1]).model_fields
         return f'{_dotted(location[:-1])} has the unknown key "{key}". {suggestion(key, known)}'

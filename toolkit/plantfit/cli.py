@@ -13,6 +13,7 @@ from typing import Any
 
 import plantfit
 from plantfit.errors import InputError, PlantfitError
+from plantfit.estimate.methods import METHODS
 
 Arguments = argparse.Namespace
 CHECKPOINT = "checkpoint.npz"
@@ -29,7 +30,7 @@ def _at_least(lowest: int) -> Callable[[str], int]:
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--method": {
-        "choices": ["pf", "rapid", "batch-ukf", "ukf", "imm"],
+        "choices": list(METHODS),
         "help": "the estimator (default: pf, a particle filter that needs no tuning)",
     },
     "--compiler": {
@@ -136,7 +137,7 @@ def _fit(arguments: Arguments) -> None:
         )
         written = result.save(arguments.out)
     checkpoint.unlink(missing_ok=True)
-    terminal.show_result(result.to_dict(), written)
+    terminal.show_result(result.document, written)
 
 
 def _validate(arguments: Arguments) -> int:
@@ -148,7 +149,7 @@ def _validate(arguments: Arguments) -> int:
     with terminal.progress_bar():
         result = plantfit.validate(arguments.case, jobs=arguments.jobs, compiler=arguments.compiler)
         written = result.save(arguments.out)
-    terminal.show_result(result.to_dict(), written)
+    terminal.show_result(result.document, written)
     return 0 if result.verdict == "pass" else 1
 
 

@@ -1,4 +1,4 @@
-"""The two ways in which plantfit says no, and help in wording them."""
+"""The ways in which plantfit says no, and help in wording them."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -21,6 +21,12 @@ class ModelError(PlantfitError, RuntimeError):
     """The model could not be run."""
 
     exit_code = 3
+
+
+class Cancelled(PlantfitError):
+    """The caller ended the run."""
+
+    exit_code = 130
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

@@ -12,7 +12,7 @@ from plantfit import terminal
 from plantfit.arrays import Array
 from plantfit.case import Compiler
 from plantfit.errors import InputError
-from plantfit.estimate.noise import Noise
+from plantfit.estimate.core.noise import NoiseModel
 from plantfit.estimate.problem import Run
 from plantfit.files import write_whole
 from plantfit.report import Document, Result
@@ -103,7 +103,7 @@ def _evidence(study: Study, levels: Levels) -> float:
     simulated = np.hstack(
         [y for trial in study.fitted for y in study.predict(trial, np.empty((1, 0))).values()]
     )
-    noise = Noise.from_dicts(series, levels)
+    noise = NoiseModel.from_dicts(series, levels)
     return float(
         noise.log_constant - noise.cost(simulated - np.hstack([each.measured for each in series]))[0]
     )

@@ -4,11 +4,13 @@ import os
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from threading import Event
 
-from plantfit.case import Compiler, Method
+from plantfit.case import Compiler
 from plantfit.case_file import CaseSource
 from plantfit.cluster import SpreadModel, connect
 from plantfit.report import Result
+from plantfit.seeds import Seed
 from plantfit.study.job import prepare
 from plantfit.study.outcomes import Progress, fitted
 from plantfit.study.study import open_study
@@ -17,20 +19,22 @@ from plantfit.study.study import open_study
 def fit(
     case: CaseSource,
     *,
-    method: Method | None = None,
-    seed: int | None = None,
+    method: str | None = None,
+    seed: Seed | None = None,
     jobs: int | None = None,
     compiler: Compiler | None = None,
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
+    cancel: Event | None = None,
 ) -> Result:
     """Estimate the parameters of a case, given as its file or as a dictionary of the same keys.
 
     `method`, `seed` and `compiler` overrule the case's own, which default to "pf", 0 and "auto".
     `scheduler` is the address of a Dask cluster over which to spread the simulations.
     `checkpoint` names a file from which an interrupted fit of the same inputs resumes.
-    `progress` is called with the stage of the work and its share done.
+    `progress` is called with the stage of the work and the fraction done.
+    `cancel`, once it is set from any thread, ends the fit with `plantfit.Cancelled`.
     """
     job = prepare(case, compiler, method, seed)
     with ExitStack() as stack:
@@ -38,4 +42,4 @@ def fit(
         if scheduler:
             cluster = stack.enter_context(connect(scheduler))
             study = replace(study, model=SpreadModel(study.model, job.fmu, cluster))
-        return fitted(study, Path(checkpoint) if checkpoint else None, progress)
+        return fitted(study, Path(checkpoint) if checkpoint else None, progress, cancel)

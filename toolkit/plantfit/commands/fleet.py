@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from plantfit import terminal
-from plantfit.case import Compiler, Method
+from plantfit.case import Compiler
 from plantfit.files import write_whole
 from plantfit.fleet.dispatch import dispatch
 from plantfit.fleet.parcel import Parcel
@@ -25,7 +25,7 @@ def fleet(
     scheduler: str | None,
     jobs: int | None,
     compiler: Compiler | None,
-    method: Method | None,
+    method: str | None,
     seed: int | None,
 ) -> bool:
     """Do the units that have no current result. Return whether all were done and, in a validation, passed."""

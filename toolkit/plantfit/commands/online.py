@@ -8,10 +8,11 @@ from pathlib import Path
 from plantfit.cache import digest
 from plantfit.case import Case, Compiler
 from plantfit.case_file import CaseSource
+from plantfit.compile.request import modelica_files
+from plantfit.errors import InputError, located
 from plantfit.estimate.online import OnlineUKF
 from plantfit.study.job import prepare
-from plantfit.study.methods import settings_for
-from plantfit.study.problems import prior_of, sample_by_sample, start_of
+from plantfit.study.problems import problem_of, sample_by_sample
 from plantfit.study.study import open_study
 
 
@@ -23,15 +24,16 @@ def online(case: CaseSource, *, compiler: Compiler | None = None) -> OnlineUKF:
     with ExitStack() as stack:
         study = stack.enter_context(open_study(prepare(case, compiler)))
         study.require_outputs()
-        trial = study.trials[0]
-        tracker = OnlineUKF(
-            sample_by_sample(study, trial),
-            prior_of(study),
-            start_of(study),
-            identity=_identity(study.case),
-            seed=study.job.seed,
-            **settings_for(OnlineUKF, study),
-        )
+        with located(study.name):
+            for name in study.trials[0].own_values.keys() & study.names:
+                raise InputError(
+                    f"parameters.{name} is to be estimated, but the first record sets it. Remove one."
+                )
+            record, prior = sample_by_sample(study, study.trials[0]), problem_of(study, "ukf").prior
+            options = study.case.estimator.options("ukf")
+            tracker = OnlineUKF(
+                record, prior, study.start, identity=_identity(study.case), seed=study.job.seed, **options
+            )
         weakref.finalize(tracker, stack.pop_all().close)
     return tracker
 
@@ -40,7 +42,7 @@ def _identity(case: Case) -> str:
     """Go by the user's own files and not by the FMU that we compile, which changes with every release."""
     model, values = case.model, case.fixed | case.records[0].values
     paths = [model.fmu] if model.fmu else model.sources
-    files = (file for path in paths for file in (sorted(path.rglob("*.mo")) if path.is_dir() else [path]))
+    files = (file for path in paths for file in modelica_files(path))
     return digest(
         [json.dumps([model.name, model.slots, values], sort_keys=True), *map(Path.read_bytes, files)]
     )

@@ -1,0 +1,1 @@
+"""The estimators. `methods` lists them, and `core` holds what they share."""

@@ -1,24 +1,31 @@
 """The batch UKF of Mohseni et al. (2024): a whole record is one measurement of the parameters."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, Literal
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
 from plantfit.arrays import Array
 from plantfit.errors import InputError
-from plantfit.estimate.batch.search import Path, search
-from plantfit.estimate.batch.simulator import MARGIN, Iterate, Simulator, by_cost
-from plantfit.estimate.batch.updates import NARROW, free_of_bounds, scalar_filter, slopes, vector_filter
-from plantfit.estimate.diagnosis import parameter_warnings, residual_warnings
-from plantfit.estimate.noise import fit_noise
+from plantfit.estimate.core.adequacy import assess
+from plantfit.estimate.core.fit import most_probable, weigh_noise
+from plantfit.estimate.core.laplace import curvature, gaussian_posterior
+from plantfit.estimate.core.least_squares import TOLERANCE, Chart, joins
+from plantfit.estimate.core.multistart import Effort, multi_start
+from plantfit.estimate.core.objective import RETRIES, Objective, Quadratic
 from plantfit.estimate.problem import Estimate, Problem, Run
-from plantfit.posterior import Posterior, Prior
 
-CUBE_VARIANCE = 1 / 12  # the prior's
-CHANCE = 6.0  # the difference in cost that white noise may make between two fits
+CUBE_VARIANCE = 1 / 12  # of a uniform prior, in units of its width
+WIDEST = CUBE_VARIANCE / 4  # the filter starts with half the prior's standard deviation
+CHANCE = 6.0  # χ² by which two fits may differ through noise alone: 95 % for two degrees of freedom
+FAR = 50.0  # in cost for each unknown: ten standard deviations, which no skew of one mode explains
+PLAUSIBLE = 10.0  # in cost: the measurement noise is inflated until a correction expects to gain no more
+LENGTHS = np.array([2.0, 1.0, 0.3])  # of the Kalman step; the best is taken, since the model is not linear
+GAIN = 0.8  # the fraction of the variance along the gradient that a scalar measurement removes
+FILTERING = 0.75  # of the budget. The rest settles the fit under its noise model
 
-_FORMS = {"vector": (vector_filter, 200), "scalar": (scalar_filter, 800)}  # and the budget for each parameter
+Form = Callable[[Objective, Quadratic], Iterator[Quadratic]]  # yields its best point after each correction
 
 
 def batch_ukf(
@@ -29,72 +36,117 @@ def batch_ukf(
     simulations: int | None = None,
 ) -> Estimate:
     """Estimate the parameters in at most this many simulations, by default 200 for each, or 800 if scalar."""
-    p = len(problem.prior)
-    if cost not in _FORMS:
+    p, unknowns = len(problem.prior), problem.unknowns
+    if cost not in ("vector", "scalar"):
         raise InputError(f'cost is "{cost}". Choose "vector" or "scalar".')
     if simulations is not None and simulations < 100 * p:
         raise InputError(f"simulations is {simulations}, too few for {p} parameters. Give {100 * p} or more.")
-    form, budget = _FORMS[cost]
-    simulate = Simulator(problem, simulations or budget * p, run)
-    paths = search(simulate, form, run.seed)
-    least = min((path[-1] for path in paths), key=by_cost)
-    chance = CHANCE * simulate.excess(least.residuals)
-    path, *rivals = [path for path in paths if path[-1].cost <= least.cost + chance]
-    if path[-1].cost > least.cost + chance / 20:  # the earliest path is the user's, which wins only a tie
-        path, *rivals = sorted([path, *rivals], key=lambda path: path[-1].cost)
-    return _conclude(simulate, path, [rival[-1] for rival in rivals])
+    # Up to three Jacobians are taken whatever the budget.
+    budget = (simulations or (200 if cost == "vector" else 800) * p) - 3 * (1 + RETRIES * p + p)
+    objective = replace(Objective.of(problem, run), budget=budget)
+    solver = _Filter(_vector_form if cost == "vector" else _scalar_form)
+    effort, rng = Effort(screened=12 * p, starts=2, scanned=8, rounds=6), np.random.default_rng(run.seed)
+    optima = multi_start(replace(objective, budget=FILTERING * budget), effort, rng, solve=solver)
 
-
-def _conclude(simulate: Simulator, path: Path, rivals: Sequence[Iterate]) -> Estimate:
-    """The filter's own covariance has counted the record many times; this one counts it once."""
-    prior, series, best = simulate.problem.prior, simulate.problem.series, path[-1]
-    identity = np.eye(len(prior))
-    jacobian = slopes(simulate, best._replace(covariance=NARROW * identity)).T
-    doubts = simulate.problem.doubts(prior.from_unit(best.mean))
-    noise = fit_noise(
-        series, -best.residuals, jacobian, "auto", np.full(len(prior), CUBE_VARIANCE**0.5), doubts
-    )
-    precision = noise.information(jacobian) + identity / CUBE_VARIANCE
-    covariance = _in_model_units(prior, best.mean, np.asarray(np.linalg.inv(precision), float))
-    posterior = Posterior.from_gaussian(prior, prior.from_unit(best.mean), covariance)
-
-    warnings = [*_rivals(prior, best, rivals, precision)]
-    pull = (
-        (best.residuals * noise.weights**2) @ jacobian * free_of_bounds(best.mean, best.residuals @ jacobian)
-    )
-    plain = (jacobian.T * noise.weights**2) @ jacobian + identity / CUBE_VARIANCE
-    if pull @ np.linalg.solve(plain, pull) > CHANCE:
-        warnings.append(
-            f"The filter had not converged after {simulate.simulations:,} simulations, so its intervals "
-            "may miss the best fit. Allow more simulations, or use the method pf."
+    # The filter's own covariance has counted the record many times. This one counts it once.
+    fit = weigh_noise(objective, optima)
+    best, simulator = most_probable(fit), objective.simulator
+    posterior = gaussian_posterior(unknowns, best.theta, curvature(unknowns, best))
+    warnings = [finding.sentence for finding in assess(fit, posterior)]
+    if objective.is_spent and 2 * Chart(unknowns, best).expected_gain() > CHANCE:
+        warnings.insert(
+            0,
+            f"The filter had not converged after {simulator.simulations:,} simulations, so its intervals "
+            "may miss the best fit. Allow more simulations, or use the method pf.",
         )
-    else:
-        warnings += residual_warnings(series, -best.residuals, noise.levels)
-    return Estimate(
-        posterior=posterior,
-        simulations=simulate.simulations,
-        failures=simulate.failures,
-        warnings=warnings + parameter_warnings(posterior),
-        details={"iterations": _track(prior, path), "noise": noise.to_dicts()},
-    )
+    rivals = [
+        each for each in fit.optima if each.cost < best.cost + CHANCE / 2 and best.rise(each.theta) > FAR * p
+    ]
+    for rival in rivals[:1]:
+        values = ", ".join(f"{name} = {x:.4g}" for name, x in zip(posterior.names, rival.theta, strict=True))
+        warnings.insert(
+            0, f"Other values fit as well: {values}. The method pf reports all answers, and weighs them."
+        )
+    path = min(solver.paths, key=lambda path: best.rise(path[-1]))
+    details = {
+        "iterations": dict(zip(posterior.names, np.transpose(path).tolist(), strict=True)),
+        "noise": fit.noise.to_dicts(problem.series),
+    }
+    return Estimate(posterior, simulator.simulations, simulator.failures, None, warnings, details)
 
 
-def _rivals(prior: Prior, best: Iterate, ends: Sequence[Iterate], precision: Array) -> Iterator[str]:
-    """Name the first answer that fits as well as the best, but lies far outside its intervals."""
-    for end in ends:
-        if (end.mean - best.mean) @ precision @ (end.mean - best.mean) > 100 * len(prior):
-            values = ", ".join(
-                f"{name} = {x:.4g}" for name, x in zip(prior.names, prior.from_unit(end.mean), strict=True)
+@dataclass
+class _Filter:
+    """The local solver of the multi-start. No start takes more than half of the budget."""
+
+    form: Form
+    paths: list[list[Array]] = field(default_factory=list)
+
+    def __call__(self, objective: Objective, starts: Array, known: Sequence[Quadratic]) -> list[Quadratic]:
+        simulator, ends = objective.simulator, list[Quadratic]()
+        for start in starts:
+            (point,), last = objective.expand(start[None]), simulator.simulations + objective.budget / 2
+            if not np.isfinite(point.cost):
+                continue
+            self.paths.append(path := [start])
+            for point in self.form(replace(objective, budget=min(last, objective.budget)), point):  # noqa: B020
+                path.append(point.theta)
+                simulator.run.progress("filtering", min(simulator.simulations / objective.budget, 1.0))
+                if any(joins(point, other) for other in [*known, *ends]):
+                    break
+            # Sigma points may reach a limit that the point itself does not.
+            ends.append(
+                local if np.isfinite((local := objective.expand(point.theta[None])[0]).cost) else point
             )
-            yield f"Other values fit as well: {values}. The method pf reports all answers, and weighs them."
+        return ends
+
+
+def _vector_form(objective: Objective, now: Quadratic) -> Iterator[Quadratic]:
+    """Correct with every residual. The information form inverts only p × p matrices."""
+    unknowns, covariance, stalls = objective.unknowns, WIDEST * np.eye(len(now.theta)), 0
+    while stalls < 3:
+        reach = np.sqrt(len(unknowns)) * np.linalg.cholesky(covariance).T
+        now = objective.regress(now.theta, Chart(unknowns, now).at(np.vstack([reach, -reach])))
+        if not np.isfinite(now.cost):
             return
+        chart = Chart(unknowns, now)
+        inflation = max((expected := chart.expected_gain()) / PLAUSIBLE, 1.0)
+        precision = np.linalg.inv(covariance) + chart.hessian / inflation
+        trials = chart.at(np.outer(LENGTHS, chart.bounded_step(inflation * precision)))
+        costs = objective.cost(trials)
+        if (gain := now.cost - costs.min()) > 0:
+            now = replace(now, theta=trials[costs.argmin()], cost=float(costs.min()))
+        # Growing the covariance is the process noise that keeps it moving; a failed step narrows its view.
+        covariance = _capped(np.linalg.inv(precision) * (4 if gain > 0 else 0.1))
+        stalls = 0 if gain > TOLERANCE else stalls + (3 if expected < TOLERANCE else 1)
+        yield now
 
 
-def _in_model_units(prior: Prior, mean: Array, covariance: Array) -> Array:
-    low, high = np.maximum(mean - 1e-6, MARGIN), np.minimum(mean + 1e-6, 1 - MARGIN)
-    scale = (prior.from_unit(high) - prior.from_unit(low)) / (high - low)
-    return np.asarray(covariance * np.outer(scale, scale))
+def _scalar_form(objective: Objective, now: Quadratic) -> Iterator[Quadratic]:
+    """Correct with the paper's one number, the norm of the residuals.
+
+    The paper takes it to be measured as zero. With noise or misfit it cannot be, and the filter would never
+    settle; so the measurement is the best norm so far less a hoped-for fraction, which shrinks when it fails.
+    """
+    unknowns, p = objective.unknowns, len(now.theta)
+    best, covariance, hope, stalls = now, WIDEST * np.eye(p), 1.0, 0
+    while hope * best.squares > TOLERANCE / 2 and not objective.is_spent:
+        chart = Chart(unknowns, now)
+        cross = covariance @ (gradient := chart.gradient * chart.free)
+        if not (variance := gradient @ cross) > 0:
+            return
+        step = -2 * min(now.cost - best.cost + hope * best.squares, now.squares) * cross / variance
+        covariance = covariance - GAIN * np.outer(cross, cross) / variance
+        covariance = _capped(covariance * WIDEST / np.trace(covariance))
+        (now,) = objective.expand(chart.at(step[None] / max(4 * np.abs(step).max(), 1)), now.steps[None])
+        stalls = 0 if now.cost < best.cost - 0.1 * hope * best.squares else stalls + 1
+        best = min(best, now, key=lambda point: point.cost)
+        if stalls > 1 + p // 2 or not np.isfinite(now.cost):
+            now, hope, stalls = best, hope / 4, 0
+        yield best
 
 
-def _track(prior: Prior, path: Path) -> dict[str, Any]:
-    return dict(zip(prior.names, prior.from_unit([each.mean for each in path]).T.tolist(), strict=True))
+def _capped(covariance: Array) -> Array:
+    """Return the covariance, no wider than at the start and safely definite."""
+    variances, axes = np.linalg.eigh(covariance)
+    return np.asarray((axes * np.clip(variances, 1e-14, WIDEST)) @ axes.T)

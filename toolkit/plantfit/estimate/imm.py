@@ -2,22 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from plantfit.arrays import Array
 from plantfit.errors import InputError
-from plantfit.estimate.kalman.options import Options, check_amount
-from plantfit.estimate.problem import Estimate, Run
+from plantfit.estimate.core.unknowns import Gaussian
+from plantfit.estimate.kalman.options import FilterOptions, check_amount
+from plantfit.estimate.problem import Estimate, Problem, Run, unknowns_of
 from plantfit.estimate.tracking import Tracking
 from plantfit.posterior import Posterior
 
-if TYPE_CHECKING:
-    from plantfit.estimate.kalman.bank import Unknowns
-    from plantfit.estimate.kalman.sweep import Leg, State, Treatment
-
-MOST_CANDIDATES = 256
+MOST_CANDIDATES = 256  # each has a filter, so beyond these a range and pf are the quicker way
 
 
 def imm(
@@ -32,45 +29,42 @@ def imm(
     input_limits: Mapping[str, float] | None = None,
 ) -> Estimate:
     """Weigh every combination of the candidates. Without a switching rate, one of them holds throughout."""
-    from plantfit.estimate.kalman import findings
-    from plantfit.estimate.kalman.bank import Gaussian, Unknowns
-    from plantfit.estimate.kalman.sweep import sweep
+    from plantfit.estimate.kalman import bank, findings, passes, plan, structure  # which load Numba
 
-    options = Options(process_noise, gate, prefilter, input_limits or {})
+    options = FilterOptions(process_noise, gate, prefilter, input_limits or {})
     options.check(records)
-    check_amount("switching_rate", switching_rate or 0.0)
+    check_amount("switching_rate", rate := switching_rate or 0.0)
     table, none = _combinations(candidates), np.zeros(0)
     even = np.full(len(table), -np.log(len(table)))
-    unknowns = Unknowns(
-        Gaussian(none, np.zeros((0, 0))), none, none, none, table, even, switching_rate or 0.0
-    )
-    treatments, plan = _plan(records, unknowns, options, run)
-    legs = sweep(records, unknowns, treatments, gate, run, plan)
+    hypotheses = bank.Hypotheses(Gaussian(none, np.zeros((0, 0))), none, none, none, table, even, rate)
+    chosen = passes.saved_plan(run, records) or plan.plan_candidates(records, hypotheses, options, run)
+    runs = passes.filter_records(records, hypotheses, chosen, gate, run)
 
     labels = [", ".join(f"{name} = {x:g}" for name, x in zip(candidates, row, strict=True)) for row in table]
-    time, probabilities = findings.end_to_end(legs, "probability")
+    time, probabilities = findings.end_to_end(runs, "probability")
     series = [{"label": label, "values": probabilities[:, k].tolist()} for k, label in enumerate(labels)]
-    final = legs[-1].bank.belief.log_probability
+    final = runs[-1].bank.belief.log_probability
     failed = [label for label, weight in zip(labels, final, strict=True) if weight == -np.inf]
     warnings = [f"The model failed with {label}, which so has no weight." for label in failed]
-    if any(_is_misfit(leg, options) for leg in legs):
+    posterior = Posterior.from_candidates(list(candidates), table, np.exp(final))
+    is_doubtful = any(
+        each.needed_help or (each.treatment.noise.autocorrelation_time > 2).any() for each in runs
+    )
+    is_doubtful &= process_noise is None  # else the user has said that the model alone falls short
+    if is_doubtful and not structure.explains(
+        posterior.estimate, runs, unknowns_of(posterior.prior, None), run
+    ):
         warnings.append(
-            "None of the candidates explains the record down to white sensor noise, so the weights say "
+            "None of the candidates explains the record down to its noise, so the weights say "
             "only which is nearest. The true value may differ or change, or the model may lack something."
         )
     return Estimate(
-        posterior=Posterior.from_candidates(list(candidates), table, np.exp(final)),
-        simulations=int(plan["plan.simulations"]) + legs[0].bank.members,
-        failures=len(failed) * legs[0].bank.members // len(table),
-        warnings=warnings + findings.warnings(legs),
-        details={"probabilities": {"time": time, "candidates": series}} | findings.details(legs),
+        posterior=posterior,
+        simulations=chosen.simulations + runs[0].bank.members,
+        failures=len(failed) * runs[0].bank.members // len(table),
+        warnings=warnings + findings.warnings(runs),
+        details={"probabilities": {"time": time, "candidates": series}} | findings.details(runs),
     )
-
-
-def _is_misfit(leg: "Leg", options: Options) -> bool:
-    noise = leg.treatment.noise
-    needed_process_noise = options.process_noise is None and noise.process.any()
-    return bool(needed_process_noise or (noise.persistence > 2).any() or len(leg.history.alarms) > 2)
 
 
 def _combinations(candidates: Mapping[str, Sequence[float]]) -> Array:
@@ -86,20 +80,6 @@ def _combinations(candidates: Mapping[str, Sequence[float]]) -> Array:
     return np.array(list(product(*candidates.values())), float)
 
 
-def _plan(
-    records: Sequence[Tracking], unknowns: "Unknowns", options: Options, run: Run
-) -> tuple[list["Treatment"], "State"]:
-    """Choose each record's prefilter and noise levels, or take them from the checkpoint."""
-    from plantfit.estimate.kalman.stretch import take_stretch
-    from plantfit.estimate.kalman.sweep import Treatment, cleanings, nested, part
-    from plantfit.estimate.kalman.tuning import Tuner
-
-    plan = part("plan", (run.checkpoint and run.checkpoint.load()) or {})
-    if not plan:
-        plan = {"simulations": 0}
-        for index, (record, cleaning) in enumerate(zip(records, cleanings(records, options), strict=True)):
-            run.progress("choosing the noise levels", index / len(records))
-            tuner = Tuner(take_stretch(record, cleaning), unknowns, options)
-            plan |= nested(f"record{index}", Treatment(cleaning, tuner.choose()).state())
-            plan["simulations"] += tuner.simulations
-    return [Treatment.from_state(part(f"record{i}", plan)) for i in range(len(records))], nested("plan", plan)
+def on_problem(problem: Problem, run: Run, **options: Any) -> Estimate:
+    """Run `imm` as a method."""
+    return imm(problem.stepped(), problem.candidates, run, **options)

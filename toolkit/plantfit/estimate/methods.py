@@ -1,3 +1,45 @@
-"""The registry of estimators. It imports none of them, so that `plantfit --help` answers at once."""
+"""The registry of estimators. The case's keys, the flags and the result's schema follow from it.
 
-METHODS = ("pf", "rapid", "batch-ukf", "ukf", "imm")
+It imports an estimator only when that is needed, so that `plantfit --help` answers at once.
+"""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from plantfit.estimate.problem import Estimate, Problem, Run
+
+
+@dataclass(frozen=True)
+class Method:
+    """A function `(problem, run, **options) -> Estimate`, in a module of `plantfit.estimate`."""
+
+    module: str
+    function: str
+    options_of: str = ""  # another function of that module, if the options are only passed on to it
+    takes_candidates: bool = False  # and not ranges
+
+    def __call__(self, problem: "Problem", run: "Run", **options: Any) -> "Estimate":
+        found: Estimate = self._find(self.function)(problem, run, **options)
+        return found
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The type of each keyword-only argument. These are the method's keys of `[estimator]`."""
+        arguments = inspect.signature(self._find(self.options_of or self.function), eval_str=True).parameters
+        return {name: each.annotation for name, each in arguments.items() if each.kind == each.KEYWORD_ONLY}
+
+    def _find(self, name: str) -> Any:
+        return getattr(import_module(f"plantfit.estimate.{self.module}"), name)
+
+
+METHODS: Mapping[str, Method] = {
+    "pf": Method("particle", "particle_filter"),
+    "rapid": Method("rapid", "rapid"),
+    "batch-ukf": Method("batch_ukf", "batch_ukf"),
+    "ukf": Method("ukf", "on_problem", options_of="ukf"),
+    "imm": Method("imm", "on_problem", options_of="imm", takes_candidates=True),
+}

@@ -13,18 +13,25 @@ from numpy.typing import ArrayLike
 
 from plantfit.arrays import Array
 from plantfit.errors import InputError, suggestion
-from plantfit.estimate.kalman.options import Options, check_amount
-from plantfit.estimate.kalman.passes import conclude, settle
-from plantfit.estimate.kalman.pilot import prior_moments
-from plantfit.estimate.kalman.plan import Plan, make_plan, unknowns
-from plantfit.estimate.kalman.sweep import Leg, nested, part
-from plantfit.estimate.problem import Estimate, Run
+from plantfit.estimate.core.laplace import gaussian_posterior
+from plantfit.estimate.kalman import storage
+from plantfit.estimate.kalman.bank import Hypotheses
+from plantfit.estimate.kalman.conclusion import conclude, peak
+from plantfit.estimate.kalman.filter_run import FilterPlan, FilterRun
+from plantfit.estimate.kalman.options import FilterOptions
+from plantfit.estimate.kalman.passes import settle
+from plantfit.estimate.kalman.plan import plan_unknowns
+from plantfit.estimate.problem import Estimate, Run, unknowns_of
 from plantfit.estimate.tracking import Tracking
 from plantfit.files import write_whole
-from plantfit.posterior import Posterior, Prior
+from plantfit.posterior import Prior
+from plantfit.seeds import Seed
+from plantfit.stored import Migration, upgraded
 
 FORMAT = 1
-FIRST_TUNING, BUFFER = 64, 65_536  # in samples
+MIGRATIONS: Mapping[int, Migration] = {}
+FIRST_TUNING, BUFFER = 64, 65_536  # samples: the fewest that show a noise level, and ten minutes at 100 Hz
+LEARNED = 4  # the fall in a variance, halving an interval, that makes samples a basis for tuning
 
 
 class OnlineUKF:
@@ -39,26 +46,25 @@ class OnlineUKF:
         self,
         record: Tracking,
         prior: Prior,
-        start: Array | None = None,
+        start: Array | Mapping[str, float] | None = None,
         *,
         identity: str = "",
-        seed: int = 0,
+        seed: Seed = 0,
         process_noise: float | Mapping[str, float] | None = None,
         drift: float = 0.0,
         gate: float = 3.0,
         prefilter: bool = True,
         input_limits: Mapping[str, float] | None = None,
     ) -> None:
-        self._options = Options(process_noise, gate, prefilter, input_limits or {})
+        self._options = FilterOptions(process_noise, gate, prefilter, input_limits or {}, drift)
         self._options.check([record])
-        check_amount("drift", drift)
-        self._record, self._prior, self._start = record.rows(slice(0)), prior, start
-        self._drift, self._run, self._identity = drift, Run(seed), identity
+        self._record, self._unknowns = record.rows(slice(0)), unknowns_of(prior, start)
+        self._run, self._identity = Run(seed), identity
         self._buffer = np.zeros((BUFFER, 1 + len(record.input_names) + len(record.output_names)))
         self._held = self._dropped = self._tuned_on = (
             0  # samples in the buffer, before it, and behind the plan
         )
-        self._filter: tuple[Plan, Leg] | None = None
+        self._filter: tuple[FilterPlan, FilterRun] | None = None
 
     def feed(
         self, time: ArrayLike, inputs: Mapping[str, ArrayLike], measured: Mapping[str, ArrayLike]
@@ -75,15 +81,21 @@ class OnlineUKF:
     def values(self) -> dict[str, float]:
         """Return the present estimates alone, which is quick enough to ask after every sample."""
         self._catch_up()
-        mean = self._filter[1].bank.parameters.mean if self._filter else prior_moments(self._prior).mean
-        return dict(zip(self._prior.names, mean.tolist(), strict=True))
+        unknowns = self._unknowns
+        theta = (
+            peak(self._filter[1:], unknowns, np.ones(len(unknowns)))[0]
+            if self._filter
+            else unknowns.moments.mean
+        )
+        return dict(zip(unknowns.prior.names, theta.tolist(), strict=True))
 
     def estimate(self) -> Estimate:
         """Return the posterior, the warnings and the details of all that has been fed."""
         self._catch_up()
+        unknowns, centre = self._unknowns, self._unknowns.moments.mean
         if self._filter:
-            return conclude(self._filter[0], [self._filter[1]], self._prior)
-        posterior = Posterior.from_gaussian(self._prior, *prior_moments(self._prior))
+            return conclude(self._filter[0], self._filter[1:], unknowns)
+        posterior = gaussian_posterior(unknowns, centre, np.diag(unknowns.slopes(centre)[1]))
         return Estimate(posterior, 0, 0, warnings=["Too few samples have been fed: this is the prior."])
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -92,8 +104,9 @@ class OnlineUKF:
         state = {"format": FORMAT, "task": self._task(), "buffer": self._buffer}
         state["counts"] = [self._held, self._dropped, self._tuned_on]
         if self._filter:
-            plan, leg = self._filter
-            state |= plan.state() | nested("leg", leg.state()) | {"first": self._first_row(leg.record)}
+            plan, run = self._filter
+            first = np.column_stack([run.record.time, run.record.inputs, run.record.measured])
+            state |= storage.plan_state(plan) | storage.run_state("leg", run) | {"first": first}
         content = io.BytesIO()
         arrays = {name: np.asarray(value) for name, value in state.items()}
         np.savez(content, allow_pickle=False, **arrays)
@@ -104,19 +117,20 @@ class OnlineUKF:
         try:
             with np.load(path, allow_pickle=False) as file:
                 state = dict(file)
-            version, task = int(state["format"]), json.loads(str(state["task"]))
+            state["format"], state["task"] = int(state["format"]), json.loads(str(state["task"]))
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"{path}: is not a saved filter, or cannot be read: {error}") from error
-        if version != FORMAT:
-            raise InputError(f"{path}: has the format {version}, not {FORMAT}. Update plantfit.")
-        if others := [key for key, value in json.loads(self._task()).items() if task.get(key) != value]:
+        state = upgraded(state, f"{path}:", FORMAT, MIGRATIONS)
+        if others := [
+            key for key, value in json.loads(self._task()).items() if state["task"].get(key) != value
+        ]:
             raise InputError(
                 f"{path}: was saved with another {' and '.join(others)}. Use the same, or start afresh."
             )
         resumed = None
-        if plan := Plan.from_state(state, 1):
-            resumed = plan, self._leg(plan, self._as_record(state["first"]))
-            resumed[1].restore(part("leg", state))
+        if plan := storage.read_plan(state, 1):
+            resumed = plan, self._begin(plan, state["first"])
+            storage.restore("leg", resumed[1], state)
         self._buffer, self._filter = state["buffer"], resumed
         self._held, self._dropped, self._tuned_on = map(int, state["counts"])
         return self
@@ -130,40 +144,32 @@ class OnlineUKF:
         ):
             records = [self._as_record(self._buffer[:due])]
             self._filter, self._tuned_on = None, 0  # tuning moves the stepper's members
-            plan = make_plan(records, self._prior, self._start, self._options, self._drift, self._run)
-            plan, _ = settle(records, self._prior, plan, self._options, self._drift, self._run)
-            self._filter, self._tuned_on = (
-                (plan, self._leg(plan, self._as_record(self._buffer[:1].copy()))),
-                due,
-            )
+            plan = plan_unknowns(records, self._unknowns, self._options, self._run, is_stream=True)
+            plan, _ = settle(records, self._unknowns, plan, self._options, self._run)
+            self._filter, self._tuned_on = (plan, self._begin(plan, self._buffer[:1].copy())), due
         if self._filter:
-            leg = self._filter[1]
-            reach, done = leg.treatment.cleaning.reach, leg.done - self._dropped
+            run = self._filter[1]
+            reach, done = run.treatment.cleaning.reach, run.done - self._dropped
             first = max(done - reach, 0)
-            leg.advance(
+            run.advance(
                 self._as_record(self._buffer[first : self._held]), done - first, self._held - reach - first
             )
 
     def _make_room(self) -> None:
         self._catch_up()
-        if self._filter and (self._dropped or self._has_learned(self._filter[1])):
+        if self._filter and (self._dropped or self._has_learned(self._filter[0])):
             kept = max(2 * self._filter[1].treatment.cleaning.reach, 1)
             self._dropped += BUFFER - kept
         else:  # samples that say nothing are no basis for tuning: wait for better ones
             self._filter, self._tuned_on, kept = None, 0, BUFFER // 2
         self._buffer[:kept], self._held = self._buffer[BUFFER - kept :], kept
 
-    def _has_learned(self, leg: Leg) -> bool:
-        return bool(
-            (
-                np.diag(leg.unknowns.start.covariance) < np.diag(prior_moments(self._prior).covariance) / 4
-            ).any()
-        )
+    def _has_learned(self, plan: FilterPlan) -> bool:
+        return bool((np.diag(LEARNED * plan.start.covariance < self._unknowns.moments.covariance)).any())
 
-    def _leg(self, plan: Plan, first: Tracking) -> Leg:
-        return Leg(
-            first, unknowns(self._prior, plan.start, self._drift), plan.treatments[0], self._options.gate
-        )
+    def _begin(self, plan: FilterPlan, first_row: Array) -> FilterRun:
+        hypotheses = Hypotheses.of(self._unknowns, plan.start, self._options.drift)
+        return FilterRun(self._as_record(first_row), hypotheses, plan.treatments[0], self._options.gate)
 
     def _as_rows(
         self, time: ArrayLike, inputs: Mapping[str, ArrayLike], measured: Mapping[str, ArrayLike]
@@ -195,16 +201,13 @@ class OnlineUKF:
         inputs, measured = np.hsplit(rows[:, 1:], [len(self._record.input_names)])
         return replace(self._record, time=rows[:, 0], inputs=inputs, measured=measured)
 
-    @staticmethod
-    def _first_row(record: Tracking) -> Array:
-        return np.column_stack([record.time, record.inputs, record.measured])
-
     def _task(self) -> str:
-        record = self._record
+        record, given = self._record, self._options
+        options = {"process_noise": given.process_noise, "gate": given.gate, "prefilter": given.prefilter}
         task = {
             "model": [self._identity, list(record.stepper.states)],
-            "prior": list(self._prior.to_dict().items()),
+            "prior": list(self._unknowns.prior.to_dict().items()),
             "set of signals": [list(record.input_names), list(record.output_names), list(record.sigma)],
-            "set of options": [vars(self._options), self._drift],
+            "set of options": [options | {"input_limits": given.input_limits}, given.drift],
         }
         return json.dumps(task, default=dict)

@@ -1,11 +1,20 @@
-"""What a whole-record estimator is asked, and what every estimator answers."""
+"""What an estimator is asked, and what it answers."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from threading import Event
 from typing import Any, Protocol
 
+import numpy as np
+
 from plantfit.arrays import Array
+from plantfit.errors import Cancelled, InputError, suggestion
+from plantfit.estimate.core.unknowns import Unknown, Unknowns
+from plantfit.estimate.tracking import Tracking
 from plantfit.posterior import Posterior, Prior
+from plantfit.seeds import Seed, whole_seed
 
 
 @dataclass(frozen=True)
@@ -16,25 +25,64 @@ class Series:
     time: Array
     measured: Array
     sigma: float | None = None  # the noise level, where the user knows it
+    record: int = 0
+    event: float | None = None  # where the pre-disturbance interval ends; else the response tells
 
 
 def _no_doubts(theta: Array) -> Sequence[Array]:
     return ()
 
 
+def _no_trackings() -> Sequence[Tracking]:
+    raise InputError("This method steps through the records. Give the Problem its trackings, or use pf.")
+
+
 @dataclass(frozen=True)
 class Problem:
     """Measurements, and the function that predicts them.
 
-    `simulate` maps θ[N, p] to y[N, samples], the series one after another. A failed member's row is NaN.
+    `simulate` maps θ[N, p] to y[N, samples], the series one after another. A row that failed is NaN.
     """
 
     prior: Prior
     series: Sequence[Series]
     simulate: Callable[[Array], Array]
-    start: Array | None = None  # the vendor's values, which may lie outside the prior
+    start: Array | Mapping[str, float] | None = None  # the vendor's values; NaN where there is none
     # At one θ, how y moves when each fixed value that was itself measured is off by its standard error.
     doubts: Callable[[Array], Sequence[Array]] = _no_doubts
+    owners: Mapping[str, int] = field(default_factory=dict)  # the record of each unknown that has one
+    candidates: Mapping[str, Sequence[float]] = field(default_factory=dict)  # for a choice among values
+    trackings: Callable[[], Sequence[Tracking]] = _no_trackings  # the same records, sample by sample
+
+    @cached_property
+    def unknowns(self) -> Unknowns:
+        """The prior, the start and the owners together."""
+        return unknowns_of(self.prior, self.start, self.owners)
+
+    def stepped(self) -> list[Tracking]:
+        """Return the trackings. Unless one says otherwise, it takes the plant's unknowns and its record's."""
+        return [
+            replace(each, columns=self.unknowns.columns(index)) if each.columns is None else each
+            for index, each in enumerate(self.trackings())
+        ]
+
+
+def unknowns_of(prior: Prior, start: Any, owners: Mapping[str, int] | None = None) -> Unknowns:
+    """Join a prior to start values, which are given by name or in the prior's order."""
+    start, owners, names = {} if start is None else start, owners or {}, prior.names
+    try:
+        pairs = start.items() if hasattr(start, "items") else zip(names, np.ravel(start), strict=True)
+        values = {name: math.nan if value is None else float(value) for name, value in pairs}
+    except (TypeError, ValueError):
+        raise InputError(f"start must be numbers by name, or one for each of {', '.join(names)}.") from None
+    for name in (values.keys() | owners.keys()) - set(names):
+        raise InputError(f'"{name}" is not among the unknowns. {suggestion(str(name), names)}')
+    return Unknowns(
+        [
+            Unknown(name, each, values.get(name, math.nan), owners.get(name))
+            for name, each in prior.distributions.items()
+        ]
+    )
 
 
 class Checkpoint(Protocol):
@@ -55,9 +103,18 @@ def _silent(stage: str, fraction: float) -> None:
 class Run:
     """The circumstances of one estimation."""
 
-    seed: int = 0
-    progress: Callable[[str, float], None] = _silent  # the stage in a few words, and its share done
+    seed: Seed = 0
+    progress: Callable[[str, float], None] = _silent  # the stage in a few words, and the fraction done
     checkpoint: Checkpoint | None = None
+    cancel: Event | None = None  # set it from any thread to end the run
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "seed", whole_seed(self.seed))
+
+    def check(self) -> None:
+        """End the run if it was cancelled."""
+        if self.cancel is not None and self.cancel.is_set():
+            raise Cancelled("The run was cancelled.")
 
 
 @dataclass(frozen=True)

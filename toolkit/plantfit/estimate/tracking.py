@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +43,7 @@ class Tracking:
     input_names: Sequence[str]
     output_names: Sequence[str]
     sigma: Sequence[float | None]  # each output's noise level, where the user knows it
+    columns: Sequence[int] | None = None  # the unknowns that the stepper takes, unless it takes all
 
     def __post_init__(self) -> None:
         rows = len(self.time)
@@ -58,6 +59,10 @@ class Tracking:
             raise InputError("time must be finite and never decrease. Sort the samples by time.")
         if not np.isfinite(self.inputs).all():
             raise InputError("inputs must be finite. Interpolate a missing one, or leave its row out.")
+
+    def taken(self, theta: NDArray[Any]) -> NDArray[Any]:
+        """Return the stepper's columns of θ."""
+        return theta if self.columns is None else theta[..., list(self.columns)]
 
     def rows(self, chosen: slice | NDArray[np.intp]) -> "Tracking":
         """Return the same record with only these rows."""

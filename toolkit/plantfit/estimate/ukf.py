@@ -1,10 +1,11 @@
 """The unscented Kalman filter over a model's states and parameters together, after Bhui et al. (2018)."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from plantfit.arrays import Array
-from plantfit.estimate.kalman.options import Options, check_amount
-from plantfit.estimate.problem import Estimate, Run
+from plantfit.estimate.kalman.options import FilterOptions
+from plantfit.estimate.problem import Estimate, Problem, Run, unknowns_of
 from plantfit.estimate.tracking import Tracking
 from plantfit.posterior import Prior
 
@@ -12,7 +13,7 @@ from plantfit.posterior import Prior
 def ukf(
     records: Sequence[Tracking],
     prior: Prior,
-    start: Array | None = None,
+    start: Array | Mapping[str, float] | None = None,
     run: Run = Run(),  # noqa: B008
     *,
     process_noise: float | Mapping[str, float] | None = None,
@@ -22,12 +23,15 @@ def ukf(
     input_limits: Mapping[str, float] | None = None,
 ) -> Estimate:
     """Estimate the parameters from the records in turn; docs/kalman-filters.md explains the options."""
-    from plantfit.estimate.kalman.passes import conclude, settle
-    from plantfit.estimate.kalman.plan import Plan, make_plan
+    from plantfit.estimate.kalman import conclusion, passes, plan  # which load Numba
 
-    options = Options(process_noise, gate, prefilter, input_limits or {})
+    unknowns = unknowns_of(prior, start)
+    options = FilterOptions(process_noise, gate, prefilter, input_limits or {}, drift)
     options.check(records)
-    check_amount("drift", drift)
-    saved = (run.checkpoint and run.checkpoint.load()) or {}
-    plan = Plan.from_state(saved, len(records)) or make_plan(records, prior, start, options, drift, run)
-    return conclude(*settle(records, prior, plan, options, drift, run), prior)
+    first = passes.saved_plan(run, records) or plan.plan_unknowns(records, unknowns, options, run)
+    return conclusion.conclude(*passes.settle(records, unknowns, first, options, run), unknowns)
+
+
+def on_problem(problem: Problem, run: Run, **options: Any) -> Estimate:
+    """Run `ukf` as a method."""
+    return ukf(problem.stepped(), problem.prior, problem.start, run, **options)

@@ -20,13 +20,13 @@ from plantfit.posterior.prior import Prior, Uniform
 from plantfit.posterior.reconstruction import marginalise, reconstruct
 from plantfit.posterior.transform import Transform
 from plantfit.posterior.weighted import distinct, quantile, triangular, whiten
+from plantfit.seeds import Seed, generator
 from plantfit.stored import Migration, upgraded
 
 FORMAT = 1
 MIGRATIONS: dict[int, Migration] = {}
 REGIONS = (0.5, 0.95)
 Point = ArrayLike | Mapping[str, float]
-Seed = int | np.random.Generator
 
 
 @dataclass(frozen=True)
@@ -119,11 +119,7 @@ class Posterior:
         """Draw θ[n, p]."""
         if not isinstance(n, Integral) or n < 0:
             raise InputError(f"The number of draws must be a whole number, 0 or more, not {n!r}.")
-        try:
-            rng = np.random.default_rng(seed)
-        except (TypeError, ValueError):
-            raise InputError(f"A seed is an integer from 0, or a NumPy Generator, not {seed!r}.") from None
-        return self._joint.draw(n, rng)[0]
+        return self._joint.draw(n, generator(seed))[0]
 
     def density(self, theta: Point) -> Any:
         """Return the probability density at θ; for candidates, the probability."""

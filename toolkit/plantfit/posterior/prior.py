@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from plantfit.arrays import Array
 from plantfit.errors import InputError, suggestion
+from plantfit.seeds import Seed, generator
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,8 @@ class Uniform:
     def to_unit(self, values: Array) -> Array:
         return (values - self.low) / (self.high - self.low)
 
-    def from_unit(self, shares: Array) -> Array:
-        return self.low * (1 - shares) + self.high * shares
+    def from_unit(self, fractions: Array) -> Array:
+        return self.low * (1 - fractions) + self.high * fractions
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,8 @@ class LogUniform:
     def to_unit(self, values: Array) -> Array:
         return np.log(values / self.low) / math.log(self.high / self.low)
 
-    def from_unit(self, shares: Array) -> Array:
-        return self.low ** (1 - shares) * self.high**shares
+    def from_unit(self, fractions: Array) -> Array:
+        return self.low ** (1 - fractions) * self.high**fractions
 
 
 @dataclass(frozen=True)
@@ -79,10 +80,10 @@ class Normal:
     def to_unit(self, values: Array) -> Array:
         return (self._tail(values) - self._tail(self.low)) / (self._tail(self.high) - self._tail(self.low))
 
-    def from_unit(self, shares: Array) -> Array:
+    def from_unit(self, fractions: Array) -> Array:
         from scipy.special import ndtri
 
-        tail = self._tail(self.low) * (1 - shares) + self._tail(self.high) * shares
+        tail = self._tail(self.low) * (1 - fractions) + self._tail(self.high) * fractions
         return np.asarray(self.mean + self._signed_sd * ndtri(tail))
 
     @property
@@ -122,9 +123,9 @@ class Prior:
             raise InputError(f'"{name}" is not an estimated parameter. {suggestion(name, self.names)}')
         return self.names.index(name)
 
-    def sample(self, n: int, seed: int | np.random.Generator = 0) -> Array:
+    def sample(self, n: int, seed: Seed = 0) -> Array:
         """Draw θ[n, p]."""
-        return self.from_unit(np.random.default_rng(seed).random((n, len(self))))
+        return self.from_unit(generator(seed).random((n, len(self))))
 
     def log_density(self, theta: ArrayLike) -> Array:
         """Return the log density, which is −∞ outside the bounds."""
@@ -137,29 +138,33 @@ class Prior:
         """Map θ to the unit cube, where the prior is uniform. Values outside the bounds go to its faces."""
         return self._each("to_unit", np.clip(np.asarray(theta, dtype=float), self.low, self.high))
 
-    def from_unit(self, shares: ArrayLike) -> Array:
+    def from_unit(self, fractions: ArrayLike) -> Array:
         """Map points of the unit cube to θ."""
-        theta = self._each("from_unit", np.clip(np.asarray(shares, dtype=float), 0, 1))
+        theta = self._each("from_unit", np.clip(np.asarray(fractions, dtype=float), 0, 1))
         return np.clip(theta, self.low, self.high)
 
     def to_dict(self) -> dict[str, Any]:
         """Return JSON values, which leave out infinite bounds."""
-        return {
-            name: {"kind": each.kind} | {key: float(x) for key, x in asdict(each).items() if math.isfinite(x)}
-            for name, each in self.distributions.items()
-        }
+        return {name: _stored(each) for name, each in self.distributions.items()}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Prior":
         """Undo `to_dict`."""
-        kinds: dict[str, Any] = {each.kind: each for each in (Uniform, LogUniform, Normal)}
-        return cls(
-            {
-                name: kinds[fields["kind"]](**{key: x for key, x in fields.items() if key != "kind"})
-                for name, fields in stored.items()
-            }
-        )
+        return cls({name: _distribution(fields) for name, fields in stored.items()})
 
     def _each(self, method: str, points: Array) -> Array:
         columns = zip(self.distributions.values(), np.moveaxis(points, -1, 0), strict=True)
         return np.stack([getattr(each, method)(column) for each, column in columns], axis=-1)
+
+
+def _stored(each: Distribution) -> dict[str, Any]:
+    numbers = {"mean": each.mean, "sd": each.sd} if isinstance(each, Normal) else {}
+    numbers |= {"low": each.low, "high": each.high}
+    return {"kind": each.kind} | {key: float(value) for key, value in numbers.items() if math.isfinite(value)}
+
+
+def _distribution(stored: Mapping[str, Any]) -> Distribution:
+    low, high = stored.get("low", -math.inf), stored.get("high", math.inf)
+    if stored["kind"] == "normal":
+        return Normal(stored["mean"], stored["sd"], low, high)
+    return LogUniform(low, high) if stored["kind"] == "log-uniform" else Uniform(low, high)

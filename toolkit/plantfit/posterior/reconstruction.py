@@ -18,6 +18,7 @@ from plantfit.posterior.weighted import (
     effective_size,
     log_sum_exp,
     moments,
+    quantile,
     resample,
     triangular,
     whiten,
@@ -30,6 +31,7 @@ _UNCUT = 4  # standard deviations to a bound, which then cuts off 0.003 % of a G
 _POINTS_PER_GAUSSIAN, _POINTS_PER_COVARIANCE = 10, 2  # the fewest effective ones, for each parameter
 _MOST_TESTED, _MOST_GAUSSIANS = 400, 8  # left-out points, and components of a mode; both limit the time
 _NARROWEST_AT_MOST = 0.9  # of a cell's spread, so that the kernel widths tried differ
+_BINS, _SWEEPS = 8, 4  # of that reweighting: more would follow the particles' own noise
 _AS_GOOD = 0.01  # in log density per left-out point
 
 
@@ -92,7 +94,9 @@ def _adaptive(
     warp, cells = find_cells(prior, theta, weights, modes)
     points = warp.forward(theta)
     groups = [replace(_kernels(c.shape, points[c.members], weights[c.members]), mode=c.mode) for c in cells]
-    groups = [_finished(warp, group) for group in groups]
+    groups = [
+        _finished(warp, g, points[c.members], weights[c.members]) for g, c in zip(groups, cells, strict=True)
+    ]
     return Mixture(prior, warp, groups), _marginals(prior, theta, weights, modes)
 
 
@@ -151,8 +155,13 @@ def _em(points: Array, weights: Array) -> list[Kernels]:
     ]
 
 
-def _finished(warp: Transform, kernels: Kernels) -> Kernels:
-    """Keep no more kernels and digits than matter, and make up for what the bounds cut from each."""
+def _finished(
+    warp: Transform, kernels: Kernels, points: Array | None = None, masses: Array | None = None
+) -> Kernels:
+    """Keep no more kernels and digits than matter, and make up for what the bounds cut from each.
+
+    Kernels round off a sharp edge. With the weighted points, they are reweighted to those points' marginals.
+    """
     centres, weights, rng = kernels.centres, kernels.weights, np.random.default_rng(0)
     if len(weights) > (most := max(int(weights.sum() * MOST_KERNELS), _LEAST_KERNELS)):
         kept, copies = np.unique(resample(weights, most, rng), return_counts=True)
@@ -161,4 +170,11 @@ def _finished(warp: Transform, kernels: Kernels) -> Kernels:
     draws = kernels.place(np.repeat(np.arange(len(weights)), count), rng)
     inside = ((draws >= warp.forward(warp.prior.low)) & (draws <= warp.forward(warp.prior.high))).all(axis=1)
     weights = weights / np.maximum(inside.reshape(-1, count).mean(axis=1), 1 / count)
+    if points is not None and masses is not None and len(weights) >= _LEAST_KERNELS:
+        for drawn, values in [*zip(draws.T, points.T, strict=True)] * _SWEEPS:
+            edges = [quantile(values, masses, k / _BINS) for k in range(1, _BINS)]
+            bins = np.searchsorted(edges, drawn)
+            held = np.bincount(bins, weights.repeat(count) * inside, _BINS) / count
+            ratios = (masses.sum() / _BINS / np.maximum(held[bins], 1e-300) * inside).reshape(-1, count)
+            weights = weights * np.maximum(ratios.sum(axis=1), 1) / np.maximum((ratios > 0).sum(axis=1), 1)
     return replace(kernels, weights=np.array([float(f"{weight:.4g}") for weight in weights]))

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import get_args
 
-from plantfit.case import Case, Compiler, Method
+from plantfit.case import Case, Compiler
 from plantfit.case_file import CaseSource, case_name, read_case
 from plantfit.compile import build_fmu
 from plantfit.errors import InputError, located, suggestion
+from plantfit.estimate.methods import METHODS
+from plantfit.seeds import Seed, whole_seed
 from plantfit.study.filed_unit import FiledUnit
 
 
@@ -17,7 +18,7 @@ class Job:
 
     name: str
     case: Case
-    method: Method
+    method: str
     seed: int
     fmu: Path
     compiler: str | None = None  # None for a vendor's FMU
@@ -27,16 +28,14 @@ class Job:
 def prepare(
     source: CaseSource,
     compiler: Compiler | None = None,
-    method: Method | None = None,
-    seed: int | None = None,
+    method: str | None = None,
+    seed: Seed | None = None,
 ) -> Job:
     """Read the case, and compile its model if need be."""
-    if method not in (None, *get_args(Method)):
-        raise InputError(f'There is no method "{method}". {suggestion(str(method), get_args(Method))}')
-    if seed is not None and seed < 0:
-        raise InputError(f"seed is {seed}, and must be 0 or more.")
+    if method not in (None, *METHODS):
+        raise InputError(f'There is no method "{method}". {suggestion(str(method), METHODS)}')
     name, case = case_name(source), read_case(source)
-    method, seed = method or case.estimator.method, case.estimator.seed if seed is None else int(seed)
+    method, seed = method or case.estimator.method, case.estimator.seed if seed is None else whole_seed(seed)
     if case.model.dyr:
         with located(f"{name}: model.dyr"):
             case = FiledUnit(case, case.model.dyr).case()

@@ -4,9 +4,11 @@ import json
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from threading import Event
 
 from plantfit.cache import digest
 from plantfit.case import Range
+from plantfit.errors import Cancelled
 from plantfit.estimate.problem import Estimate, Run
 from plantfit.report import Curves, Document, Result
 from plantfit.study.checkpoint import CheckpointFile
@@ -28,9 +30,14 @@ def validated(study: Study) -> Result:
     return _result(study, describe(study, [], start), list(curves(study, start)))
 
 
-def fitted(study: Study, checkpoint: Path | None = None, progress: Progress | None = None) -> Result:
+def fitted(
+    study: Study,
+    checkpoint: Path | None = None,
+    progress: Progress | None = None,
+    cancel: Event | None = None,
+) -> Result:
     """Score the vendor's values, estimate better ones, and score those."""
-    run = Run(study.job.seed) if progress is None else Run(study.job.seed, progress)
+    run = Run(study.job.seed, progress or Run().progress, cancel=cancel)
     start = score(study, study.start)
     found = _resumed(study, run, checkpoint) if checkpoint else estimate(study, run)
     best = score(study, found.posterior.estimate)
@@ -70,6 +77,6 @@ def _resumed(study: Study, run: Run, path: Path) -> Estimate:
     checkpoint = CheckpointFile(path, inputs, study.failure_reasons)
     try:
         return estimate(study, replace(run, checkpoint=checkpoint))
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, Cancelled):
         checkpoint.flush()
         raise

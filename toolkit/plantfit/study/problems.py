@@ -7,6 +7,7 @@ import numpy as np
 from plantfit.arrays import Array, Signal
 from plantfit.case import Candidates, Range
 from plantfit.errors import InputError, located
+from plantfit.estimate.methods import METHODS
 from plantfit.estimate.problem import Problem, Series
 from plantfit.estimate.tracking import Tracking
 from plantfit.posterior import LogUniform, Normal, Prior, Uniform
@@ -14,54 +15,41 @@ from plantfit.study.study import Study
 from plantfit.study.trial import Trial
 
 
-def prior_of(study: Study) -> Prior:
-    """Return the prior over the parameters to estimate, which must all have ranges."""
-    marginals = {}
-    for name, given in study.case.unknown.items():
-        if not isinstance(given, Range):
-            raise InputError(f"{study.name}: parameters.{name} has candidates, which need --method imm.")
-        with located(f"{study.name}: parameters.{name}"):
-            marginals[name] = _marginal(given)
-    return Prior(marginals)
-
-
-def candidates_of(study: Study) -> dict[str, list[float]]:
-    """Return the candidates of the parameters to estimate, which must all have some."""
-    candidates = {}
-    for name, given in study.case.unknown.items():
-        if not isinstance(given, Candidates):
-            raise InputError(
-                f"{study.name}: parameters.{name} has a range, but imm chooses among candidates. "
-                "Give it candidates = [...] or a fixed value, or use another method."
-            )
-        candidates[name] = given.candidates
-    return candidates
-
-
-def start_of(study: Study) -> Array | None:
-    """Return the vendor's values, if every parameter has one."""
-    return study.start if np.isfinite(study.start).all() else None
-
-
 def series_of(study: Study) -> list[Series]:
     """Return the measurements that are fitted."""
     return [
-        Series(f"{name} in {trial.name}", signal.time, signal.values, trial.table.outputs[name].sigma)
-        for trial in study.fitted
+        Series(
+            f"{name} in {trial.name}",
+            signal.time,
+            signal.values,
+            trial.table.outputs[name].sigma,
+            index,
+            trial.quiet_until,
+        )
+        for index, trial in enumerate(study.fitted)
         for name, signal in trial.measured.items()
     ]
 
 
-def whole_records(study: Study) -> Problem:
-    """Return the problem of the estimators that simulate whole records."""
+def problem_of(study: Study, method: str) -> Problem:
+    """Return what the study asks of a method."""
+    marginals, candidates = {}, {}
+    for name, given in study.case.unknown.items():
+        if isinstance(given, Candidates) != METHODS[method].takes_candidates:
+            raise InputError(
+                f"parameters.{name} has candidates, which need --method imm."
+                if isinstance(given, Candidates)
+                else f"parameters.{name} has a range, but {method} chooses among candidates. "
+                "Give it candidates = [...] or a fixed value, or use another method."
+            )
+        with located(f"parameters.{name}"):
+            marginals[name] = _marginal(given)
+        if isinstance(given, Candidates):
+            candidates[name] = given.candidates
 
     def simulate(theta: Array) -> Array:
         parts = [y for trial in study.fitted for y in study.predict(trial, theta).values()]
-        if len(parts) == 1:
-            return parts[0]
-        joined = np.concatenate(parts, axis=1)
-        joined[np.any([np.isnan(part[:, 0]) for part in parts], axis=0)] = np.nan
-        return joined
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
     def doubts(theta: Array) -> list[Array]:
         sizes = [sum(len(signal.time) for signal in trial.measured.values()) for trial in study.fitted]
@@ -72,16 +60,16 @@ def whole_records(study: Study) -> Problem:
         ]
         return [move for move in moves if np.isfinite(move).all()]
 
-    return Problem(prior_of(study), series_of(study), simulate, start_of(study), doubts)
+    def trackings() -> list[Tracking]:
+        return [sample_by_sample(study, trial) for trial in study.fitted]
+
+    return Problem(
+        Prior(marginals), series_of(study), simulate, study.start, doubts, {}, candidates, trackings
+    )
 
 
 def sample_by_sample(study: Study, trial: Trial) -> Tracking:
     """Return a record as the recursive filters take it: a row wherever an input or an output has a sample."""
-    if overridden := trial.own_values.keys() & study.names:
-        raise InputError(
-            f'{study.name}: {trial.name} sets "{overridden.pop()}" for itself, and a recursive filter '
-            "cannot estimate it too. Remove one of the two, or use --method pf."
-        )
     inputs = [trial.recording.within(signal) for signal in trial.experiment.inputs.values()]
     time = reduce(np.union1d, [signal.time for signal in inputs], trial.experiment.time)
     jumps = reduce(np.union1d, [signal.time[1:][np.diff(signal.time) == 0] for signal in inputs], np.empty(0))
@@ -93,16 +81,16 @@ def sample_by_sample(study: Study, trial: Trial) -> Tracking:
     u = np.empty((len(time), len(inputs)))
     for column, signal in enumerate(trial.experiment.inputs.values()):
         u[:, column] = _on_both_sides(signal, time)
-    with located(study.name):
-        stepper = study.model.stepper(trial.varying(study.names))
+    columns = [column for column, name in enumerate(study.names) if name not in trial.own_values]
     return Tracking(
-        stepper=stepper,
+        stepper=study.model.stepper(trial.varying([study.names[column] for column in columns])),
         time=time,
         inputs=u,
         measured=measured,
         input_names=list(trial.experiment.inputs),
         output_names=list(trial.measured),
         sigma=[output.sigma for output in trial.table.outputs.values()],
+        columns=columns,
     )
 
 
@@ -112,7 +100,9 @@ def _on_both_sides(signal: Signal, time: Array) -> Array:
     return signal.at(np.where(before, np.nextafter(time, -np.inf), time))
 
 
-def _marginal(given: Range) -> Uniform | LogUniform | Normal:
+def _marginal(given: Range | Candidates) -> Uniform | LogUniform | Normal:
+    if isinstance(given, Candidates):
+        return Uniform(min(given.candidates), max(given.candidates))
     low = -np.inf if given.min is None else given.min
     high = np.inf if given.max is None else given.max
     mean = given.start if given.mean is None else given.mean

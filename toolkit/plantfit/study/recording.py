@@ -4,12 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from plantfit.arrays import Signal
+from plantfit.arrays import Array, Signal
 from plantfit.case import Column, RecordTable, Steps
 from plantfit.errors import InputError
 from plantfit.records import Record, decimate, read_record
 
 _CLOSE = 1e-9  # seconds within which a sample counts as on the window's edge
+_MISSING = 0.75  # of an input's step: its next sample is at most half a step away, and a whole one if lost
+_FEWEST_REGULAR = 10  # samples that show a rate; fewer are the corners of a line that somebody drew
 
 
 class Recording:
@@ -20,6 +22,7 @@ class Recording:
         self.record = read_record(table.file, table)
         self.others: dict[Path | int, Record] = {}
         self.notes = list(self.record.notes)
+        self._sampled: list[tuple[Array, float]] = []  # each input's times, and how far one of them reaches
 
         duration = float(self.record.time[-1])
         start, end = table.window or (0, duration)
@@ -45,17 +48,41 @@ class Recording:
         first, last = np.searchsorted(signal.time, [self.start - _CLOSE, self.end + _CLOSE])
         return Signal(signal.time[first:last], signal.values[first:last])
 
-    def signal(self, column: Column) -> Signal:
-        """Return the whole signal, which has samples in the window."""
+    def input(self, column: Column) -> Signal:
+        """Return the whole of a recorded input. All inputs are read before any measurement."""
+        signal, time = self._signal(column)
+        usual = np.median(steps := np.diff(time))
+        # An input without a rate of its own, as one that is logged on change, cannot be said to lack a sample.
+        if len(time) > _FEWEST_REGULAR and np.mean(np.abs(steps - usual) < usual / 2) >= 0.5:
+            self._sampled.append((time, _MISSING * usual))
+        return signal
+
+    def measurement(self, name: str, column: Column) -> Signal:
+        """Return the samples in the window, without those for which an input is missing."""
+        signal = self.within(self._signal(column)[0])
+        kept = np.ones(len(signal.time), bool)
+        for time, reach in self._sampled:
+            kept &= np.searchsorted(time, signal.time - reach) < np.searchsorted(time, signal.time + reach)
+        if kept.sum() < 2:
+            raise InputError(
+                "an input is missing wherever this signal has a value. Check the columns and the window."
+            )
+        if not kept.all():
+            self.notes.append(f"{np.sum(~kept):,} of the samples of {name} lack an input, and are left out.")
+        return Signal(signal.time[kept], signal.values[kept])
+
+    def _signal(self, column: Column) -> tuple[Signal, Array]:
+        """Return the whole signal, which has samples in the window, and its times before decimation."""
         record = self._record_of(column)
         signal, lead = record.signal(column), record.origin - self.record.origin
-        signal = self._thinned(Signal(signal.time + lead, signal.values) if lead else signal)
+        time = signal.time + lead
+        signal = self._thinned(Signal(time, signal.values))
         if len(self.within(signal).time) < 2:
             advice = f" Its clock is {lead:g} s from that of {self.record.name}: set shift." if lead else ""
             raise InputError(
                 f"{record.name} has no values for it from {self.start:g} to {self.end:g} s.{advice}"
             )
-        return signal
+        return signal, time
 
     def given(self, value: float | Steps, resting: float) -> Signal:
         """Return an input that was not recorded. Before its first step it is `resting`."""

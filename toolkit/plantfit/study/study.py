@@ -62,11 +62,11 @@ class Study:
         return {name: value for name, value in pairs if np.isfinite(value) and name not in trial.own_values}
 
     def predict(self, trial: Trial, theta: Array) -> dict[str, Array]:
-        """Return each output at its measured times, as [members, samples]; NaN for a member that fails.
+        """Return each output at its measured times, as [parameter sets, samples]; NaN for one that fails.
 
-        A NaN in θ leaves that parameter to the model.
+        A column of NaN in θ leaves that parameter to the model.
         """
-        known = np.isfinite(theta.sum(axis=0))
+        known = np.isfinite(theta).sum(axis=0) > 0
         columns = [i for i, name in enumerate(self.names) if known[i] and name not in trial.own_values]
         experiment = trial.varying([self.names[i] for i in columns])
         runs = self.model.simulate(experiment, np.ascontiguousarray(theta[:, columns]))
@@ -75,10 +75,10 @@ class Study:
         return {name: runs.y[:, rows[i], i] for i, name in enumerate(trial.measured)}
 
     def doubts(self, trial: Trial, theta: Array) -> list[dict[str, Array]]:
-        """Return how one member's outputs move when each initial level is off by its standard error."""
-        nudged = [self.predict(other, theta[None]) for other in trial.nudged()]
-        plain = self.predict(trial, theta[None]) if nudged else {}
-        return [{name: y[0] - plain[name][0] for name, y in outputs.items()} for outputs in nudged]
+        """Return how the outputs at one θ move when each initial level is off by its standard error."""
+        perturbed = [self.predict(other, theta[None]) for other in trial.perturbed()]
+        plain = self.predict(trial, theta[None]) if perturbed else {}
+        return [{name: y[0] - plain[name][0] for name, y in outputs.items()} for outputs in perturbed]
 
     def failure(self, message: str) -> ModelError:
         """Return the error for a model that cannot run, with all that may explain it."""
@@ -107,8 +107,6 @@ class Study:
 @contextmanager
 def open_study(job: Job, jobs: int | None = None, binder: Callable[..., Trial] = bind) -> Iterator[Study]:
     """Read the records, and keep the model running for the length of the block."""
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs is {jobs}, and must be 1 or more.")
     with located(job.name):
         model = open_fmu(job.fmu, jobs)
     with closing(model):

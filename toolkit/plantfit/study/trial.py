@@ -63,26 +63,26 @@ class Trial:
         held = {name: Signal(ends, np.full(2, u)) for name, u in self.experiment.initial_inputs.items()}
         return replace(self, experiment=replace(self.experiment, inputs=held))
 
-    def nudged(self) -> Iterator["Trial"]:
+    def perturbed(self) -> Iterator["Trial"]:
         """Yield the same trial with each initial level in turn moved by its standard error."""
-        for values in _nudged(self.experiment.values, self.parameter_levels):
+        for values in _perturbed(self.experiment.values, self.parameter_levels):
             yield replace(self, experiment=replace(self.experiment, values=values))
-        for levels in _nudged(self.experiment.initial_inputs, self.input_levels):
+        for levels in _perturbed(self.experiment.initial_inputs, self.input_levels):
             yield replace(self, experiment=replace(self.experiment, initial_inputs=levels))
 
 
-def _nudged(values: Mapping[str, float], levels: Mapping[str, Level]) -> list[dict[str, float]]:
+def _perturbed(values: Mapping[str, float], levels: Mapping[str, Level]) -> list[dict[str, float]]:
     return [{**values, name: level.value + level.error} for name, level in levels.items() if level.error]
 
 
 def bind(place: str, table: RecordTable, fixed: Mapping[str, float], model: Description) -> Trial:
-    """Read the record, and find its quiet stretch and its initial levels."""
+    """Read the record, and find its pre-disturbance interval and its initial levels."""
     with located(place):
         recording = Recording(table)
 
     def read(key: str, name: str, column: Column) -> Signal:
         with located(f"{place}.{key}.{name}"):
-            return recording.signal(column)
+            return recording.input(column) if key == "inputs" else recording.measurement(name, column)
 
     inputs = {
         name: read("inputs", name, given)
@@ -90,13 +90,13 @@ def bind(place: str, table: RecordTable, fixed: Mapping[str, float], model: Desc
         else recording.given(given, resting=model.variables[name].start or 0.0)
         for name, given in table.inputs.items()
     }
-    measured = {name: recording.within(read("outputs", name, given)) for name, given in table.outputs.items()}
+    measured = {name: read("outputs", name, given) for name, given in table.outputs.items()}
     signals = {name: recording.within(signal) for name, signal in inputs.items()} | measured
     quiet, input_levels = _before_the_event(table, {name: signals[name] for name in inputs}, measured)
 
     def initial(name: str, column: Column) -> Signal:
         is_mapped = column.model_fields_set == {"column"} and column.column in signals
-        return signals[str(column.column)] if is_mapped else recording.within(read("initial", name, column))
+        return signals[str(column.column)] if is_mapped else read("initial", name, column)
 
     starts = {name: initial(name, column) for name, column in table.initial.items()}
     levels = {name: quiet_level(signal, quiet) for name, signal in starts.items()}
@@ -120,14 +120,14 @@ def bind(place: str, table: RecordTable, fixed: Mapping[str, float], model: Desc
 def _before_the_event(
     table: RecordTable, inputs: Mapping[str, Signal], measured: Mapping[str, Signal]
 ) -> tuple[float | None, dict[str, Level]]:
-    """Return the end of the quiet stretch, and the inputs' initial levels."""
+    """Return the end of the pre-disturbance interval, and the inputs' initial levels."""
     resting = {name: signal for name, signal in inputs.items() if isinstance(table.inputs[name], Column)}
     given = [signal for name, signal in inputs.items() if name not in resting]
     step = min((float(t) for s in given for t in s.time[1:][np.diff(s.values) != 0]), default=None)
     quiet = quiet_until([*resting.values(), *measured.values()], step)
     restless = set()
     if quiet is None and measured:
-        # An input that never rests, as a PMU's angle does not, leaves the other signals their quiet stretch.
+        # An input that never rests, as a PMU's angle does not, leaves the other signals their pre-disturbance interval.
         restless = {name for name, signal in resting.items() if quiet_until([signal]) is None}
         resting = {name: signal for name, signal in resting.items() if name not in restless}
         quiet = quiet_until([*resting.values(), *measured.values()], step) if restless else None

@@ -1,1 +1,1 @@
-"""What the UKF and the IMM filter share: one compiled loop, its tuning, and its bad-data tests."""
+"""The recursive filter, its tuning, and its handling of bad data."""

@@ -1,7 +1,7 @@
 """The Python side of the compiled loop: starting a bank of filters, feeding it, and keeping it."""
 
 import ctypes
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,26 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.errors import InputError, ModelError
+from plantfit.errors import ModelError
+from plantfit.estimate.core.unknowns import Gaussian, Unknowns
 from plantfit.estimate.kalman import loop
-from plantfit.estimate.tracking import Stepper, Tracking
+from plantfit.estimate.tracking import Tracking
 
+HOUR = 3600.0
 _WORD, _DOUBLE = ctypes.c_void_p, ctypes.c_double
 _STEP = ctypes.CFUNCTYPE(None, _WORD, ctypes.c_int64, _WORD, _WORD, _WORD, _DOUBLE, _DOUBLE, _WORD)
 
 
-class Gaussian(NamedTuple):
-    """A belief about the parameters."""
-
-    mean: Array
-    covariance: Array
-
-
-class Noise(NamedTuple):
+class FilterNoise(NamedTuple):
     """What a filter assumes of one record, as standard deviations in the model's units."""
 
     sigma: Array  # [outputs]
-    persistence: Array  # [outputs]: how many innovations count as one
+    autocorrelation_time: Array  # [outputs]: how many innovations count as one
     offset: Array  # [outputs]: of the sensor's offset at the start
     jump: Array  # [outputs]: of a change in that offset
     material: Array  # [outputs]: the least offset that is worth reporting
@@ -40,7 +35,7 @@ class Noise(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Unknowns:
+class Hypotheses:
     """What a bank looks for: parameters within bounds, or else one of several candidates."""
 
     start: Gaussian
@@ -51,34 +46,41 @@ class Unknowns:
     log_probability: Array  # [filters]
     switching_rate: float = 0.0
 
+    @classmethod
+    def of(cls, unknowns: Unknowns, start: Gaussian, drift: float) -> "Hypotheses":
+        """Return those of one filter, whose unknowns may wander by this fraction of their range in an hour."""
+        per_second = drift * np.sqrt(12 * np.diag(unknowns.moments.covariance) / HOUR)
+        return cls(start, unknowns.low, unknowns.high, per_second, np.zeros((1, 0)), np.zeros(1))
+
 
 class Bank:
     """Unscented Kalman filters that step the model of one record together."""
 
-    def __init__(self, record: Tracking, unknowns: Unknowns, noise: Noise, gate: float) -> None:
-        self._record, self._unknowns = record, unknowns
+    def __init__(self, record: Tracking, hypotheses: Hypotheses, noise: FilterNoise, gate: float) -> None:
+        self._record = record
         self._rules = loop.Rules(
-            lower=_doubles(unknowns.lower),
-            upper=_doubles(unknowns.upper),
-            diffusion=np.concatenate([unknowns.drift, noise.process]) ** 2,
-            after_gap=np.concatenate([np.zeros(len(unknowns.drift)), noise.after_gap]) ** 2,
+            lower=_doubles(hypotheses.lower),
+            upper=_doubles(hypotheses.upper),
+            columns=record.taken(np.arange(len(hypotheses.lower))) if len(hypotheses.lower) else np.arange(0),
+            diffusion=np.concatenate([hypotheses.drift, noise.process]) ** 2,
+            after_gap=np.concatenate([np.zeros(len(hypotheses.drift)), noise.after_gap]) ** 2,
             gap=float(noise.gap[0]),
             variance=noise.sigma**2,
-            persistence=_doubles(noise.persistence),
+            autocorrelation_time=_doubles(noise.autocorrelation_time),
             jump=noise.jump**2,
             settling=float(noise.settling[0]),
             gate=float(gate),
-            switching_rate=float(unknowns.switching_rate),
+            switching_rate=float(hypotheses.switching_rate),
         )
-        self._theta, mean, covariance = _begin(record.stepper, unknowns, noise)
+        self._theta, mean, covariance = _begin(record, hypotheses, noise)
         self.belief = loop.Belief(
             mean=mean,
             covariance=covariance,
-            log_probability=_doubles(unknowns.log_probability),
+            log_probability=_doubles(hypotheses.log_probability),
             cusum=np.zeros((len(noise.sigma), 2)),
-            unrest=np.zeros(len(noise.sigma)),
+            bias_noise=np.zeros(len(noise.sigma)),
             last=_doubles(np.concatenate([record.time[:1], record.inputs[0]])),
-            heard=_doubles(record.time[:1]),
+            measured_at=_doubles(record.time[:1]),
             failures=np.zeros(1),
         )
 
@@ -117,27 +119,10 @@ class Bank:
             )
         return trace
 
-    def state(self) -> dict[str, Any]:
-        """Return what `restore` needs, or raise InputError if the model hides part of it."""
-        try:
-            memory = self._record.stepper.memory()
-        except InputError:
-            if self._record.stepper.hidden_memory:
-                raise
-            memory = b""
-        arrays = {name: array.copy() for name, array in self.belief._asdict().items()}
-        return {**arrays, "memory": np.frombuffer(memory, np.uint8)}
-
-    def restore(self, state: Mapping[str, Any]) -> None:
-        """Go on from where a bank with the same start was."""
-        self.belief = loop.Belief(*(_doubles(state[name]) for name in loop.Belief._fields))
-        if memory := np.asarray(state["memory"], np.uint8).tobytes():
-            self._record.stepper.restore(memory)
-
 
 def replay(record: Tracking, theta: Array) -> tuple[Array, Array]:
     """Run each row of θ uncorrected; return y[N, rows, outputs], and how far each state moves [N, states]."""
-    theta = _doubles(theta)
+    theta = _doubles(record.taken(theta))
     x = _doubles(record.stepper.initial(theta))
     y, variance = np.empty((len(record.time), len(theta), len(record.output_names))), np.zeros(x.shape)
     with _entry(record, theta.shape[1]) as stepper:
@@ -145,18 +130,17 @@ def replay(record: Tracking, theta: Array) -> tuple[Array, Array]:
     return y.transpose(1, 0, 2), np.sqrt(np.abs(variance))
 
 
-def _begin(stepper: Stepper, unknowns: Unknowns, noise: Noise) -> tuple[Array, Array, Array]:
+def _begin(record: Tracking, hypotheses: Hypotheses, noise: FilterNoise) -> tuple[Array, Array, Array]:
     """Initialise the members, and carry the doubt about the parameters over to the first states."""
-    (mean, covariance), filters = unknowns.start, len(unknowns.candidates)
-    p, n = len(mean), len(mean) + len(stepper.states)
+    (mean, covariance), filters = hypotheses.start, len(hypotheses.candidates)
+    p, n = len(mean), len(mean) + len(record.stepper.states)
     root = np.zeros((p, p))
     loop.factor(_doubles(covariance), p, root)
     reach = np.sqrt(n) * np.vstack([root.T, np.zeros((n - p, p))])
-    points = np.clip(mean + np.vstack([np.zeros(p), reach, -reach]), unknowns.lower, unknowns.upper)
-    theta = _doubles(
-        np.hstack([np.tile(points, (filters, 1)), unknowns.candidates.repeat(len(points), axis=0)])
-    )
-    x = np.asarray(stepper.initial(theta)).reshape(filters, len(points), n - p)
+    points = np.clip(mean + np.vstack([np.zeros(p), reach, -reach]), hypotheses.lower, hypotheses.upper)
+    theta = np.hstack([np.tile(points, (filters, 1)), hypotheses.candidates.repeat(len(points), axis=0)])
+    theta = _doubles(record.taken(theta))
+    x = np.asarray(record.stepper.initial(theta)).reshape(filters, len(points), n - p)
 
     means = np.zeros((filters, n + len(noise.offset)))
     own = np.diag(np.concatenate([np.zeros(p), noise.initial, noise.offset]) ** 2)

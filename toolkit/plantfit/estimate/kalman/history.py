@@ -1,8 +1,6 @@
 """What a filter saw of one record, summarised in memory that does not grow with it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +8,8 @@ from numpy.typing import NDArray
 from plantfit.arrays import Array
 from plantfit.estimate.kalman.loop import Trace
 
-BINS, LAGS, EVENTS = 1000, 40, 500
+BINS, EVENTS = 1000, 500  # as many as a report can draw and list
+LAGS = 40  # of the whiteness test: enough that one chance correlation does not decide it
 COUNTED, WITHIN_TWO, ACCEPTED, SQUARES = range(4)
 START, END, FIRST_ROW, LAST_ROW, SIGNAL, SEVERITY = range(6)
 
@@ -49,11 +48,6 @@ class History:
             rejected=np.zeros((0, 6)),
             alarms=np.zeros((0, 3)),
         )
-
-    @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> "History":
-        """Undo `vars`."""
-        return cls(*(np.array(state[field.name]) for field in fields(cls)))
 
     @property
     def used(self) -> slice:

@@ -14,7 +14,7 @@ WHITENESS_WINDOW = 10_000  # in longer records, correlations too small to matter
 
 
 def innovation_tests(history: History, output: int, gate: float) -> Iterator[dict[str, Any]]:
-    """Yield the three tests of one output. Each statistic is the share of something inside its 95 % band."""
+    """Yield the three tests of one output. Each statistic is the fraction of something inside its 95 % band."""
     sums, time = history.sums[history.used, output], history.time[history.used]
     count = int(sums[:, COUNTED].sum())
     if not count:
@@ -25,32 +25,34 @@ def innovation_tests(history: History, output: int, gate: float) -> Iterator[dic
 
     within = windows[:, WITHIN_TWO] / windows[:, COUNTED]
     series = _series("time", ends, within, _least_share(windows[:, COUNTED]), np.ones(len(ends)))
-    share = sums[:, WITHIN_TWO].sum() / count
-    yield _test("magnitude", share, count, "innovations lie within two standard deviations", series)
+    fraction = sums[:, WITHIN_TWO].sum() / count
+    yield _test("magnitude", fraction, count, "innovations lie within two standard deviations", series)
 
     samples = np.maximum(windows[:, ACCEPTED], 1)
     mean_square = windows[:, SQUARES] / samples / _variance_within(gate)
     low, high = (_chi_square_quantile(np.minimum(samples, WINDOW), z) for z in (-1.96, 1.96))
-    share = float(np.mean((low <= mean_square) & (mean_square <= high)))
+    fraction = float(np.mean((low <= mean_square) & (mean_square <= high)))
     series = _series("time", ends, mean_square, low, high)
-    yield _test("chi-square", share, len(ends), "windows have a mean square inside the χ² band", series)
+    yield _test("chi-square", fraction, len(ends), "windows have a mean square inside the χ² band", series)
 
     lags = np.arange(1.0, min(LAGS, max(count // 4, 1)) + 1)
     correlation = history.products[output, 1 : len(lags) + 1] / (history.products[output, 0] or 1)
     band = np.full(len(lags), 2 / math.sqrt(min(count, WHITENESS_WINDOW)))
-    share = float(np.mean(np.abs(correlation) <= band))
+    fraction = float(np.mean(np.abs(correlation) <= band))
     series = _series("lag", lags, correlation, -band, band)
-    yield _test("whiteness", share, len(lags), "autocorrelations lie inside the band of white noise", series)
+    yield _test(
+        "whiteness", fraction, len(lags), "autocorrelations lie inside the band of white noise", series
+    )
 
 
-def _test(name: str, share: float, count: int, claim: str, series: dict[str, Any]) -> dict[str, Any]:
+def _test(name: str, fraction: float, count: int, claim: str, series: dict[str, Any]) -> dict[str, Any]:
     limit = float(_least_share(np.array(count)))
     return {
         "name": name,
-        "statistic": float(share),
+        "statistic": float(fraction),
         "limit": limit,
-        "passed": bool(share >= limit),
-        "sentence": f"{100 * share:.1f} % of the {claim}; sound data give at least {100 * limit:.1f} %.",
+        "passed": bool(fraction >= limit),
+        "sentence": f"{100 * fraction:.1f} % of the {claim}; sound data give at least {100 * limit:.1f} %.",
         "series": series,
     }
 
@@ -66,7 +68,7 @@ def _series(axis: str, x: Array, values: Array, low: Array, high: Array) -> dict
 
 
 def _least_share(count: Array) -> Array:
-    """Return the share below which 95 % seldom falls by chance, in this many trials."""
+    """Return the fraction below which 95 % seldom falls by chance, in this many trials."""
     return np.maximum(0.95 - 3 * np.sqrt(0.95 * 0.05 / count), 0)
 
 

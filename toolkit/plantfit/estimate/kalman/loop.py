@@ -12,6 +12,7 @@ from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
 from plantfit.arrays import Array
 
@@ -19,7 +20,7 @@ compiled = njit(cache=True, error_model="numpy", nogil=True)
 
 # A two-sided CUSUM on the normalised innovations: false alarms come once in exp(2 × slack × limit) samples.
 CUSUM_SLACK, CUSUM_LIMIT = 0.25, 40.0
-CUSUM_CLIP = 3.0
+CUSUM_CLIP = 3.0  # standard deviations, so that no single outlier raises an alarm
 
 
 class Belief(NamedTuple):
@@ -29,9 +30,9 @@ class Belief(NamedTuple):
     covariance: Array  # [filters, size, size]
     log_probability: Array  # [filters]
     cusum: Array  # [outputs, 2]
-    unrest: Array  # [outputs]: the variance that the offset gains in a sample, after an alarm
+    bias_noise: Array  # [outputs]: the variance that the offset gains in a sample, after an alarm
     last: Array  # the time, and then the inputs, of the last row
-    heard: Array  # [1]: the time of the last measurement
+    measured_at: Array  # [1]: the time of the last measurement
     failures: Array  # [1]: the steps of sigma points that failed
 
 
@@ -40,13 +41,14 @@ class Rules(NamedTuple):
 
     lower: Array  # [parameters]
     upper: Array
+    columns: NDArray[np.intp]  # the parameters that the model takes
     diffusion: Array  # [parameters + states]: the variance gained in a second
     after_gap: Array  # [parameters + states]: the variance gained in a gap
     gap: float  # the shortest time without a measurement that counts as one
     variance: Array  # [outputs]: of the measurement noise
-    persistence: Array  # [outputs]: how many innovations count as one, where they are correlated
+    autocorrelation_time: Array  # [outputs]: how many innovations count as one, where they are correlated
     jump: Array  # [outputs]: the variance of a change in a sensor's offset
-    settling: float  # the time in which the unrest after an alarm falls by e
+    settling: float  # the time in which the bias noise after an alarm falls by e
     gate: float  # in standard deviations
     switching_rate: float
 
@@ -193,19 +195,19 @@ def _mix(belief: Belief, switch: float, means: Array, covariances: Array) -> Non
     filters, size = belief.mean.shape
     probability = np.exp(belief.log_probability)
     for k in range(filters):
-        share = probability * switch / (filters - 1)
-        share[k] = probability[k] * (1 - switch)
-        total = share.sum()
+        fraction = probability * switch / (filters - 1)
+        fraction[k] = probability[k] * (1 - switch)
+        total = fraction.sum()
         belief.log_probability[k] = np.log(total)
         for i in range(size):
             belief.mean[k, i] = 0.0
             for other in range(filters):
-                belief.mean[k, i] += share[other] / total * means[other, i]
+                belief.mean[k, i] += fraction[other] / total * means[other, i]
             for j in range(i + 1):
                 entry = 0.0
                 for other in range(filters):
                     apart = (means[other, i] - belief.mean[k, i]) * (means[other, j] - belief.mean[k, j])
-                    entry += share[other] / total * (covariances[other, i, j] + apart)
+                    entry += fraction[other] / total * (covariances[other, i, j] + apart)
                 belief.covariance[k, i, j] = belief.covariance[k, j, i] = entry
 
 
@@ -214,8 +216,8 @@ def _hand_out(points: Array, rules: Rules, x: Array, theta: Array) -> None:
     """Give the model each sigma point's states, and its parameters within their bounds."""
     p = len(rules.lower)
     for s in range(len(points)):
-        for i in range(p):
-            theta[s, i] = min(max(points[s, i], rules.lower[i]), rules.upper[i])
+        for i, j in enumerate(rules.columns):
+            theta[s, i] = min(max(points[s, j], rules.lower[j]), rules.upper[j])
         for i in range(x.shape[1]):
             x[s, i] = points[s, p + i]
 
@@ -266,7 +268,7 @@ def _weigh(
         normalised = (measured - mean[k, index]) / np.sqrt(variance)
         # Beyond the gate all surprises cost the same, so that an outlier favours nobody.
         surprise = min(normalised**2, gate**2) + np.log(2 * np.pi * variance)
-        belief.log_probability[k] -= surprise / 2 / rules.persistence[output]
+        belief.log_probability[k] -= surprise / 2 / rules.autocorrelation_time[output]
         if abs(normalised) <= gate:
             _condition(mean[k], joint[k], index, measured, noise, cross)
         if k == leader:
@@ -280,11 +282,11 @@ def _weigh(
 
 
 @compiled
-def _is_biased(cusum: Array, innovation: float, persistence: float) -> bool:
+def _is_biased(cusum: Array, innovation: float, autocorrelation_time: float) -> bool:
     """Tell whether the innovations have kept to one side for longer than chance allows."""
     clipped = min(max(innovation, -CUSUM_CLIP), CUSUM_CLIP)
-    cusum[0] = max(cusum[0] + (clipped - CUSUM_SLACK) / persistence, 0.0)
-    cusum[1] = max(cusum[1] - (clipped + CUSUM_SLACK) / persistence, 0.0)
+    cusum[0] = max(cusum[0] + (clipped - CUSUM_SLACK) / autocorrelation_time, 0.0)
+    cusum[1] = max(cusum[1] - (clipped + CUSUM_SLACK) / autocorrelation_time, 0.0)
     if max(cusum[0], cusum[1]) < CUSUM_LIMIT:
         return False
     cusum[0] = cusum[1] = 0.0
@@ -341,15 +343,15 @@ def advance(
             return row
 
         # Inputs were guessed across a gap, so the sample after it says nothing of the parameters.
-        in_gap, gap_ends = time[row] - belief.heard[0] > rules.gap, False
+        in_gap, gap_ends = time[row] - belief.measured_at[0] > rules.gap, False
         for j in range(outputs):
             if np.isfinite(measured[row, j]):
-                belief.heard[0], gap_ends = time[row], in_gap
+                belief.measured_at[0], gap_ends = time[row], in_gap
             if np.isfinite(measured[row, j]) and not in_gap:
                 trace.innovation[row, j], trace.log_likelihood[row, j] = _weigh(
                     belief, rules, mean, joint, j, measured[row, j], cross
                 )
-                if _is_biased(belief.cusum[j], trace.innovation[row, j], rules.persistence[j]):
+                if _is_biased(belief.cusum[j], trace.innovation[row, j], rules.autocorrelation_time[j]):
                     trace.alarm[row, j] = 1.0
 
         for k in range(filters):
@@ -361,14 +363,16 @@ def advance(
             for i in range(n):
                 belief.covariance[k, i, i] += rules.after_gap[i] * gap_ends
             for j in range(outputs):
-                belief.covariance[k, n + j, n + j] += rules.jump[j] * trace.alarm[row, j] + belief.unrest[j]
+                belief.covariance[k, n + j, n + j] += (
+                    rules.jump[j] * trace.alarm[row, j] + belief.bias_noise[j]
+                )
         # An input's bias reaches the output gradually, so a freed offset is tied down only by degrees.
         for j in range(outputs):
             if trace.alarm[row, j] and rules.jump[j]:
-                belief.unrest[j] = rules.variance[j]
-            elif belief.unrest[j]:
-                belief.unrest[j] *= np.exp(-dt / rules.settling) * (
-                    belief.unrest[j] > 1e-9 * rules.variance[j]
+                belief.bias_noise[j] = rules.variance[j]
+            elif belief.bias_noise[j]:
+                belief.bias_noise[j] *= np.exp(-dt / rules.settling) * (
+                    belief.bias_noise[j] > 1e-9 * rules.variance[j]
                 )
         _note(belief, trace, row)
     return len(time)

@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from plantfit.estimate.kalman.filter_run import FilterRun
 from plantfit.estimate.kalman.history import EVENTS
-from plantfit.estimate.kalman.sweep import Leg
 
-LASTING = 0.03  # the share of the record for which an offset must hold
+LASTING = 0.03  # of the record: a shorter offset is a passing disturbance
+STEADY = 0.7  # of the record: a sensor that slips a few times is steady for more than this
+AT_START = 5  # times the least offset: noisy initial levels leave this much from the start
 MOST_LEVELS = 5  # more than these are a drift or a misfit
 
 
-class Level(NamedTuple):
+class Offset(NamedTuple):
     """A time through which an output stood off from the model by a steady amount."""
 
     start: float
@@ -21,74 +23,79 @@ class Level(NamedTuple):
     size: float
 
 
-def biases(leg: Leg) -> Iterator[dict[str, Any]]:
+def biases(run: FilterRun) -> Iterator[dict[str, Any]]:
     """Yield each lasting offset that is large enough to matter."""
-    for output, name in enumerate(leg.record.output_names):
-        noise = leg.treatment.noise
-        levels, least = [] if _is_adrift(leg, output) else _levels(leg, output), noise.material[output]
+    for output, name in enumerate(run.record.output_names):
+        noise = run.treatment.noise
+        levels, least = [] if _is_adrift(run, output) else _levels(run, output), noise.material[output]
         # The model is initialised from noisy samples, so a small offset from the start is no bias.
         sound = [
             0.0,
-            *(level.size for level in levels[:1] if abs(level.size) < 5 * least + 2 * noise.sigma[output]),
+            *(
+                level.size
+                for level in levels[:1]
+                if abs(level.size) < AT_START * least + 2 * noise.sigma[output]
+            ),
         ]
         for level in levels:
             if min(abs(level.size - size) for size in sound) > least:
-                yield {"signal": name, **level._asdict()}
+                yield {"signal": name, "start": level.start, "end": level.end, "size": level.size}
 
 
-def bias_warnings(leg: Leg) -> Iterator[str]:
+def bias_warnings(run: FilterRun) -> Iterator[str]:
     """Yield the same in words, and the outputs whose offset never settles."""
-    for bias in biases(leg):
+    for bias in biases(run):
         side, since, level = "above" if bias["size"] > 0 else "below", f"{bias['start']:.6g} s", "set-point"
-        if bias["start"] == leg.record.time[0]:
+        if bias["start"] == run.record.time[0]:
             since, level = "the start", "operating point"
         yield (
             f"A lasting bias: {bias['signal']} reads {abs(bias['size']):.3g} {side} the model from {since} "
             f"to {bias['end']:.6g} s. Check its sensor, the inputs' sensors and the {level}. "
             "The filter estimated this offset apart from the parameters."
         )
-    for output, name in enumerate(leg.record.output_names):
-        if _is_adrift(leg, output):
-            first = leg.history.alarms[leg.history.alarms[:, 1] == output][0, 0]
+    for output, name in enumerate(run.record.output_names):
+        if _is_adrift(run, output):
+            first = run.history.alarms[run.history.alarms[:, 1] == output][0, 0]
             yield (
                 f"From {first:.6g} s on, {name} keeps leaving the model's prediction. A sensor's bias is "
                 "drifting, the plant has changed, or the model does not describe it. Distrust the estimates."
             )
 
 
-def _steady_times(leg: Leg, output: int) -> list[Level]:
+def _steady_times(run: FilterRun, output: int) -> list[Offset]:
     """Return the long times between alarms; the last may be short, as the record's end may cut it."""
-    history = leg.history
+    history = run.history
     alarms, _, offsets = history.alarms[history.alarms[:, 1] == output].T
-    edges = [leg.record.time[0], *alarms, history.time[history.used][-1]]
+    edges = [run.record.time[0], *alarms, history.time[history.used][-1]]
     sizes = [*offsets, history.offset[history.used][-1, output]]
     return [
-        Level(float(start), float(end), float(size))
+        Offset(float(start), float(end), float(size))
         for (start, end), size in zip(pairwise(edges), sizes, strict=True)
         if end - start >= LASTING * (edges[-1] - edges[0]) / (1 + 5 * (end == edges[-1]))
     ]
 
 
-def _levels(leg: Leg, output: int) -> list[Level]:
+def _levels(run: FilterRun, output: int) -> list[Offset]:
     """Join the steady times of like offset. A new level dates from the alarm that ended the one before."""
-    levels: list[Level] = []
-    for steady in _steady_times(leg, output):
-        if levels and abs(steady.size - levels[-1].size) <= leg.treatment.noise.material[output]:
+    levels: list[Offset] = []
+    for steady in _steady_times(run, output):
+        if levels and abs(steady.size - levels[-1].size) <= run.treatment.noise.material[output]:
             levels[-1] = levels[-1]._replace(end=steady.end)
         else:
-            levels.append(steady._replace(start=levels[-1].end if levels else float(leg.record.time[0])))
+            levels.append(steady._replace(start=levels[-1].end if levels else float(run.record.time[0])))
     return levels
 
 
-def _is_adrift(leg: Leg, output: int) -> bool:
-    history = leg.history
+def _is_adrift(run: FilterRun, output: int) -> bool:
+    history = run.history
     if not (history.alarms[:, 1] == output).any():
         return False
-    steady = sum(level.end - level.start for level in _steady_times(leg, output))
+    steady = sum(level.end - level.start for level in _steady_times(run, output))
     restless = (
-        steady < 0.7 * (history.time[history.used][-1] - leg.record.time[0]) or len(history.alarms) >= EVENTS
+        steady < STEADY * (history.time[history.used][-1] - run.record.time[0])
+        or len(history.alarms) >= EVENTS
     )
     wander = np.ptp(np.quantile(history.offset[history.used, output], [0.05, 0.95]))
-    return len(_levels(leg, output)) > MOST_LEVELS or (
-        restless and wander > 2 * leg.treatment.noise.material[output]
+    return len(_levels(run, output)) > MOST_LEVELS or (
+        restless and wander > 2 * run.treatment.noise.material[output]
     )

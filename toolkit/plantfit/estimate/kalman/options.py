@@ -12,18 +12,20 @@ from plantfit.estimate.tracking import Tracking
 
 
 @dataclass(frozen=True)
-class Options:
+class FilterOptions:
     """Settings of the UKF and the IMM filter; docs/kalman-filters.md explains each."""
 
     process_noise: float | Mapping[str, float] | None = None
     gate: float = 3.0
     prefilter: bool = True
     input_limits: Mapping[str, float] = field(default_factory=dict)
+    drift: float = 0.0
 
     def check(self, records: Sequence[Tracking]) -> None:
         """Refuse settings that make no sense for these records."""
         if not records:
             raise InputError("There is no record to filter. Give at least one.")
+        check_amount("drift", self.drift)
         if not self.gate >= 2:
             raise InputError(f"gate is {self.gate}, which would reject sound samples. Give 2 or more.")
         if self.input_limits and not self.prefilter:

@@ -1,143 +1,79 @@
-"""The UKF's passes through the records, until one can be trusted and becomes the estimate."""
+"""Passes through the records, which can be stopped and taken up again, until one can be trusted."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from plantfit.arrays import Array
-from plantfit.estimate.diagnosis import parameter_warnings
-from plantfit.estimate.kalman import findings
-from plantfit.estimate.kalman.bank import Gaussian
-from plantfit.estimate.kalman.options import Options
-from plantfit.estimate.kalman.pilot import (
-    WIDENING,
-    prior_moments,
-    widened,
-)
-from plantfit.estimate.kalman.plan import Plan, inverse, unknowns
-from plantfit.estimate.kalman.stretch import take_stretch
-from plantfit.estimate.kalman.structure import contest, uncorrected
-from plantfit.estimate.kalman.sweep import Leg, sweep
-from plantfit.estimate.problem import Estimate, Run
+from plantfit.errors import InputError
+from plantfit.estimate.core.unknowns import Gaussian, Unknowns
+from plantfit.estimate.kalman import storage
+from plantfit.estimate.kalman.bank import Hypotheses
+from plantfit.estimate.kalman.conclusion import MOST_PASSES, inflation, information
+from plantfit.estimate.kalman.filter_run import FilterPlan, FilterRun
+from plantfit.estimate.kalman.initial_fit import start_at
+from plantfit.estimate.kalman.options import FilterOptions
+from plantfit.estimate.kalman.structure import check_structure
+from plantfit.estimate.problem import Run
 from plantfit.estimate.tracking import Tracking
-from plantfit.posterior import Posterior, Prior
 
-MOST_PASSES = 6
+TOO_WIDE = 100.0  # a start with this many times the variance that it needed may have misled the first steps
+
+
+def saved_plan(run: Run, records: Sequence[Tracking]) -> FilterPlan | None:
+    """Return the plan of an interrupted run."""
+    return storage.read_plan((run.checkpoint and run.checkpoint.load()) or {}, len(records))
+
+
+def filter_records(
+    records: Sequence[Tracking], hypotheses: Hypotheses, plan: FilterPlan, gate: float, run: Run
+) -> list[FilterRun]:
+    """Filter the records in turn. Checkpoints hold the plan too, and count only for the same plan."""
+    saved, state = (run.checkpoint and run.checkpoint.load()) or {}, storage.plan_state(plan)
+    if not all(key in saved and np.array_equal(saved[key], value) for key, value in state.items()):
+        saved = {}
+    total, runs = sum(len(record.time) for record in records), list[FilterRun]()
+
+    def keep() -> None:
+        if run.checkpoint:
+            with suppress(InputError):  # a model that hides its memory resumes from the record's start
+                state.update(storage.run_state(f"leg{len(runs) - 1}", runs[-1]))
+            run.checkpoint.save(state)
+        run.progress("filtering", sum(each.done for each in runs) / total)
+        run.check()
+
+    for index, (record, treatment) in enumerate(zip(records, plan.treatments, strict=True)):
+        runs.append(FilterRun(record, runs[-1].handed_on() if runs else hypotheses, treatment, gate))
+        storage.restore(f"leg{index}", runs[-1], saved)
+        state |= {key: value for key, value in saved.items() if key.startswith(f"leg{index}.")}
+        runs[-1].advance(record, runs[-1].done, len(record.time), keep)
+    return runs
 
 
 def settle(
-    records: Sequence[Tracking], prior: Prior, plan: Plan, options: Options, drift: float, run: Run
-) -> tuple[Plan, list[Leg]]:
+    records: Sequence[Tracking], unknowns: Unknowns, plan: FilterPlan, options: FilterOptions, run: Run
+) -> tuple[FilterPlan, list[FilterRun]]:
     """Filter the records, and again from where that ended until it ends near its start."""
     while True:
-        task = unknowns(prior, plan.start, drift)
-        legs = sweep(records, task, plan.treatments, options.gate, run, plan.state())
-        following = None if drift or plan.passes == MOST_PASSES else _next_plan(plan, legs, prior)
-        if following is None and options.process_noise is None and not drift:
-            plan, following = _check_structure(plan, legs, prior)
-        if following is None:
-            return plan, legs
-        plan = following
+        runs = filter_records(
+            records, Hypotheses.of(unknowns, plan.start, options.drift), plan, options.gate, run
+        )
+        plan = replace(plan, simulations=plan.simulations + runs[0].bank.members)
+        if options.drift:
+            return plan, runs
+        if plan.passes < MOST_PASSES and (start := _better_start(plan.start, runs, unknowns)):
+            plan, again = replace(plan, start=start, passes=plan.passes + 1), True
+        elif again := options.process_noise is None and any(each.needed_help for each in runs):
+            plan, again = check_structure(plan, runs, unknowns, run)
+        if not again:
+            return plan, runs
 
 
-def _check_structure(plan: Plan, legs: Sequence[Leg], prior: Prior) -> tuple[Plan, Plan | None]:
-    """Return the plan with any added doubt, and the plan for an uncorrected pass if the model is wrong."""
-    corrected = any(len(leg.history.alarms) or leg.treatment.noise.process.any() for leg in legs)
-    if not (corrected and plan.treatments[0].noise.jump.any()):
-        return plan, None
-    stretches = [take_stretch(leg.record, leg.treatment.cleaning) for leg in legs]
-    found = legs[-1].bank.parameters.mean
-    if (held := contest(stretches, prior, found)) is None:
-        return plan, None
-    plan, plain = replace(plan, simulations=plan.simulations + held.simulations), held.plain
-    if held.shows_bias:
-        return plan, None
-    if not held.shows_wrong_model:
-        apart = (plain.theta - found) / 2
-        return replace(plan, systematic=plan.systematic + np.outer(apart, apart)), None
-    treatments = [
-        treatment._replace(noise=uncorrected(treatment.noise, stretch, plain.theta))
-        for treatment, stretch in zip(plan.treatments, stretches, strict=True)
-    ]
-    start = widened(plain.theta, plain.information, prior_moments(prior))
-    # A misfit is one draw and not many, so the scatter of the estimates understates it.
-    return plan, Plan(
-        start, treatments, plan.systematic + start.covariance / 4, _simulations(plan, legs), plan.failures
-    )
-
-
-def _next_plan(plan: Plan, legs: Sequence[Leg], prior: Prior) -> Plan | None:
-    """Return the plan for another pass, if this one began too far from where it ended to be trusted."""
-    moments, start, (mean, covariance) = prior_moments(prior), plan.start, legs[-1].bank.parameters
-    excess = _overconfidence(legs)
-    spread = widened(mean, (inverse(covariance) - inverse(start.covariance)) / excess, moments).covariance
-    # The next start holds the whole prior, but only a small part of what the data said.
-    of_data = inverse(start.covariance) @ (mean - start.mean) / (excess * WIDENING)
-    of_prior = inverse(moments.covariance) @ (moments.mean - mean)
-    again = Gaussian(np.clip(mean + spread @ (of_data + of_prior), prior.low, prior.high), spread)
-    before, after = np.diag(start.covariance), np.diag(spread)
-    if ((again.mean - start.mean) ** 2 <= after).all() and (before <= 100 * after).all():
-        return None
-    return replace(plan, start=again, simulations=_simulations(plan, legs), passes=plan.passes + 1)
-
-
-def conclude(plan: Plan, legs: Sequence[Leg], prior: Prior) -> Estimate:
-    """Return the estimate after a pass, with bands as wide as the estimates' own scatter demands."""
-    known, excess = inverse(prior_moments(prior).covariance), _overconfidence(legs)
-
-    def honest(covariance: Array) -> Array:
-        return inverse(known + (inverse(covariance) - known) / excess) + plan.systematic
-
-    time, means = findings.end_to_end(legs, "mean")
-    sds = np.sqrt(np.diagonal(honest(findings.end_to_end(legs, "covariance")[1]), axis1=1, axis2=2))
-    track = {
-        name: {"mean": means[:, i].tolist(), "sd": sds[:, i].tolist()} for i, name in enumerate(prior.names)
-    }
-    mean, covariance = legs[-1].bank.parameters
-    unsettled = (
-        f"The estimates were still moving after {MOST_PASSES - 1} passes through the data, so their "
-        "intervals may be too narrow. Use the method pf, which does not assume a Gaussian posterior."
-    )
-    posterior = Posterior.from_gaussian(prior, mean, honest(covariance))
-    return Estimate(
-        posterior=posterior,
-        simulations=_simulations(plan, legs),
-        failures=plan.failures + sum(int(min(leg.bank.belief.failures[0], leg.bank.members)) for leg in legs),
-        warnings=[unsettled] * (plan.passes == MOST_PASSES)
-        + findings.warnings(legs)
-        + parameter_warnings(posterior),
-        details={"track": {"time": time, "parameters": track}} | findings.details(legs),
-    )
-
-
-def _overconfidence(legs: Sequence[Leg]) -> float:
-    """Return by what factor the filter's variances are too small.
-
-    A sound filter's estimate moves, between any two times, by as much as its variance falls. Correlated
-    innovations make it move more. The comparison is made over equal shares of the information.
-    """
-    start, factor = legs[0].unknowns.start, 1.0
-    means = np.vstack([start.mean, *(leg.history.mean[leg.history.used] for leg in legs)])
-    covariances = np.concatenate(
-        [[start.covariance], *(leg.history.covariance[leg.history.used] for leg in legs)]
-    )
-    variances = np.maximum(np.diagonal(covariances, axis1=1, axis2=2), 1e-300)
-    for shares in (6, 24) if not legs[0].unknowns.drift.any() else ():
-        ratios = []
-        for mean, variance in zip(means.T, variances.T, strict=True):
-            information = np.maximum.accumulate(1 / variance)
-            at = np.unique(
-                np.searchsorted(information, np.linspace(information[0], information[-1], shares + 1))
-            )
-            fall = -np.diff(1 / information[at])
-            if information[-1] > 2 * information[0]:
-                ratios += list(np.diff(mean[at]) ** 2 / fall)
-        if ratios:
-            # Chance alone raises the mean ratio by about this much.
-            factor = max(factor, np.mean(ratios) - np.sqrt(2 / len(ratios)))
-    return float(factor)
-
-
-def _simulations(plan: Plan, legs: Sequence[Leg]) -> int:
-    return plan.simulations + legs[0].bank.members
+def _better_start(start: Gaussian, runs: Sequence[FilterRun], unknowns: Unknowns) -> Gaussian | None:
+    """Return the start of another pass, if this one began too far from where it ended to be trusted."""
+    end, before = runs[-1].bank.parameters, np.diag(start.covariance)
+    mean, covariance = start_at(unknowns, end.mean, information(start, end, inflation(runs)))
+    mean, covariance = np.where(before > 0, mean, start.mean), covariance * np.outer(before > 0, before > 0)
+    is_near = ((mean - start.mean) ** 2 <= np.diag(covariance)) & (before <= TOO_WIDE * np.diag(covariance))
+    return None if is_near.all() else Gaussian(mean, covariance)

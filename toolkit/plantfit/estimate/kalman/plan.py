@@ -1,152 +1,137 @@
-"""All that the UKF decides before it filters."""
+"""All that a recursive filter decides before it filters."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.estimate.kalman.bank import Gaussian, Unknowns
-from plantfit.estimate.kalman.options import Options
-from plantfit.estimate.kalman.pilot import (
-    BlockMisfit,
-    Pilot,
-    descend,
-    find_start,
-    prior_moments,
-    widened,
-)
-from plantfit.estimate.kalman.prefilter import Cleaning
-from plantfit.estimate.kalman.stretch import take_stretch, with_cleaning
-from plantfit.estimate.kalman.sweep import State, Treatment, cleanings, nested, part
+from plantfit.errors import InputError
+from plantfit.estimate.core.fit import Fit, most_probable, weigh_noise
+from plantfit.estimate.core.laplace import insensitive, inverse
+from plantfit.estimate.core.least_squares import least_squares
+from plantfit.estimate.core.multistart import Effort, multi_start
+from plantfit.estimate.core.objective import Quadratic
+from plantfit.estimate.core.unknowns import Gaussian, Unknowns
+from plantfit.estimate.kalman.bank import Hypotheses
+from plantfit.estimate.kalman.filter_run import FilterPlan, Treatment
+from plantfit.estimate.kalman.initial_fit import BlockFits, start_at
+from plantfit.estimate.kalman.options import FilterOptions
+from plantfit.estimate.kalman.prefilter import Cleaning, choose_cleaning, no_cleaning
+from plantfit.estimate.kalman.stretch import Stretch, take_stretch, with_cleaning
 from plantfit.estimate.kalman.tuning import Tuner
 from plantfit.estimate.problem import Run
-from plantfit.estimate.starts import starting_points
 from plantfit.estimate.tracking import Tracking
-from plantfit.posterior import Prior
 
-HOUR = 3600.0
-DECISIVE = 20.0  # in log-likelihood
-
-
-@dataclass(frozen=True)
-class Plan:
-    """Where a pass starts, and how it treats each record."""
-
-    start: Gaussian
-    treatments: Sequence[Treatment]
-    systematic: Array  # the covariance that comes of not knowing the inputs exactly
-    simulations: int
-    failures: int
-    passes: int = 1
-
-    def state(self) -> State:
-        """Return the arrays by name."""
-        counts = [self.simulations, self.failures, self.passes]
-        state = self.start._asdict() | {"systematic": self.systematic, "counts": counts}
-        for index, treatment in enumerate(self.treatments):
-            state |= nested(f"record{index}", treatment.state())
-        return nested("plan", state)
-
-    @classmethod
-    def from_state(cls, state: Mapping[str, Any], records: int) -> "Plan | None":
-        """Undo `state`, if it holds a plan."""
-        if not (own := part("plan", state)):
-            return None
-        treatments = [Treatment.from_state(part(f"record{index}", own)) for index in range(records)]
-        start = Gaussian(np.array(own["mean"]), np.array(own["covariance"]))
-        return cls(start, treatments, np.array(own["systematic"]), *map(int, own["counts"]))
+ROUGHLY = 2.0  # in cost: two standard deviations, of the five by which the filter's start is widened
+DECISIVE = 20.0  # in log-likelihood: more than two starts of one answer ever differ by
+SMOOTHER = 0.8  # the ratio of mean residuals that shows an input's roughness to be real
 
 
-def unknowns(prior: Prior, start: Gaussian, drift: float) -> Unknowns:
-    """Return the task of one filter that estimates the parameters."""
-    per_second = drift * np.sqrt(12 * np.diag(prior_moments(prior).covariance) / HOUR)
-    return Unknowns(start, prior.low, prior.high, per_second, np.zeros((1, 0)), np.zeros(1))
+def plan_candidates(
+    records: Sequence[Tracking], hypotheses: Hypotheses, options: FilterOptions, run: Run
+) -> FilterPlan:
+    """Choose each record's prefilter and noise levels for a bank that estimates no parameter."""
+    run.progress("choosing the noise levels", 0.0)
+    chosen = _cleanings(records, options)
+    tuners = [Tuner(stretch, hypotheses, options, run) for stretch in map(take_stretch, records, chosen)]
+    treatments = [Treatment(cleaning, tuner.choose()) for cleaning, tuner in zip(chosen, tuners, strict=True)]
+    return FilterPlan(
+        hypotheses.start, treatments, np.zeros((0, 0)), sum(each.simulations for each in tuners)
+    )
 
 
-def make_plan(
-    records: Sequence[Tracking], prior: Prior, start: Array | None, options: Options, drift: float, run: Run
-) -> Plan:
+def plan_unknowns(
+    records: Sequence[Tracking], unknowns: Unknowns, options: FilterOptions, run: Run, is_stream: bool = False
+) -> FilterPlan:
     """Choose the prefilter, the start and the noise levels from the data."""
     run.progress("finding a start", 0.0)
-    chosen = cleanings(records, options)
-    misfit = BlockMisfit(
-        [take_stretch(record, cleaning) for record, cleaning in zip(records, chosen, strict=True)]
-    )
-    pilot = find_start(misfit, prior, None if start is None else np.asarray(start, float), run.seed)
-    chosen, misfit, pilot = _unsmoothed_if_better(records, chosen, misfit, pilot, prior)
-    systematic = _doubt_of_inputs(records, chosen, misfit, pilot)
-    run.progress("choosing the noise levels", 0.0)
-    rehearsal, moments = _Rehearsal(misfit, prior, options, drift), prior_moments(prior)
-    tuners = rehearsal.begin_at(widened(pilot.theta, pilot.information, moments))
-    if any(tuner.plainest.alarmed for tuner in tuners):
-        tuners = rehearsal.likelier(tuners, starting_points(prior, start, 1, run.seed)[0])
-    treatments = [Treatment(cleaning, tuner.choose()) for cleaning, tuner in zip(chosen, tuners, strict=True)]
-    simulations = misfit.simulations + sum(tuner.simulations for tuner in rehearsal.tuners)
-    return Plan(tuners[0].unknowns.start, treatments, systematic, simulations, misfit.failures)
+    fits, tuned = BlockFits(unknowns, run), list[Tuner]()
+    chosen, stretches, fit = _initial_fit(records, _cleanings(records, options), fits, run)
+    best = most_probable(fit)
+    if fit.alone and not options.drift:
+        start = start_at(unknowns, fit.alone.theta, fit.alone.hessian)
+    else:
+        start = start_at(unknowns, best.theta, best.hessian - np.diag(unknowns.slopes(best.theta)[1]))
+    # Sigma points would take an unknown without effect to where it has one, and so seem to learn it.
+    is_final = not (is_stream or options.drift) and all(stretch.is_whole for stretch in stretches)
+    held = insensitive(unknowns, best) & is_final
 
-
-@dataclass
-class _Rehearsal:
-    """Passes over the tuning stretches from one start or another."""
-
-    misfit: BlockMisfit
-    prior: Prior
-    options: Options
-    drift: float
-    tuners: list[Tuner] = field(default_factory=list)
-
-    def begin_at(self, start: Gaussian, in_turn: bool = False) -> list[Tuner]:
+    def tuners_from(start: Gaussian, in_turn: bool = False) -> list[Tuner]:
         """Return a tuner for each record: all from this start, or each from where the one before ended."""
-        for stretch in self.misfit.stretches:
-            self.tuners.append(Tuner(stretch, unknowns(self.prior, start, self.drift), self.options))
-            start = self.tuners[-1].plainest.end if in_turn else start
-        return self.tuners[-len(self.misfit.stretches) :]
+        start = Gaussian(np.where(held, best.theta, start.mean), start.covariance * np.outer(~held, ~held))
+        for stretch in stretches:
+            tuned.append(Tuner(stretch, Hypotheses.of(unknowns, start, options.drift), options, run))
+            start = tuned[-1].plainest.end if in_turn else start
+        return tuned[-len(stretches) :]
 
-    def likelier(self, tuners: list[Tuner], guess: Array) -> list[Tuner]:
-        """Least squares may bend the parameters around a bias. A filter meets the sound samples first."""
-        moments = prior_moments(self.prior)
-        end = self.begin_at(Gaussian(guess, moments.covariance / 4), in_turn=True)[-1].plainest.end
-        rivals = self.begin_at(widened(end.mean, inverse(end.covariance), moments))
-        gain = sum(new.plainest.score - old.plainest.score for old, new in zip(tuners, rivals, strict=True))
-        return rivals if gain > DECISIVE else tuners
+    run.progress("choosing the noise levels", 0.0)
+    tuners = tuners_from(start)
+    if any(tuner.plainest.alarmed for tuner in tuners):
+        # Least squares may bend the parameters around a bias. A filter meets the sound samples first.
+        wide = Gaussian(unknowns.home, unknowns.moments.covariance / 4)
+        end = tuners_from(wide, in_turn=True)[-1].plainest.end
+        others = tuners_from(start_at(unknowns, end.mean, inverse(end.covariance)))
+        gain = sum(new.plainest.score - old.plainest.score for old, new in zip(tuners, others, strict=True))
+        tuners = others if gain > DECISIVE else tuners
+    treatments = [Treatment(cleaning, tuner.choose()) for cleaning, tuner in zip(chosen, tuners, strict=True)]
+    systematic = _error_of_inputs(records, chosen, stretches, fits, fit, best)
+    simulations, failures = fits.counts
+    simulations += sum(tuner.simulations for tuner in tuned)
+    return FilterPlan(tuners[0].hypotheses.start, treatments, systematic, simulations, failures)
 
 
-def _unsmoothed_if_better(
-    records: Sequence[Tracking], chosen: list[Cleaning], misfit: BlockMisfit, pilot: Pilot, prior: Prior
-) -> tuple[list[Cleaning], BlockMisfit, Pilot]:
+def _cleanings(records: Sequence[Tracking], options: FilterOptions) -> list[Cleaning]:
+    """Return how to clean each record's inputs, and refuse a record with nothing to filter."""
+    for number, record in enumerate(records, 1):
+        if np.count_nonzero(np.isfinite(record.measured).any(axis=1)) < 2:
+            raise InputError(f"Record {number} has fewer than two measurements. Widen its window.")
+    if not options.prefilter:
+        return [no_cleaning(len(each.input_names)) for each in records]
+    return [choose_cleaning(each.inputs, options.limits(each)) for each in records]
+
+
+def _initial_fit(
+    records: Sequence[Tracking], chosen: list[Cleaning], fits: BlockFits, run: Run
+) -> tuple[list[Cleaning], list[Stretch], Fit]:
     """A rough input may look slightly noisy by chance. The outputs tell whether the plant felt it all."""
+    p, stretches = len(fits.unknowns), list(map(take_stretch, records, chosen))
+    in_c = all(record.stepper.address is not None for record in records)
+    effort = Effort(screened=(16 if in_c else 6) * p, starts=p if in_c else 1 + p // 3, scanned=0, rounds=1)
+    objective, solve = fits.objective(stretches), partial(least_squares, tolerance=ROUGHLY)
+    optima = multi_start(objective, effort, np.random.default_rng(run.seed), solve=solve)
+    fit = weigh_noise(objective, optima, robust=True)
     raw = [each._replace(window=np.where(each.window < 2, 0, each.window)) for each in chosen]
-    if all(np.array_equal(new.window, old.window) for new, old in zip(raw, chosen, strict=True)):
-        return chosen, misfit, pilot
-    other = BlockMisfit([take_stretch(*pair) for pair in zip(records, raw, strict=True)])
-    rival = descend(other, prior, pilot.theta)
-    other.simulations = misfit.simulations = other.simulations + misfit.simulations
-    other.failures = misfit.failures = other.failures + misfit.failures
-    if np.abs(rival.residuals).mean() < 0.8 * np.abs(pilot.residuals).mean():
-        return raw, other, rival
-    return chosen, misfit, pilot
+    if not all(np.array_equal(new.window, old.window) for new, old in zip(raw, chosen, strict=True)):
+        others = list(map(take_stretch, records, raw))
+        if optima := solve(objective := fits.objective(others), fit.optima[0].theta[None]):
+            rival = weigh_noise(objective, optima, robust=True)
+            if np.abs(rival.residuals).mean() < SMOOTHER * np.abs(fit.residuals).mean():
+                return raw, others, rival
+    return chosen, stretches, fit
 
 
-def _doubt_of_inputs(
-    records: Sequence[Tracking], chosen: Sequence[Cleaning], misfit: BlockMisfit, pilot: Pilot
+def _error_of_inputs(
+    records: Sequence[Tracking],
+    chosen: Sequence[Cleaning],
+    stretches: Sequence[Stretch],
+    fits: BlockFits,
+    fit: Fit,
+    best: Quadratic,
 ) -> Array:
     """Smoothing leaves some noise and rounds some peaks: see how far half or twice as much moves the fit."""
-    doubt = np.zeros((len(pilot.theta),) * 2)
+    error = np.zeros((len(best.theta),) * 2)
+    floor = np.diag(1 / np.diag(fits.unknowns.moments.covariance))
     for factor in (0.5, 2.0) if any(cleaning.window.any() for cleaning in chosen) else ():
         others = [
-            with_cleaning(record, stretch.rows, cleaning._replace(window=factor * cleaning.window))
-            for record, stretch, cleaning in zip(records, misfit.stretches, chosen, strict=True)
+            replace(
+                stretch,
+                record=with_cleaning(record, stretch.rows, each._replace(window=factor * each.window)),
+            )
+            for record, stretch, each in zip(records, stretches, chosen, strict=True)
         ]
-        moved = np.nan_to_num(pilot.moved(misfit.with_inputs(others)(pilot.theta[None])[0]))
-        misfit.simulations += 1
-        doubt += np.outer(moved, moved) / 2
-    return doubt
-
-
-def inverse(covariance: Array) -> Array:
-    """Invert in the parameters' own scales, which may lie many decades apart."""
-    sd = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 1e-300))
-    scale = sd[..., :, None] * sd[..., None, :]
-    return np.asarray(np.linalg.inv(covariance / scale + 1e-12 * np.eye(sd.shape[-1])) / scale)
+        (other,) = replace(fits.objective(others), noise=fit.noise).expand(best.theta[None], best.steps[None])
+        moved = np.nan_to_num(inverse(best.hessian + floor) @ (other.gradient - best.gradient))
+        error += np.outer(moved, moved) / 2
+    return error

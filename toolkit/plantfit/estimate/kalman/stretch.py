@@ -7,20 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plantfit.arrays import Array
-from plantfit.estimate.kalman.prefilter import (
-    SAMPLES_JUDGED,
-    Cleaning,
-    clean,
-    despike,
-    judged,
-    robust_sd,
-    spike_limit,
-)
+from plantfit.estimate.kalman.prefilter import SAMPLES_JUDGED, Cleaning, clean, despike, judged, spike_limit
 from plantfit.estimate.tracking import Tracking
+from plantfit.signals import moving_average, white_noise_level
 
-CHUNK = 4096
-ROWS_IN_C, ROWS_IN_PYTHON = 18_000, 2_000
-TOLERANCE = 0.01  # how far a thinned input may stray, as a share of its standard deviation
+CHUNK = 4096  # rows at a time: enough to hide Python's overhead, and few enough for progress to show
+ROWS_IN_C, ROWS_IN_PYTHON = 18_000, 2_000  # on which tuning takes seconds; a foreign FMU steps far slower
+TOLERANCE = 0.01  # how far a thinned input may stray, of its standard deviation: less than most sensors err
+GAP = 10  # usual intervals without a measurement, after which the inputs between are a guess
+WINDOWS = 16  # of the high-pass filter, in a stretch: a jump then disturbs a sixteenth of it
 
 
 @dataclass(frozen=True)
@@ -33,6 +28,7 @@ class Stretch:
     white: Array  # [outputs]: the noise from sample to sample in the whole record
     span: Array  # [outputs]: how far each moves
     gap: float  # the shortest silence that counts as a gap
+    is_whole: bool  # whether it reaches the record's end
 
     @property
     def stride(self) -> float:
@@ -66,10 +62,12 @@ def take_stretch(record: Tracking, cleaning: Cleaning) -> Stretch:
     thinned = with_cleaning(record, rows, cleaning)
     steady = np.column_stack([_without_spikes(values) for values in thinned.measured.T])
     span = np.array([_span(values[np.isfinite(values)]) for values in steady.T])
-    white = np.array([_white(judged(values)) for values in record.measured.T])
-    heard = np.diff(record.time[:SAMPLES_JUDGED][np.isfinite(record.measured[:SAMPLES_JUDGED]).any(axis=1)])
-    gap = 10 * float(np.quantile(heard, 0.95)) if heard.any() else np.inf
-    return Stretch(thinned, rows, steady, white, span, gap or np.inf)
+    white = np.array([white_noise_level(judged(values)) for values in record.measured.T])
+    intervals = np.diff(
+        record.time[:SAMPLES_JUDGED][np.isfinite(record.measured[:SAMPLES_JUDGED]).any(axis=1)]
+    )
+    gap = GAP * float(np.quantile(intervals, 0.95)) if intervals.any() else np.inf
+    return Stretch(thinned, rows, steady, white, span, gap or np.inf, rows[-1] + 1 == len(record.time))
 
 
 def with_cleaning(record: Tracking, rows: NDArray[np.intp], cleaning: Cleaning) -> Tracking:
@@ -83,25 +81,9 @@ def with_cleaning(record: Tracking, rows: NDArray[np.intp], cleaning: Cleaning) 
 
 def high_passed(values: Array) -> Array:
     """Subtract a moving mean along the last axis, which leaves little of a sensor's offset or its jumps."""
-    count = values.shape[-1]
-    reach, index = max(count // 32, 4), np.arange(count)
-    low, high = np.maximum(index - reach, 0), np.minimum(index + reach + 1, count)
-    values = values - values[..., :1]
-    sums = np.concatenate([np.zeros((*values.shape[:-1], 1)), values.cumsum(axis=-1)], axis=-1)
-    return np.asarray(values - (sums[..., high] - sums[..., low]) / (high - low))
-
-
-def persistence(values: Array) -> float:
-    """Return how many of these samples count as one: the long-run variance over the variance."""
-    count = len(values)
-    if count < 16 or not values.any():
-        return 1.0
-    power = np.abs(np.fft.rfft(values, 2 * count)) ** 2
-    correlation = np.fft.irfft(power)[: count // 8]
-    times = 2 * np.cumsum(correlation / correlation[0]) - 1
-    # Sokal's window: sum until the lag is five times the sum so far, before noise takes over.
-    ends = np.flatnonzero(np.arange(len(times)) >= 5 * np.maximum.accumulate(times))
-    return float(max(times[: ends[0] + 1 if len(ends) else None].max(), 1.0))
+    reach = max(values.shape[-1] // WINDOWS // 2, 4)
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(reach, reach)], mode="symmetric")
+    return values - moving_average(padded, 2 * reach + 1)
 
 
 def _needed(chunk: Tracking, stride: int, tolerance: Array) -> NDArray[np.intp]:
@@ -130,8 +112,3 @@ def _span(values: Array) -> float:
     if not len(values):
         return 1.0
     return float(np.ptp(values) or np.abs(values).max() or 1.0)
-
-
-def _white(values: Array) -> float:
-    """Third differences leave nothing of a smooth signal, and multiply white noise's variance by 20."""
-    return robust_sd(np.diff(values, 3)) / np.sqrt(20)

@@ -1,56 +1,80 @@
 """Telling a sensor that slipped from a model that is wrong.
 
 Process noise and free offsets let a filter follow the data with a wrong model, and with values that match
-badly when nothing corrects them. Plain least squares shows that up.
+badly when nothing corrects them. So the test of adequacy is put to uncorrected runs.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.estimate.kalman.bank import Noise, replay
-from plantfit.estimate.kalman.pilot import BlockMisfit, Pilot, descend
-from plantfit.estimate.kalman.stretch import Stretch
-from plantfit.posterior import Prior
+from plantfit.estimate.core.adequacy import wrong_structure
+from plantfit.estimate.core.fit import weigh_noise
+from plantfit.estimate.core.laplace import inverse
+from plantfit.estimate.core.least_squares import least_squares
+from plantfit.estimate.core.noise import fit_noise, spans
+from plantfit.estimate.core.unknowns import Unknowns
+from plantfit.estimate.kalman.bank import FilterNoise, replay
+from plantfit.estimate.kalman.filter_run import FilterPlan, FilterRun, Treatment
+from plantfit.estimate.kalman.initial_fit import TOLERATED, BlockFits, start_at
+from plantfit.estimate.kalman.stretch import Stretch, take_stretch
+from plantfit.estimate.problem import Run, Series
 
-SLIPS = 2
-
-
-class Contest(NamedTuple):
-    """Plain least squares against the filter's values, for which each sensor may slip twice."""
-
-    plain: Pilot
-    excused: float  # the filter's mean square; 1 is the sensors' noise together with 1 % of their spans
-    simulations: int
-
-    @property
-    def ratio(self) -> float:
-        """The plain fit's mean square over the filter's."""
-        return float(np.mean(self.plain.residuals**2) / self.excused)
-
-    @property
-    def shows_bias(self) -> bool:
-        """Whether the slips explain nearly all that the plain fit leaves."""
-        return self.ratio > 10
-
-    @property
-    def shows_wrong_model(self) -> bool:
-        """Whether, short of that, the filter's values lose or leave a large misfit in spite of the slips."""
-        return not self.shows_bias and (self.ratio < 0.7 or self.excused > 1.2)
+SLIPS = 2  # of each sensor: a fault that begins and ends
+EXPLAINED = 10.0  # the ratio of mean squares by which slips must beat the plain fit to be the whole story
+PINNED = 1e6  # times the fit's information: from a wide start, a misfit would lead the filter astray
 
 
-def contest(stretches: Sequence[Stretch], prior: Prior, theta: Array) -> Contest | None:
-    """Hold the contest, unless the model cannot run uncorrected."""
-    excused = np.mean(BlockMisfit(stretches, _without_levels)(theta[None]) ** 2)
-    if not 0 < excused < np.inf:
-        return None
-    plain = descend(misfit := BlockMisfit(stretches, np.asarray), prior, theta, robust=False)
-    return Contest(plain, float(excused), misfit.simulations + 1)
+def check_structure(
+    plan: FilterPlan, runs: Sequence[FilterRun], unknowns: Unknowns, run: Run
+) -> tuple[FilterPlan, bool]:
+    """Hold the filter's values against plain least squares, and return whether the model is wrong.
+
+    If so, the plan is that of an uncorrected pass. If neither clearly wins, its intervals span both.
+    """
+    fits, found = BlockFits(unknowns, run), runs[-1].bank.parameters.mean
+    stretches = [take_stretch(each.record, each.treatment.cleaning) for each in runs]
+    objective = fits.objective(stretches, plain=True)
+    if not (optima := least_squares(objective, found[None])):  # only correction keeps this model running
+        return plan, False
+    series, fit = objective.problem.series, weigh_noise(objective, optima)
+    slipped = _without_slips(series, objective.simulator.residuals(found[None])[0])
+    plan, plain = replace(plan, simulations=plan.simulations + fits.counts[0]), fit.optima[0]
+    if fit.residuals @ fit.residuals > EXPLAINED * slipped @ slipped:
+        return plan, False
+    if _is_adequate(series, min(fit.residuals, slipped, key=np.linalg.norm)):
+        apart = (plain.theta - found) / 2
+        return replace(plan, systematic=plan.systematic + np.outer(apart, apart)), False
+    treatments = [
+        Treatment(cleaning, _uncorrected(noise, stretch, plain.theta))
+        for (cleaning, noise), stretch in zip(plan.treatments, stretches, strict=True)
+    ]
+    # A misfit is one draw and not many, so the scatter of the filter's estimates understates it.
+    information = plain.hessian - np.diag(unknowns.slopes(plain.theta)[1])
+    misfit = inverse(information + inverse(unknowns.moments.covariance))
+    start = start_at(unknowns, plain.theta, PINNED * information)
+    return replace(
+        plan, start=start, treatments=treatments, systematic=plan.systematic + misfit, passes=1
+    ), True
 
 
-def uncorrected(noise: Noise, stretch: Stretch, theta: Array) -> Noise:
+def explains(theta: Array, runs: Sequence[FilterRun], unknowns: Unknowns, run: Run) -> bool:
+    """Return whether these values account for the records, but for noise and slips of the sensors."""
+    stretches = [take_stretch(each.record, each.treatment.cleaning) for each in runs]
+    objective = BlockFits(unknowns, run).objective(stretches, plain=True)
+    series, (residuals,) = objective.problem.series, objective.simulator.residuals(theta[None])
+    return bool(np.isfinite(residuals).all()) and _is_adequate(series, _without_slips(series, residuals))
+
+
+def _is_adequate(series: Sequence[Series], residuals: Array) -> bool:
+    levels = fit_noise(series, residuals, np.empty((len(residuals), 0))).levels
+    parts = zip(series, spans(series), levels, strict=True)
+    return not any(wrong_structure(each, residuals[span], level, TOLERATED) for each, span, level in parts)
+
+
+def _uncorrected(noise: FilterNoise, stretch: Stretch, theta: Array) -> FilterNoise:
     """Return the noise at which the filter leaves states and offsets alone, and accepts all the misfit."""
     (predicted,), _ = replay(stretch.record, theta[None])
     largest = np.nan_to_num(np.fmax.reduce(np.abs(predicted - stretch.steady)))
@@ -58,16 +82,19 @@ def uncorrected(noise: Noise, stretch: Stretch, theta: Array) -> Noise:
     return noise._replace(sigma=np.maximum(noise.sigma, largest / 2), **off)
 
 
-def _without_levels(residuals: Array) -> Array:
-    """Subtract from the one row the steps that fit it best, found one at a time."""
-    pieces = [residuals[0] - residuals[0].mean()]
-    for _ in range(SLIPS):
-        gains = [_gains_of_a_step(piece) for piece in pieces]
-        index = int(np.argmax([gain.max(initial=0) for gain in gains]))
-        if len(gains[index]):
-            halves = np.split(pieces[index], [gains[index].argmax() + 1])
-            pieces[index : index + 1] = [half - half.mean() for half in halves]
-    return np.concatenate(pieces)[None]
+def _without_slips(series: Sequence[Series], residuals: Array) -> Array:
+    """Subtract from each series the steps that fit it best, found one at a time."""
+    kept = []
+    for span in spans(series):
+        pieces = [residuals[span] - residuals[span].mean()]
+        for _ in range(SLIPS):
+            gains = [_gains_of_a_step(piece) for piece in pieces]
+            index = int(np.argmax([gain.max(initial=0) for gain in gains]))
+            if len(gains[index]):
+                halves = np.split(pieces[index], [gains[index].argmax() + 1])
+                pieces[index : index + 1] = [half - half.mean() for half in halves]
+        kept += pieces
+    return np.concatenate(kept)
 
 
 def _gains_of_a_step(centred: Array) -> Array:

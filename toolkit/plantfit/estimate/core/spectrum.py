@@ -7,10 +7,13 @@ import numpy as np
 from plantfit.arrays import Array
 from plantfit.posterior.weighted import log_sum_exp, normalised
 
-SLOPES = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0)
+SLOPES = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0)  # from nearly white to a smooth misfit
 MOST_PER_BAND = 48  # or the many fast terms would dictate the slow ones, which are those that bias a fit
 FLOOR = 1e-8  # of the residuals' energy, added to each term: a noiseless misfit falls below every shape
-ODDS_FOR_WHITE = 3.0  # as a logarithm
+ODDS_FOR_WHITE = 3.0  # as a logarithm: 20 to 1, which Kass and Raftery call strong evidence
+FEWEST_SPARE = 12  # samples beyond the fitted directions; fewer show no spectrum
+HIDDEN_WHITE = 30  # where even the fastest terms are this far above the white part, a higher shape is alike
+ODDS_FOR_USUAL = 10  # flicker noise, and noise through a lag, are what instruments and plants mostly make
 
 
 @dataclass(frozen=True)
@@ -41,25 +44,27 @@ def fit_spectrum(residuals: Array, absorbed: Array) -> Spectrum | None:
     spectra, since a record says little of its slowest terms and the likeliest spectrum understates them.
     """
     n, k = absorbed.shape
-    if n < k + 12:
+    if n < k + FEWEST_SPARE:
         return None
     edges = np.unique(np.rint(np.geomspace(1, n + 1, int(6 * np.log(n)) + 2)).astype(int)) - 1
     counts, middles = np.diff(edges), (edges[1:] + edges[:-1] - 1) / 2
-    shares = np.minimum(1, MOST_PER_BAND / counts)
+    fractions = np.minimum(1, MOST_PER_BAND / counts)
     both = np.column_stack([absorbed, residuals / np.linalg.norm(residuals)])
     grams = np.array(
-        [share * band.T @ band for share, band in zip(shares, np.split(both, edges[1:-1]), strict=True)]
+        [
+            fraction * band.T @ band
+            for fraction, band in zip(fractions, np.split(both, edges[1:-1]), strict=True)
+        ]
     )
-    grams[:, -1, -1] += FLOOR * shares * counts
+    grams[:, -1, -1] += FLOOR * fractions * counts
     shapes, slopes, corners, log_prior = _shapes(middles, n)
-    scores, scales = _restricted_likelihood(np.vstack([np.ones(len(counts)), shapes]), grams, shares * counts)
+    scores, scales = _restricted_likelihood(
+        np.vstack([np.ones(len(counts)), shapes]), grams, fractions * counts
+    )
     if log_sum_exp(scores[1:] + log_prior) < scores[0] + ODDS_FOR_WHITE:
         return None
-    weights, logs = (
-        normalised(scores[1:] + log_prior),
-        np.log(shapes * scales[1:, None] * (residuals @ residuals)),
-    )
-    power = np.exp(weights @ logs)
+    weights = normalised(scores[1:] + log_prior)
+    power = np.exp(weights @ np.log(shapes * scales[1:, None] * (residuals @ residuals)))
     corner = np.exp(weights @ np.log(corners)) / (2 * n)
     return Spectrum(np.repeat(power, counts), float(weights @ slopes), float(corner))
 
@@ -72,17 +77,10 @@ def _shapes(index: Array, n: int) -> tuple[Array, Array, Array, Array]:
     # Sampling folds the spectrum back, as the sine does: with a slope of 2 this is AR(1) exactly.
     frequency = 2 * n / np.pi * np.sin(np.pi * index / (2 * n))
     falls = (1 + (frequency / corner[:, None]) ** 2) ** (-slope[:, None] / 2)
-    distinct = height * falls[:, -1] < 30  # beyond this the white part is hidden, and nothing changes
-    # Flicker noise and noise through a lag are what instruments and plants mostly make.
-    odds = np.where((slope == 1) & (corner == corners[0]), 10 * len(corners), np.where(slope == 2, 10, 1))[
-        distinct
-    ]
-    return (
-        (1 + height[:, None] * falls)[distinct],
-        slope[distinct],
-        corner[distinct],
-        np.log(odds / odds.sum()),
-    )
+    kept = height * falls[:, -1] < HIDDEN_WHITE
+    flicker = (slope == 1) & (corner == corners[0])
+    odds = np.where(flicker, ODDS_FOR_USUAL * len(corners), np.where(slope == 2, ODDS_FOR_USUAL, 1))[kept]
+    return (1 + height[:, None] * falls)[kept], slope[kept], corner[kept], np.log(odds / odds.sum())
 
 
 def _restricted_likelihood(shapes: Array, grams: Array, counts: Array) -> tuple[Array, Array]:
@@ -93,6 +91,5 @@ def _restricted_likelihood(shapes: Array, grams: Array, counts: Array) -> tuple[
     pivots = np.diagonal(np.linalg.cholesky(weighted), axis1=1, axis2=2) ** 2
     freedom = counts.sum() - (size - 1)
     scales = pivots[:, -1] / freedom
-    return -0.5 * (
-        np.log(shapes) @ counts + np.log(pivots[:, :-1]).sum(axis=1) + freedom * np.log(scales)
-    ), scales
+    deviance = np.log(shapes) @ counts + np.log(pivots[:, :-1]).sum(axis=1) + freedom * np.log(scales)
+    return -0.5 * deviance, scales

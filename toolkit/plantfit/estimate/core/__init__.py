@@ -1,0 +1,1 @@
+"""What every method shares: unknowns, the objective, least squares, the noise model and adequacy."""

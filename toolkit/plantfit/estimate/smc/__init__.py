@@ -1,0 +1,1 @@
+"""Sequential Monte Carlo: importance sampling, tempering and moves."""
