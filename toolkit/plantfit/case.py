@@ -278,7 +278,7 @@ class _Estimator(Table):
 
 
 def _method_keys() -> dict[str, Any]:
-    """Return a field for each key of any method. Where methods share a key, it takes what any of them does."""
+    """Return a field for each key of any method. A key that several share takes what any of them does."""
     kinds: dict[str, Any] = {}
     for method in METHODS.values():
         kinds |= {key: kinds.get(key, kind) | kind | None for key, kind in method.options.items()}

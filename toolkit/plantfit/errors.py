@@ -3,6 +3,9 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from os import PathLike
+from pathlib import Path
+from typing import Any
 
 
 class PlantfitError(Exception):
@@ -29,10 +32,22 @@ class Cancelled(PlantfitError):
     exit_code = 130
 
 
+def expect(name: str, value: object, kind: Any, expected: str) -> None:
+    """Refuse an argument that is not of this type."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} is {value!r:.60}, but must be {expected}.")
+
+
+def as_path(name: str, value: str | PathLike[str]) -> Path:
+    """Return the file or folder that an argument names."""
+    expect(name, value, str | PathLike, "a path, as a str or a Path")
+    return Path(value)
+
+
 def nearest(name: str, known: Iterable[str]) -> str:
     """Return a sentence that offers the nearest known name, or nothing if none is near."""
     folded = {candidate.casefold(): candidate for candidate in known}
-    wanted = name.casefold()
+    wanted = str(name).casefold()
     near = [candidate for candidate in folded if candidate == wanted or candidate.endswith(f".{wanted}")]
     near = sorted(near, key=len) or get_close_matches(wanted, folded, n=1, cutoff=0.5)
     return f'Did you mean "{folded[near[0]]}"?' if near else ""

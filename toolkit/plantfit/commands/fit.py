@@ -1,14 +1,15 @@
 """Estimating a case's parameters."""
 
 import os
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
 from threading import Event
 
 from plantfit.case import Compiler
 from plantfit.case_file import CaseSource
 from plantfit.cluster import SpreadModel, connect
+from plantfit.errors import InputError, as_path, expect
 from plantfit.report import Result
 from plantfit.seeds import Seed
 from plantfit.study.job import prepare
@@ -36,10 +37,14 @@ def fit(
     `progress` is called with the stage of the work and the fraction done.
     `cancel`, once it is set from any thread, ends the fit with `plantfit.Cancelled`.
     """
+    expect("progress", progress or None, Callable | None, "a function of the stage and the fraction done")
+    if cancel is not None and not hasattr(cancel, "is_set"):  # multiprocessing's Event will do too
+        raise InputError(f"cancel is {cancel!r}, but must be a threading.Event.")
+    path = as_path("checkpoint", checkpoint) if checkpoint else None
     job = prepare(case, compiler, method, seed)
     with ExitStack() as stack:
         study = stack.enter_context(open_study(job, jobs))
         if scheduler:
             cluster = stack.enter_context(connect(scheduler))
             study = replace(study, model=SpreadModel(study.model, job.fmu, cluster))
-        return fitted(study, Path(checkpoint) if checkpoint else None, progress, cancel)
+        return fitted(study, path, progress, cancel)

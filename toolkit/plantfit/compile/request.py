@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from plantfit.compile.tokens import is_identifier
-from plantfit.errors import InputError
+from plantfit.errors import InputError, as_path, expect
 from plantfit.resources import LIBRARY
 from plantfit.text import read_bytes
 
@@ -27,14 +27,15 @@ class Request:
         cls, name: str, sources: Iterable[str | os.PathLike[str]], slots: Mapping[str, str]
     ) -> "Request":
         """Validate the names and find the files."""
+        expect("slots", slots, Mapping, "a mapping from each slot's name to a class's")
         for text in (name, *slots, *slots.values()):
             if not isinstance(text, str) or not all(map(is_identifier, text.split("."))):
                 raise InputError(
                     f"{text!r} is not a Modelica name. Write identifiers joined by dots, "
                     'such as "PlantFit.Governors.TGOV1".'
                 )
-        given = [sources] if isinstance(sources, str | os.PathLike) else sources
-        roots = {root.resolve(): root for source in given for root in _roots(Path(source))}
+        given = sources if isinstance(sources, Iterable) and not isinstance(sources, str) else [sources]
+        roots = {root.resolve(): root for source in given for root in _roots(as_path("a source", source))}
         roots.pop(LIBRARY.resolve(), None)
         return cls(name, tuple(roots.values()), dict(sorted(slots.items())))
 

@@ -2,9 +2,8 @@
 
 import os
 from numbers import Integral
-from pathlib import Path
 
-from plantfit.errors import InputError
+from plantfit.errors import InputError, as_path
 from plantfit.fmi.archive import Archive
 from plantfit.fmi.embedded import EmbeddedModel
 from plantfit.fmi.manifest import read_manifest
@@ -14,7 +13,7 @@ from plantfit.fmi.native import load_library
 
 def describe(path: str | os.PathLike[str]) -> Description:
     """Return what an FMU says of itself, without unpacking it or running any of its code."""
-    return read_manifest(Archive(Path(path))).description
+    return read_manifest(Archive(as_path("path", path))).description
 
 
 def open_fmu(path: str | os.PathLike[str], jobs: int | None = None) -> Model:
@@ -23,7 +22,7 @@ def open_fmu(path: str | os.PathLike[str], jobs: int | None = None) -> Model:
         raise InputError(
             f"jobs is {jobs!r}, but must be a whole number, at least 1. Leave it out for all cores."
         )
-    archive = Archive(Path(path))
+    archive = Archive(as_path("path", path))
     manifest = read_manifest(archive)
     jobs = jobs or _cores()
     if library := load_library(archive, manifest):

@@ -1,13 +1,13 @@
 """A model that can be stepped, such as an FMU, as a linear plant around its operating point."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.errors import InputError, ModelError, suggestion
+from plantfit.errors import InputError, ModelError, expect, suggestion
 from plantfit.observers import checks
 from plantfit.observers.linear import spectral_radius
 from plantfit.observers.observer import Observer, OperatingPoint
@@ -99,6 +99,7 @@ def linearize(
 
 
 def _places(argument: str, chosen: Sequence[str], names: list[str], kind: str) -> list[int]:
+    expect(argument, chosen, Iterable, "a name or a list of names")
     chosen = [chosen] if isinstance(chosen, str) else list(chosen)
     for name in chosen:
         if name not in names:

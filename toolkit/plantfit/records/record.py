@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from plantfit.arrays import Array, Signal
-from plantfit.errors import InputError
+from plantfit.errors import InputError, expect
 from plantfit.records.channels import take_signal
 from plantfit.records.columns import Columns, align
 from plantfit.records.formats import read_file, read_frame
@@ -46,12 +46,14 @@ class Record:
 
     def signal(self, channel: Channel | str) -> Signal:
         """Return a column, or what is derived from several, without its missing samples."""
+        expect("channel", channel, Channel | str, "a column's name or a plantfit.records.Channel")
         return take_signal(self._columns, Channel(column=channel) if isinstance(channel, str) else channel)
 
 
 def read_record(source: "str | os.PathLike[str] | DataFrame", reading: Reading | None = None) -> Record:
     """Read a file of any supported format, or a DataFrame. Whatever is wrong with it raises InputError."""
     reading = reading or Reading()
+    expect("reading", reading, Reading, 'a plantfit.records.Reading, such as Reading(time="t")')
     try:
         # Damaged numbers may overflow; they are refused or left out further on.
         with np.errstate(over="ignore", invalid="ignore"):

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from plantfit.errors import InputError, located
+from plantfit.errors import InputError, as_path, located
 from plantfit.files import write_whole
 from plantfit.posterior import Posterior
 from plantfit.report.curves import Curves
@@ -83,7 +83,7 @@ class Result:
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the files and return their paths. Earlier ones are replaced only when all are complete."""
-        files = {Path(folder) / name: content for name, content in self.files().items()}
+        files = {as_path("folder", folder) / name: content for name, content in self.files().items()}
         write_whole(files)
         return list(files)
 
@@ -94,7 +94,8 @@ class Result:
 
 def load(path: str | os.PathLike[str]) -> Result:
     """Read a saved result.json, or the folder that holds it."""
-    file = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
+    path = as_path("path", path)
+    file = path / "result.json" if path.is_dir() else path
     try:
         document = json.loads(read_text(file))
     except json.JSONDecodeError as error:

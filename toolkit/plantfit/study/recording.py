@@ -52,7 +52,7 @@ class Recording:
         """Return the whole of a recorded input. All inputs are read before any measurement."""
         signal, time = self._signal(column)
         usual = np.median(steps := np.diff(time))
-        # An input without a rate of its own, as one that is logged on change, cannot be said to lack a sample.
+        # An input without a rate of its own, such as one logged on change, cannot be said to lack a sample.
         if len(time) > _FEWEST_REGULAR and np.mean(np.abs(steps - usual) < usual / 2) >= 0.5:
             self._sampled.append((time, _MISSING * usual))
         return signal

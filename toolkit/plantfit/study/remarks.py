@@ -38,7 +38,7 @@ def on_levels(initial: Mapping[str, Signal], quiet: float | None) -> Iterator[st
     for name, signal in initial.items():
         values = signal.values[: 0 if quiet is None else np.searchsorted(signal.time, quiet, "right")]
         if len(values) < 2:
-            yield f"{name} is one sample, at {signal.time[0]:g} s, since its signal has no quiet stretch."
+            yield f"{name} is one sample, at {signal.time[0]:g} s: there is no pre-disturbance interval."
         elif len(values) < _SHORT_STRETCH and np.ptp(values) > 0:
             yield (
                 f"{name} is the mean of only {len(values)} noisy samples. To let the record say more of it, "

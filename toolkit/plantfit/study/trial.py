@@ -127,7 +127,7 @@ def _before_the_event(
     quiet = quiet_until([*resting.values(), *measured.values()], step)
     restless = set()
     if quiet is None and measured:
-        # An input that never rests, as a PMU's angle does not, leaves the other signals their pre-disturbance interval.
+        # An input that never rests, such as a PMU's angle, leaves the other signals their interval.
         restless = {name for name, signal in resting.items() if quiet_until([signal]) is None}
         resting = {name: signal for name, signal in resting.items() if name not in restless}
         quiet = quiet_until([*resting.values(), *measured.values()], step) if restless else None
