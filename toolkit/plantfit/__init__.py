@@ -31,23 +31,14 @@ __all__ = [
     "validate",
 ]
 
-_HOMES = {
-    "Result": "report",
-    "fit": "commands.fit",
-    "linearize": "commands.linearize",
-    "load": "report",
-    "online": "commands.online",
-    "simulate": "commands.simulate",
-    "validate": "commands.validate",
-}
-
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `plantfit --help` answers at once."""
-    if name in _HOMES:
-        return getattr(import_module(f"plantfit.{_HOMES[name]}"), name)
-    if name in __all__:
+    if name in ("observers", "posterior", "records"):
         return import_module(f"plantfit.{name}")
+    if name in __all__:
+        home = "report" if name in ("Result", "load") else f"commands.{name}"
+        return getattr(import_module(f"plantfit.{home}"), name)
     if name == "__version__":
         return import_module("importlib.metadata").version("plantfit")
     raise AttributeError(f"module 'plantfit' has no attribute {name!r}")

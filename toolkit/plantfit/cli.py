@@ -17,6 +17,7 @@ from plantfit.estimate.methods import METHODS
 
 Arguments = argparse.Namespace
 CHECKPOINT = "checkpoint.npz"
+_FITTING = ("--method", "--compiler", "--seed", "--jobs", "--scheduler")
 
 
 def _at_least(lowest: int) -> Callable[[str], int]:
@@ -60,6 +61,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
+        if arguments.writes_folder:
+            _require_folder(arguments.out)
         return int(arguments.run(arguments) or 0)
     except PlantfitError as error:
         print(error, file=sys.stderr)
@@ -92,7 +95,7 @@ def _parser() -> argparse.ArgumentParser:
         run: Callable[[Arguments], int | None], *options: str, out: str = ""
     ) -> argparse.ArgumentParser:
         added = commands.add_parser(run.__name__.lstrip("_"), help=run.__doc__, description=run.__doc__)
-        added.set_defaults(run=run)
+        added.set_defaults(run=run, writes_folder=out == "DIR")
         if out:
             added.add_argument("--out", type=Path, required=True, metavar=out, help="where to write")
         for option in options:
@@ -100,12 +103,11 @@ def _parser() -> argparse.ArgumentParser:
         return added
 
     case: dict[str, Any] = {"type": Path, "metavar": "CASE", "help": "a case.toml, or its folder"}
-    fitting = "--method", "--compiler", "--seed", "--jobs", "--scheduler"
-    command(_fit, *fitting, out="DIR").add_argument("case", **case)
+    command(_fit, *_FITTING, out="DIR").add_argument("case", **case)
     command(_validate, "--compiler", "--jobs", out="DIR").add_argument("case", **case)
     command(_simulate, "--compiler", "--record", out="FILE.csv").add_argument("case", **case)
     command(_compare, "--compiler", "--seed", "--jobs", out="DIR").add_argument("cases", nargs="+", **case)
-    command(_fleet, *fitting, "--validate", out="DIR").add_argument("folder", type=Path, metavar="DIR")
+    command(_fleet, *_FITTING, "--validate", out="DIR").add_argument("folder", type=Path, metavar="DIR")
     command(_build, "--compiler", "--source", out="FILE.fmu").add_argument("name", metavar="NAME")
     command(_inspect).add_argument("file", type=Path, metavar="FILE")
     command(_example).add_argument("folder", type=Path, metavar="DIR")
@@ -122,19 +124,9 @@ def _fit(arguments: Arguments) -> None:
     _collect_garbage_seldom()
     from plantfit import terminal
 
-    _require_folder(arguments.out)
     checkpoint = arguments.out / CHECKPOINT
     with terminal.progress_bar() as progress:
-        result = plantfit.fit(
-            arguments.case,
-            method=arguments.method,
-            seed=arguments.seed,
-            jobs=arguments.jobs,
-            compiler=arguments.compiler,
-            scheduler=arguments.scheduler,
-            checkpoint=checkpoint,
-            progress=progress,
-        )
+        result = plantfit.fit(arguments.case, checkpoint=checkpoint, progress=progress, **_fitting(arguments))
         written = result.save(arguments.out)
     checkpoint.unlink(missing_ok=True)
     terminal.show_result(result.document, written)
@@ -145,7 +137,6 @@ def _validate(arguments: Arguments) -> int:
     _collect_garbage_seldom()
     from plantfit import terminal
 
-    _require_folder(arguments.out)
     with terminal.progress_bar():
         result = plantfit.validate(arguments.case, jobs=arguments.jobs, compiler=arguments.compiler)
         written = result.save(arguments.out)
@@ -165,7 +156,6 @@ def _compare(arguments: Arguments) -> None:
     """Fit several models to the same records, and rank them."""
     from plantfit.commands.compare import compare
 
-    _require_folder(arguments.out)
     compare(arguments.cases, arguments.out, arguments.seed, arguments.jobs, arguments.compiler)
 
 
@@ -173,8 +163,7 @@ def _fleet(arguments: Arguments) -> int:
     """Fit every case.toml below a folder; a second run redoes only what changed."""
     from plantfit.commands.fleet import fleet
 
-    _require_folder(arguments.out)
-    options = {key: getattr(arguments, key) for key in ("scheduler", "jobs", "compiler", "method", "seed")}
+    options = _fitting(arguments)
     return 0 if fleet(arguments.folder, arguments.out, only_validate=arguments.validate, **options) else 1
 
 
@@ -217,6 +206,10 @@ def _doctor(_: Arguments) -> None:
     from plantfit.commands.doctor import doctor
 
     doctor()
+
+
+def _fitting(arguments: Arguments) -> dict[str, Any]:
+    return {flag[2:]: getattr(arguments, flag[2:]) for flag in _FITTING}
 
 
 def _require_folder(out: Path) -> None:

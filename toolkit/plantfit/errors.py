@@ -1,9 +1,10 @@
 """The ways in which plantfit says no, and help in wording them."""
 
+import math
+import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from difflib import get_close_matches
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -38,10 +39,19 @@ def expect(name: str, value: object, kind: Any, expected: str) -> None:
         raise InputError(f"{name} is {value!r:.60}, but must be {expected}.")
 
 
-def as_path(name: str, value: str | PathLike[str]) -> Path:
+def as_path(name: str, value: str | os.PathLike[str]) -> Path:
     """Return the file or folder that an argument names."""
-    expect(name, value, str | PathLike, "a path, as a str or a Path")
+    expect(name, value, str | os.PathLike, "a path, as a str or a Path")
     return Path(value)
+
+
+def positive_setting(name: str, unit: str) -> float | None:
+    """Return the number in an environment variable, if that is set."""
+    text = os.environ.get(name)
+    with suppress(ValueError):
+        if not text or 0 < float(text) < math.inf:
+            return float(text) if text else None
+    raise InputError(f'{name} is "{text}", but must be a positive number of {unit}.')
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

@@ -2,10 +2,9 @@
 
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -52,9 +51,8 @@ def progress_bar() -> Iterator[Callable[[str, float], None] | None]:
         yield lambda stage, done: bar.update(task, description=stage, completed=done, total=1)
 
 
-def show_result(document: Document | Mapping[str, Any], written: Iterable[Path]) -> None:
+def show_result(result: Document, written: Iterable[Path]) -> None:
     """Print the verdicts, the errors and the estimates."""
-    result = Document.model_validate(document)
     for whose, verdict in (("start", result.verdict_start), ("fitted", result.verdict)):
         if verdict:
             say(f"{verdict.upper()}: the {whose} values {VERDICTS[verdict]} the records.", _COLOURS[verdict])

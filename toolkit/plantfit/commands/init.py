@@ -50,8 +50,8 @@ def _parameters(model: Description) -> Iterator[str]:
     yield "[parameters]"
     yield "# Remove the # before each one to estimate, and check its range. start is the vendor's value."
     yield "# To fix one, give it a bare number. One that is not listed keeps the model's value."
-    for variable in model.variables.values():
-        if variable.role == "parameter" and not variable.frozen:
+    for variable in model.having("parameter").values():
+        if not variable.frozen:
             yield f"# {_key(variable.name)} = {_proposal(variable)}{_meaning(variable)}"
 
 
@@ -82,11 +82,10 @@ def _signals(key: str, model: Description, summary: Summary) -> Iterator[str]:
     if key == "inputs":
         yield "# One that was not recorded is a number, or { steps = [[time, value], ...] }."
     columns = {channel.name.casefold(): channel.name for channel in summary.channels}
-    for variable in model.variables.values():
-        if f"{variable.role}s" == key:
-            column = columns.get(variable.name.casefold())
-            signal = f"{{ column = {_quoted(column or 'COLUMN')}, offset = 0, base = 1 }}"
-            yield f"{'' if column else '# '}{_key(variable.name)} = {signal}{_meaning(variable)}"
+    for variable in model.having(key.removesuffix("s")).values():
+        column = columns.get(variable.name.casefold())
+        signal = f"{{ column = {_quoted(column or 'COLUMN')}, offset = 0, base = 1 }}"
+        yield f"{'' if column else '# '}{_key(variable.name)} = {signal}{_meaning(variable)}"
 
 
 def _meaning(variable: Variable) -> str:

@@ -76,15 +76,14 @@ def _inspect_fmu(file: Path) -> None:
     say(f"{model.name}: FMI {model.fmi_version}, made by {model.generation_tool or 'an unnamed tool'}")
     say(f"Interfaces: {', '.join(manifest.interfaces) or 'none'}. {_code_in(file)}")
     for role in ("input", "output", "parameter"):
-        if variables := [variable for variable in model.variables.values() if variable.role == role]:
+        if variables := model.having(role).values():
             show_table([role, "unit", "value", "min", "max", "description"], map(_row, variables))
     say(
         f"{len(model.states)} states: {', '.join(model.states)}"
         if model.states
         else "No states are declared."
     )
-    others = sum(variable.role == "local" for variable in model.variables.values())
-    say(f"{others} inner variables, which a case may also take as outputs.")
+    say(f"{len(model.having('local'))} inner variables, which a case may also take as outputs.")
 
 
 def _code_in(fmu: Path) -> str:

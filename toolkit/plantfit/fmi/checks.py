@@ -60,8 +60,8 @@ def check_experiment(
     given = [*experiment.inputs, *own_inputs]
     for name in (*given, *experiment.initial_inputs):
         _find(description, name, "input")
-    for name, variable in description.variables.items():
-        if variable.role == "input" and not variable.optional and name not in given:
+    for name, variable in description.having("input").items():
+        if not variable.optional and name not in given:
             raise InputError(
                 f'The input "{name}" of {model} is not given. Under inputs, map it to a column or a number.'
             )
@@ -112,9 +112,7 @@ def _find(description: Description, name: str, role: str) -> Variable:
     variable = description.variables.get(name)
     if variable and variable.role == role:
         return variable
-    known = (
-        other.name for other in description.variables.values() if other.role == role and not other.frozen
-    )
+    known = (other.name for other in description.having(role).values() if not other.frozen)
     actual = f": that is one of its {variable.role} variables" if variable else ""
     raise InputError(f'{description.name} has no {role} "{name}"{actual}. {suggestion(str(name), known)}')
 

@@ -4,9 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from plantfit.arrays import Array, Signal
+from plantfit.arrays import Array, Mask, Signal
 from plantfit.fmi.model import Experiment
 
 _ROUNDING = 1e-13  # of a time. Our own: some hundred roundings, and less than the integrator's instant
@@ -18,7 +17,7 @@ class Grid:
 
     time: Array  # [points]
     u: Array  # [points, inputs]
-    sampled: NDArray[np.bool_]  # [points]: whether the outputs are wanted there
+    sampled: Mask  # [points]: whether the outputs are wanted there
     u_initial: Array  # [inputs]: the model is initialised with these, and they then jump to u[0]
 
 

@@ -42,7 +42,7 @@ class Manifest:
 
     def discrete_memory(self) -> list[str]:
         """Return the discrete variables, but for the inputs and their aliases, in words for a message."""
-        inputs = {self.slots[one.name] for one in self.description.variables.values() if one.role == "input"}
+        inputs = {self.slots[name] for name in self.description.having("input")}
         own = (name for name, slot in self.slots.items() if slot not in inputs)
         return [f"the discrete variable {name}" for name in own if self.slots[name].variability == "discrete"]
 
@@ -153,10 +153,8 @@ def _role(
     causality: str, variability: str, initial: str | None, has_start: bool
 ) -> tuple[Literal["parameter", "input", "output", "local"], str]:
     """Return a variable's role, and for a parameter that cannot be set, the reason."""
-    if causality == "input":
-        return "input", ""
-    if causality == "output":
-        return "output", ""
+    if causality in ("input", "output"):
+        return "input" if causality == "input" else "output", ""
     if causality == "structuralParameter":
         return "parameter", "it is structural, like the size of an array"
     if variability == "constant":

@@ -38,6 +38,10 @@ class Description:
     variables: Mapping[str, Variable]
     states: Sequence[str]
 
+    def having(self, role: str) -> dict[str, Variable]:
+        """Return the variables of one role, by name."""
+        return {name: variable for name, variable in self.variables.items() if variable.role == role}
+
 
 @dataclass(frozen=True)
 class Experiment:

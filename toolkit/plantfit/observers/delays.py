@@ -7,10 +7,10 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, Complex
 from plantfit.errors import InputError
 from plantfit.observers import checks
-from plantfit.observers.linear import REAL, Complex, eigenvalues
+from plantfit.observers.linear import REAL, eigenvalues
 
 # These were chosen by experience.
 _LEAST_NODES = 48  # of the collocation; more resolve faster modes, at a cost that grows as their cube

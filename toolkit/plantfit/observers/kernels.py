@@ -5,11 +5,8 @@ All are written alike, as plain loops that allocate nothing per sample, so that 
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-from plantfit.arrays import Array
-
-Indices = NDArray[np.int64]
+from plantfit.arrays import Array, Integers
 
 # A decayed response would sink into subnormal numbers, below 1e-308, which are a hundred times slower.
 _DECAYED = 1e-250
@@ -49,8 +46,8 @@ def respond(system: Array, x: Array, inputs: Array) -> Array:
 def correct(
     estimates: Array,
     innovations: Array,
-    sections: tuple[Indices, Array, Array],
-    taps: tuple[Indices, Indices, Array],
+    sections: tuple[Integers, Array, Array],
+    taps: tuple[Integers, Integers, Array],
     history: Array,
     position: int,
 ) -> None:

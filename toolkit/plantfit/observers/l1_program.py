@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, Complex
 from plantfit.observers import kernels
-from plantfit.observers.linear import Complex, eigenvalues, settling, sizes
+from plantfit.observers.linear import eigenvalues, settling, sizes
 from plantfit.observers.whitening import Whitened
 
 # These were chosen by experience. Each trades the design's time against its accuracy, unless it says more.

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, Complex
 from plantfit.observers import kernels
-from plantfit.observers.linear import Complex
 from plantfit.observers.taps import Tap
 
 # These were chosen by experience. They trade the search's time against the number of taps, not the result's

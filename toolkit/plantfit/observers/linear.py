@@ -1,13 +1,10 @@
 """Facts about a discrete linear system: its hidden modes, how long it rings, and its covariance."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import schur
 from scipy.linalg.lapack import dgebal
 
-from plantfit.arrays import Array
-
-Complex = NDArray[np.complex128]
+from plantfit.arrays import Array, Complex
 
 # These were chosen by experience, as margins above a double's rounding of 1e-16. A smaller one takes more
 # rounding for structure, and a larger one misses more of the structure.

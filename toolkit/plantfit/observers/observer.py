@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, Complex
 from plantfit.errors import InputError
 from plantfit.observers import checks
-from plantfit.observers.linear import Complex, eigenvalues, settling
+from plantfit.observers.linear import eigenvalues, settling
 from plantfit.observers.plant import Plant
 from plantfit.observers.taps import Tap, estimator, frequency_response
 

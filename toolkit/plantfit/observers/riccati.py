@@ -6,18 +6,10 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, Complex
 from plantfit.errors import InputError
 from plantfit.observers import checks
-from plantfit.observers.linear import (
-    MARGINAL,
-    Complex,
-    kalman_gain,
-    root,
-    sizes,
-    spectral_radius,
-    undetectable_modes,
-)
+from plantfit.observers.linear import MARGINAL, kalman_gain, root, sizes, spectral_radius, undetectable_modes
 
 Trend = Literal["constant", "non-increasing", "non-decreasing", "neither"]
 _ROUNDING = 1e-10  # of a state's variance: a smaller change is no trend. It leaves room for ill conditioning

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, Indices, Mask
 from plantfit.posterior.prior import Prior
 from plantfit.posterior.shape import Shape
 from plantfit.posterior.transform import POWERS, Transform, straighten
-from plantfit.posterior.weighted import Indices, Mask, effective_size, log_volume, moments, quantile, resample
+from plantfit.posterior.weighted import effective_size, log_volume, moments, quantile, resample
 
 WINDOWS = (4, 16, 64)  # in points: short ones find small modes, and long ones shallow valleys
 _LEAST_WINDOWS = 4  # that the points must fill, for two peaks and a valley to show

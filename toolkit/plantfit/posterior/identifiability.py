@@ -6,11 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, Indices
 from plantfit.posterior.marginal import Marginal
 from plantfit.posterior.prior import Distribution, Normal, Prior
 from plantfit.posterior.transform import Transform
-from plantfit.posterior.weighted import Indices
 
 Identifiability = Literal["determined", "one-sided", "tied", "multimodal", "uninformed"]
 Verdict = tuple[Identifiability, str]

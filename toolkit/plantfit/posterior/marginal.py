@@ -6,8 +6,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from plantfit.arrays import Array
-from plantfit.posterior.weighted import Indices, effective_size
+from plantfit.arrays import Array, Indices
+from plantfit.posterior.weighted import effective_size
 
 LEVELS = np.round((1 - np.cos(np.linspace(0, np.pi, 201))) / 2, 6)  # dense in the tails
 SCORES = np.linspace(-4.2, 4.2, 211)

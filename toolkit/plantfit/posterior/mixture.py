@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, Indices, Mask
 from plantfit.posterior.prior import Prior
 from plantfit.posterior.shape import Shape
 from plantfit.posterior.transform import Transform
-from plantfit.posterior.weighted import Indices, Mask, log_sum_exp, resample
+from plantfit.posterior.weighted import log_sum_exp, resample
 
 _ATTEMPTS, _BATCH = 40, 4096  # of drawing again what falls outside the bounds: they limit the time spent
 _BLOCK = 2**17  # distances at a time: 1 MB, to fit a processor's cache

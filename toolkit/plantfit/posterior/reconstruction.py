@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, Indices
 from plantfit.errors import InputError, suggestion
 from plantfit.posterior.bandwidth import RULES
 from plantfit.posterior.clusters import find_cells
@@ -14,7 +14,6 @@ from plantfit.posterior.prior import Prior
 from plantfit.posterior.shape import Shape
 from plantfit.posterior.transform import Transform
 from plantfit.posterior.weighted import (
-    Indices,
     effective_size,
     log_sum_exp,
     moments,

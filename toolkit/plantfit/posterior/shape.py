@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from plantfit.arrays import Array
-from plantfit.posterior.weighted import Indices, effective_size, log_volume, moments, triangular, whiten
+from plantfit.arrays import Array, Indices
+from plantfit.posterior.weighted import effective_size, log_volume, moments, triangular, whiten
 
 MOST_LOOSE = 5  # coordinates along a ridge: a cubic in five has 56 coefficients
 _ROUND = 0.5  # a cloud is no ridge if its thinnest axis keeps this fraction of the parameters' spread

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, Indices
 from plantfit.posterior.prior import Distribution, LogUniform, Normal, Prior
-from plantfit.posterior.weighted import Indices, effective_size, log_volume, moments, triangular
+from plantfit.posterior.weighted import effective_size, log_volume, moments, triangular
 
 POWERS = ("plain", "log", "reciprocal")
 

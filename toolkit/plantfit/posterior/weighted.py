@@ -1,12 +1,8 @@
 """Statistics of weighted points."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from plantfit.arrays import Array
-
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
+from plantfit.arrays import Array, Indices, Mask
 
 _NEGLIGIBLE = 1e-4  # of the mean weight, so all the points that are dropped hold less than this fraction
 
@@ -40,7 +36,7 @@ def resample(weights: Array, count: int, rng: np.random.Generator) -> Indices:
 
 def distinct(points: Array, weights: Array) -> tuple[Array, Array]:
     """Merge the copies that resampling leaves, and drop the points that carry next to no weight."""
-    kept = weights > _NEGLIGIBLE * weights.mean()
+    kept: Mask = weights > _NEGLIGIBLE * weights.mean()
     unique, copy_of = np.unique(points[kept], axis=0, return_inverse=True)
     merged = np.bincount(copy_of.ravel(), weights[kept])
     return unique, merged / merged.sum()

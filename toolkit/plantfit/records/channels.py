@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from plantfit.arrays import Array, Signal
+from plantfit.arrays import Array, Complex, Signal
 from plantfit.errors import InputError
 from plantfit.records.columns import Columns
 from plantfit.records.filters import lowpass
 from plantfit.records.keys import Channel, Phasor
 from plantfit.records.phasors import (
-    Complex,
     check_rotation,
     derivative,
     grid_frequency,

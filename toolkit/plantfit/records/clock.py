@@ -5,12 +5,11 @@ from datetime import UTC, datetime
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
-from numpy.typing import NDArray
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, Integers, Mask
 from plantfit.errors import InputError
 from plantfit.records.keys import Reading
-from plantfit.records.stamps import DAY, SECOND, Integers, Stamps, calendar_readings
+from plantfit.records.stamps import DAY, SECOND, Stamps, calendar_readings
 from plantfit.records.table import Table, Times
 
 HOUR = 3600.0
@@ -27,7 +26,7 @@ _SUMMER_TIME_ZONES = (
 )
 
 
-def from_nanoseconds(ticks: Integers, present: NDArray[np.bool_], dated: bool) -> Times:
+def from_nanoseconds(ticks: Integers, present: Mask, dated: bool) -> Times:
     """Subtract the first time while the numbers are still exact."""
     first = int(ticks[present.argmax()])
     seconds = (ticks - first) / SECOND
@@ -163,9 +162,7 @@ def _zone(table: Table, name: str) -> ZoneInfo:
         ) from None
 
 
-def _midnights(
-    table: Table, date: Stamps, clock: Integers, present: NDArray[np.bool_], reading: Reading
-) -> Integers:
+def _midnights(table: Table, date: Stamps, clock: Integers, present: Mask, reading: Reading) -> Integers:
     """Choose between day first and month first, if the choice matters and the record shows it."""
     readings = calendar_readings(date, reading.day_first)
     if not readings:

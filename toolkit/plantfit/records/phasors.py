@@ -1,13 +1,11 @@
 """Positive-sequence phasors, their angles and their frequency."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, Complex
 from plantfit.errors import InputError
 from plantfit.records.sampling import is_break
 
-Complex = NDArray[np.complex128]
 _GRID_FREQUENCIES = np.array([50 / 3, 25.0, 50.0, 60.0, 400.0])
 _SPECTRUM = 1 << 16
 _OFF_NOMINAL = 0.08  # just under the 9 % at which 50 and 60 Hz would meet

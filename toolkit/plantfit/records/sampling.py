@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, Indices, Mask
 from plantfit.errors import InputError
 from plantfit.records.table import Column, Table, counted
 
-Rows = NDArray[np.intp]
 _USUAL = 0.55  # of the median step: jitter stays within this, and a lost sample does not
 _EVEN = 0.75  # the fraction of usual steps that makes a record even
 _LONG_STEP = 20  # times the longer steps of an uneven record: a gap
@@ -26,7 +24,7 @@ class Spacing:
 
     step: float
     jitter: float
-    gaps: Rows
+    gaps: Indices
     even: bool
 
 
@@ -43,7 +41,7 @@ def spacing(time: Array) -> Spacing:
     return Spacing(float(regular.mean()), float(regular.std()), gaps, even=True)
 
 
-def is_break(steps: Array) -> NDArray[np.bool_]:
+def is_break(steps: Array) -> Mask:
     """Say which steps in time are too long to filter, unwrap or differentiate across."""
     return steps > (_BREAK * np.median(steps) if len(steps) else 0)
 
@@ -97,7 +95,7 @@ def in_order(table: Table, seconds: Array, columns: list[Column]) -> Array:
     return time
 
 
-def _merge_repeats(table: Table, seconds: Array, columns: list[Column], rows: Rows) -> NDArray[np.bool_]:
+def _merge_repeats(table: Table, seconds: Array, columns: list[Column], rows: Indices) -> Mask:
     """Return which sorted rows to keep. One that contradicts none at its time only fills their holes."""
     repeats = np.flatnonzero(np.diff(seconds[rows]) == 0) + 1
     while True:
@@ -145,7 +143,7 @@ def _is_coarse(time: Array) -> bool:
     return regularity(steps, tolerance=0.01) > _ON_GRID or len(steps) < _FEW_TIMES * len(time)
 
 
-def _check_order(table: Table, seconds: Array, rows: Rows) -> None:
+def _check_order(table: Table, seconds: Array, rows: Indices) -> None:
     """Accept rows that are merely out of place: sorted, they do not collide, interleave or stray."""
     time = seconds[rows]
     back = np.flatnonzero(np.diff(time) < 0)
@@ -164,7 +162,7 @@ def _check_order(table: Table, seconds: Array, rows: Rows) -> None:
     table.notes.append(f"The rows are out of order in {counted(len(back), 'place')}, and are sorted by time.")
 
 
-def _jumps(table: Table, time: Array, rows: Rows) -> tuple[Array, Rows]:
+def _jumps(table: Table, time: Array, rows: Indices) -> tuple[Array, Indices]:
     """Of different values at one time, keep the last, and the first an instant before it."""
     opens, closes = np.append(True, np.diff(time) > 0), np.append(np.diff(time) > 0, True)
     if closes.all():

@@ -13,12 +13,12 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
+from plantfit.arrays import Integers, Mask
 from plantfit.errors import InputError
 from plantfit.records.numerals import is_missing
 from plantfit.records.table import Cells, Column, Table, as_text
 from plantfit.records.threads import in_threads
 
-Integers = NDArray[np.int64]
 SECOND = 10**9
 DAY = 86_400 * SECOND
 FIRST_YEAR = 70  # a year of two digits is one of 1970 to 2069, since Unix time begins in 1970
@@ -71,14 +71,14 @@ _BLOCK = 1 << 15
 class Stamps:
     """A column of stamps, taken apart."""
 
-    present: NDArray[np.bool_]
+    present: Mask
     date: NDArray[np.int16]
     """Three rows: year, month and day; or the year and the two numbers before it, as in 01/02/2024."""
     clock: Integers
     """Nanoseconds since midnight."""
     offset: NDArray[np.int16]
     """Minutes ahead of UTC."""
-    open_order: NDArray[np.bool_]
+    open_order: Mask
     """Where day and month may stand either way round."""
     parts: set[str]
 
@@ -160,9 +160,7 @@ def calendar_readings(stamps: Stamps, day_first: bool | None) -> dict[str, Integ
     return readings
 
 
-def _fill(
-    stamps: Stamps, rows: Integers | slice, digits: NDArray[np.uint8], match: re.Match[str]
-) -> NDArray[np.bool_]:
+def _fill(stamps: Stamps, rows: Integers | slice, digits: NDArray[np.uint8], match: re.Match[str]) -> Mask:
     """Enter the stamps of one shape, and return which of them are out of range."""
     parts = _parts(match)
     wrong = np.zeros(digits.shape[1], bool)

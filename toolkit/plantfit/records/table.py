@@ -45,7 +45,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     times: Times | None = None
     """Given by the formats that define their own time."""
-    lines: Sequence[int] | NDArray[Any] | None = None
+    lines: Sequence[int] | Cells | None = None
     encoding: str | None = None
     decimal: str | None = None
     """The decimal mark, where the case or the file's numbers settle it."""

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from plantfit.arrays import Array, Signal
+from plantfit.arrays import Array, Indices, Signal
 from plantfit.report.document import StoredCurves
 
 _STRETCHES = 2500  # more than a wide screen has pixels across the report
@@ -36,7 +35,7 @@ class Curves:
         )
 
 
-def drawn_rows(values: Array) -> NDArray[np.intp]:
+def drawn_rows(values: Array) -> Indices:
     """Choose the rows to draw: the lowest and the highest of each short stretch, so that no spike is lost."""
     count = len(values)
     if count <= 2 * _STRETCHES + 2:

@@ -106,19 +106,8 @@ def _record(study: Study, index: int, start: Scores, fitted: Scores) -> stored.R
 
 
 def _validation(score: Score) -> stored.Validation:
-    judgement = score.judgement
-    checks = [
-        stored.Check(name=c.name, phase=c.phase, value=c.value, limit=c.limit, passed=c.passed, note=c.note)
-        for c in judgement.checks
-    ]
-    return stored.Validation(
-        verdict=judgement.verdict,
-        checks=checks,
-        response_range=judgement.response_range,
-        averaged_samples=judgement.averaged_samples,
-        note=judgement.note,
-        outliers=judgement.outliers,
-    )
+    """Take from the judgement the keys that `stored` declares, and no others."""
+    return stored.Validation.model_validate(score.judgement, from_attributes=True)
 
 
 def _verdict(scores: Scores) -> stored.Verdict:

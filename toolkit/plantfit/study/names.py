@@ -26,17 +26,12 @@ def settable(name: str, model: Description) -> Variable:
     return _usable(name, model, "parameter")
 
 
-def names_of(model: Description, role: str) -> list[str]:
-    """Return the model's parameters, inputs or outputs."""
-    return [name for name, variable in model.variables.items() if variable.role == role]
-
-
 def _check_record(place: str, table: RecordTable, model: Description) -> None:
     for key, role in _ROLES.items():
         for name in getattr(table, key):
             with located(f"{place}.{key}.{name}"):
                 _usable(name, model, role)
-    for name in names_of(model, "input"):
+    for name in model.having("input"):
         if name not in table.inputs and not model.variables[name].optional:
             raise InputError(
                 f'{place}.inputs leaves out "{name}", an input of {model.name}. Give it a column, '
@@ -51,7 +46,7 @@ def _usable(name: str, model: Description, role: str) -> Variable:
         if variable.frozen:
             raise InputError(f'"{name}" cannot be set: {variable.frozen.rstrip(".")}.')
         return variable
-    known = [found for wanted in roles for found in names_of(model, wanted)]
+    known = [found for wanted in roles for found in model.having(wanted)]
     if variable is None:
         raise InputError(f'{model.name} has no {role} "{name}". {suggestion(name, known)}')
     actual = "variable" if variable.role == "local" else variable.role

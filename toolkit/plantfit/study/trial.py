@@ -5,15 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
-from plantfit.arrays import Array, Signal
+from plantfit.arrays import Array, Indices, Signal
 from plantfit.case import Column, RecordTable
 from plantfit.errors import located
 from plantfit.fmi.model import Description, Experiment
 from plantfit.records import Level, quiet_level, quiet_until
 from plantfit.study import remarks
-from plantfit.study.names import names_of
 from plantfit.study.recording import Recording
 
 
@@ -35,13 +33,13 @@ class Trial:
         """The record's file name."""
         return self.recording.record.name
 
-    def rows(self, time: Array) -> NDArray[np.intp] | slice:
+    def rows(self, time: Array) -> Indices | slice:
         """Return where these times stand among the experiment's: if it can be, a slice, to copy nothing."""
         rows = np.searchsorted(self.experiment.time, time)
         return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] + 1 == len(rows) else rows
 
     @cached_property
-    def measured_rows(self) -> list[NDArray[np.intp] | slice]:
+    def measured_rows(self) -> list[Indices | slice]:
         """The `rows` of each output's samples."""
         return [self.rows(signal.time) for signal in self.measured.values()]
 
@@ -105,7 +103,7 @@ def bind(place: str, table: RecordTable, fixed: Mapping[str, float], model: Desc
     experiment = Experiment(
         time=reduce(np.union1d, times, np.union1d([recording.start], recording.time)),
         inputs=inputs,
-        outputs=list(measured) or names_of(model, "output"),
+        outputs=list(measured) or list(model.having("output")),
         values={**fixed, **own_values},
         initial_inputs={name: level.value for name, level in input_levels.items()},
     )

@@ -1,7 +1,6 @@
 """Modelica to an FMU by OpenModelica: finding omc, the cache, and the time limit."""
 
 import json
-import math
 import os
 import shutil
 import subprocess
@@ -16,7 +15,7 @@ from plantfit import toolchain
 from plantfit.cache import cached, tree_digest
 from plantfit.compile.omc.session import JOB_NAME, REFUSAL_NAME, end_group, is_root
 from plantfit.compile.request import Request
-from plantfit.errors import InputError, ModelError
+from plantfit.errors import InputError, ModelError, positive_setting
 from plantfit.resources import LIBRARY
 
 HOW_TO_INSTALL = (
@@ -67,7 +66,7 @@ def _run(omc: Path, request: Request, draft: Path) -> None:
     """Export in a process group that ends when its standard input does, and so with us at the latest."""
     if not is_root() and find_spec("OMPython") is None:
         raise InputError('OMPython is missing, and speaks to omc. Run: pip install "plantfit[openmodelica]"')
-    limit = _time_limit()
+    limit = positive_setting("PLANTFIT_OMC_TIMEOUT", "seconds") or _DEFAULT_LIMIT
     # omc puts its working folder's path into shell commands, so that is not in the user's cache.
     with (
         tempfile.TemporaryDirectory(prefix="plantfit-omc-", ignore_cleanup_errors=True) as scratch,
@@ -103,11 +102,3 @@ def _run(omc: Path, request: Request, draft: Path) -> None:
             last_line = printed.read().decode(errors="replace").strip().rpartition("\n")[2]
             raise ModelError(f"OpenModelica failed on {request.name}: {last_line}. Run: plantfit doctor")
         shutil.move(folder / request.file_name, draft)
-
-
-def _time_limit() -> float:
-    text = os.environ.get("PLANTFIT_OMC_TIMEOUT") or str(_DEFAULT_LIMIT)
-    with suppress(ValueError):
-        if 0 < float(text) < math.inf:
-            return float(text)
-    raise InputError(f'PLANTFIT_OMC_TIMEOUT is "{text}", but must be a positive number of seconds.')

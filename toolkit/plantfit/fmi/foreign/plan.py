@@ -36,11 +36,10 @@ class Layout:
 
     def __init__(self, manifest: Manifest, traits: Traits) -> None:
         self.manifest, self.traits = manifest, traits
-        variables = manifest.description.variables
         self._elements: dict[tuple[int, int], dict[int, str]] = {}
         for name, slot in manifest.slots.items():
             self._elements.setdefault(self._key(name), {}).setdefault(slot.index, name)
-        scalars = {name: self._scalar(name) for name in variables if variables[name].role == "input"}
+        scalars = {name: self._scalar(name) for name in manifest.description.having("input")}
         self.inputs = sorted({at: name for name, at in scalars.items()}.values(), key=manifest.is_held)
         self.smooth = sum(not manifest.is_held(name) for name in self.inputs)
         row = [scalars[name] for name in self.inputs]

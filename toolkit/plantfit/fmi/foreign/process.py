@@ -1,6 +1,5 @@
 """A worker process as its parent sees it, and how long the parent lets an FMU's call take."""
 
-import math
 import os
 import signal
 import subprocess
@@ -12,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-from plantfit.errors import InputError, ModelError
+from plantfit.errors import ModelError, positive_setting
 from plantfit.fmi.foreign import worker
 from plantfit.fmi.foreign.reasons import quoted
 from plantfit.fmi.foreign.traits import Traits
@@ -44,7 +43,7 @@ class Patience:
     """
 
     def __init__(self) -> None:
-        self._stated = _setting("PLANTFIT_FMU_TIMEOUT", "seconds")
+        self._stated = positive_setting("PLANTFIT_FMU_TIMEOUT", "seconds")
         self._hangs, self._slowest = 0, 0.0
 
     @property
@@ -66,7 +65,7 @@ class Worker:
         """Start the process and load the FMU, or raise WorkerLost."""
         self.patience, self._owner = patience, os.getpid()
         self.start_another = partial(_load_again, driver, binary, traits, patience)
-        self._megabytes = _setting("PLANTFIT_FMU_MEMORY_MB", "megabytes") or _MEMORY_MB
+        self._megabytes = positive_setting("PLANTFIT_FMU_MEMORY_MB", "megabytes") or _MEMORY_MB
         search = filter(None, [os.environ.get(_SEARCH_PATH), str(binary.parent)])
         arguments = [driver, self._owner, int(self._megabytes * 2**20), *sys.path]
         self._printed = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (`close` closes it)
@@ -159,11 +158,3 @@ def _close(process: "subprocess.Popen[bytes]", printed: IO[bytes], owner: int) -
     for stream in filter(None, (process.stdin, process.stdout, printed)):
         with suppress(OSError):
             stream.close()
-
-
-def _setting(name: str, unit: str) -> float | None:
-    text = os.environ.get(name)
-    with suppress(ValueError):
-        if not text or 0 < float(text) < math.inf:
-            return float(text) if text else None
-    raise InputError(f'{name} is "{text}", but must be a positive number of {unit}.')
