@@ -39,9 +39,8 @@ def compare(
     names = _names(cases)
     with ExitStack() as stack:
         progress = stack.enter_context(terminal.progress_bar())
-        studies = [
-            stack.enter_context(open_study(prepare(case, compiler, "pf", seed), jobs)) for case in cases
-        ]
+        prepared = (prepare(case, compiler, "pf", seed) for case in cases)
+        studies = [stack.enter_context(open_study(job, jobs)) for job in prepared]
         _check_comparable(studies)
         results = [fitted(study, progress=progress) if study.names else validated(study) for study in studies]
         ranked = ranking.rank(_alternatives(names, studies, results))
@@ -100,13 +99,10 @@ def _evidence(study: Study, levels: Levels) -> float:
         evidence = estimate(study, Run(study.job.seed), noise=levels).log_evidence
         return -np.inf if evidence is None else evidence
     series = series_of(study)
-    simulated = np.hstack(
-        [y for trial in study.fitted for y in study.predict(trial, np.empty((1, 0))).values()]
-    )
+    curves = [y for trial in study.fitted for y in study.predict(trial, np.empty((1, 0))).values()]
+    residuals = np.hstack(curves) - np.hstack([each.measured for each in series])
     noise = NoiseModel.from_dicts(series, levels)
-    return float(
-        noise.log_constant - noise.cost(simulated - np.hstack([each.measured for each in series]))[0]
-    )
+    return float(noise.log_constant - noise.cost(residuals)[0])
 
 
 def _errors(document: Document, use: str) -> Array:
@@ -124,9 +120,7 @@ def _names(cases: Sequence[Path]) -> list[str]:
     if len(cases) < 2:
         raise InputError("compare needs two cases or more.")
     paths = [case.resolve() for case in cases]
-    names = [
-        path.parent.name if path.name == "case.toml" else path.name.removesuffix(".toml") for path in paths
-    ]
+    names = [one.parent.name if one.name == "case.toml" else one.name.removesuffix(".toml") for one in paths]
     return names if len(set(names)) == len(names) else [f"{i}-{name}" for i, name in enumerate(names, 1)]
 
 

@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from subprocess import PIPE
 
 import plantfit
 from plantfit import toolchain
@@ -31,11 +32,8 @@ _EXTRAS = {
 def doctor() -> None:
     """Print the state of the compilers, the cache and the optional features."""
     say(f"plantfit {plantfit.__version__}, Python {platform.python_version()}, {platform.platform()}")
-    needed = [
-        _c_compiler(),
-        *(_packages(label, [name], "plantfit") for name, label in _CORE.items()),
-        _cache(),
-    ]
+    packages = [_packages(label, [name], "plantfit") for name, label in _CORE.items()]
+    needed = [_c_compiler(), *packages, _cache()]
     optional = [_packages(*parts, f"plantfit[{extra}]") for extra, parts in _EXTRAS.items()]
     show_table(["part", "state", "details"], [*needed, *_openmodelica(), *optional])
     if lacking := [part for part, state, _ in needed if state != "ok"]:
@@ -63,11 +61,8 @@ def _cache() -> Row:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        return (
-            "cache",
-            "broken",
-            f"{folder}: {error.strerror}. Set PLANTFIT_CACHE to a folder that can be written.",
-        )
+        advice = "Set PLANTFIT_CACHE to a folder that can be written."
+        return "cache", "broken", f"{folder}: {error.strerror}. {advice}"
     return "cache", "ok", f"{folder}, which may be deleted at any time"
 
 
@@ -76,15 +71,11 @@ def _openmodelica() -> Iterator[Row]:
     if omc is None:
         yield part, "not installed", f"Only Modelica beyond the embedded compiler needs it. {HOW_TO_INSTALL}"
     elif found := _version_of([str(omc)]):
-        yield (
-            part,
-            "ok",
-            f"{found} at {omc}, driven {'by a script, as root' if is_root() else 'through OMPython'}",
-        )
+        means = "by a script, as root" if is_root() else "through OMPython"
+        yield part, "ok", f"{found} at {omc}, driven {means}"
         entries = (path for folder in library_folders(omc) for path in folder.glob("*"))
-        libraries = sorted(
-            {path.name.removesuffix(".mo") for path in entries if path.is_dir() or path.suffix == ".mo"}
-        )
+        packages = (path for path in entries if path.is_dir() or path.suffix == ".mo")
+        libraries = sorted({path.name.removesuffix(".mo") for path in packages})
         advice = "Install those that your models use with omc's installPackage."
         yield "Modelica libraries", "ok" if libraries else "none", ", ".join(libraries) or advice
     else:
@@ -100,9 +91,7 @@ def _packages(part: str, names: Sequence[str], to_install: str) -> Row:
 
 def _version_of(command: Sequence[str]) -> str:
     try:
-        done = subprocess.run(
-            [*command, "--version"], capture_output=True, timeout=_VERSION_TIMEOUT, check=True
-        )
+        said = subprocess.check_output([*command, "--version"], stderr=PIPE, timeout=_VERSION_TIMEOUT)
     except (OSError, subprocess.SubprocessError):
         return ""
-    return done.stdout.decode(errors="replace").strip().partition("\n")[0]
+    return said.decode(errors="replace").strip().partition("\n")[0]

@@ -34,39 +34,23 @@ def _inspect_record(file: Path) -> None:
     gaps = ", ".join(f"{first:.6g} to {last:.6g} s" for first, last in summary.gaps[:_MOST_GAPS])
     more = ", …" if len(summary.gaps) > _MOST_GAPS else ""
     say(f"Gaps ({len(summary.gaps)}): {gaps}{more}" if gaps else "No gaps.")
-    say(
-        "No event stands out."
-        if summary.event is None
-        else f"The event seems to be at {summary.event:.4g} s."
-    )
-    show_table(
-        ["channel", "unit", "lowest", "highest", "missing"],
-        (
-            [
-                c.name,
-                c.unit,
-                *("–" if end is None else f"{end:.7g}" for end in (c.minimum, c.maximum)),
-                str(c.missing),
-            ]
-            for c in summary.channels
-        ),
-    )
+    event = summary.event
+    say("No event stands out." if event is None else f"The event seems to be at {event:.4g} s.")
+    rows = []
+    for channel in summary.channels:
+        ends = ("–" if end is None else f"{end:.7g}" for end in (channel.minimum, channel.maximum))
+        rows.append([channel.name, channel.unit, *ends, str(channel.missing)])
+    show_table(["channel", "unit", "lowest", "highest", "missing"], rows)
     for note in summary.notes:
         say(f"Note: {note}")
 
 
 def _inspect_dyr(file: Path) -> None:
-    units: dict[tuple[str, str], list[str]] = {}
+    units: dict[tuple[str, str], tuple[list[str], list[str]]] = {}
     for entry in DyrFile(file).entries:
-        units.setdefault((entry.bus, entry.id), []).append(entry.model)
-    rows = (
-        [
-            *unit,
-            " ".join(m for m in models if m in STANDARDS),
-            " ".join(m for m in models if m not in STANDARDS),
-        ]
-        for unit, models in units.items()
-    )
+        known, lacking = units.setdefault((entry.bus, entry.id), ([], []))
+        (known if entry.model in STANDARDS else lacking).append(entry.model)
+    rows = ([*unit, *map(" ".join, models)] for unit, models in units.items())
     show_table(["bus", "id", "models in the library", "models that it lacks"], rows)
 
 
@@ -78,11 +62,8 @@ def _inspect_fmu(file: Path) -> None:
     for role in ("input", "output", "parameter"):
         if variables := model.having(role).values():
             show_table([role, "unit", "value", "min", "max", "description"], map(_row, variables))
-    say(
-        f"{len(model.states)} states: {', '.join(model.states)}"
-        if model.states
-        else "No states are declared."
-    )
+    states = ", ".join(model.states)
+    say(f"{len(model.states)} states: {states}" if model.states else "No states are declared.")
     say(f"{len(model.having('local'))} inner variables, which a case may also take as outputs.")
 
 

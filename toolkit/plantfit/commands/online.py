@@ -43,6 +43,5 @@ def _identity(case: Case) -> str:
     model, values = case.model, case.fixed | case.records[0].values
     paths = [model.fmu] if model.fmu else model.sources
     files = (file for path in paths for file in modelica_files(path))
-    return digest(
-        [json.dumps([model.name, model.slots, values], sort_keys=True), *map(Path.read_bytes, files)]
-    )
+    settings = json.dumps([model.name, model.slots, values], sort_keys=True)
+    return digest([settings, *map(Path.read_bytes, files)])

@@ -50,9 +50,8 @@ def simulate_to_csv(case: CaseSource, out: Path, record: int, compiler: Compiler
         outputs, failures = _respond(study, record, {})
     if failures:
         raise study.failure(f"{study.name}: the model could not be run: {failures[0]}")
-    if out.exists() and any(
-        out.samefile(t.table.file) for t in study.trials if isinstance(t.table.file, Path)
-    ):
+    records = (trial.table.file for trial in study.trials if isinstance(trial.table.file, Path))
+    if out.exists() and any(map(out.samefile, records)):
         raise InputError(f"{out}: is one of the case's records, and would be lost. Choose another --out.")
     table = np.column_stack([study.trials[record].recording.time, *(y[0] for y in outputs.values())])
     write_whole({out: csv_text(["time", *outputs], table.tolist())})
@@ -85,16 +84,14 @@ def _estimated(values: object, names: list[str], own: Mapping[str, float]) -> di
             f"values has the shape {table.shape}. An array needs a column for each parameter that the case "
             f"estimates, in this order: {names}. To set others, name them in a mapping or a DataFrame."
         )
-    return {
-        name: np.full_like(column, own.get(name, column)) for name, column in zip(names, table.T, strict=True)
-    }
+    columns = zip(names, table.T, strict=True)
+    return {name: np.full_like(column, own.get(name, column)) for name, column in columns}
 
 
 def _parameter_sets(columns: Mapping[str, ArrayLike]) -> Array:
-    arrays = {
-        name: np.atleast_1d(as_numbers(given, f"The values of {name}")) for name, given in columns.items()
-    }
-    for name, array in arrays.items():
+    arrays = {}
+    for name, given in columns.items():
+        arrays[name] = array = np.atleast_1d(as_numbers(given, f"The values of {name}"))
         if array.ndim > 1 or not np.isfinite(array).all():
             raise InputError(f"The values of {name} must be a finite number, or a flat array of them.")
     lengths = {name: len(array) for name, array in arrays.items() if len(array) != 1}

@@ -68,9 +68,8 @@ class Parcel:
 def _with_paths(job: Job, moved: Callable[[Path], Path]) -> Job:
     def visit(value: Any) -> Any:
         if isinstance(value, BaseModel):
-            return value.model_copy(
-                update={key: visit(getattr(value, key)) for key in sorted(value.model_fields_set)}
-            )
+            given = {key: getattr(value, key) for key in sorted(value.model_fields_set)}
+            return value.model_copy(update=visit(given))
         if isinstance(value, dict):
             return {key: visit(entry) for key, entry in value.items()}
         if isinstance(value, list):

@@ -86,9 +86,7 @@ def _manifest(root: Element, sha256: str) -> Manifest:
         generation_tool=root.get("generationTool", ""),
         sha256=sha256,
         variables={variable.name: variable for variable, _ in scalars},
-        states=[
-            state.attrib["name"] + subscript for state in states for subscript in _subscripts(state, by_key)
-        ],
+        states=[state.attrib["name"] + index for state in states for index in _subscripts(state, by_key)],
     )
     return Manifest(
         description=description,

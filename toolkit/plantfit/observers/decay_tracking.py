@@ -128,9 +128,8 @@ def _guesses(start: Transient | Sequence[Transient], t: float, spread: float | N
         pole = complex(-each.mu2, each.omega)
         fading, swing = a1 * np.exp(-each.mu1 * t), complex(a2, -a3) * np.exp(pole * t)
         means.append([fading, swing.real, (pole * swing).real, each.mu1, each.mu2, abs(pole) ** 2])
-        deviations.append(
-            [abs(swing), abs(swing), abs(pole * swing), each.mu1, abs(pole), 2 * abs(pole) ** 2]
-        )
+        size, rate = abs(swing), abs(pole)
+        deviations.append([size, size, abs(pole * swing), each.mu1, rate, 2 * rate**2])
     return np.array(means), (spread * np.array(deviations))[:, :, None] ** 2 * np.eye(6)
 
 

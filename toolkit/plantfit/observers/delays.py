@@ -176,9 +176,8 @@ def single_area_loop(
     The names and defaults are those of PlantFit.LoadFrequency.SingleArea.
     """
     R, Tp = checks.positive("R", R), checks.positive("Tp", Tp)
-    lags = np.polymul(
-        [checks.positive("Tg", Tg, or_zero=True), 1], [checks.positive("Tt", Tt, or_zero=True), 1]
-    )
+    Tg, Tt = checks.positive("Tg", Tg, or_zero=True), checks.positive("Tt", Tt, or_zero=True)
+    lags = np.polymul([Tg, 1], [Tt, 1])
     prompt = np.polymul(np.polyadd(np.polymul([Tp, 1], lags), [Kp / R]), [1, 0])
     checks.positive("ki", ki)
     return DelayLoop(prompt, Kp * B * np.array([kp, ki]), -load * Kp * lags)

@@ -80,9 +80,8 @@ class Program:
             if not _GAP * lowest + _NO_GAP * uncorrected < gap < _DIVERGED * uncorrected:
                 break
             _, d_parts, d_slacks = self._newton(parts, slacks, -parts * slacks)
-            reached = np.vdot(
-                parts + _step(parts, d_parts) * d_parts, slacks + _step(slacks, d_slacks) * d_slacks
-            )
+            predicted = parts + _step(parts, d_parts) * d_parts
+            reached = np.vdot(predicted, slacks + _step(slacks, d_slacks) * d_slacks)
             centre = (reached / gap) ** 3 * gap / parts.size
             d_q, d_parts, d_slacks = self._newton(parts, slacks, centre - parts * slacks - d_parts * d_slacks)
             length = _step(parts, d_parts)

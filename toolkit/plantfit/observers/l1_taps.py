@@ -63,9 +63,8 @@ def few_taps(state: int, q: Array, modes: Complex, good_enough: Callable[[Array]
         left.flat[order[:middle]] = 0
         few, enough = (few, middle) if good_enough(q - left) else (middle, enough)
     places = zip(*np.unravel_index(order[:enough], q.shape), strict=True)
-    return taps + [
-        Tap(state, int(channel), 0, int(lag) + 1, residual[lag, channel]) for lag, channel in places
-    ]
+    impulses = [Tap(state, int(channel), 0, int(lag) + 1, residual[lag, channel]) for lag, channel in places]
+    return taps + impulses
 
 
 def _shapes(modes: Complex, length: int) -> list[_Shape]:

@@ -91,9 +91,8 @@ def linearize(
     else:
         kept = probe.needed(_places("states", states, list(stepper.states), "a state"), step, readout)
     transition = np.linalg.matrix_power(step, 2**halvings)[kept]
-    A, C, B, D, control, direct = (
-        M[:, part] for part in (kept, unknown, known) for M in (transition, readout)
-    )
+    A, B, control = (transition[:, part] for part in (kept, unknown, known))
+    C, D, direct = (readout[:, part] for part in (kept, unknown, known))
     rest = OperatingPoint(probe.point[kept], probe.advance(probe.point, 0.0)[n:], probe.point[known])
     return Linearization(A, B, C, D, dt, control, direct, tuple(stepper.states[i] for i in kept), rest)
 

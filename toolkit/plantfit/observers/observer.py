@@ -109,14 +109,10 @@ class Observer:
 
     def _start(self, x: Array) -> Callable[[Array, Array], Array]:
         plant, L, (n, p) = self.plant, self.gain, self.gain.shape
-        system = np.block(
-            [
-                [plant.A - L @ plant.C, L, plant.control - L @ plant.feedthrough],
-                [np.eye(n, n + p + plant.control.shape[1])],
-                [self._channels(np.hstack([-plant.C, np.eye(p), -plant.feedthrough]))],
-            ]
-        )
-        advance = estimator(system, self.taps, x)
+        update = np.hstack([plant.A - L @ plant.C, L, plant.control - L @ plant.feedthrough])
+        estimate = np.eye(n, update.shape[1])
+        innovations = self._channels(np.hstack([-plant.C, np.eye(p), -plant.feedthrough]))
+        advance = estimator(np.vstack([update, estimate, innovations]), self.taps, x)
         return lambda y, u: advance(np.hstack([y, u]))
 
     def _error_response(self) -> Iterator[Array]:

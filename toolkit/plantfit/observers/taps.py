@@ -28,11 +28,8 @@ def estimator(system: Array, taps: Sequence[Tap], x: Array) -> Callable[[Array],
     system, states = np.ascontiguousarray(system), len(x)
     places = {key: place for place, key in enumerate(dict.fromkeys((tap.channel, tap.pole) for tap in taps))}
     poles = np.array([pole for _, pole in places], dtype=complex)
-    sections = (
-        np.array([channel for channel, _ in places], dtype=np.int64),
-        poles.real.copy(),
-        poles.imag.copy(),
-    )
+    channels = np.array([channel for channel, _ in places], dtype=np.int64)
+    sections = channels, poles.real.copy(), poles.imag.copy()
     products = sorted(
         (tap.state, 2 * places[tap.channel, tap.pole] + part, tap.delay, weight)
         for tap in taps

@@ -45,9 +45,7 @@ def unknown_input_observer(
             "Measure another output, or use l1_observer, which bounds the error instead."
         )
     gain = revealing + (A1 @ H + _spare_gain(plant, remaining, C3) @ spare) @ clean
-    taps = [
-        Tap(state, output, 0, 0, weight) for (state, output), weight in np.ndenumerate(H @ clean) if weight
-    ]
+    taps = (Tap(state, output, 0, 0, w) for (state, output), w in np.ndenumerate(H @ clean) if w)
     return Observer(plant, gain, tuple(taps))
 
 

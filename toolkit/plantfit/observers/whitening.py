@@ -94,9 +94,8 @@ def _discrepancy(whitened: Whitened, plant: Plant, state_sizes: Array) -> float:
     (F, error), (turn, image, reading, _) = plant.error_dynamics(whitened.gain), whitened.blocks
     if turn.size and settling(turn) > _SLOWDOWN * settling(F):
         return np.inf
-    slack = (
-        _TOLERABLE * np.linalg.norm(whitened.errors, axis=1, keepdims=True) + _STATE_ROUNDING * state_sizes
-    )
+    error_sizes = np.linalg.norm(whitened.errors, axis=1, keepdims=True)
+    slack = _TOLERABLE * error_sizes + _STATE_ROUNDING * state_sizes
     total = 0.0
     for _ in range(_LAGS_PER_STATE * len(F)):
         if not np.all(np.abs(error - whitened.errors @ image) <= slack):

@@ -121,9 +121,8 @@ def _divide(
     if size < _POINTS_TO_HALVE * (p + 2):
         return whole, [cell]
     sides = [values <= quantile(values, weights[members], 0.5) for values in points[members].T]
-    splits = [
-        (members[s], members[~s]) for s in sides if min(s.sum(), (~s).sum()) > _POINTS_PER_HALF * (p + 2)
-    ]
+    fewest = _POINTS_PER_HALF * (p + 2)
+    splits = [(members[s], members[~s]) for s in sides if min(s.sum(), (~s).sum()) > fewest]
     if not splits:
         return whole, [cell]
     best = min(splits, key=lambda pair: sum(log_volume(moments(points[h], weights[h])[1]) for h in pair))

@@ -73,11 +73,9 @@ def _graded(edges: Array) -> Array:
     """Cut small cells off a wide one beside a peak: a line to its centre would draw mass where none is."""
     for _ in range(3):
         before, after, inner = np.diff(edges)[:-1], np.diff(edges)[1:], edges[1:-1]
-        cuts = (
-            (inner + 1.5 * before)[after > _UNEVEN * before],
-            (inner - 1.5 * after)[before > _UNEVEN * after],
-        )
-        edges = np.unique(np.concatenate([edges, *cuts]))
+        above = (inner + 1.5 * before)[after > _UNEVEN * before]
+        below = (inner - 1.5 * after)[before > _UNEVEN * after]
+        edges = np.unique(np.concatenate([edges, above, below]))
     return edges
 
 

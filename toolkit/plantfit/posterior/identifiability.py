@@ -64,15 +64,13 @@ def judge_candidates(names: Sequence[str], marginals: Sequence[Marginal]) -> lis
         values, which = np.unique(marginal.values[::2], return_inverse=True)
         shares = np.bincount(which, np.diff(marginal.levels)[::2])
         if shares.max() >= 0.95:
-            verdicts.append(
-                ("determined", f"Of the candidates, the data choose {name} = {values[shares.argmax()]:.4g}.")
-            )
+            chosen = values[shares.argmax()]
+            verdicts.append(("determined", f"Of the candidates, the data choose {name} = {chosen:.4g}."))
         elif shares.max() < 1.25 * shares.min():
             verdicts.append(("uninformed", f"The data do not tell the likely candidates for {name} apart."))
         else:
-            listed = _listed(
-                [f"{value:.4g}" for value in values[shares >= min(LEAST_MODE, shares.max())]], "or"
-            )
+            likely = values[shares >= min(LEAST_MODE, shares.max())]
+            listed = _listed([f"{value:.4g}" for value in likely], "or")
             verdicts.append(("multimodal", f"The data allow several candidates: {name} may be {listed}."))
     return verdicts
 
@@ -119,9 +117,8 @@ def _partners(points: Array, column: int, suspects: Indices) -> list[int]:
     def left(given: list[int]) -> float:
         used = [k + power * p for k in given for power in range(3)]
         targets = [column, column + p]  # on a ring, the others fix only its square
-        slopes = np.linalg.solve(
-            gram[np.ix_(used, used)] + 1e-10 * np.eye(len(used)), gram[np.ix_(used, targets)]
-        )
+        regularised = gram[np.ix_(used, used)] + 1e-10 * np.eye(len(used))
+        slopes = np.linalg.solve(regularised, gram[np.ix_(used, targets)])
         explained = np.diag(gram[np.ix_(targets, used)] @ slopes) / (np.diag(gram)[targets] + 1e-100)
         return float(np.sqrt(max(1 - explained.max(), 1e-8)))
 

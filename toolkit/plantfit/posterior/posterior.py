@@ -73,9 +73,8 @@ class Posterior:
         joint, marginals = reconstruct(prior, theta, shares, members, bandwidth)
         groups = [theta[each] for each in members]
         peaks = climb(groups) if climb else [each[np.argmax(joint.log_density(each))] for each in groups]
-        modes = [
-            _mode(prior.names, shares[each].sum(), peak) for each, peak in zip(members, peaks, strict=True)
-        ]
+        masses = [shares[each].sum() for each in members]
+        modes = [_mode(prior.names, mass, peak) for mass, peak in zip(masses, peaks, strict=True)]
         return cls(prior, joint, marginals, modes)
 
     @classmethod
@@ -99,9 +98,8 @@ class Posterior:
         points, shares = _checked(candidates, weights, names)
         low, high = points.min(axis=0), points.max(axis=0)
         high = np.where(high > low, high, low + 1e-9 * np.maximum(np.abs(low), 1))
-        prior = Prior(
-            {name: Uniform(a, b) for name, a, b in zip(names, low.tolist(), high.tolist(), strict=True)}
-        )
+        bounds = zip(names, low.tolist(), high.tolist(), strict=True)
+        prior = Prior({name: Uniform(a, b) for name, a, b in bounds})
         modes = [_mode(names, share, point) for share, point in zip(shares, points, strict=True)]
         return cls(prior, Candidates(points, shares), [stepped(values, shares) for values in points.T], modes)
 

@@ -92,10 +92,10 @@ def _adaptive(
     """Give each cell kernels of its own shape. Marginals need less smoothing, so come from the particles."""
     warp, cells = find_cells(prior, theta, weights, modes)
     points = warp.forward(theta)
-    groups = [replace(_kernels(c.shape, points[c.members], weights[c.members]), mode=c.mode) for c in cells]
-    groups = [
-        _finished(warp, g, points[c.members], weights[c.members]) for g, c in zip(groups, cells, strict=True)
-    ]
+    groups = []
+    for cell in cells:
+        own = points[cell.members], weights[cell.members]
+        groups.append(_finished(warp, replace(_kernels(cell.shape, *own), mode=cell.mode), *own))
     return Mixture(prior, warp, groups), _marginals(prior, theta, weights, modes)
 
 
@@ -129,9 +129,8 @@ def _kernels(shape: Shape, points: Array, weights: Array) -> Kernels:
 def _diagonal(points: Array, weights: Array, rule: str) -> Kernels:
     """Choose each parameter's bandwidth alone, and widen all to the rate that suits p dimensions."""
     widening = effective_size(weights) ** (1 / 5 - 1 / (4 + points.shape[1]))
-    shape = Shape(
-        points.mean(axis=0), widening * np.diag([RULES[rule](values, weights) for values in points.T])
-    )
+    bandwidths = [RULES[rule](values, weights) for values in points.T]
+    shape = Shape(points.mean(axis=0), widening * np.diag(bandwidths))
     return Kernels(shape, shape.standardise(points), weights)
 
 
@@ -140,14 +139,13 @@ def _em(points: Array, weights: Array) -> list[Kernels]:
     from sklearn.mixture import GaussianMixture
 
     size, p = round(effective_size(weights)), points.shape[1]
-    if size < _POINTS_PER_GAUSSIAN * p:
-        return [Kernels.single(*moments(points, weights), weights.sum())]
     mean, factor = moments(points, weights)
+    if size < _POINTS_PER_GAUSSIAN * p:
+        return [Kernels.single(mean, factor, weights.sum())]
     draws = whiten(points[resample(weights, size, np.random.default_rng(0))] - mean, factor)
     counts = range(1, min(_MOST_GAUSSIANS, size // (_POINTS_PER_GAUSSIAN * p)) + 1)
-    best = min(
-        (GaussianMixture(k, random_state=0).fit(draws) for k in counts), key=lambda fit: fit.bic(draws)
-    )
+    fits = (GaussianMixture(k, random_state=0).fit(draws) for k in counts)
+    best = min(fits, key=lambda fit: fit.bic(draws))
     return [
         Kernels.single(mean + factor @ centre, factor @ np.linalg.cholesky(c), share * weights.sum())
         for share, centre, c in zip(best.weights_, best.means_, best.covariances_, strict=True)

@@ -91,9 +91,8 @@ class Shape:
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Shape":
         if bend := stored["bend"]:
-            bend = TransportMap(
-                bend["loose"], bend["degree"], np.array(bend["coefficients"]), np.array(bend["factor"])
-            )
+            coefficients, factor = np.array(bend["coefficients"]), np.array(bend["factor"])
+            bend = TransportMap(bend["loose"], bend["degree"], coefficients, factor)
         return cls(np.array(stored["centre"]), np.array(stored["factor"]), bend)
 
 
@@ -111,9 +110,8 @@ def _best_map(standard: Array, shares: Array) -> TransportMap | None:
                 continue
             across = np.arange(len(gram) - p + loose, len(gram))
             both = np.concatenate([used, across])
-            pivots = np.diag(
-                np.linalg.cholesky(gram[np.ix_(both, both)] + 1e-11 * np.diag(np.diag(gram)[both] + 1))
-            )
+            regularised = gram[np.ix_(both, both)] + 1e-11 * np.diag(np.diag(gram)[both] + 1)
+            pivots = np.diag(np.linalg.cholesky(regularised))
             cost = np.log(pivots[len(used) :]).sum() + 2 * len(used) * len(across) / (size - 2 * len(used))
             if cost < lowest:
                 best, lowest = (loose, degree), cost

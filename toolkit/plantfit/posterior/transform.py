@@ -75,9 +75,8 @@ def straighten(
     columns = np.hstack([warp.forward(theta) for warp in warps])
     allowed = np.isfinite(columns).all(axis=0).reshape(-1, p) & [_suits(kind, prior) for kind in kinds]
     columns[:, ~allowed.ravel()] = 0
-    gains = np.array(
-        [weights @ np.where(ok, w.log_slopes(theta), 0) for w, ok in zip(warps, allowed, strict=True)]
-    )
+    slopes = (np.where(ok, warp.log_slopes(theta), 0) for warp, ok in zip(warps, allowed, strict=True))
+    gains = np.array([weights @ each for each in slopes])
     # A change must earn more than chance would give it, or flat directions would be bent at random.
     gains[natural, np.arange(p)] += 0.01 + 2 / effective_size(weights)
     # One factor of all the columns holds the covariance of any choice among them.

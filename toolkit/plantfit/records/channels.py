@@ -88,9 +88,8 @@ def _electrical(record: Columns, channel: Channel) -> Signal:
         signal = Signal(signal.time, unwrapped(signal.time, signal.values))
     else:
         part = phasor.real if channel.derive in ("real", "P") else phasor.imag
-        signal = _present(
-            record, record.time, np.abs(phasor) if channel.derive == "magnitude" else part, what
-        )
+        values = np.abs(phasor) if channel.derive == "magnitude" else part
+        signal = _present(record, record.time, values, what)
     if waveforms and nominal:
         # Two means over a cycle leave nothing that this rate could alias.
         stride = max(int(1 / (nominal * _PHASORS_PER_CYCLE * np.median(np.diff(signal.time))) + 1e-6), 1)
@@ -127,9 +126,8 @@ def _three_phase(record: Columns, voltage: Phasor) -> complex:
     """Return what turns V I* into the power of all three phases."""
     names = voltage.waveforms or voltage.magnitude or voltage.real
     unit = record.find(names[0]).unit.lower().replace(".", "")
-    size = np.nanmedian(
-        np.hypot(_rows(record, names), _rows(record, voltage.imaginary) if voltage.real else 0)
-    )
+    imaginary = _rows(record, voltage.imaginary) if voltage.real else 0
+    size = np.nanmedian(np.hypot(_rows(record, names), imaginary))
     per_unit = unit == "pu" or (unit in ("", "-", "1") and _LOWEST_VOLTAGE < size < _HIGHEST_VOLTAGE)
     # Three line-to-line voltages, ab, bc and ca, lead the phase voltages by 30°.
     turn = np.exp(-1j * np.pi / 6) if voltage.line_to_line and len(names) == 3 else 1

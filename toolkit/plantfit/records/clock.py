@@ -39,9 +39,8 @@ def from_stamps(table: Table, date: Stamps, clock: Stamps, reading: Reading) -> 
     if date is not clock and not date.present.all():
         # Some recorders write the date only when it changes.
         rows = np.maximum.accumulate(np.where(date.present, np.arange(len(date.present)), 0))
-        date = replace(
-            date, present=date.present[rows], date=date.date[:, rows], open_order=date.open_order[rows]
-        )
+        held = {part: getattr(date, part)[..., rows] for part in ("present", "date", "open_order")}
+        date = replace(date, **held)
     present = date.present & clock.present
     ticks = clock.clock - clock.offset.astype(np.int64) * (60 * SECOND) if clock.offset.any() else clock.clock
     dated = "year" in date.parts
@@ -72,9 +71,8 @@ def carried_over(table: Table, times: Times, period: float) -> Times:
         turns[turns != _direction(steps)] = 0
     if not turns.any():
         return times
-    table.notes.append(
-        f"The clock passes {'the hour' if period == HOUR else 'midnight'}; time is counted on."
-    )
+    turn = "the hour" if period == HOUR else "midnight"
+    table.notes.append(f"The clock passes {turn}; time is counted on.")
     return _shifted(times, rows, turns * period)
 
 
@@ -166,9 +164,7 @@ def _midnights(table: Table, date: Stamps, clock: Integers, present: Mask, readi
     """Choose between day first and month first, if the choice matters and the record shows it."""
     readings = calendar_readings(date, reading.day_first)
     if not readings:
-        hint = (
-            "Check the key day_first." if reading.day_first is not None else "Mend them, or use yyyy-mm-dd."
-        )
+        hint = "Mend them, or use yyyy-mm-dd." if reading.day_first is None else "Check the key day_first."
         raise InputError(f"{table.file}: some of its dates do not exist in the calendar. {hint}")
     if len(readings) == 1:
         return next(iter(readings.values()))
@@ -209,6 +205,5 @@ def _shifted(times: Times, rows: Integers, shifts: Array) -> Times:
     seconds[rows[1:]] += np.cumsum(shifts)
     # The origin moves so that the oldest row keeps the time that the file gives it.
     oldest = int(np.nanargmin(seconds))
-    return replace(
-        times, seconds=seconds.round(9), origin=times.origin + times.seconds[oldest] - seconds[oldest]
-    )
+    origin = times.origin + times.seconds[oldest] - seconds[oldest]
+    return Times(seconds.round(9), origin, times.dated)

@@ -148,8 +148,7 @@ def _side_by_side(
         for signal in signals:
             values = np.full(len(time), np.nan)
             values[rows[own]] = signal.values[timed][own]
-            columns.append(
-                Column(f"{label} {signal.name}" if len(signals) > 1 else str(label), values, signal.unit)
-            )
+            name = f"{label} {signal.name}" if len(signals) > 1 else str(label)
+            columns.append(Column(name, values, signal.unit))
     table.notes.append(f'The rows list {len(labels)} sources, by "{by.name}"; each gets its own columns.')
     return time, columns

@@ -62,11 +62,8 @@ class Phasor(_Keys):
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         counts = tuple(map(len, (self.waveforms, self.magnitude, self.angle, self.real, self.imaginary)))
-        if counts not in {
-            (3, 0, 0, 0, 0),
-            *((0, n, n, 0, 0) for n in (1, 3)),
-            *((0, 0, 0, n, n) for n in (1, 3)),
-        }:
+        pairs = [form for n in (1, 3) for form in ((0, n, n, 0, 0), (0, 0, 0, n, n))]
+        if counts not in [(3, 0, 0, 0, 0), *pairs]:
             raise ValueError(
                 "give three waveform columns, or magnitude and angle, or real and imaginary "
                 "(one column each, or three each)"

@@ -153,9 +153,8 @@ def calendar_readings(stamps: Stamps, day_first: bool | None) -> dict[str, Integ
         years += np.where(years < FIRST_YEAR, 2000, np.where(years < 100, 1900, 0))
         month = ((years - 1970) * 12 + months - 1).astype("M8[M]")
         date = month.astype("M8[D]") + (days - 1)
-        if (
-            (date.astype("M8[M]") == month) & (months >= 1) & (months <= 12) & (abs(years - 2000) < 250)
-        ).all():
+        exists = (date.astype("M8[M]") == month) & (months >= 1) & (months <= 12)
+        if exists.all() and (abs(years - 2000) < 250).all():
             readings[order] = np.repeat(date.astype(np.int64) * DAY, lengths)
     return readings
 

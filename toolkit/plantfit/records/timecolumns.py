@@ -69,9 +69,8 @@ def time_columns(table: Table, reading: Reading) -> list[Column]:
     if choices := choices + [[column] for column in running]:
         # A later choice is taken only where the earlier ones are too coarse to tell the samples apart.
         fineness = [len(set(choice[-1].values[:SAMPLE].tolist())) for choice in choices]
-        return next(
-            choice for choice, count in zip(choices, fineness, strict=True) if count > _MOSTLY * max(fineness)
-        )
+        enough = _MOSTLY * max(fineness)
+        return next(choice for choice, count in zip(choices, fineness, strict=True) if count > enough)
 
     return (named or dates)[:1] or [_first_column(table, numeric)]
 
@@ -153,9 +152,8 @@ def _is_named_time(table: Table, column: Column) -> bool:
 def _is_short_for_time(name: str) -> bool:
     """Recognise "t", "t_ms", "ts" and a bare unit such as "ms"."""
     parts = words(name.rpartition(".")[2])
-    return bool(parts) and all(
-        part in ("t", "ts") or _as_unit(part) not in (None, "h", "d") for part in parts
-    )
+    others = (part for part in parts if part not in ("t", "ts"))
+    return bool(parts) and all(_as_unit(part) not in (None, "h", "d") for part in others)
 
 
 def _is_fraction(table: Table, column: Column) -> bool:

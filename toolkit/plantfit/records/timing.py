@@ -101,10 +101,8 @@ def _spelled_out(column: Column, values: Array) -> Column | None:
     if not (dated or (0 < leaps.mean() < _LEAPS and np.median(steps[leaps]) < _LEAP_STEP * np.median(steps))):
         return None
     days = [f"{day:.0f}_" if dated else "" for day in values // 1e6]
-    texts = [
-        f"{day}{c // 10000:02.0f}:{c // 100 % 100:02.0f}:{c % 100:09.6f}"
-        for day, c in zip(days, clock, strict=True)
-    ]
+    times = [f"{c // 10000:02.0f}:{c // 100 % 100:02.0f}:{c % 100:09.6f}" for c in clock]
+    texts = [day + time for day, time in zip(days, times, strict=True)]
     return Column(column.name, np.array(["" if "nan" in text else text for text in texts], object))
 
 
@@ -112,9 +110,8 @@ def _column_times(table: Table, column: Column, reading: Reading) -> Times:
     cells = column.values
     if cells.dtype.kind in "mM":
         dated = cells.dtype.kind == "M"
-        times = from_nanoseconds(
-            cells.astype(f"{cells.dtype.kind}8[ns]").view(np.int64), ~np.isnat(cells), dated
-        )
+        ticks = cells.astype(f"{cells.dtype.kind}8[ns]").view(np.int64)
+        times = from_nanoseconds(ticks, ~np.isnat(cells), dated)
         return steadied(table, times, reading.time_zone) if dated and column.unit != "UTC" else times
     if column_kind(column) != "number":
         stamps = read_stamps(table, column)
@@ -164,11 +161,8 @@ def _scale(
     step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
     for low, high, unit, zero in _EPOCHS:
         # A counter of microseconds may pass through the same range, but with steps of odd hours.
-        if (
-            low < first < high
-            and given in (None, unit)
-            and not (step * unit > _SLOW_STEP and round(step * unit) % 60)
-        ):
+        in_range = low < first < high and given in (None, unit)
+        if in_range and not (step * unit > _SLOW_STEP and round(step * unit) % 60):
             return unit, zero
     days = next((zero for low, high, zero in _DAY_COUNTS if low < first < high), None)
     if given:

@@ -43,7 +43,5 @@ def drawn_rows(values: Array) -> Indices:
     width = -(-count // _STRETCHES)
     stretches = np.pad(values, (0, -count % width), mode="edge").reshape(-1, width)
     offsets = np.arange(len(stretches)) * width
-    rows = np.concatenate(
-        [[0, count - 1], offsets + stretches.argmin(axis=1), offsets + stretches.argmax(axis=1)]
-    )
-    return np.unique(np.minimum(rows, count - 1))
+    lowest, highest = offsets + stretches.argmin(axis=1), offsets + stretches.argmax(axis=1)
+    return np.unique(np.minimum(np.concatenate([[0, count - 1], lowest, highest]), count - 1))

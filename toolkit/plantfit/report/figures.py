@@ -37,16 +37,10 @@ def response(curves: StoredCurves, unit: str) -> Figure:
         traces += band("95 % predictive band", time, fitted - half, fitted + half)
         traces.append(line("fitted values", time, fitted, FITTED, legendgroup="fitted"))
         traces.append(line("residual", time, measured - fitted, FITTED, 1, legendgroup="fitted", **below))
-    return figure(
-        traces,
-        "",
-        axis(label(curves.output, unit), domain=[0.32, 1]),
-        height=460,
-        showlegend=True,
-        hovermode="x unified",
-        xaxis=axis("time (s)", anchor="y2"),
-        yaxis2=axis("residual", domain=[0, 0.26], zeroline=True, zerolinecolor="#1c2530"),
-    )
+    axes = {"xaxis": axis("time (s)", anchor="y2")}
+    axes["yaxis2"] = axis("residual", domain=[0, 0.26], zeroline=True, zerolinecolor="#1c2530")
+    above = axis(label(curves.output, unit), domain=[0.32, 1])
+    return figure(traces, "", above, height=460, showlegend=True, hovermode="x unified", **axes)
 
 
 def marginals(posterior: Posterior, parameters: Parameters) -> list[Figure]:
@@ -97,9 +91,8 @@ def tracks(track: Mapping[str, Any], parameters: Parameters) -> list[Figure]:
 
 def probability(probabilities: Mapping[str, Any]) -> Figure:
     """Draw each candidate's probability over time."""
-    traces = [
-        line(label(c["label"]), probabilities["time"], c["values"]) for c in probabilities["candidates"]
-    ]
+    time = probabilities["time"]
+    traces = [line(label(each["label"]), time, each["values"]) for each in probabilities["candidates"]]
     return figure(traces, "time (s)", axis("probability", range=[-0.02, 1.02]), 320, showlegend=True)
 
 
@@ -108,10 +101,8 @@ def innovations(test: Mapping[str, Any]) -> Figure | None:
     if not (series := test.get("series")):
         return None
     x = series["x"]
-    limits = [
-        line("limit", x, np.broadcast_to(np.array(series[side], float), len(x)), ALARM, 1)
-        for side in ("low", "high")
-    ]
+    sides = (np.broadcast_to(np.array(series[side], float), len(x)) for side in ("low", "high"))
+    limits = [line("limit", x, side, ALARM, 1) for side in sides]
     title = "time (s)" if series["axis"] == "time" else "lag (samples)"
     return figure([line(label(test["name"]), x, series["values"], FITTED, 1), *limits], title, axis(""), 180)
 
@@ -119,9 +110,8 @@ def innovations(test: Mapping[str, Any]) -> Figure | None:
 def _pair_figure(posterior: Posterior, parameters: Parameters, x: str, y: str) -> Figure:
     surface = posterior.pair(x, y)
     grid = {"x": numbers(surface.x), "y": numbers(surface.y)}
-    regions = [
-        _region(grid, surface.density / height) for height in surface.thresholds.values() if height > 0
-    ]
+    heights = (height for height in surface.thresholds.values() if height > 0)
+    regions = [_region(grid, surface.density / height) for height in heights]
     peaks = {
         "name": "peak",
         "x": [mode.parameters[x] for mode in posterior.modes],

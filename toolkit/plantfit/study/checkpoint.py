@@ -33,9 +33,8 @@ class CheckpointFile:
         """Return the saved state; None if there is none, or it is damaged, newer or of other inputs."""
         try:
             with np.load(io.BytesIO(self._path.read_bytes())) as stored:
-                header = upgraded(
-                    json.loads(stored["header"].tobytes()), "the checkpoint", FORMAT, MIGRATIONS
-                )
+                written = json.loads(stored["header"].tobytes())
+                header = upgraded(written, "the checkpoint", FORMAT, MIGRATIONS)
                 if header["inputs"] != self._inputs:
                     return None
                 arrays = {name: stored[f"array{index}"] for index, name in enumerate(header["arrays"])}
@@ -68,6 +67,5 @@ class CheckpointFile:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **entries)
         write_whole({self._path: file.getvalue()})
         self._unwritten = None
-        self._due = time.monotonic() + max(
-            _SECONDS_BETWEEN_WRITES, _WORK_PER_WRITE * (time.monotonic() - began)
-        )
+        ended = time.monotonic()
+        self._due = ended + max(_SECONDS_BETWEEN_WRITES, _WORK_PER_WRITE * (ended - began))

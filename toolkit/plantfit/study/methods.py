@@ -23,12 +23,9 @@ def estimate(study: Study, run: Run, **overruling: Any) -> Estimate:
             found = METHODS[name](problem_of(study, name), run, **taken)
     except ModelError as error:
         raise study.failure(str(error)) from error
-    unused = [
-        f"estimator.{key} has no effect on the method {name}."
-        for key in settings.options()
-        if key not in taken
-    ]
-    return replace(found, warnings=[*found.warnings, *unused])
+    unused = (key for key in settings.options() if key not in taken)
+    notes = [f"estimator.{key} has no effect on the method {name}." for key in unused]
+    return replace(found, warnings=[*found.warnings, *notes])
 
 
 def _check_fittable(study: Study) -> None:

@@ -17,18 +17,12 @@ from plantfit.study.trial import Trial
 
 def series_of(study: Study) -> list[Series]:
     """Return the measurements that are fitted."""
-    return [
-        Series(
-            f"{name} in {trial.name}",
-            signal.time,
-            signal.values,
-            trial.table.outputs[name].sigma,
-            index,
-            trial.quiet_until,
-        )
-        for index, trial in enumerate(study.fitted)
-        for name, signal in trial.measured.items()
-    ]
+    series = []
+    for index, trial in enumerate(study.fitted):
+        for name, signal in trial.measured.items():
+            label, sigma = f"{name} in {trial.name}", trial.table.outputs[name].sigma
+            series.append(Series(label, signal.time, signal.values, sigma, index, trial.quiet_until))
+    return series
 
 
 def problem_of(study: Study, method: str) -> Problem:
@@ -63,9 +57,8 @@ def problem_of(study: Study, method: str) -> Problem:
     def trackings() -> list[Tracking]:
         return [sample_by_sample(study, trial) for trial in study.fitted]
 
-    return Problem(
-        Prior(marginals), series_of(study), simulate, study.start, doubts, {}, candidates, trackings
-    )
+    prior = Prior(marginals)
+    return Problem(prior, series_of(study), simulate, study.start, doubts, {}, candidates, trackings)
 
 
 def sample_by_sample(study: Study, trial: Trial) -> Tracking:

@@ -1,7 +1,7 @@
 """How well a set of values matches each record: errors, verdicts and the curves to draw."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,26 +57,22 @@ def curves(
     for index, trial in enumerate(study.trials):
         spread = _parameter_spread(study, trial, posterior, fitted[index]) if posterior and fitted else {}
         for name, measured in trial.measured.items():
-            yield Curves(
-                record=index,
-                output=name,
-                measured=measured,
-                start=start[index][name].simulated,
-                fitted=fitted[index][name].simulated if fitted else None,
-                band=1.96 * np.sqrt(spread[name] + _noise(study, fitted, index, name) ** 2)
-                if fitted
-                else None,
-            )
+            vendors = Curves(index, name, measured, start[index][name].simulated)
+            if fitted:
+                band = 1.96 * np.sqrt(spread[name] + _noise(study, fitted, index, name) ** 2)
+                yield replace(vendors, fitted=fitted[index][name].simulated, band=band)
+            else:
+                yield vendors
 
 
 def _noise(study: Study, fitted: Scores, index: int, name: str) -> float:
     """A held-out record's band must not widen with its own misfit, so it takes the fitted records' noise."""
     if sigma := study.trials[index].table.outputs[name].sigma:
         return sigma
-    others = [
-        s[name].rmse for t, s in zip(study.trials, fitted, strict=True) if t.table.use == "fit" and name in s
-    ]
-    return fitted[index][name].rmse if study.trials[index].table.use == "fit" else max(others, default=0.0)
+    if study.trials[index].table.use == "fit":
+        return fitted[index][name].rmse
+    others = (scores for trial, scores in zip(study.trials, fitted, strict=True) if trial.table.use == "fit")
+    return max((scores[name].rmse for scores in others if name in scores), default=0.0)
 
 
 def _parameter_spread(

@@ -7,7 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from plantfit.arrays import Array, Indices, Signal
-from plantfit.case import Column, RecordTable
+from plantfit.case import Column, RecordTable, Steps
 from plantfit.errors import located
 from plantfit.fmi.model import Description, Experiment
 from plantfit.records import Level, quiet_level, quiet_until
@@ -78,16 +78,13 @@ def bind(place: str, table: RecordTable, fixed: Mapping[str, float], model: Desc
     with located(place):
         recording = Recording(table)
 
-    def read(key: str, name: str, column: Column) -> Signal:
+    def read(key: str, name: str, given: Column | Steps | float) -> Signal:
+        if not isinstance(given, Column):
+            return recording.given(given, resting=model.variables[name].start or 0.0)
         with located(f"{place}.{key}.{name}"):
-            return recording.input(column) if key == "inputs" else recording.measurement(name, column)
+            return recording.input(given) if key == "inputs" else recording.measurement(name, given)
 
-    inputs = {
-        name: read("inputs", name, given)
-        if isinstance(given, Column)
-        else recording.given(given, resting=model.variables[name].start or 0.0)
-        for name, given in table.inputs.items()
-    }
+    inputs = {name: read("inputs", name, given) for name, given in table.inputs.items()}
     measured = {name: read("outputs", name, given) for name, given in table.outputs.items()}
     signals = {name: recording.within(signal) for name, signal in inputs.items()} | measured
     quiet, input_levels = _before_the_event(table, {name: signals[name] for name in inputs}, measured)
@@ -129,9 +126,5 @@ def _before_the_event(
         restless = {name for name, signal in resting.items() if quiet_until([signal]) is None}
         resting = {name: signal for name, signal in resting.items() if name not in restless}
         quiet = quiet_until([*resting.values(), *measured.values()], step) if restless else None
-    return quiet, {
-        name: quiet_level(signal, quiet)
-        if name in resting
-        else Level(float(signal.values[0]), 0.0, drifts=name in restless)
-        for name, signal in inputs.items()
-    }
+    levels = {name: Level(float(u.values[0]), 0.0, drifts=name in restless) for name, u in inputs.items()}
+    return quiet, levels | {name: quiet_level(signal, quiet) for name, signal in resting.items()}

@@ -185,9 +185,8 @@ def _step_checks(
     settling = timing("settling time", Step.settling_time, limits.settling_time)
     # A blip that just crosses the band moves the settling time by any amount.
     if settling.value > 2 * settling.limit and measured.gap_while_settling(simulated) < _BLIP:
-        settling = replace(
-            settling, passed=True, note=f"{settling.note} The curves barely differ in between."
-        )
+        note = f"{settling.note} The curves barely differ in between."
+        settling = replace(settling, passed=True, note=note)
     yield settling
     # An overshoot inside the settling band is too small for a fraction of it to mean anything.
     if max(measured.overshoot(), simulated.overshoot()) > SETTLING_BAND:

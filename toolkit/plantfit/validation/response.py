@@ -11,9 +11,8 @@ SETTLING_BAND = 0.05  # the usual definition of the settling time, as 10 to 90 %
 
 def final_level(response: Signal, onset: float) -> float:
     """Return the mean over the last tenth of the time since the event."""
-    return float(
-        response.values[response.time >= response.time[-1] - (response.time[-1] - onset) / 10].mean()
-    )
+    end = response.time[-1]
+    return float(response.values[response.time >= end - (end - onset) / 10].mean())
 
 
 def settles_at(response: Signal, onset: float, band: float) -> float:

@@ -70,10 +70,8 @@ def c_sources(program: Program, guid: str) -> dict[str, str]:
         "DELAYS": system.delays,
         "CHECKS": system.checks,
     }
-    sizes = [
-        f'#define PF_GUID "{guid}"',
-        *(f"#define PF_{name} {len(items)}" for name, items in counts.items()),
-    ]
+    sizes = [f'#define PF_GUID "{guid}"']
+    sizes += [f"#define PF_{name} {len(items)}" for name, items in counts.items()]
     return {
         "sizes.h": "\n".join(sizes) + "\n",
         "equations.h": "\n".join([*_tables(program), *starting, *running]),
@@ -132,11 +130,10 @@ def _kept(program: Program) -> dict[str, Sequence[Scalar]]:
 
 def _initial_stores(program: Program) -> Stores:
     arrays = {**_kept(program), "pre": list(program.discretes), "left": program.left_limits}
-    return [
-        store
-        for name, kept in arrays.items()
-        for store in _stores(f"m->{name}", program.initial([one.symbol for one in kept]))
-    ]
+    stores: Stores = []
+    for name, kept in arrays.items():
+        stores += _stores(f"m->{name}", program.initial([one.symbol for one in kept]))
+    return stores
 
 
 class _Writer:
@@ -146,21 +143,17 @@ class _Writer:
         system = program.system
         given = {"p": system.having("parameter"), "u": system.having("input")}
         self._starting = {system.time.bit: "m->t"} | _slots({**given, "g": program.initial.torn})
-        self._running = {system.time.bit: "m->t"} | _slots(
-            {**given, **_kept(program), "tick": system.having("tick")}
-        )
+        running_arrays = {**given, **_kept(program), "tick": system.having("tick")}
+        self._running = {system.time.bit: "m->t"} | _slots(running_arrays)
         for name, scalars in (("pre", list(program.discretes)), ("left", program.left_limits)):
-            self._running |= {
-                one.pre.bit: f"m->{name}[{index}]" for index, one in enumerate(scalars) if one.pre
-            }
+            self._running |= {one.pre.bit: f"m->{name}[{at}]" for at, one in enumerate(scalars) if one.pre}
         self._varying = ~mask_of(scalar for scalar in system.scalars if scalar.is_parameter)
         self._free_count = len(system.having("free"))
         self._constants: dict[int, str] = {}
         self._graph = graph = Graph()
         graph.add(running)
-        self._exact = graph.below(
-            n for n, node in enumerate(graph.nodes) if node.operation in _ROUNDING_SHOWS
-        )
+        rounded = (number for number, node in enumerate(graph.nodes) if node.operation in _ROUNDING_SHOWS)
+        self._exact = graph.below(rounded)
 
     @property
     def constant_count(self) -> int:
@@ -248,9 +241,8 @@ def _tables(program: Program) -> list[str]:
         "int pf_check_terminates": (int(check.terminates) for check in system.checks),
         "char *const pf_check_message": (_string(check.message) for check in system.checks),
     }
-    return [
-        f"static const {name}[] = {{{', '.join(map(str, items)) or 0}}};" for name, items in tables.items()
-    ]
+    listed = {name: ", ".join(map(str, items)) or 0 for name, items in tables.items()}
+    return [f"static const {name}[] = {{{items}}};" for name, items in listed.items()]
 
 
 def _number(value: float) -> str:

@@ -36,9 +36,8 @@ def model_description(program: Program, request: Request, summary: str, guid: st
         numberOfEventIndicators=str(len(system.relations)),
     )
     for interface, extra in (("ModelExchange", {}), ("CoSimulation", _STEPPING)):
-        element = SubElement(
-            root, interface, {"modelIdentifier": request.identifier, **_CAPABILITIES, **extra}
-        )
+        attributes = {"modelIdentifier": request.identifier, **_CAPABILITIES, **extra}
+        element = SubElement(root, interface, attributes)
         SubElement(SubElement(element, "SourceFiles"), "File", name="fmu.c")
     if units := sorted({one.attributes["unit"] for one in variables if "unit" in one.attributes}):
         SubElement(root, "UnitDefinitions").extend(Element("Unit", name=unit) for unit in units)
@@ -48,14 +47,9 @@ def model_description(program: Program, request: Request, summary: str, guid: st
         _variable(program, scalar, index[scalar] - 1, integral.get(scalar)) for scalar in variables
     )
     structure = SubElement(root, "ModelStructure")
-    for tag, unknowns in (
-        ("Outputs", [one for one in variables if one.is_output]),
-        ("Derivatives", program.rates),
-        (
-            "InitialUnknowns",
-            [one for one in variables if one.is_output or one.frozen or one.is_state or one in integral],
-        ),
-    ):
+    outputs = [one for one in variables if one.is_output]
+    initial = [one for one in variables if one.is_output or one.frozen or one.is_state or one in integral]
+    for tag, unknowns in (("Outputs", outputs), ("Derivatives", program.rates), ("InitialUnknowns", initial)):
         if unknowns:
             SubElement(structure, tag).extend(Element("Unknown", index=str(index[one])) for one in unknowns)
     indent(root)
@@ -68,13 +62,8 @@ def _variable(program: Program, scalar: Scalar, reference: int, derivative_of: i
     else:
         causality = "input" if scalar.role == "input" else "output" if scalar.is_output else "local"
         variability = "discrete" if scalar.discrete or scalar.kind != "real" else "continuous"
-    element = Element(
-        "ScalarVariable",
-        name=scalar.name,
-        valueReference=str(reference),
-        causality=causality,
-        variability=variability,
-    )
+    element = Element("ScalarVariable", name=scalar.name, valueReference=str(reference))
+    element.attrib.update(causality=causality, variability=variability)
     attributes = dict(scalar.attributes)
     if description := attributes.pop("description", ""):
         element.set("description", description)
@@ -87,11 +76,8 @@ def _variable(program: Program, scalar: Scalar, reference: int, derivative_of: i
         attributes["nominal"] = repr(abs(program.default(scalar.nominal, 1)) or 1.0)
     SubElement(element, scalar.kind.capitalize(), attributes)
     if scalar.frozen:
-        SubElement(
-            SubElement(SubElement(element, "Annotations"), "Tool", name="plantfit"),
-            "Frozen",
-            reason=scalar.frozen,
-        )
+        tool = SubElement(SubElement(element, "Annotations"), "Tool", name="plantfit")
+        SubElement(tool, "Frozen", reason=scalar.frozen)
     return element
 
 

@@ -59,9 +59,8 @@ class Graph:
             elif operation == ca.OP_INPUT:
                 work[writes[0]] = self._number(Node(operation, smooth=1 << int(symbols[reads[1]].name())))
             elif operation == ca.OP_CONST:
-                work[writes[0]] = self._number(
-                    Node(operation, constant=repr(tape.instruction_constant(step)))
-                )
+                constant = repr(tape.instruction_constant(step))
+                work[writes[0]] = self._number(Node(operation, constant=constant))
             else:
                 work[writes[0]] = self.apply(operation, *(work[index] for index in reads))
         return results

@@ -63,9 +63,8 @@ def blocks(system: System, equation_of: dict[Scalar, Equation]) -> list[list[Sca
     ]
     if not edges:
         return []
-    _, labels = connected_components(
-        csr_array((np.ones(len(edges)), np.transpose(edges))), connection="strong"
-    )
+    needs = csr_array((np.ones(len(edges)), np.transpose(edges)))
+    _, labels = connected_components(needs, connection="strong")
     order: TopologicalSorter[int] = TopologicalSorter()
     members: dict[int, list[Scalar]] = {}
     for row, needed in edges:

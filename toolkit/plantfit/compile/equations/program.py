@@ -48,9 +48,8 @@ def solved(system: System) -> Program:
     states = [scalar for scalar in variables if scalar.is_state]
     known = {system.initial: SX(0)} | {state.pre: state.symbol for state in states if state.pre}
     equation_of = dict(zip(equation_of, specialised(equation_of.values(), known), strict=True))
-    running = solve(
-        system, {one: equation for one, equation in equation_of.items() if not one.discrete}, starts
-    )
+    continuous = {one: equation for one, equation in equation_of.items() if not one.discrete}
+    running = solve(system, continuous, starts)
     running.values |= known
     shown = [scalar for scalar in system.scalars if scalar.declared and not scalar.is_state]
     return Program(

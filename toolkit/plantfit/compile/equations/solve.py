@@ -99,20 +99,14 @@ def _tear(
             unknown &= ~needs[ready]
         return steps
 
+    def merit(one: Scalar) -> tuple[bool, bool, int]:
+        return one.kind == "real", one in starts, len(follow(remaining ^ one.bit, pending))
+
     torn: list[Scalar] = []
     inner: dict[Scalar, SX] = {}
     remaining, pending = mask_of(unknowns), list(equations)
     while remaining:
-        torn.append(
-            max(
-                system.members(remaining),
-                key=lambda one: (
-                    one.kind == "real",
-                    one in starts,
-                    len(follow(remaining ^ one.bit, pending)),
-                ),
-            )
-        )
+        torn.append(max(system.members(remaining), key=merit))
         remaining ^= torn[-1].bit
         for unknown, equation in follow(remaining, pending):
             (offset,) = substitute([equation.residual], {**inner, unknown: SX(0)})

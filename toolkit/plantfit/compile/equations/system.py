@@ -189,9 +189,8 @@ def substitute(expressions: Sequence[SX], values: Mapping[Scalar, SX]) -> list[S
     used = [scalar for scalar in values if scalar.number in present]
     if not used:
         return list(expressions)
-    return ca.vertsplit(
-        ca.densify(ca.substitute(vector, _column(used), ca.vertcat(*(values[one] for one in used))))
-    )
+    replaced = ca.substitute(vector, _column(used), ca.vertcat(*(values[one] for one in used)))
+    return ca.vertsplit(ca.densify(replaced))
 
 
 def specialised(equations: Collection[Equation], known: Mapping[Scalar, SX]) -> list[Equation]:

@@ -40,8 +40,7 @@ def qualify_calls(tokens: Tokens) -> list[Token]:
 
 def _refuse_ambiguous(written: tuple[str, ...], functions: list[Class], at: Token) -> None:
     """The call is of a built-in function, or of one that is imported or inherited."""
-    candidates = [
-        one for one in functions if one.path[-len(written) :] == written and one.path[0] != "Modelica"
-    ]
+    own = (one for one in functions if one.path[0] != "Modelica")
+    candidates = [one for one in own if one.path[-len(written) :] == written]
     if len(candidates) + (written[0] in _BUILT_IN.split()) > 1:
         raise at.place.unsupported(f"calling {at}() where several functions have that name; rename one")

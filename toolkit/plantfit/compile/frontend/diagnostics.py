@@ -23,24 +23,21 @@ def resembles(root: str, classes: list[str]) -> bool:
 
 def user_error(message: str, tokens: Tokens, definition: Tokens, files: list[SourceFile]) -> InputError:
     """Turn rumoca's message into ours."""
-    cause = re.sub(
-        rf"^(\w+ failed: )?{TOP} (could not be compiled|failed in \w+): ", "", message.split("\n")[0]
-    )
+    first_line = message.split("\n")[0]
+    cause = re.sub(rf"^(\w+ failed: )?{TOP} (could not be compiled|failed in \w+): ", "", first_line)
     quoted = re.search(r"[`']([A-Za-z_][\w.]*)[^`']*[`']", re.sub(r"owner `[^`]*`", "", cause))
     place = _first_use(quoted[1], definition, files) if quoted else definition[0].place
     if position := re.search(r"top\.mo:(\d+)", message):
         lines = list(accumulate((token.count("\n") + 1 for token in tokens), initial=1))
         place = tokens[min(bisect_right(lines, int(position[1])), len(tokens)) - 1].place
-    cause = re.sub(r" \[top\.mo.*| \(line \d+\)|unsupported Flat semantic owner ", "", cause).replace(
-        TOP, "it"
-    )
+    cause = re.sub(r" \[top\.mo.*| \(line \d+\)|unsupported Flat semantic owner ", "", cause)
+    cause = cause.replace(TOP, "it")
     if quoted and re.match(r"unresolved (type|component|function|import|extends)|.* not found", cause):
         return _unknown_name(quoted[1], place, files)
     if "violates constrainedby" in cause:
         return place.unsupported(f"a replacement that does not extend its slot's base class ({cause})")
-    if message.startswith(("typecheck", "instantiate", TOP)) and not re.search(
-        "unsupported|unevaluable", cause
-    ):
+    is_limitation = re.search("unsupported|unevaluable", cause)
+    if message.startswith(("typecheck", "instantiate", TOP)) and not is_limitation:
         return place.error(cause)
     return place.unsupported(f"what stands here (rumoca says: {cause})")
 
@@ -75,12 +72,9 @@ def _component_types(tokens: Tokens) -> dict[str, tuple[str, Place]]:
 def _first_use(name: str, definition: Tokens, files: list[SourceFile]) -> Place:
     """Find the name in a class that does not declare it, since rumoca does not say where it stands."""
     words = tokenize(name, "")
-    scopes = [
-        definition,
-        *(file.tokens[found.start : found.stop] for file in files for found in file.classes),
-    ]
+    classes = [file.tokens[found.start : found.stop] for file in files for found in file.classes]
     uses: list[tuple[bool, int, Place]] = []
-    for scope in scopes:
+    for scope in (definition, *classes):
         starts = (index for index in range(1, len(scope)) if scope[index : index + len(words)] == words)
         if (first := next((index for index in starts if scope[index - 1] != "."), None)) is not None:
             uses.append((is_name(scope[first - 1]), len(uses), scope[first].place))

@@ -115,15 +115,11 @@ def _resolve(tokens: Tokens) -> tuple[Tokens, Json | str]:
 
 def _real_selectors(model: Json) -> set[str]:
     """Return the last names of the Real parameters by which rumoca has chosen a branch of an `if`."""
-    selections = (
-        one for one in model.get("parameter_branch_selections", ()) if one["kind"] == "BranchSelection"
-    )
-    names = {name for one in selections for candidates in one["references"] for name in candidates}
-    return {
-        name.rpartition(".")[2]
-        for name in names & model["variables"].keys()
-        if kind_of(model, name) == "real"
-    }
+    selections = model.get("parameter_branch_selections", ())
+    branches = (one for one in selections if one["kind"] == "BranchSelection")
+    names = {name for one in branches for candidates in one["references"] for name in candidates}
+    declared = names & model["variables"].keys()
+    return {name.rpartition(".")[2] for name in declared if kind_of(model, name) == "real"}
 
 
 def kind_of(model: Json, name: str) -> str:

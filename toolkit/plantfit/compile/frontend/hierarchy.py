@@ -60,9 +60,8 @@ class Hierarchy:
                 continue
             if text_at(tokens, index + 1) not in ("(", "["):
                 continue
-            if (given := modification(tokens, index)).parts and (
-                base := self.lookup(tokens[start:stop], found)
-            ):
+            given = modification(tokens, index)
+            if given.parts and (base := self.lookup(tokens[start:stop], found)):
                 yield Use(base, start, stop, given)
 
     def lineage(self, found: Class, seen: tuple[Class, ...] = ()) -> Iterator[Class]:

@@ -136,9 +136,8 @@ def _rewrite_one(hierarchy: Hierarchy) -> Tokens:
                 if declarer and declarer != use.base:
                     return _pushed_down(hierarchy, holder, use, choice)
                 if declarer and _has_passing_modifiers(tokens, start):
-                    return _with_copy(
-                        hierarchy, use, use.modification.parts, _own(tokens, start)._replace(parts=[])
-                    )
+                    bare = _own(tokens, start)._replace(parts=[])
+                    return _with_copy(hierarchy, use, use.modification.parts, bare)
     return []
 
 

@@ -26,9 +26,8 @@ def add_binary(folder: Path, identifier: str) -> None:
     if sys.platform == "win32" or not (sources / _SETTINGS).is_file() or libraries.read_bytes().strip():
         raise ModelError("Only omc's own build knows how to link this model.")
     own = re.compile(rf"{identifier}_(\d\d[a-z]+|functions|includes|literals|model|FMU)\.h|{_SETTINGS}")
-    headers = digest(
-        path.read_bytes() for path in sorted(sources.rglob("*.h")) if not own.fullmatch(path.name)
-    )
+    shared = (path for path in sorted(sources.rglob("*.h")) if not own.fullmatch(path.name))
+    headers = digest(map(Path.read_bytes, shared))
     objects = [
         *_cached_objects(sources, [_SOLVERS], [headers]),
         *_cached_objects(sources, _RUNTIME, [headers, _generalise(sources / _SETTINGS)]),
@@ -57,9 +56,8 @@ def _generalise(settings: Path) -> str:
 
 
 def _cached_objects(sources: Path, parts: Sequence[str], key: Sequence[str]) -> list[Path]:
-    files = sorted(
-        path for part in parts for path in (sources / part).rglob("*.c") if path.name not in _FOR_CVODE
-    )
+    found = (path for part in parts for path in (sources / part).rglob("*.c"))
+    files = sorted(path for path in found if path.name not in _FOR_CVODE)
     whole_key = [*key, *toolchain.find_compiler(), *_FLAGS, digest(map(Path.read_bytes, files))]
     return sorted(cached("runtimes", whole_key, lambda draft: _compile(sources, files, draft)).glob("*.o"))
 

@@ -58,15 +58,12 @@ def _export(omc: Path, request: Request, folder: Path) -> None:
     except ModelError:
         unpacked = _translate(omc, request, folder, '{"static"}')
     description = unpacked / "modelDescription.xml"
-    named = description.read_bytes().replace(
-        f'modelName="{TOP}"'.encode(), f'modelName="{request.name}"'.encode()
-    )
-    description.write_bytes(named)
+    ours, users = (f'modelName="{name}"'.encode() for name in (TOP, request.name))
+    description.write_bytes(description.read_bytes().replace(ours, users))
     (unpacked / _COMPLETE).parent.mkdir(parents=True, exist_ok=True)
     (unpacked / _COMPLETE).touch()
-    toolchain.pack_fmu(
-        unpacked, folder / request.file_name, compression=1
-    )  # fastest, as omc's runtime is large
+    # The fastest compression, as omc's runtime is large.
+    toolchain.pack_fmu(unpacked, folder / request.file_name, compression=1)
 
 
 def _translate(omc: Path, request: Request, folder: Path, platforms: str) -> Path:
@@ -136,9 +133,8 @@ def _refusal(name: str, said: str) -> PlantfitError:
 def _run_script(omc: Path, folder: Path, commands: Sequence[str]) -> None:
     script = folder / "export.mos"
     script.write_text("".join(f"{command};\n" for command in commands), "utf-8", "surrogateescape")
-    done = subprocess.run(
-        [omc, "--locale=C", script], stdin=subprocess.DEVNULL, capture_output=True, cwd=folder, check=False
-    )
+    call = [str(omc), "--locale=C", str(script)]
+    done = subprocess.run(call, stdin=subprocess.DEVNULL, capture_output=True, cwd=folder, check=False)
     if done.returncode:
         said = (done.stdout + done.stderr).decode(errors="replace").strip()[-_LONGEST_REPORT:]
         raise ModelError(f"{omc} ended with the exit code {done.returncode}. It said:\n{said}")

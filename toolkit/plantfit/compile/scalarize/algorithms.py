@@ -49,9 +49,8 @@ class Run:
                 scalar.discrete = True
                 system.held.add(scalar)
         for scalar in self._targets(statement):
-            self.assigned[scalar] = (
-                system.pre(scalar).symbol if scalar.discrete and not initial else scalar.start
-            )
+            is_held = scalar.discrete and not initial
+            self.assigned[scalar] = system.pre(scalar).symbol if is_held else scalar.start
         self.block([statement])
         for scalar, value in self.assigned.items():
             system.define(scalar, value, statement.place, initial=initial)
@@ -77,9 +76,8 @@ class Run:
                 raise scope.place.error("the left side here must be a variable, not an input or a parameter.")
             return scalar
 
-        return values.elementwise(
-            variable, self._evaluator.evaluate(target, replace(scope, assigned={}))
-        ), path
+        whole = self._evaluator.evaluate(target, replace(scope, assigned={}))
+        return values.elementwise(variable, whole), path
 
     def block(self, statements: Sequence[Statement]) -> None:
         """Run statements in order."""
@@ -208,9 +206,8 @@ class Run:
 
     def _check(self, statement: Statement) -> None:
         scope = replace(self._scope, events=self._scope.events and statement.kind == "terminate")
-        condition, message, *level = [
-            self._evaluator.evaluate(part, scope) for part in statement.operands if part
-        ]
+        parts = filter(None, statement.operands)
+        condition, message, *level = [self._evaluator.evaluate(part, scope) for part in parts]
         if statement.kind == "terminate":
             scope.check(FALSE, message, terminates=True)
         else:
@@ -225,9 +222,7 @@ def run_function(evaluator: Evaluator, body: list[Statement], scope: Scope) -> d
 
 
 def _merged(condition: SX, yes: dict[Value, Value], no: dict[Value, Value]) -> dict[Value, Value]:
-    return {
-        key: select(condition, yes[key], value)
-        if value is not None and yes[key] is not None
-        else yes[key] or value
-        for key, value in no.items()
-    }
+    def merged(a: Value, b: Value) -> Value:
+        return (a or b) if a is None or b is None else select(condition, a, b)
+
+    return {key: merged(yes[key], value) for key, value in no.items()}

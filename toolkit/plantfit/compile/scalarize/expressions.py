@@ -161,9 +161,8 @@ class Evaluator:
             results = self._call(right["FunctionCall"], scope) if "FunctionCall" in right else []
         if len(results) < len(sides):
             raise ShapeError("the right side must call a function with an output for each place on the left")
-        return [
-            (side, value) for side, value in zip(sides, results, strict=False) if side and "Empty" not in side
-        ]
+        pairs = zip(sides, results, strict=False)
+        return [(side, value) for side, value in pairs if side and "Empty" not in side]
 
     def _call(self, node: Json, scope: Scope) -> list[Value]:
         """Return all outputs of a function call."""
@@ -174,9 +173,8 @@ class Evaluator:
             return [self.evaluate(node["args"][0], scope)]
         function = self.flat.model["functions"].get(name)
         if function is None or function["external"] or not (function["pure"] or node["is_constructor"]):
-            raise scope.place.unsupported(
-                f"{'external or impure functions such as ' * bool(function)}{name}()"
-            )
+            kind = "external or impure functions such as " if function else ""
+            raise scope.place.unsupported(f"{kind}{name}()")
         if scope.depth > _DEEPEST_CALL:
             raise scope.place.unsupported(f"recursion whose depth is not known beforehand, as in {name}()")
         given = {}
@@ -193,10 +191,9 @@ class Evaluator:
         if mapped := [name for name, value in given.items() if len(shape(value)) > ranks[name]]:
             if len({len(given[name]) for name in mapped}) > 1:
                 raise ShapeError(f"the arguments of {function['name']}() differ in size")
-            calls = zip(*(given[name] for name in mapped), strict=True)
-            return [
-                [self._run(function, given | dict(zip(mapped, one, strict=True)), caller)[0] for one in calls]
-            ]
+            rows = zip(*(given[name] for name in mapped), strict=True)
+            calls = (given | dict(zip(mapped, row, strict=True)) for row in rows)
+            return [[self._run(function, arguments, caller)[0] for arguments in calls]]
         names = dict(given)
         scope = replace(caller, names=names, assigned={}, events=False, depth=caller.depth + 1)
         for formal in _by_dependence([*function["inputs"], *function["outputs"], *function["locals"]]):
@@ -211,9 +208,8 @@ class Evaluator:
         """Return a function's variable as it is before the first statement: its default, or else NaN."""
         if formal["default"]:
             return self.evaluate(formal["default"], scope)
-        sizes = self.subscripts(formal["shape_expr"], scope) or list(
-            map(SX, formal["effective_type"]["dimensions"])
-        )
+        dimensions = formal["effective_type"]["dimensions"]
+        sizes = self.subscripts(formal["shape_expr"], scope) or list(map(SX, dimensions))
         if any(size is None for size in sizes):
             return None  # it takes the size of what is assigned to it
         element: Value = SX(nan)

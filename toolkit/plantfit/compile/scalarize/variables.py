@@ -198,9 +198,8 @@ class Variables:
 
     def _structural(self) -> dict[str, str]:
         """Return the parameters whose values rumoca has used, or may have used without saying so."""
-        reasons = {
-            name: "it decides whether a component exists" for name in self._declared if CONDITION in name
-        }
+        conditions = (name for name in self._declared if CONDITION in name)
+        reasons = dict.fromkeys(conditions, "it decides whether a component exists")
         for name in self._declared:
             any_type = self._flat.shaping.get(name.rpartition(".")[2])
             can_shape = any_type or kind_of(self._flat.model, name) in ("integer", "enumeration")
@@ -220,9 +219,8 @@ class Variables:
         for key in ("min", "max"):
             for scalar, value in self._attribute(name, key):
                 if value.is_constant() and isfinite(float(value)) and scalar.kind != "boolean":
-                    scalar.attributes[key] = repr(
-                        float(value) if scalar.kind == "real" else int(float(value))
-                    )
+                    bound = float(value)
+                    scalar.attributes[key] = repr(bound if scalar.kind == "real" else int(bound))
         for scalar, value in self._attribute(name, "nominal"):
             scalar.nominal = value
         if any(scalar.role not in ("parameter", "derived") for scalar in leaves(self._scalars[name])):
@@ -230,6 +228,5 @@ class Variables:
                 scalar.start = value if scalar.role != "parameter" else scalar.start
         if declaration["binding"] and self._role(name) == "variable":
             scope = Scope(self._system, self._place(name))
-            scope.require(
-                values.difference(self._values[name], self._evaluate(declaration["binding"], scope))
-            )
+            binding = self._evaluate(declaration["binding"], scope)
+            scope.require(values.difference(self._values[name], binding))

@@ -107,9 +107,8 @@ class Server:
         size = _resident_size()
         self._runs += 1
         self._first_size = self._first_size or size
-        return (
-            bool(self._spoilt.value) or self._runs >= _RUNS_ALLOWED or size > self._first_size + _LEAK_ALLOWED
-        )
+        has_leaked = size > self._first_size + _LEAK_ALLOWED
+        return bool(self._spoilt.value) or self._runs >= _RUNS_ALLOWED or has_leaked
 
 
 def _watch(server: Server, parent: int, most_bytes: int) -> None:

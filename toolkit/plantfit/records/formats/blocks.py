@@ -80,9 +80,7 @@ def joined(blocks: Sequence[Block], layout: Layout, place: int) -> Column:
     """Return one column of all the blocks."""
     pieces = [block.columns[place] for block in blocks]
     if any(piece.dtype.kind == "S" for piece in pieces):
-        pieces = [
-            piece if piece.dtype.kind == "S" else np.strings.encode(piece.astype(str)) for piece in pieces
-        ]
+        pieces = [one if one.dtype.kind == "S" else np.strings.encode(one.astype(str)) for one in pieces]
     return Column(layout.names[place], np.concatenate(pieces), layout.units[place])
 
 
@@ -145,11 +143,8 @@ def _quickly(piece: bytes, types: list[np.dtype], body: Body, holes: bool) -> li
     unfilled = (last != last).any() or (last.dtype.kind in "OS" and not last.astype(bool).all())
     if unfilled and piece.count(body.separator.encode()) != len(frame) * (len(columns) - 1):
         return None
-    if any(
-        np.ascontiguousarray(c).view(np.uint8)[c.itemsize - 1 :: c.itemsize].any()
-        for c in columns
-        if c.dtype.kind == "S"
-    ):
+    stamps = (np.ascontiguousarray(column) for column in columns if column.dtype.kind == "S")
+    if any(column.view(np.uint8)[column.itemsize - 1 :: column.itemsize].any() for column in stamps):
         return None
     if b'"' in piece and piece.count(b"\n") != len(frame):
         return None
@@ -168,9 +163,7 @@ def _carefully(piece: bytes, line: int, body: Body, last: bool) -> Block | None:
         numbered, last = numbered[:end], False
     lines, rows, previous = [], [], 0
     for number, row in numbered:
-        if number > previous + 1 and any(
-            "\n" in cell and body.separator in cell.partition("\n")[2] for cell in row
-        ):
+        if number > previous + 1 and any(body.separator in cell.partition("\n")[2] for cell in row):
             raise damaged(f"{body.file}, line {line + previous + 1}", "a quotation mark is never closed")
         previous = number
         if len(row) != width or not row[0][:1].isdigit():
@@ -182,9 +175,8 @@ def _carefully(piece: bytes, line: int, body: Body, last: bool) -> Block | None:
         return None
     columns = [list(cells) for cells in zip(*rows, strict=True)]
     if last and not text.endswith(("\n", "\r")) and lines[-1] == line + previous:
-        _check_ending(
-            text.rpartition("\n")[2], columns, len(numbered[-1][1]), f"{body.file}, line {lines[-1]}", body
-        )
+        place = f"{body.file}, line {lines[-1]}"
+        _check_ending(text.rpartition("\n")[2], columns, len(numbered[-1][1]), place, body)
     return Block([_converted(cells, body.plain_decimal) for cells in columns], np.array(lines, np.int32))
 
 

@@ -79,10 +79,8 @@ def read_comtrade(config_data: bytes, data: bytes, file: str, data_file: str, re
     if reading.time_zone and table.times.dated and not config.zoned:
         start = steadied(table, replace(table.times, seconds=np.array([0.0, 1e-3])), reading.time_zone)
         table.times = replace(start, seconds=seconds)
-    ratios = {
-        f'"{a.name}" {a.secondary_ratio:g}' for a in config.analogs if a.secondary_ratio not in (None, 1)
-    }
-    if ratios:
+    secondary = (analog for analog in config.analogs if analog.secondary_ratio not in (None, 1))
+    if ratios := {f'"{analog.name}" {analog.secondary_ratio:g}' for analog in secondary}:
         table.notes.append(
             f"These channels hold secondary values; their ratios to primary are {', '.join(sorted(ratios))}."
         )
@@ -126,14 +124,8 @@ def _binary(data: bytes, config: Config, file: str) -> list[Cells]:
     """Return the same columns as `_ascii`."""
     sample_type = np.dtype(SAMPLE_TYPES[config.data_type])
     words = -(-len(config.digitals) // 16)
-    layout = np.dtype(
-        [
-            ("number", "<u4"),
-            ("stamp", "<u4"),
-            ("analog", sample_type, (len(config.analogs),)),
-            ("bits", "u1", (2 * words,)),
-        ]
-    )
+    channels = [("analog", sample_type, (len(config.analogs),)), ("bits", "u1", (2 * words,))]
+    layout = np.dtype([("number", "<u4"), ("stamp", "<u4"), *channels])
     count, rest = divmod(len(data), layout.itemsize)
     if data[len(data) - rest :].strip(b"\x1a\0\r\n") or not count:
         raise damaged(
@@ -205,6 +197,5 @@ def _sample_numbers(stored: Array, file: str) -> Cells:
 def _at_rates(numbers: Cells, rates: Array, ends: Cells) -> Array:
     starts = np.append(1, ends[:-1])
     spans = np.append(ends[:-1], np.inf) - starts
-    return np.asarray(
-        sum(np.clip(numbers - s, 0, n) / rate for s, n, rate in zip(starts, spans, rates, strict=True))
-    )
+    parts = (np.clip(numbers - s, 0, n) / rate for s, n, rate in zip(starts, spans, rates, strict=True))
+    return np.asarray(sum(parts))

@@ -90,9 +90,8 @@ def _config(station: list[str], rows: Iterator[list[str]], day_first: bool | Non
     if zone and start is not None:
         start -= int(f"{zone[1]}1") * (int(zone[2]) * 3600 + int(zone[3] or 0) * 60)
     tick = factor * (1e-9 if nanoseconds else 1e-6)
-    return Config(
-        first_revision, analogs, digitals, rates or [(0, 0)], not declared, start, bool(zone), data_type, tick
-    )
+    rates = rates or [(0, 0)]
+    return Config(first_revision, analogs, digitals, rates, not declared, start, bool(zone), data_type, tick)
 
 
 def _analog(row: list[str]) -> Analog:
@@ -104,9 +103,8 @@ def _analog(row: list[str]) -> Analog:
         raise ValueError
     _, name, _, _, unit, gain, offset, skew, _, largest, primary, secondary, side = [*row, *[""] * 6][:13]
     ratio = _number(primary, 1) / (_number(secondary, 1) or 1) if side.upper() == "S" else None
-    return Analog(
-        name, unit, _number(gain, 1), _number(offset, 0), 1e-6 * _number(skew, 0), _number(largest, 0), ratio
-    )
+    delay = 1e-6 * _number(skew, 0)
+    return Analog(name, unit, _number(gain, 1), _number(offset, 0), delay, _number(largest, 0), ratio)
 
 
 def _number(cell: str, blank: float) -> float:

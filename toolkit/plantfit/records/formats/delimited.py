@@ -68,9 +68,8 @@ def _survey(head: bytes, file: str, reading: Reading) -> tuple[Body, int]:
     sample = [cell for row in spread for cell in row[:_FIRST_COLUMNS]]
     in_stamps = {match[1] for cell in sample if (match := re.search(r":\d\d([.,])\d", cell))}
     likely = "".join(sorted(in_stamps if separator == ";" else {".", *in_stamps}))
-    body = Body(
-        file, separator, reading.decimal or decimal_mark(sample), likely, layout, rows[layout.start], []
-    )
+    decimal = reading.decimal or decimal_mark(sample)
+    body = Body(file, separator, decimal, likely, layout, rows[layout.start], [])
     return body, numbered[layout.start - 1][0] if layout.start else 0
 
 

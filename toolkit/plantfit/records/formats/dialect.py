@@ -28,11 +28,8 @@ def find_separator(head: str) -> str:
         cuts_text = separator == " " and any(re.search(r"[;|]|,\D|,\d+[,.]", cell) for cell in cells)
         return (_CUT_TEXT if cuts_text else 1) * sum(map(is_value, cells)) / len(cells)
 
-    best = max(
-        (separator for separator in _SEPARATORS if any(separator in line for line in lines)),
-        key=merit,
-        default="",
-    )
+    present = (separator for separator in _SEPARATORS if any(separator in line for line in lines))
+    best = max(present, key=merit, default="")
     return best if best and merit(best) else next((mark for mark in "\t;" if mark in head), ",")
 
 

@@ -40,7 +40,7 @@ class Layout:
     def holds_data(self, row: Row) -> bool:
         """Say whether a row below the header is neither blank, nor a comment, nor the header again."""
         cells = trimmed(row)
-        return bool(cells) and cells not in self.heading and not COMMENT.match(cells[0])
+        return _has_content(cells) and cells not in self.heading
 
 
 @lru_cache(maxsize=4096)
@@ -52,9 +52,7 @@ def is_value(cell: str) -> bool:
 def find_layout(raw: Sequence[Row], header: int | None, file: str) -> Layout:
     """Lay out the first rows. `header` is the place of the names, -1 if there are none, or None to look."""
     rows = [trimmed(row) for row in raw]
-    filled = [
-        place for place, row in enumerate(rows) if any(map(_has_digit, row)) and not COMMENT.match(row[0])
-    ]
+    filled = [place for place, row in enumerate(rows) if any(map(_has_digit, row)) and _has_content(row)]
     sample = filled[len(filled) // 2 :][-_SAMPLE:]
     valued = _valued_columns([raw[place] for place in sample])
     below = (place for place in filled if header is None or place > header)
@@ -87,9 +85,7 @@ def find_layout(raw: Sequence[Row], header: int | None, file: str) -> Layout:
 def _valued_columns(rows: Sequence[Row]) -> list[int]:
     """Return the columns in which enough of the rows have a value."""
     width = median_low(map(len, rows)) if rows else 0
-    counts = (
-        sum(is_value(row[column].strip()) for row in rows if column < len(row)) for column in range(width)
-    )
+    counts = (sum(is_value(row[at].strip()) for row in rows if at < len(row)) for at in range(width))
     return [column for column, count in enumerate(counts) if count >= _VALUED * len(rows)]
 
 
@@ -110,12 +106,15 @@ def trimmed(row: Row) -> list[str]:
     return cells
 
 
+def _has_content(row: Row) -> bool:
+    return bool(row) and not COMMENT.match(row[0])
+
+
 def _is_remark(row: Row) -> bool:
-    if not row or COMMENT.match(row[0]):
+    if not _has_content(row):
         return True
-    return bool(re.match(r"[-=*\[(< ]*[^\W\d]|[-=*_]{3}", row[0])) and not (
-        is_value(row[0]) or is_missing(row[0])
-    )
+    is_text = not (is_value(row[0]) or is_missing(row[0]))
+    return is_text and bool(re.match(r"[-=*\[(< ]*[^\W\d]|[-=*_]{3}", row[0]))
 
 
 def _has_digit(cell: str) -> bool:
@@ -130,20 +129,15 @@ def _is_data(row: Row, valued: list[int]) -> bool:
 
 def _opens_data(rows: Sequence[Row], place: int, valued: list[int]) -> bool:
     """Say whether the row is data with no names just below: details above a table can look like data."""
-    following = [
-        row
-        for row in rows[place + 1 : place + 1 + _LOOK_AHEAD]
-        if row and not COMMENT.match(row[0]) and row not in rows[:place]
-    ]
-    named = any(
-        len(row) > valued[-1] and not any(map(is_value, row)) and _texts(row, valued)
-        for row in following[:-1]
-    )
+    below = rows[place + 1 : place + 1 + _LOOK_AHEAD]
+    following = [row for row in below if _has_content(row) and row not in rows[:place]]
+    wide = (row for row in following[:-1] if len(row) > valued[-1])
+    named = any(not any(map(is_value, row)) and _texts(row, valued) for row in wide)
     return _is_data(rows[place], valued) and not named
 
 
 def _is_faulty_data(row: Row, valued: list[int]) -> bool:
-    if not row or COMMENT.match(row[0]):
+    if not _has_content(row):
         return False
     opening = row[valued[0]] if valued[0] < len(row) else ""
     return is_value(opening) or (_has_digit(opening) and 2 * sum(map(is_value, row)) >= len(valued))

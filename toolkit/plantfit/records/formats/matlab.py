@@ -169,6 +169,5 @@ def _modelica_result(variables: dict[str, Any], file: str) -> Table:
 
 
 def _lines(characters: Cells) -> list[str]:
-    return [
-        "".join(row).encode("latin-1", "replace").decode(errors="replace").strip(" \0") for row in characters
-    ]
+    encoded = ("".join(row).encode("latin-1", "replace") for row in characters)
+    return [line.decode(errors="replace").strip(" \0") for line in encoded]

@@ -53,9 +53,8 @@ def in_pieces(stream: IO[bytes]) -> Iterator[bytes]:
 
 def is_packed(head: bytes) -> bool:
     """Recognise compressed files and containers, workbooks among them."""
-    return head.startswith((_ZIP, _OLD_EXCEL, *_OPENERS)) and (
-        not head.startswith(b"BZh") or head[4:6] == b"1A"
-    )
+    only_looks_so = head.startswith(b"BZh") and head[4:6] != b"1A"
+    return head.startswith((_ZIP, _OLD_EXCEL, *_OPENERS)) and not only_looks_so
 
 
 def check_size(size: int, name: str) -> None:
@@ -84,9 +83,8 @@ def unpacked(data: bytes, name: str) -> bytes:
                 if broken := archive.testzip():
                     raise damaged(name, f"its part {broken} fails its checksum")
                 return data
-            members = [
-                m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX")
-            ]
+            files = (entry for entry in archive.infolist() if not entry.is_dir())
+            members = [file for file in files if not file.filename.startswith("__MACOSX")]
             if len(members) != 1:
                 raise InputError(
                     f"{name}: holds {len(members)} files. Unpack it, and name the record's file."

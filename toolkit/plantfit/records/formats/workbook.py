@@ -55,9 +55,8 @@ def _named(names: list[str], wanted: str, file: str) -> str:
 
 
 def _table(rows: list[list[Any]], file: str, reading: Reading) -> Table:
-    margin = min(
-        (next(p for p, cell in enumerate(row) if cell != "") for row in rows if set(row) - {""}), default=0
-    )
+    filled = (row for row in rows if set(row) - {""})
+    margin = min((next(p for p, cell in enumerate(row) if cell != "") for row in filled), default=0)
     rows = [row[margin:] for row in rows]
     if rows and len(rows[0]) == 1 and isinstance(rows[-1][0], str):
         # A CSV file that was opened with the wrong separator has each of its lines in one cell.
