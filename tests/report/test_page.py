@@ -2,7 +2,7 @@ import numpy as np
 
 import plantfit
 from browser import opened
-from plantfit.report.curves import drawn_rows
+from plantfit.report.result import drawn_rows
 from step_test import CASE, step_test, write_case
 
 MARKUP = "<img src=x onerror=window.broken=1></script><b>x"

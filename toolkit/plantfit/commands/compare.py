@@ -21,9 +21,8 @@ from plantfit.report.result import plain
 from plantfit.report.wording import number, percent
 from plantfit.study import ranking
 from plantfit.study.job import prepare
-from plantfit.study.methods import estimate
 from plantfit.study.outcomes import fitted, validated
-from plantfit.study.problems import series_of
+from plantfit.study.problems import estimate, series_of
 from plantfit.study.study import Study, open_study
 
 FORMAT = 1  # of comparison.json

@@ -5,8 +5,7 @@ from pathlib import Path
 from plantfit import terminal
 from plantfit.case import Compiler
 from plantfit.files import write_whole
-from plantfit.fleet.dispatch import dispatch
-from plantfit.fleet.parcel import Parcel
+from plantfit.fleet.dispatch import Parcel, dispatch
 from plantfit.fleet.unit import Standing, Unit, find_units
 from plantfit.report.page import render
 from plantfit.report.wording import percent

@@ -12,9 +12,8 @@ from numpy.typing import ArrayLike
 from plantfit.arrays import Array
 from plantfit.errors import InputError
 from plantfit.posterior.clusters import find_modes
-from plantfit.posterior.grids import Curve, Surface, curve, surface
 from plantfit.posterior.identifiability import Summary, Verdict, judge, judge_candidates
-from plantfit.posterior.marginal import Marginal, stepped
+from plantfit.posterior.marginal import Curve, Marginal, Surface, curve, stepped, surface
 from plantfit.posterior.mixture import Candidates, Kernels, Mixture, joint_from_dict
 from plantfit.posterior.prior import Prior, Uniform
 from plantfit.posterior.reconstruction import marginalise, reconstruct

@@ -3,8 +3,7 @@
 from plantfit.records.filters import decimate
 from plantfit.records.formats import source_files
 from plantfit.records.keys import Channel, Phasor, Reading
-from plantfit.records.record import Record, read_record
-from plantfit.records.summary import ColumnSummary, Summary, summarize
+from plantfit.records.record import ColumnSummary, Record, Summary, read_record, summarize
 from plantfit.signals import Level, quiet_level, quiet_until
 
 __all__ = [

@@ -1,7 +1,6 @@
 """What a run leaves behind: result.json and the HTML report."""
 
-from plantfit.report.curves import Curves
 from plantfit.report.document import Document
-from plantfit.report.result import Result, load
+from plantfit.report.result import Curves, Result, load
 
 __all__ = ["Curves", "Document", "Result", "load"]

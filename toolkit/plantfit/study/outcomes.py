@@ -14,7 +14,7 @@ from plantfit.report import Curves, Document, Result
 from plantfit.study.checkpoint import CheckpointFile
 from plantfit.study.document import describe, versions
 from plantfit.study.filed_unit import FiledUnit
-from plantfit.study.methods import estimate
+from plantfit.study.problems import estimate
 from plantfit.study.scores import Scores, curves, score
 from plantfit.study.study import Study
 

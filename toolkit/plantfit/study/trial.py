@@ -11,8 +11,7 @@ from plantfit.case import Column, RecordTable, Steps
 from plantfit.errors import located
 from plantfit.fmi.model import Description, Experiment
 from plantfit.records import Level, quiet_level, quiet_until
-from plantfit.study import remarks
-from plantfit.study.recording import Recording
+from plantfit.study.recording import Recording, notes_on_inputs, notes_on_levels, notes_on_scales
 
 
 @dataclass(frozen=True)
@@ -105,9 +104,9 @@ def bind(place: str, table: RecordTable, fixed: Mapping[str, float], model: Desc
         initial_inputs={name: level.value for name, level in input_levels.items()},
     )
     recording.notes += [
-        *remarks.on_scales(signals, model),
-        *remarks.on_inputs(inputs, recording),
-        *remarks.on_levels(starts, quiet),
+        *notes_on_scales(signals, model),
+        *notes_on_inputs(inputs, recording),
+        *notes_on_levels(starts, quiet),
     ]
     return Trial(table, recording, experiment, measured, quiet, own_values, levels, input_levels)
 

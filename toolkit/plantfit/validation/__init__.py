@@ -1,6 +1,5 @@
 """Error measures and acceptance criteria."""
 
-from plantfit.validation.criteria import Judgement, judge, overall
-from plantfit.validation.limits import ErrorLimits, Limits
+from plantfit.validation.criteria import ErrorLimits, Judgement, Limits, judge, overall
 
 __all__ = ["ErrorLimits", "Judgement", "Limits", "judge", "overall"]

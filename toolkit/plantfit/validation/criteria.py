@@ -1,13 +1,13 @@
-"""Judging a simulated response against a measured one. The thresholds are our own, and empirical."""
+"""Judging a simulated response against a measured one. A threshold with no other source is empirical."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from pydantic import BaseModel, ConfigDict, PositiveFloat, ValidationInfo, field_validator
 
 from plantfit.arrays import Array, Signal
-from plantfit.validation.limits import ErrorLimits, Limits
 from plantfit.validation.noise import STANDARD_ERRORS, Smoothing, likeliest_shift, without_outliers
 from plantfit.validation.response import SETTLING_BAND, Step, settles_at
 
@@ -22,6 +22,36 @@ _ABRUPT = 100  # the growth within three samples that marks an event; a drift gr
 _STEP_SIZE = 0.4  # of the range; a response that ends nearer to its start is a pulse
 _SETTLED = 0.8  # of the time since the event; a step that settles later does not show its final level
 _BLIP = SETTLING_BAND / 4  # a mean gap between two steps that is too small to be a slower settling
+
+
+class ErrorLimits(BaseModel):
+    """Limits on the error in one phase of a record, as fractions of the measured response's range."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    largest: PositiveFloat
+    mean: PositiveFloat
+    mean_absolute: PositiveFloat
+
+
+class Limits(BaseModel):
+    """All limits. The defaults are RTE's for site measurements of power parks; the flat run's is our own."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    steady: ErrorLimits = ErrorLimits(largest=0.05, mean=0.03, mean_absolute=0.04)
+    transient: ErrorLimits = ErrorLimits(largest=0.10, mean=0.05, mean_absolute=0.07)
+    rise_time: PositiveFloat = 0.10
+    settling_time: PositiveFloat = 0.10
+    overshoot: PositiveFloat = 0.15
+    flat_run: PositiveFloat = 0.01
+
+    @field_validator("steady", "transient", mode="before")
+    @classmethod
+    def _keep_the_other_defaults(cls, given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        return cls.model_fields[str(info.field_name)].default.model_dump() | dict(given)
 
 
 @dataclass(frozen=True)
