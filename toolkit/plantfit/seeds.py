@@ -14,9 +14,7 @@ def generator(seed: Any) -> np.random.Generator:
     try:
         return np.random.default_rng(int(seed) if isinstance(seed, float) and seed.is_integer() else seed)
     except (TypeError, ValueError):
-        raise InputError(
-            f"seed is {seed!r}, and must be an integer, 0 or more, or a NumPy Generator."
-        ) from None
+        raise InputError(f"A seed is an integer from 0, or a NumPy Generator, not {seed!r}.") from None
 
 
 def whole_seed(seed: Any) -> int:

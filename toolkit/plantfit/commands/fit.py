@@ -37,7 +37,7 @@ def fit(
     `progress` is called with the stage of the work and the fraction done.
     `cancel`, once it is set from any thread, ends the fit with `plantfit.Cancelled`.
     """
-    expect("progress", progress or None, Callable | None, "a function of the stage and the fraction done")
+    expect("progress", progress, Callable | None, "a function of the stage and the fraction done")
     if cancel is not None and not hasattr(cancel, "is_set"):  # multiprocessing's Event will do too
         raise InputError(f"cancel is {cancel!r}, but must be a threading.Event.")
     path = as_path("checkpoint", checkpoint) if checkpoint else None

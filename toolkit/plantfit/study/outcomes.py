@@ -37,7 +37,7 @@ def fitted(
     cancel: Event | None = None,
 ) -> Result:
     """Score the vendor's values, estimate better ones, and score those."""
-    run = Run(study.job.seed, progress or Run().progress, cancel=cancel)
+    run = Run(study.job.seed, Run().progress if progress is None else progress, cancel=cancel)
     start = score(study, study.start)
     found = _resumed(study, run, checkpoint) if checkpoint else estimate(study, run)
     best = score(study, found.posterior.estimate)
