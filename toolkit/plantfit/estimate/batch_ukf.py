@@ -52,21 +52,16 @@ def batch_ukf(
     fit = weigh_noise(objective, optima)
     best, simulator = most_probable(fit), objective.simulator
     posterior = gaussian_posterior(unknowns, best.theta, curvature(unknowns, best))
-    warnings = [finding.sentence for finding in assess(fit, posterior)]
+    warnings, level = [], [each for each in fit.optima if each.cost < best.cost + CHANCE / 2]
+    if rivals := [each.theta for each in level if best.rise(each.theta) > FAR * p]:
+        values = ", ".join(f"{name} = {x:.4g}" for name, x in zip(posterior.names, rivals[0], strict=True))
+        warnings += [f"Other values fit as well: {values}. The method pf looks for all, and weighs them."]
     if objective.is_spent and 2 * Chart(unknowns, best).expected_gain() > CHANCE:
-        warnings.insert(
-            0,
+        warnings.append(
             f"The filter had not converged after {simulator.simulations:,} simulations, so its intervals "
-            "may miss the best fit. Allow more simulations, or use the method pf.",
+            "may miss the best fit. Allow more simulations, or use the method pf."
         )
-    rivals = [
-        each for each in fit.optima if each.cost < best.cost + CHANCE / 2 and best.rise(each.theta) > FAR * p
-    ]
-    for rival in rivals[:1]:
-        values = ", ".join(f"{name} = {x:.4g}" for name, x in zip(posterior.names, rival.theta, strict=True))
-        warnings.insert(
-            0, f"Other values fit as well: {values}. The method pf reports all answers, and weighs them."
-        )
+    warnings += [finding.sentence for finding in assess(fit, posterior)]
     path = min(solver.paths, key=lambda path: best.rise(path[-1]))
     details = {
         "iterations": dict(zip(posterior.names, np.transpose(path).tolist(), strict=True)),
@@ -95,9 +90,8 @@ class _Filter:
                 if any(joins(point, other) for other in [*known, *ends]):
                     break
             # Sigma points may reach a limit that the point itself does not.
-            ends.append(
-                local if np.isfinite((local := objective.expand(point.theta[None])[0]).cost) else point
-            )
+            (local,) = objective.expand(point.theta[None])
+            ends.append(local if np.isfinite(local.cost) else point)
         return ends
 
 

@@ -10,7 +10,7 @@ from plantfit.arrays import Array
 from plantfit.errors import InputError
 from plantfit.estimate.core.unknowns import Gaussian
 from plantfit.estimate.kalman.options import FilterOptions, check_amount
-from plantfit.estimate.problem import Estimate, Problem, Run, unknowns_of
+from plantfit.estimate.problem import Estimate, Problem, Run
 from plantfit.estimate.tracking import Tracking
 from plantfit.posterior import Posterior
 
@@ -29,7 +29,7 @@ def imm(
     input_limits: Mapping[str, float] | None = None,
 ) -> Estimate:
     """Weigh every combination of the candidates. Without a switching rate, one of them holds throughout."""
-    from plantfit.estimate.kalman import bank, findings, passes, plan, structure  # which load Numba
+    from plantfit.estimate.kalman import bank, findings, passes, plan, storage, structure  # which load Numba
 
     options = FilterOptions(process_noise, gate, prefilter, input_limits or {})
     options.check(records)
@@ -37,7 +37,9 @@ def imm(
     table, none = _combinations(candidates), np.zeros(0)
     even = np.full(len(table), -np.log(len(table)))
     hypotheses = bank.Hypotheses(Gaussian(none, np.zeros((0, 0))), none, none, none, table, even, rate)
-    chosen = passes.saved_plan(run, records) or plan.plan_candidates(records, hypotheses, options, run)
+    chosen = storage.read_plan(run.saved(), records) or plan.plan_candidates(
+        records, hypotheses, options, run
+    )
     runs = passes.filter_records(records, hypotheses, chosen, gate, run)
 
     labels = [", ".join(f"{name} = {x:g}" for name, x in zip(candidates, row, strict=True)) for row in table]
@@ -47,13 +49,8 @@ def imm(
     failed = [label for label, weight in zip(labels, final, strict=True) if weight == -np.inf]
     warnings = [f"The model failed with {label}, which so has no weight." for label in failed]
     posterior = Posterior.from_candidates(list(candidates), table, np.exp(final))
-    is_doubtful = any(
-        each.needed_help or (each.treatment.noise.autocorrelation_time > 2).any() for each in runs
-    )
-    is_doubtful &= process_noise is None  # else the user has said that the model alone falls short
-    if is_doubtful and not structure.explains(
-        posterior.estimate, runs, unknowns_of(posterior.prior, None), run
-    ):
+    # With process noise, the user has said that the model alone falls short.
+    if process_noise is None and structure.falls_short(posterior, runs, run):
         warnings.append(
             "None of the candidates explains the record down to its noise, so the weights say "
             "only which is nearest. The true value may differ or change, or the model may lack something."

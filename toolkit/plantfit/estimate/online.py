@@ -61,9 +61,7 @@ class OnlineUKF:
         self._record, self._unknowns = record.rows(slice(0)), unknowns_of(prior, start)
         self._run, self._identity = Run(seed), identity
         self._buffer = np.zeros((BUFFER, 1 + len(record.input_names) + len(record.output_names)))
-        self._held = self._dropped = self._tuned_on = (
-            0  # samples in the buffer, before it, and behind the plan
-        )
+        self._held = self._dropped = self._tuned_on = 0  # samples: in the buffer, before it, behind the plan
         self._filter: tuple[FilterPlan, FilterRun] | None = None
 
     def feed(
@@ -81,12 +79,8 @@ class OnlineUKF:
     def values(self) -> dict[str, float]:
         """Return the present estimates alone, which is quick enough to ask after every sample."""
         self._catch_up()
-        unknowns = self._unknowns
-        theta = (
-            peak(self._filter[1:], unknowns, np.ones(len(unknowns)))[0]
-            if self._filter
-            else unknowns.moments.mean
-        )
+        unknowns, white = self._unknowns, np.ones(len(self._unknowns))
+        theta = peak(self._filter[1:], unknowns, white)[0] if self._filter else unknowns.moments.mean
         return dict(zip(unknowns.prior.names, theta.tolist(), strict=True))
 
     def estimate(self) -> Estimate:
@@ -108,8 +102,7 @@ class OnlineUKF:
             first = np.column_stack([run.record.time, run.record.inputs, run.record.measured])
             state |= storage.plan_state(plan) | storage.run_state("leg", run) | {"first": first}
         content = io.BytesIO()
-        arrays = {name: np.asarray(value) for name, value in state.items()}
-        np.savez(content, allow_pickle=False, **arrays)
+        np.savez(content, allow_pickle=False, **{name: np.asarray(value) for name, value in state.items()})
         write_whole({Path(path): content.getvalue()})
 
     def resume(self, path: str | os.PathLike[str]) -> "OnlineUKF":
@@ -121,14 +114,11 @@ class OnlineUKF:
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"{path}: is not a saved filter, or cannot be read: {error}") from error
         state = upgraded(state, f"{path}:", FORMAT, MIGRATIONS)
-        if others := [
-            key for key, value in json.loads(self._task()).items() if state["task"].get(key) != value
-        ]:
-            raise InputError(
-                f"{path}: was saved with another {' and '.join(others)}. Use the same, or start afresh."
-            )
+        task = json.loads(self._task())
+        if others := " and ".join(key for key in task if state["task"].get(key) != task[key]):
+            raise InputError(f"{path}: was saved with another {others}. Use the same, or start afresh.")
         resumed = None
-        if plan := storage.read_plan(state, 1):
+        if plan := storage.read_plan(state, [self._record]):
             resumed = plan, self._begin(plan, state["first"])
             storage.restore("leg", resumed[1], state)
         self._buffer, self._filter = state["buffer"], resumed
@@ -138,10 +128,8 @@ class OnlineUKF:
     def _catch_up(self) -> None:
         """Tune if it is time to, and filter all but the samples that the prefilter must still wait with."""
         due = 1 << max(self._held.bit_length() - 1, 0)
-        if (
-            due > self._tuned_on
-            and np.isfinite(self._as_record(self._buffer[:due]).measured).sum() >= FIRST_TUNING
-        ):
+        measured = self._buffer[:due, 1 + len(self._record.input_names) :]
+        if due > self._tuned_on and np.isfinite(measured).sum() >= FIRST_TUNING:
             records = [self._as_record(self._buffer[:due])]
             self._filter, self._tuned_on = None, 0  # tuning moves the stepper's members
             plan = plan_unknowns(records, self._unknowns, self._options, self._run, is_stream=True)
@@ -151,9 +139,8 @@ class OnlineUKF:
             run = self._filter[1]
             reach, done = run.treatment.cleaning.reach, run.done - self._dropped
             first = max(done - reach, 0)
-            run.advance(
-                self._as_record(self._buffer[first : self._held]), done - first, self._held - reach - first
-            )
+            rows = self._as_record(self._buffer[first : self._held])
+            run.advance(rows, done - first, len(rows.time) - reach)
 
     def _make_room(self) -> None:
         self._catch_up()
@@ -181,11 +168,8 @@ class OnlineUKF:
                 raise InputError(f'feed: "{name}" is not an {kind} of this filter. {suggestion(name, known)}')
         if absent := [name for name in input_names if name not in inputs]:
             raise InputError(f"feed: give a value for every input; there is none for {', '.join(absent)}.")
-        columns = [
-            time,
-            *(inputs[name] for name in input_names),
-            *(measured.get(name, np.nan) for name in output_names),
-        ]
+        columns = [time, *(inputs[name] for name in input_names)]
+        columns += [measured.get(name, np.nan) for name in output_names]
         rows = np.empty((np.size(time), len(columns)))
         try:
             for i, column in enumerate(columns):

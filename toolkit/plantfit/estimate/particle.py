@@ -51,20 +51,14 @@ def particle_filter(
     fit, sample = _explore(objective, count, given, white=noise == "white")
 
     run.progress("Reconstructing the posterior", 0.0)
-    posterior = Posterior.from_particles(
-        problem.prior,
-        sample.theta,
-        sample.weights,
-        bandwidth=bandwidth,
-        climb=partial(find_peaks, fit, sample),
-    )
+    theta, weights, climb = sample.theta, sample.weights, partial(find_peaks, fit, sample)
+    posterior = Posterior.from_particles(problem.prior, theta, weights, bandwidth=bandwidth, climb=climb)
     common = given or NoiseModel.of(problem.series, fit.noise.levels)
     evidence, findings = log_evidence(fit, sample, common), assess(replace(fit, noise=common), posterior)
     wrong = [finding.subject for finding in findings if finding.kind == "structure"]
+    levels = common.to_dicts(problem.series)
     details = {
-        "noise": [
-            each | {"wrong_structure": each["name"] in wrong} for each in common.to_dicts(problem.series)
-        ],
+        "noise": [each | {"wrong_structure": each["name"] in wrong} for each in levels],
         "particles": count,
         "effective_size": sample.effective_size,
         "stages": sample.stages,
@@ -110,7 +104,7 @@ def _explore(objective: Objective, count: int, given: NoiseModel | None, white: 
         fit = under_given_noise(objective, given, optima) if given else weigh_noise(objective, optima, white)
         sample = Sampler(fit, count, rng, partial(run.progress, "Drawing particles")).run()
         fittest = sample.theta[np.argsort(-sample.log_posterior)[:4]]
-        # A missed optimum leaves a misfit that inflates the noise, and under that noise no fit is much better.
+        # A missed optimum leaves a misfit that inflates the noise, under which no fit is much better.
         is_inflated = max(level.inflation for level in fit.noise.levels) > WORTH_SAYING
         below = least_squares(objective, np.unique(fittest, axis=0)) if is_inflated else []
         hidden = [each.theta for each in below if each.cost < optima[0].cost - RIVAL]

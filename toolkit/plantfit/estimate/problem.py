@@ -72,17 +72,13 @@ def unknowns_of(prior: Prior, start: Any, owners: Mapping[str, int] | None = Non
     start, owners, names = {} if start is None else start, owners or {}, prior.names
     try:
         pairs = start.items() if hasattr(start, "items") else zip(names, np.ravel(start), strict=True)
-        values = {name: math.nan if value is None else float(value) for name, value in pairs}
+        values = dict.fromkeys(names, math.nan) | {name: float(x) for name, x in pairs if x is not None}
     except (TypeError, ValueError):
         raise InputError(f"start must be numbers by name, or one for each of {', '.join(names)}.") from None
     for name in (values.keys() | owners.keys()) - set(names):
         raise InputError(f'"{name}" is not among the unknowns. {suggestion(str(name), names)}')
-    return Unknowns(
-        [
-            Unknown(name, each, values.get(name, math.nan), owners.get(name))
-            for name, each in prior.distributions.items()
-        ]
-    )
+    priors = prior.distributions
+    return Unknowns([Unknown(name, priors[name], values[name], owners.get(name)) for name in names])
 
 
 class Checkpoint(Protocol):
@@ -110,6 +106,10 @@ class Run:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", whole_seed(self.seed))
+
+    def saved(self) -> Mapping[str, Any]:
+        """Return what an interrupted run left, if anything."""
+        return (self.checkpoint and self.checkpoint.load()) or {}
 
     def check(self) -> None:
         """End the run if it was cancelled."""

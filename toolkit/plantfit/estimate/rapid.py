@@ -8,7 +8,7 @@ import numpy as np
 
 from plantfit.arrays import Array
 from plantfit.errors import InputError
-from plantfit.estimate.core.noise import NoiseModel, SeriesNoise, spans
+from plantfit.estimate.core.noise import fit_noise
 from plantfit.estimate.core.objective import Objective
 from plantfit.estimate.problem import Estimate, Problem, Run
 from plantfit.posterior import Posterior
@@ -58,14 +58,12 @@ def rapid(
         return np.array([min(points, key=lambda point: by_particle[bytes(point)]) for points in modes])
 
     posterior = Posterior.from_particles(prior, theta, weights, bandwidth=bandwidth, climb=fittest)
-    residuals = simulator.residuals(posterior.estimate[None])[0]
-    levels = [
-        SeriesNoise(float(np.sqrt(np.mean(residuals[span] ** 2))) or 1e-100) for span in spans(problem.series)
-    ]
+    noise = fit_noise(problem.series, simulator.residuals(posterior.estimate[None])[0], white=True)
+
     details = {
         "fitness": float(by_particle[bytes(posterior.estimate)]),
         "particles": particles,
-        "noise": NoiseModel.of(problem.series, levels).to_dicts(problem.series),
+        "noise": noise.to_dicts(problem.series),
     }
     return Estimate(posterior, simulator.simulations, simulator.failures, None, [CAVEAT], details)
 
@@ -81,6 +79,5 @@ def _weights(fitness: Array, prune: float) -> Array:
 def _roughened(fractions: Array, chosen: Indices, rng: np.random.Generator) -> Array:
     """Move the resampled particles a little, so that copies differ, reflecting them at the unit cube."""
     width = fractions[chosen].std(axis=0) * len(chosen) ** -0.2 / 2
-    return np.asarray(
-        1 - np.abs(1 - np.abs(fractions[chosen] + width * rng.standard_normal(fractions.shape)))
-    )
+    moved = fractions[chosen] + width * rng.standard_normal(fractions.shape)
+    return np.asarray(1 - np.abs(1 - np.abs(moved)))

@@ -2,34 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from plantfit.arrays import Array
 from plantfit.errors import InputError
-
-
-class Stepper(Protocol):
-    """Advances many members by one sample. `plantfit.fmi.model.Stepper` states the contract in full."""
-
-    states: Sequence[str]
-    hidden_memory: Sequence[str]
-    address: int | None
-    context: int
-
-    def initial(self, theta: Array) -> Array:
-        """Initialise the members, forgetting all memory, and return x[N, n]."""
-
-    def step(self, x: Array, theta: Array, u: Array, t: float, dt: float) -> tuple[Array, Array]:
-        """Return x[N, n] and y[N, outputs] at t + dt, given the inputs u[2, inputs] at both ends."""
-
-    def memory(self) -> bytes:
-        """Return the members' hidden memory."""
-
-    def restore(self, memory: bytes) -> None:
-        """Put back what `memory` returned."""
+from plantfit.stepper import Stepper as Stepper
 
 
 @dataclass(frozen=True)
@@ -66,6 +46,4 @@ class Tracking:
 
     def rows(self, chosen: slice | NDArray[np.intp]) -> "Tracking":
         """Return the same record with only these rows."""
-        return replace(
-            self, time=self.time[chosen], inputs=self.inputs[chosen], measured=self.measured[chosen]
-        )
+        return replace(self, **{name: getattr(self, name)[chosen] for name in ("time", "inputs", "measured")})

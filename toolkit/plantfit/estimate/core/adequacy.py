@@ -87,19 +87,15 @@ def prior_conflicts(unknowns: Unknowns, theta: Array, gradient: Array, hessian: 
     """Name each prior that the records clearly contradict, given the slopes of their cost at one point."""
     (slope, curvature), variances = unknowns.slopes(theta), np.diag(unknowns.moments.covariance)
     for column in np.flatnonzero(~unknowns.flat):
-        others, name, median = (
-            np.arange(len(theta)) != column,
-            unknowns.prior.names[column],
-            unknowns.median[column],
-        )
-        covariance = inverse(
-            hessian + np.diag(curvature * np.where(others, 1, 1e-12) + unknowns.flat / variances)
-        )[column]
+        name, median = unknowns.prior.names[column], unknowns.median[column]
+        others = np.arange(len(theta)) != column
+        priors = curvature * np.where(others, 1, 1e-12) + unknowns.flat / variances
+        covariance = inverse(hessian + np.diag(priors))[column]
         alone = theta[column] - covariance @ (gradient * ~unknowns.flat + slope * others)
         if (alone - median) ** 2 > CLEARLY**2 * (covariance[column] + variances[column]):
             sentence = (
-                f"The records contradict the prior of {name}, {median:.4g}: without it they give {alone:.4g}. "
-                "The estimate weighs both, but one of them is wrong."
+                f"The records contradict the prior of {name}, {median:.4g}: without it they give "
+                f"{alone:.4g}. The estimate weighs both, but one of them is wrong."
             )
             yield Finding("prior", name, sentence)
 

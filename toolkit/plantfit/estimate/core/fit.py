@@ -38,26 +38,20 @@ def weigh_noise(
     Noise is what no values explain. So where a prior holds the fit away from the data, the noise is told
     from the fit of the data alone, and both then count as Bayes' rule has it.
     """
-    problem, unknowns, best = objective.problem, objective.unknowns, optima[0]
+    series, unknowns, best = objective.problem.series, objective.unknowns, optima[0].theta[None]
 
     def under_noise_at(point: Quadratic, optima: Sequence[Quadratic]) -> Fit:
         residuals, jacobian = objective.linearise(point.theta, point.steps)
-        weights = robust_weights(problem.series, residuals) if robust else np.ones(len(residuals))
-        prior_sd, doubts = point.scale / np.sqrt(FLAT_PRECISION), problem.doubts(point.theta)
-        noise = fit_noise(
-            problem.series, weights * residuals, weights[:, None] * jacobian, prior_sd, doubts, white
-        )
+        weights = robust_weights(series, residuals) if robust else np.ones(len(residuals))
+        prior_sd, doubts = point.scale / np.sqrt(FLAT_PRECISION), objective.problem.doubts(point.theta)
+        noise = fit_noise(series, weights * residuals, weights[:, None] * jacobian, prior_sd, doubts, white)
         return settle(objective, replace(noise, weights=weights * noise.weights), optima, residuals)
 
-    for free in (
-        [] if unknowns.flat.all() else least_squares(replace(objective, priors=False), best.theta[None])
-    ):
+    for free in [] if unknowns.flat.all() else least_squares(replace(objective, priors=False), best):
         fit = under_noise_at(free, [*optima, free])
         (alone,) = replace(fit.objective, priors=False).expand(free.theta[None])
-        if (
-            2 * (fit.optima[0].cost - alone.cost - unknowns.cost(unknowns.median))
-            > np.sum(~unknowns.flat) + TENSION
-        ):
+        tension = 2 * (fit.optima[0].cost - alone.cost - unknowns.cost(unknowns.median))
+        if tension > np.sum(~unknowns.flat) + TENSION:
             return replace(fit, alone=alone)
         optima = fit.optima
     for _ in range(ROUNDS):
@@ -73,9 +67,8 @@ def settle(objective: Objective, noise: NoiseModel, optima: Sequence[Quadratic],
     objective = replace(objective, noise=noise)
     theta, steps = np.array([(each.theta, each.steps) for each in optima]).swapaxes(0, 1)
     costs = objective.cost(theta)
-    chosen = np.argsort(costs, kind="stable")[
-        : np.clip(np.sum(costs < costs.min() + 3 * RIVAL), 2, MOST_OPTIMA)
-    ]
+    rivals = np.clip(np.sum(costs < costs.min() + 3 * RIVAL), 2, MOST_OPTIMA)
+    chosen = np.argsort(costs, kind="stable")[:rivals]
     ends = least_squares(objective, theta[chosen], steps=steps[chosen])
     ends = ends or replace(objective, budget=np.inf).expand(theta[:1], steps[:1])
     return Fit(objective, noise, distinct(ends), residuals)

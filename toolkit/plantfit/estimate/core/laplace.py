@@ -61,7 +61,7 @@ def log_mass(unknowns: Unknowns, point: Quadratic) -> float:
 def transformed(
     unknowns: Unknowns, theta: Array, precision: Array, logarithmic: bool = False
 ) -> tuple[Transform, Shape]:
-    """Return the Gaussian over the unknowns' natural transforms, or logarithms. The uninformed fill their range."""
+    """Return the Gaussian over natural transforms, or logarithms. The uninformed fill their range."""
     factor, natural = laplace(unknowns, theta, precision), np.array(unknowns.transform.kinds)
     uninformed = np.diag(precision) * unknowns.widths(theta) ** 2 < UNINFORMED
     kinds = np.where(logarithmic & (unknowns.low >= 0) & (theta > 0), "log", natural)

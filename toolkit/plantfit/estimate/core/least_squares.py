@@ -119,9 +119,8 @@ class Chart:
 
     def expected_gain(self) -> float:
         """Return how far the cost would fall in one Gauss-Newton step, of at most about the scale."""
-        hessian = self.hessian + (FLAT_PRECISION + LEAST_DAMPING * np.trace(self.hessian)) * np.eye(
-            len(self.free)
-        )
+        damping = FLAT_PRECISION + LEAST_DAMPING * np.trace(self.hessian)
+        hessian = self.hessian + damping * np.eye(len(self.free))
         step = self.bounded_step(hessian)
         return float(-(self.gradient + hessian @ step / 2) @ step)
 
@@ -146,10 +145,8 @@ def _trials(unknowns: Unknowns, descent: _Descent) -> list[Array]:
 def _advance(descent: _Descent, trials: Array, costs: Array, tolerance: float) -> None:
     """Take the best trial, if it is better, and adapt the damping."""
     best = int(np.argmin(costs))
-    gain, is_level = (
-        descent.point.cost - costs[best],
-        np.ptp(np.append(costs, descent.point.cost)) < tolerance,
-    )
+    gain = descent.point.cost - costs[best]
+    is_level = np.ptp(np.append(costs, descent.point.cost)) < tolerance
     descent.moved = bool(gain > 0)
     descent.damping *= DAMPINGS[best] if descent.moved else AFTER_FAILURE
     if descent.moved:

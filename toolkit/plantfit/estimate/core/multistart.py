@@ -13,16 +13,12 @@ from plantfit.estimate.core.noise import spans
 from plantfit.estimate.core.objective import Objective, Quadratic
 from plantfit.estimate.core.unknowns import Unknowns
 
-Solver = Callable[
-    [Objective, Array, Sequence[Quadratic]], list[Quadratic]
-]  # from starts, beside known optima
+Solver = Callable[[Objective, Array, Sequence[Quadratic]], list[Quadratic]]  # from starts, and known optima
 
 NOTICEABLE = 1.0  # a change in cost that is more than a solver's tolerance leaves
 SEPARATE = 8.0  # in cost: four standard deviations from every known optimum
-CONFIRMED, UNANIMOUS = (
-    3,
-    0.8,
-)  # starts that end at the best cost: one or two may be luck; most show one valley
+CONFIRMED = 3  # starts that end at the best cost: one or two may be luck
+UNANIMOUS = 0.8  # of the starts: where so many agree, there is one valley
 POOR = 0.04  # of a series' variance: a smooth misfit of a fifth of the response suggests a wrong valley
 DOUBLINGS = 3  # of the effort on a poor fit, which real records always have
 DECADES = 30  # the ratio of its ends from which a range is also searched by logarithms
@@ -129,9 +125,8 @@ def _exchanges(objective: Objective, optima: Sequence[Quadratic]) -> Array:
     theta = theta[[all(each.rise(image) > SEPARATE for each in rivals) for image in theta]]
     costs = objective.cost(theta)
     # Symmetry may be slightly broken, so the best two are followed up however they fit.
-    return theta[
-        np.argsort(costs, kind="stable")[: min(2 + np.sum(costs < optima[0].cost + RIVAL), MOST_FOLLOWED)]
-    ]
+    followed = min(2 + np.sum(costs < optima[0].cost + RIVAL), MOST_FOLLOWED)
+    return theta[np.argsort(costs, kind="stable")[:followed]]
 
 
 def _scans(objective: Objective, best: Quadratic, count: int, rng: np.random.Generator) -> Array:

@@ -52,6 +52,7 @@ class NoiseModel:
     weights: Array  # [samples]
     response: float  # the norm of the weighted measurements about their means
     log_constant: float
+    freedom: float  # how many independent samples the series are worth
     basis: Array  # [samples, k]: orthonormal directions in the weighted residuals
     variances: Array  # [k]: of the noise along them, where it is not 1
 
@@ -63,9 +64,8 @@ class NoiseModel:
         weights = 1 / (sigmas * np.sqrt(inflations))
         response = math.sqrt(counts @ (weights * [_response(each) for each in series]) ** 2)
         constant = -float(counts / inflations @ np.log(sigmas * math.sqrt(math.tau)))
-        return cls(
-            levels, weights.repeat(counts), response, constant, np.empty((counts.sum(), 0)), np.empty(0)
-        )
+        freedom, basis = float(np.sum(counts / inflations)), np.empty((counts.sum(), 0))
+        return cls(levels, weights.repeat(counts), response, constant, freedom, basis, np.empty(0))
 
     @classmethod
     def from_dicts(cls, series: Sequence[Series], stored: Sequence[Mapping[str, Any]]) -> "NoiseModel":
@@ -150,7 +150,7 @@ def _response(series: Series) -> float:
 
 
 def robust_weights(series: Sequence[Series], residuals: Array) -> Array:
-    """Return the weights with which least squares takes a step on Cauchy's loss: gross misfits barely pull."""
+    """Return the weights that turn least squares into a step on Cauchy's loss: gross misfits barely pull."""
     # The mean keeps the knee from shrinking to the noise before the event, while a transient is misfitted.
     parts = [residuals[span] for span in spans(series)]
     knees = [KNEE * max(robust_sd(part), float(np.abs(part).mean()), 1e-100) for part in parts]
@@ -160,7 +160,7 @@ def robust_weights(series: Sequence[Series], residuals: Array) -> Array:
 def fit_noise(
     series: Sequence[Series],
     residuals: Array,
-    jacobian: Array,
+    jacobian: Array | None = None,
     prior_sd: Array | float = math.inf,
     doubts: Sequence[Array] = (),
     white: bool = False,
@@ -170,11 +170,9 @@ def fit_noise(
     With `prior_sd`, directions in which the data add little to the prior are left out of the average.
     Each of the `doubts` [samples] is an error of that shape and size, which the fit takes for signal.
     """
-    parts = spans(series)
+    parts, jacobian = spans(series), np.empty((len(residuals), 0)) if jacobian is None else jacobian
     basis = _informed(jacobian * UnknownNoise(series).at(residuals).weights[:, None], prior_sd)
-    fitted = (
-        _fit_series(each, residuals[at], basis[at], white) for each, at in zip(series, parts, strict=True)
-    )
+    fitted = (_fit_series(series[k], residuals[at], basis[at], white) for k, at in enumerate(parts))
     levels, powers = zip(*fitted, strict=True)
     model = NoiseModel.of(series, levels)
     correlations = {} if white else _correlations(series, residuals, levels, powers)
@@ -192,8 +190,8 @@ def fit_noise(
         sandwich += np.outer(shift, shift)
     variances, axes = np.linalg.eigh(sandwich)
     # The band of the fitted curve is limited to the size of the residuals.
-    most = sum(len(each.measured) / level.inflation for each, level in zip(series, levels, strict=True))
-    return replace(model, basis=basis @ axes, variances=np.maximum(_capped(variances, most), LEAST_FRACTION))
+    variances = np.maximum(_capped(variances, model.freedom), LEAST_FRACTION)
+    return replace(model, basis=basis @ axes, variances=variances)
 
 
 def _capped(variances: Array, total: float) -> Array:

@@ -79,7 +79,7 @@ class Objective:
         return self.data_cost(theta) + self.priors * self.unknowns.cost(theta)
 
     def linearise(self, theta: Array, steps: Array | None = None) -> tuple[Array, Array]:
-        """Return the residuals [samples] and their Jacobian [samples, p] at one point, whatever the budget."""
+        """Return the residuals [samples] and their Jacobian [samples, p] at θ, whatever the budget."""
         steps = self._first_steps(theta) if steps is None else steps
         ((rows, steps),) = replace(self, budget=math.inf)._differences(theta[None], steps[None])
         if np.isnan(rows[0, 0]):
@@ -117,7 +117,7 @@ class Objective:
         return np.asarray(FIRST_STEP * np.clip(np.abs(theta), least, unknowns.high - unknowns.low))
 
     def _differences(self, theta: Array, steps: Array) -> list[tuple[Array, Array]]:
-        """Return for each point its residuals followed by their p forward differences, and the steps taken."""
+        """Return each point's residuals followed by their p forward differences, and the steps taken."""
         p, steps = theta.shape[1], self._inward(theta, steps)
         stencils = theta[:, None] + np.eye(p + 1, p, -1) * steps[:, None]
         blocks = self._residuals(stencils.reshape(-1, p)).reshape(len(theta), p + 1, -1)
@@ -152,19 +152,13 @@ class Objective:
         return np.vstack([totals, np.copysign(sizes, np.diagonal(offsets)), sensitivity, products[:, 1:]])
 
     def _quadratic(self, theta: Array, summary: Array) -> Quadratic:
-        unknowns, (cost, squares, steps, sensitivity, gradient), hessian = (
-            self.unknowns,
-            summary[:5],
-            summary[5:],
-        )
+        (cost, squares, steps, sensitivity, gradient), hessian = summary[:5], summary[5:]
+        unknowns = self.unknowns
         first, width = self._first_steps(theta), unknowns.widths(theta)
         if self.priors:
             slope, curvature = unknowns.slopes(theta)
-            cost, gradient, hessian = (
-                cost + unknowns.cost(theta),
-                gradient + slope,
-                hessian + np.diag(curvature),
-            )
+            cost, gradient = cost + unknowns.cost(theta), gradient + slope
+            hessian = hessian + np.diag(curvature)
         else:
             width = np.where(unknowns.flat, width, WITHOUT_PRIORS * width)
         reach = 1 / np.maximum(sensitivity, 1e-100)  # the change that would move the output by the response

@@ -26,8 +26,7 @@ class Simulator:
         self.simulations = self.failures = 0
         self.measured = np.concatenate([each.measured for each in problem.series])
         self._chunk = LANES * int(np.clip(SAMPLES_PER_CALL // len(self.measured) // LANES, 1, MOST_BLOCKS))
-        saved = (run.checkpoint and run.checkpoint.load()) or {}
-        self._journal = np.array(saved.get("journal", []), dtype=float)
+        self._journal = np.array(run.saved().get("journal", []), dtype=float)
         self._read, self._end = 0, len(self._journal)
 
     def residuals(self, theta: Array, budget: float = math.inf) -> Array:
@@ -40,10 +39,7 @@ class Simulator:
             with np.errstate(all="ignore"):
                 outputs = np.asarray(self.problem.simulate(theta[:count]), dtype=float)
                 if outputs.shape != ran.shape:
-                    raise InputError(
-                        f"simulate returned the shape {outputs.shape}; it must be {ran.shape}: "
-                        "a row for each parameter set."
-                    )
+                    raise InputError(f"simulate returned the shape {outputs.shape}; it must be {ran.shape}.")
                 np.subtract(outputs, self.measured, out=ran)
                 failed = ~(np.einsum("ij,ij->i", ran, ran) < DIVERGED**2)
             ran[failed] = np.nan

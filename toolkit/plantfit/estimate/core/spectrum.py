@@ -50,17 +50,11 @@ def fit_spectrum(residuals: Array, absorbed: Array) -> Spectrum | None:
     counts, middles = np.diff(edges), (edges[1:] + edges[:-1] - 1) / 2
     fractions = np.minimum(1, MOST_PER_BAND / counts)
     both = np.column_stack([absorbed, residuals / np.linalg.norm(residuals)])
-    grams = np.array(
-        [
-            fraction * band.T @ band
-            for fraction, band in zip(fractions, np.split(both, edges[1:-1]), strict=True)
-        ]
-    )
+    grams = np.array([band.T @ band for band in np.split(both, edges[1:-1])]) * fractions[:, None, None]
     grams[:, -1, -1] += FLOOR * fractions * counts
     shapes, slopes, corners, log_prior = _shapes(middles, n)
-    scores, scales = _restricted_likelihood(
-        np.vstack([np.ones(len(counts)), shapes]), grams, fractions * counts
-    )
+    white_first = np.vstack([np.ones(len(counts)), shapes])
+    scores, scales = _restricted_likelihood(white_first, grams, fractions * counts)
     if log_sum_exp(scores[1:] + log_prior) < scores[0] + ODDS_FOR_WHITE:
         return None
     weights = normalised(scores[1:] + log_prior)

@@ -51,9 +51,8 @@ class Unknowns:
         self._sd, self._logarithmic = quantiles.std(axis=0), np.array(self.transform.kinds) == "log"
         with np.errstate(all="ignore"):
             bell = np.sqrt(FLAT_PRECISION / self.slopes(self.median)[1])
-            self._widths = np.where(
-                self._logarithmic, np.log(self.high / self.low), np.minimum(self.high - self.low, bell)
-            )
+            linear = np.minimum(self.high - self.low, bell)
+            self._widths = np.where(self._logarithmic, np.log(self.high / self.low), linear)
 
     def __len__(self) -> int:
         return len(self.members)

@@ -48,7 +48,7 @@ class Hypotheses:
 
     @classmethod
     def of(cls, unknowns: Unknowns, start: Gaussian, drift: float) -> "Hypotheses":
-        """Return those of one filter, whose unknowns may wander by this fraction of their range in an hour."""
+        """Return those of one filter, whose unknowns wander by this fraction of their range in an hour."""
         per_second = drift * np.sqrt(12 * np.diag(unknowns.moments.covariance) / HOUR)
         return cls(start, unknowns.low, unknowns.high, per_second, np.zeros((1, 0)), np.zeros(1))
 
@@ -182,9 +182,7 @@ def _entry(record: Tracking, parameters: int) -> Iterator[tuple[int, int]]:
 def _view(address: int, rows: int, columns: int) -> Array:
     if not columns:
         return np.empty((rows, 0))
-    return np.frombuffer(memoryview((_DOUBLE * (rows * columns)).from_address(address))).reshape(
-        rows, columns
-    )
+    return np.ctypeslib.as_array((_DOUBLE * columns * rows).from_address(address))
 
 
 def _doubles(values: Any) -> Array:

@@ -35,13 +35,10 @@ def conclude(plan: FilterPlan, runs: Sequence[FilterRun], unknowns: Unknowns) ->
 
     (time, means), (_, covariances) = (findings.end_to_end(runs, name) for name in ("mean", "covariance"))
     variances = np.diagonal(covariances, axis1=1, axis2=2) * factors + np.diag(plan.systematic)
-    sds = np.sqrt(
-        np.where(np.diag(plan.start.covariance) > 0, variances, np.diag(unknowns.moments.covariance))
-    )
-    track = {
-        name: {"mean": means[:, i].tolist(), "sd": sds[:, i].tolist()}
-        for i, name in enumerate(posterior.names)
-    }
+    is_held = np.diag(plan.start.covariance) == 0
+    sds = np.sqrt(np.where(is_held, np.diag(unknowns.moments.covariance), variances))
+    columns = zip(posterior.names, means.T.tolist(), sds.T.tolist(), strict=True)
+    track = {name: {"mean": mean, "sd": sd} for name, mean, sd in columns}
     found = [*prior_conflicts(unknowns, theta, limit @ gradient, hessian), *of_estimates(posterior)]
     return Estimate(
         posterior=posterior,
@@ -62,25 +59,20 @@ def peak(runs: Sequence[FilterRun], unknowns: Unknowns, factors: Array) -> tuple
     mean = np.where(taken_out, start.mean, moments.mean)
     covariance = np.where(np.outer(taken_out, taken_out), start.covariance, moments.covariance)
     offset = (mean - end.mean) * (np.diag(start.covariance) > 0)
-    hessian, gradient = (
-        information(Gaussian(mean, covariance), end, factors),
-        inverse(covariance) @ offset / factors,
-    )
+    hessian = information(Gaussian(mean, covariance), end, factors)
+    gradient = inverse(covariance) @ offset / factors
     (slope, curvature), flat = unknowns.slopes(end.mean), unknowns.flat / np.diag(moments.covariance)
     step = inverse(hessian + np.diag(curvature + flat)) @ (flat * offset - gradient - slope)
     return np.clip(end.mean + step, unknowns.low, unknowns.high), gradient + hessian @ step, hessian
 
 
 def information(start: Gaussian, end: Gaussian, factors: Array) -> Array:
-    """Return the precision that the records have added, with each unknown's variance inflated by its factor."""
+    """Return the precision that the records have added, with each variance inflated by its factor."""
     scale = np.sqrt(np.diag(end.covariance))
     ratio = scale[:, None] * (inverse(end.covariance) - inverse(start.covariance)) * scale
     gains, axes = np.linalg.eigh(ratio)
-    root = (
-        axes
-        * np.sqrt(np.maximum(gains, 0))
-        / (np.where(scale > 0, scale, np.inf) * np.sqrt(factors))[:, None]
-    )
+    inflated = np.where(scale > 0, scale, np.inf) * np.sqrt(factors)
+    root = axes * np.sqrt(np.maximum(gains, 0)) / inflated[:, None]
     return np.asarray(root @ root.T)
 
 

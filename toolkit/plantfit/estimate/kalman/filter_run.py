@@ -48,7 +48,7 @@ class FilterRun:
 
     @property
     def is_corrected(self) -> bool:
-        """Whether the filter may correct states and offsets, which it may not once the model is found wrong."""
+        """Whether the filter may correct states and offsets: not once the model is found wrong."""
         return bool(self.treatment.noise.jump.any())
 
     @property
@@ -66,6 +66,5 @@ class FilterRun:
 
     def handed_on(self) -> Hypotheses:
         """Return what the next record starts from."""
-        return replace(
-            self.hypotheses, start=self.bank.parameters, log_probability=self.bank.belief.log_probability
-        )
+        start, log_probability = self.bank.parameters, self.bank.belief.log_probability
+        return replace(self.hypotheses, start=start, log_probability=log_probability)

@@ -64,30 +64,22 @@ def _tests(run: FilterRun) -> Iterator[dict[str, Any]]:
 def _noise(run: FilterRun) -> Iterator[dict[str, Any]]:
     noise = run.treatment.noise
     process = dict(zip(run.record.stepper.states, noise.process.tolist(), strict=True))
-    for name, sigma, lasting in zip(
-        run.record.output_names, noise.sigma, noise.autocorrelation_time, strict=True
-    ):
-        yield {"output": name, "sigma": float(sigma), "persistence": float(lasting), "process_noise": process}
+    for output, name in enumerate(run.record.output_names):
+        sigma, lasting = float(noise.sigma[output]), float(noise.autocorrelation_time[output])
+        yield {"output": name, "sigma": sigma, "persistence": lasting, "process_noise": process}
 
 
 def _rejected(run: FilterRun) -> Iterator[dict[str, Any]]:
     names, table = [*run.record.output_names, *run.record.input_names], run.history.rejected
-    for span in table[np.argsort(table[:, START], kind="stable")]:
-        is_output = span[SIGNAL] < len(run.record.output_names)
+    for start, end, signal in sorted(table[:, [START, END, SIGNAL]].tolist()):
+        is_output = signal < len(run.record.output_names)
         reason = f"beyond {run.gate:g} sigma: the filter paused" if is_output else "a spike: bridged"
-        yield {
-            "start": float(span[START]),
-            "end": float(span[END]),
-            "signal": names[int(span[SIGNAL])],
-            "reason": reason,
-        }
+        yield {"start": start, "end": end, "signal": names[int(signal)], "reason": reason}
 
 
 def _data_warnings(run: FilterRun) -> Iterator[str]:
     totals = run.history.sums.sum(axis=0)
-    for name, count, accepted in zip(
-        run.record.output_names, totals[:, COUNTED], totals[:, ACCEPTED], strict=True
-    ):
+    for name, (count, accepted) in zip(run.record.output_names, totals[:, [COUNTED, ACCEPTED]], strict=True):
         if count - accepted > MOST_PAUSES * count + 5:
             yield (
                 f"The filter paused at {count - accepted:,.0f} of the {count:,.0f} samples of {name}, "

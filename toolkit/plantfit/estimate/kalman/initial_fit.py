@@ -36,9 +36,8 @@ class BlockFits:
     @property
     def counts(self) -> tuple[int, int]:
         """The simulations so far, and the failures among them."""
-        return sum(each.simulations for each in self._simulators), sum(
-            each.failures for each in self._simulators
-        )
+        used = self._simulators
+        return sum(each.simulations for each in used), sum(each.failures for each in used)
 
     def objective(self, stretches: Sequence[Stretch], plain: bool = False) -> Objective:
         """Return one that is nearly blind to the sensors' offsets, or else a plain one whose σ is 1."""
@@ -55,12 +54,9 @@ class BlockFits:
             return np.hstack([blocks(runs[index][:, :, column]) for index, column, blocks in outputs])
 
         means = [blocks(stretches[index].steady[:, column]) for index, column, blocks in outputs]
-        series = [
-            Series("", np.arange(len(each), dtype=float), each, 1.0 if plain else None) for each in means
-        ]
-        objective = Objective.of(
-            Problem(self.unknowns.prior, series, simulate, self.unknowns.start), self._run
-        )
+        series = [Series("", np.arange(len(y), dtype=float), y, 1.0 if plain else None) for y in means]
+        problem = Problem(self.unknowns.prior, series, simulate, self.unknowns.start)
+        objective = Objective.of(problem, self._run)
         self._simulators.append(objective.simulator)
         return objective
 
@@ -78,16 +74,13 @@ def _blocks(stretch: Stretch, column: int, plain: bool) -> Callable[[Array], Arr
 
 
 def start_at(unknowns: Unknowns, theta: Array, information: Array) -> Gaussian:
-    """Return a filter's start at a fit, given what the data said there. What they leave open fills its prior."""
+    """Return a filter's start at a fit, from its information. What that leaves open fills its prior."""
     centre, sd = unknowns.moments.mean, np.sqrt(np.diag(unknowns.moments.covariance))
     # A normal prior that the data contradict must not hold the filter away from them.
-    variance = np.where(
-        unknowns.flat, sd**2, unknowns.widths(theta) ** 2 / FLAT_PRECISION + (theta - centre) ** 2
-    )
+    loosened = unknowns.widths(theta) ** 2 / FLAT_PRECISION + (theta - centre) ** 2
+    variance = np.where(unknowns.flat, sd**2, loosened)
     covariance = inverse(information / WIDENING + np.diag(1 / variance))
-    mean = np.clip(
-        theta + covariance @ (unknowns.flat * (centre - theta) / variance), unknowns.low, unknowns.high
-    )
+    mean = theta + covariance @ (unknowns.flat * (centre - theta) / variance)
     floor = np.minimum(THINNING * np.abs(theta), np.sqrt(WIDENING * np.diag(covariance)).clip(max=0.05 * sd))
     floor = np.maximum(floor, RESOLVED * np.abs(theta) * ~unknowns.flat)
-    return Gaussian(mean, covariance + np.diag(floor**2))
+    return Gaussian(mean.clip(unknowns.low, unknowns.high), covariance + np.diag(floor**2))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtri
 
 from plantfit.arrays import Array
 from plantfit.estimate.kalman.history import ACCEPTED, COUNTED, LAGS, SQUARES, WITHIN_TWO, History
@@ -14,7 +15,7 @@ WHITENESS_WINDOW = 10_000  # in longer records, correlations too small to matter
 
 
 def innovation_tests(history: History, output: int, gate: float) -> Iterator[dict[str, Any]]:
-    """Yield the three tests of one output. Each statistic is the fraction of something inside its 95 % band."""
+    """Yield the three tests of one output. Each statistic is a fraction that lies inside a 95 % band."""
     sums, time = history.sums[history.used, output], history.time[history.used]
     count = int(sums[:, COUNTED].sum())
     if not count:
@@ -24,13 +25,14 @@ def innovation_tests(history: History, output: int, gate: float) -> Iterator[dic
     windows, ends = windows[windows[:, COUNTED] > 0], ends[windows[:, COUNTED] > 0]
 
     within = windows[:, WITHIN_TWO] / windows[:, COUNTED]
-    series = _series("time", ends, within, _least_share(windows[:, COUNTED]), np.ones(len(ends)))
+    series = _series("time", ends, within, _least_fraction(windows[:, COUNTED]), np.ones(len(ends)))
     fraction = sums[:, WITHIN_TWO].sum() / count
     yield _test("magnitude", fraction, count, "innovations lie within two standard deviations", series)
 
     samples = np.maximum(windows[:, ACCEPTED], 1)
     mean_square = windows[:, SQUARES] / samples / _variance_within(gate)
-    low, high = (_chi_square_quantile(np.minimum(samples, WINDOW), z) for z in (-1.96, 1.96))
+    degrees = np.minimum(samples, WINDOW)
+    low, high = (chdtri(degrees, tail) / degrees for tail in (0.975, 0.025))
     fraction = float(np.mean((low <= mean_square) & (mean_square <= high)))
     series = _series("time", ends, mean_square, low, high)
     yield _test("chi-square", fraction, len(ends), "windows have a mean square inside the χ² band", series)
@@ -40,13 +42,12 @@ def innovation_tests(history: History, output: int, gate: float) -> Iterator[dic
     band = np.full(len(lags), 2 / math.sqrt(min(count, WHITENESS_WINDOW)))
     fraction = float(np.mean(np.abs(correlation) <= band))
     series = _series("lag", lags, correlation, -band, band)
-    yield _test(
-        "whiteness", fraction, len(lags), "autocorrelations lie inside the band of white noise", series
-    )
+    claim = "autocorrelations lie inside the band of white noise"
+    yield _test("whiteness", fraction, len(lags), claim, series)
 
 
 def _test(name: str, fraction: float, count: int, claim: str, series: dict[str, Any]) -> dict[str, Any]:
-    limit = float(_least_share(np.array(count)))
+    limit = float(_least_fraction(np.array(count)))
     return {
         "name": name,
         "statistic": float(fraction),
@@ -58,23 +59,13 @@ def _test(name: str, fraction: float, count: int, claim: str, series: dict[str, 
 
 
 def _series(axis: str, x: Array, values: Array, low: Array, high: Array) -> dict[str, Any]:
-    return {
-        "axis": axis,
-        "x": x.tolist(),
-        "values": values.tolist(),
-        "low": low.tolist(),
-        "high": high.tolist(),
-    }
+    curves = {"x": x, "values": values, "low": low, "high": high}
+    return {"axis": axis} | {name: curve.tolist() for name, curve in curves.items()}
 
 
-def _least_share(count: Array) -> Array:
+def _least_fraction(count: Array) -> Array:
     """Return the fraction below which 95 % seldom falls by chance, in this many trials."""
     return np.maximum(0.95 - 3 * np.sqrt(0.95 * 0.05 / count), 0)
-
-
-def _chi_square_quantile(degrees: Array, z: float) -> Array:
-    """Return χ² over its degrees of freedom at the normal quantile z, by Wilson and Hilferty's cube."""
-    return np.asarray((1 - 2 / (9 * degrees) + z * np.sqrt(2 / (9 * degrees))) ** 3)
 
 
 def _variance_within(gate: float) -> float:

@@ -240,9 +240,8 @@ def _take_back(x: Array, y: Array, points: Array) -> int:
         for i in range(states):
             points[s, n - states + i] = 2 * x[0, i] - x[source, i] if mirrored else x[s, i]
         for i in range(outputs):
-            points[s, n + outputs + i] = points[s, n + i] + (
-                2 * y[0, i] - y[source, i] if mirrored else y[s, i]
-            )
+            output = 2 * y[0, i] - y[source, i] if mirrored else y[s, i]
+            points[s, n + outputs + i] = points[s, n + i] + output
     return failed
 
 
@@ -363,17 +362,15 @@ def advance(
             for i in range(n):
                 belief.covariance[k, i, i] += rules.after_gap[i] * gap_ends
             for j in range(outputs):
-                belief.covariance[k, n + j, n + j] += (
-                    rules.jump[j] * trace.alarm[row, j] + belief.bias_noise[j]
-                )
+                freed = rules.jump[j] * trace.alarm[row, j]
+                belief.covariance[k, n + j, n + j] += freed + belief.bias_noise[j]
         # An input's bias reaches the output gradually, so a freed offset is tied down only by degrees.
         for j in range(outputs):
             if trace.alarm[row, j] and rules.jump[j]:
                 belief.bias_noise[j] = rules.variance[j]
             elif belief.bias_noise[j]:
-                belief.bias_noise[j] *= np.exp(-dt / rules.settling) * (
-                    belief.bias_noise[j] > 1e-9 * rules.variance[j]
-                )
+                matters = belief.bias_noise[j] > 1e-9 * rules.variance[j]
+                belief.bias_noise[j] *= np.exp(-dt / rules.settling) * matters
         _note(belief, trace, row)
     return len(time)
 

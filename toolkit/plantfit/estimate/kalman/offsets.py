@@ -29,14 +29,8 @@ def biases(run: FilterRun) -> Iterator[dict[str, Any]]:
         noise = run.treatment.noise
         levels, least = [] if _is_adrift(run, output) else _levels(run, output), noise.material[output]
         # The model is initialised from noisy samples, so a small offset from the start is no bias.
-        sound = [
-            0.0,
-            *(
-                level.size
-                for level in levels[:1]
-                if abs(level.size) < AT_START * least + 2 * noise.sigma[output]
-            ),
-        ]
+        small = AT_START * least + 2 * noise.sigma[output]
+        sound = [0.0, *(level.size for level in levels[:1] if abs(level.size) < small)]
         for level in levels:
             if min(abs(level.size - size) for size in sound) > least:
                 yield {"signal": name, "start": level.start, "end": level.end, "size": level.size}
@@ -91,11 +85,8 @@ def _is_adrift(run: FilterRun, output: int) -> bool:
     if not (history.alarms[:, 1] == output).any():
         return False
     steady = sum(level.end - level.start for level in _steady_times(run, output))
-    restless = (
-        steady < STEADY * (history.time[history.used][-1] - run.record.time[0])
-        or len(history.alarms) >= EVENTS
-    )
+    duration = history.time[history.used][-1] - run.record.time[0]
+    restless = steady < STEADY * duration or len(history.alarms) >= EVENTS
     wander = np.ptp(np.quantile(history.offset[history.used, output], [0.05, 0.95]))
-    return len(_levels(run, output)) > MOST_LEVELS or (
-        restless and wander > 2 * run.treatment.noise.material[output]
-    )
+    is_material = wander > 2 * run.treatment.noise.material[output]
+    return len(_levels(run, output)) > MOST_LEVELS or (restless and is_material)

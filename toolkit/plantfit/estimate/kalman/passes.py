@@ -21,16 +21,11 @@ from plantfit.estimate.tracking import Tracking
 TOO_WIDE = 100.0  # a start with this many times the variance that it needed may have misled the first steps
 
 
-def saved_plan(run: Run, records: Sequence[Tracking]) -> FilterPlan | None:
-    """Return the plan of an interrupted run."""
-    return storage.read_plan((run.checkpoint and run.checkpoint.load()) or {}, len(records))
-
-
 def filter_records(
     records: Sequence[Tracking], hypotheses: Hypotheses, plan: FilterPlan, gate: float, run: Run
 ) -> list[FilterRun]:
     """Filter the records in turn. Checkpoints hold the plan too, and count only for the same plan."""
-    saved, state = (run.checkpoint and run.checkpoint.load()) or {}, storage.plan_state(plan)
+    saved, state = run.saved(), storage.plan_state(plan)
     if not all(key in saved and np.array_equal(saved[key], value) for key, value in state.items()):
         saved = {}
     total, runs = sum(len(record.time) for record in records), list[FilterRun]()
@@ -56,9 +51,8 @@ def settle(
 ) -> tuple[FilterPlan, list[FilterRun]]:
     """Filter the records, and again from where that ended until it ends near its start."""
     while True:
-        runs = filter_records(
-            records, Hypotheses.of(unknowns, plan.start, options.drift), plan, options.gate, run
-        )
+        hypotheses = Hypotheses.of(unknowns, plan.start, options.drift)
+        runs = filter_records(records, hypotheses, plan, options.gate, run)
         plan = replace(plan, simulations=plan.simulations + runs[0].bank.members)
         if options.drift:
             return plan, runs

@@ -37,9 +37,8 @@ def plan_candidates(
     chosen = _cleanings(records, options)
     tuners = [Tuner(stretch, hypotheses, options, run) for stretch in map(take_stretch, records, chosen)]
     treatments = [Treatment(cleaning, tuner.choose()) for cleaning, tuner in zip(chosen, tuners, strict=True)]
-    return FilterPlan(
-        hypotheses.start, treatments, np.zeros((0, 0)), sum(each.simulations for each in tuners)
-    )
+    simulations = sum(each.simulations for each in tuners)
+    return FilterPlan(hypotheses.start, treatments, np.zeros((0, 0)), simulations)
 
 
 def plan_unknowns(
@@ -124,13 +123,9 @@ def _error_of_inputs(
     error = np.zeros((len(best.theta),) * 2)
     floor = np.diag(1 / np.diag(fits.unknowns.moments.covariance))
     for factor in (0.5, 2.0) if any(cleaning.window.any() for cleaning in chosen) else ():
-        others = [
-            replace(
-                stretch,
-                record=with_cleaning(record, stretch.rows, each._replace(window=factor * each.window)),
-            )
-            for record, stretch, each in zip(records, stretches, chosen, strict=True)
-        ]
+        cleanings = [each._replace(window=factor * each.window) for each in chosen]
+        thinned = map(with_cleaning, records, [each.rows for each in stretches], cleanings)
+        others = [replace(each, record=record) for each, record in zip(stretches, thinned, strict=True)]
         (other,) = replace(fits.objective(others), noise=fit.noise).expand(best.theta[None], best.steps[None])
         moved = np.nan_to_num(inverse(best.hessian + floor) @ (other.gradient - best.gradient))
         error += np.outer(moved, moved) / 2

@@ -36,11 +36,8 @@ class Cleaning(NamedTuple):
     @property
     def reach(self) -> int:
         """How many samples on either side a cleaned value depends on."""
-        return (
-            int(self.window.max(initial=0))
-            + 2 * bool(self.window.any())
-            + 2 * SPIKE_REACH * bool(np.isfinite(self.limit).any())
-        )
+        smoothing = int(self.window.max(initial=0)) + 2 * bool(self.window.any())
+        return smoothing + 2 * SPIKE_REACH * bool(np.isfinite(self.limit).any())
 
 
 def no_cleaning(inputs: int) -> Cleaning:
@@ -124,9 +121,7 @@ def _best_window(values: Array, noise: float) -> float:
         residual = np.mean((values - _smooth(values, 0, len(values), window, EDGE_LIMIT * noise)) ** 2)
         removed = noise**2 * (1 - _weights(window)[0])
         if window == 2 and (fraction := float(removed / residual)) < _ROUGH:
-            return min(
-                2 * fraction * (1 + fraction), 2.0
-            )  # a rough signal, which even this window would harm
+            return min(2 * fraction * (1 + fraction), 2.0)  # a rough signal, which even this window harms
         if residual - 2 * removed < least:
             best, least = window, residual - 2 * removed
         window = max(window + 1, round(window * np.sqrt(2)))

@@ -1,6 +1,6 @@
-"""The keys under which checkpoints and saved filters hold a filter. They stay, whatever the fields are called."""
+"""The keys of a filter in checkpoints and saved filters. They stay, whatever the fields are called."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ State = dict[str, Any]
 _KEYS: Mapping[type, str] = {  # each is "key", or "key:field" where the two differ
     Gaussian: "mean covariance",
     Cleaning: "limit noise window",
-    FilterNoise: "sigma persistence:autocorrelation_time offset jump material process initial after_gap settling gap",
+    FilterNoise: "sigma persistence:autocorrelation_time offset jump material process initial after_gap "
+    "settling gap",
     Belief: "mean covariance log_probability cusum unrest:bias_noise last heard:measured_at failures",
     History: "rows time mean covariance probability offset sums recent products spikes rejected alarms",
 }
@@ -33,13 +34,13 @@ def plan_state(plan: FilterPlan) -> State:
     return state
 
 
-def read_plan(state: Mapping[str, Any], records: int) -> FilterPlan | None:
+def read_plan(state: Mapping[str, Any], records: Sized) -> FilterPlan | None:
     """Undo `plan_state`, if the state holds a plan."""
     if "plan.counts" not in state:
         return None
     treatments = [
         Treatment(*(_unpacked(f"plan.record{index}", kind, state) for kind in (Cleaning, FilterNoise)))
-        for index in range(records)
+        for index in range(len(records))
     ]
     start, counts = _unpacked("plan", Gaussian, state), map(int, state["plan.counts"])
     return FilterPlan(start, treatments, np.array(state["plan.systematic"]), *counts)

@@ -63,9 +63,8 @@ def take_stretch(record: Tracking, cleaning: Cleaning) -> Stretch:
     steady = np.column_stack([_without_spikes(values) for values in thinned.measured.T])
     span = np.array([_span(values[np.isfinite(values)]) for values in steady.T])
     white = np.array([white_noise_level(judged(values)) for values in record.measured.T])
-    intervals = np.diff(
-        record.time[:SAMPLES_JUDGED][np.isfinite(record.measured[:SAMPLES_JUDGED]).any(axis=1)]
-    )
+    first = record.rows(slice(SAMPLES_JUDGED))
+    intervals = np.diff(first.time[np.isfinite(first.measured).any(axis=1)])
     gap = GAP * float(np.quantile(intervals, 0.95)) if intervals.any() else np.inf
     return Stretch(thinned, rows, steady, white, span, gap or np.inf, rows[-1] + 1 == len(record.time))
 
@@ -109,6 +108,4 @@ def _without_spikes(values: Array) -> Array:
 
 
 def _span(values: Array) -> float:
-    if not len(values):
-        return 1.0
-    return float(np.ptp(values) or np.abs(values).max() or 1.0)
+    return float(np.ptp(values) or np.abs(values).max() or 1.0) if len(values) else 1.0

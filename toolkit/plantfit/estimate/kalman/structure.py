@@ -20,7 +20,8 @@ from plantfit.estimate.kalman.bank import FilterNoise, replay
 from plantfit.estimate.kalman.filter_run import FilterPlan, FilterRun, Treatment
 from plantfit.estimate.kalman.initial_fit import TOLERATED, BlockFits, start_at
 from plantfit.estimate.kalman.stretch import Stretch, take_stretch
-from plantfit.estimate.problem import Run, Series
+from plantfit.estimate.problem import Run, Series, unknowns_of
+from plantfit.posterior import Posterior
 
 SLIPS = 2  # of each sensor: a fault that begins and ends
 EXPLAINED = 10.0  # the ratio of mean squares by which slips must beat the plain fit to be the whole story
@@ -55,22 +56,21 @@ def check_structure(
     information = plain.hessian - np.diag(unknowns.slopes(plain.theta)[1])
     misfit = inverse(information + inverse(unknowns.moments.covariance))
     start = start_at(unknowns, plain.theta, PINNED * information)
-    return replace(
-        plan, start=start, treatments=treatments, systematic=plan.systematic + misfit, passes=1
-    ), True
+    return FilterPlan(start, treatments, plan.systematic + misfit, plan.simulations, plan.failures), True
 
 
-def explains(theta: Array, runs: Sequence[FilterRun], unknowns: Unknowns, run: Run) -> bool:
-    """Return whether these values account for the records, but for noise and slips of the sensors."""
+def falls_short(found: Posterior, runs: Sequence[FilterRun], run: Run) -> bool:
+    """Return whether these values leave more of the records than noise and slips of the sensors."""
+    if not any(each.needed_help or max(each.treatment.noise.autocorrelation_time) > 2 for each in runs):
+        return False
     stretches = [take_stretch(each.record, each.treatment.cleaning) for each in runs]
-    objective = BlockFits(unknowns, run).objective(stretches, plain=True)
-    series, (residuals,) = objective.problem.series, objective.simulator.residuals(theta[None])
-    return bool(np.isfinite(residuals).all()) and _is_adequate(series, _without_slips(series, residuals))
+    objective = BlockFits(unknowns_of(found.prior, None), run).objective(stretches, plain=True)
+    series, (residuals,) = objective.problem.series, objective.simulator.residuals(found.estimate[None])
+    return not (np.isfinite(residuals).all() and _is_adequate(series, _without_slips(series, residuals)))
 
 
 def _is_adequate(series: Sequence[Series], residuals: Array) -> bool:
-    levels = fit_noise(series, residuals, np.empty((len(residuals), 0))).levels
-    parts = zip(series, spans(series), levels, strict=True)
+    parts = zip(series, spans(series), fit_noise(series, residuals).levels, strict=True)
     return not any(wrong_structure(each, residuals[span], level, TOLERATED) for each, span, level in parts)
 
 

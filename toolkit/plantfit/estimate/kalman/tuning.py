@@ -71,9 +71,7 @@ class Tuner:
         self.simulations += len(theta)
         misfits = np.array([[_scatter(each) for each in (run - stretch.steady).T] for run in predicted])
         best = np.argmin((misfits / stretch.span).sum(axis=1))
-        if not (
-            misfits[best] < DIVERGED * stretch.span
-        ).all():  # only correction keeps this model near the data
+        if not (misfits[best] < DIVERGED * stretch.span).all():  # only correction keeps it near the data
             return 0 * stretch.span, 0 * stretch.span, np.full(movements.shape[1], stretch.span.mean())
         movement = np.nan_to_num(movements[best])
         wander = np.array([_scatter(each, blocks=128) for each in (predicted[best] - stretch.steady).T])
@@ -102,9 +100,7 @@ class Tuner:
     def _with_process_noise(self, plain: Attempt, movement: Array) -> Attempt:
         """Climb the ladder of process noise while the likelihood rises, and then look between rungs."""
         stretch = self.stretch
-        white = plain.noise._replace(
-            sigma=self._sigma(stretch.white), autocorrelation_time=np.ones(len(stretch.span))
-        )
+        white = plain.noise._replace(sigma=self._sigma(stretch.white))
         step = np.ptp(stretch.record.time) / len(stretch.rows) or 1.0
         unit = movement * 4 * np.min(white.sigma / stretch.span) / np.sqrt(step)
         rungs: list[Attempt] = []

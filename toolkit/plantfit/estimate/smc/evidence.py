@@ -18,10 +18,8 @@ def under_given_noise(objective: Objective, noise: NoiseModel, optima: Sequence[
     Its likelihood would then be so steep that the integrator's errors made it rough.
     """
     series, (residuals, _) = objective.problem.series, objective.linearise(optima[0].theta, optima[0].steps)
-    freedom = sum(
-        len(each.measured) / level.inflation for each, level in zip(series, noise.levels, strict=True)
-    )
-    excess = max(float(noise.cost(residuals[None])[0]) / (freedom + HOPELESS), 1)
+
+    excess = max(float(noise.cost(residuals[None])[0]) / (noise.freedom + HOPELESS), 1)
     levels = [replace(level, inflation=level.inflation * excess) for level in noise.levels]
     return settle(objective, NoiseModel.of(series, levels), optima, residuals)
 

@@ -67,9 +67,8 @@ class ImportanceSample:
 
     def sample(self, stages: int) -> Sample:
         log_mass = float(log_sum_exp(self.log_weights)) - math.log(len(self.batches[0].costs))
-        return Sample(
-            self.theta, normalised(self.log_weights), self._log_posterior, log_mass, self.size, stages
-        )
+        weights = normalised(self.log_weights)
+        return Sample(self.theta, weights, self._log_posterior, log_mass, self.size, stages)
 
     @property
     def _log_posterior(self) -> Array:

@@ -34,9 +34,7 @@ class Particles:
 
     def has_mixed(self) -> bool:
         """Return whether most particles were replaced, or no parameter's ranks are much as they were."""
-        then, now = (
-            each.argsort(axis=0).argsort(axis=0) / len(each) - 0.5 for each in (self._anchor, self.theta)
-        )
+        then, now = (x.argsort(axis=0).argsort(axis=0) / len(x) - 0.5 for x in (self._anchor, self.theta))
         return self.renewed > RENEWED or bool(12 * (then * now).mean(axis=0).max() < FORGOTTEN)
 
     def temper(self, finish: bool) -> None:
@@ -68,9 +66,8 @@ class Particles:
 
         def balance(points: Array, terms: Array) -> Array:
             choice = terms[chosen, np.arange(count)] - log_sum_exp(terms, axis=0)
-            return np.asarray(
-                choice + self.prior.log_density(points) - transform.log_slopes(points).sum(axis=1)
-            )
+            stretch = transform.log_slopes(points).sum(axis=1)
+            return np.asarray(choice + self.prior.log_density(points) - stretch)
 
         with np.errstate(invalid="ignore"):
             log_ratios = balance(theta, there) - balance(self.theta, here)

@@ -46,25 +46,17 @@ class Component:
     def log_density(self, theta: Array) -> Array:
         """Return the log of the weighted density."""
         p, freedom = len(self.shape.centre), self.freedom
-        constant = (
-            math.lgamma((freedom + p) / 2) - math.lgamma(freedom / 2) - p / 2 * math.log(freedom * math.pi)
-        )
+        constant = math.lgamma((freedom + p) / 2) - math.lgamma(freedom / 2) - self.shape.log_volume
+        constant += math.log(self.weight) - p / 2 * math.log(freedom * math.pi)
         with np.errstate(all="ignore"):
             squares = (self.shape.standardise(self.transform.forward(theta)) ** 2).sum(axis=1)
-            values = self.transform.log_slopes(theta).sum(axis=1) - (freedom + p) / 2 * np.log1p(
-                squares / freedom
-            )
-        return (
-            np.where(np.isnan(values), -np.inf, values)
-            + constant
-            + math.log(self.weight)
-            - self.shape.log_volume
-        )
+            values = self.transform.log_slopes(theta).sum(axis=1)
+            values -= (freedom + p) / 2 * np.log1p(squares / freedom)
+        return np.where(np.isnan(values), -np.inf, values) + constant
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
-        noise = rng.standard_normal((n, len(self.shape.centre))) / np.sqrt(
-            rng.chisquare(self.freedom, (n, 1)) / self.freedom
-        )
+        noise = rng.standard_normal((n, len(self.shape.centre)))
+        noise /= np.sqrt(rng.chisquare(self.freedom, (n, 1)) / self.freedom)
         return self.transform.backward(self.shape.restore(noise))
 
 
@@ -74,12 +66,10 @@ class Proposal:
     def __init__(
         self, prior: Prior, components: Sequence[Component], count: int, rng: np.random.Generator
     ) -> None:
-        """Draw `count` points, as `self.draws`, and learn from them what fraction of the mixture is inside."""
+        """Draw `count` points, as `self.draws`, and so learn what fraction of the mixture is inside."""
         total = sum(each.weight for each in components) / (1 - OF_PRIOR)
-        self.prior, self.components = (
-            prior,
-            [replace(each, weight=each.weight / total) for each in components],
-        )
+        self.prior = prior
+        self.components = [replace(each, weight=each.weight / total) for each in components]
         inside: list[Array] = []
         while sum(map(len, inside)) < count:
             inside.append(self._attempt(4 * count, rng))
@@ -121,19 +111,13 @@ def seeds(unknowns: Unknowns, optima: Sequence[Quadratic], beta: float = 1.0) ->
             sd = np.linalg.norm(laplace(unknowns, theta, precision), axis=1)
             kinds = (False, True) if np.sum((unknowns.low >= 0) & (sd > VAGUE * theta)) > 1 else (False,)
             weight = math.sqrt(mass) / len(kinds)
-            components += [
-                Component(weight, *transformed(unknowns, theta, precision, kind)) for kind in kinds
-            ]
+            components += [Component(weight, *transformed(unknowns, theta, precision, k)) for k in kinds]
     # A limit that is barely reached has a sharp optimum beside a plateau, which only a long stride finds.
-    heaviest, weight = (
-        optima[masses.argmax()],
-        STRIDES * sum(each.weight for each in components) / len(unknowns),
-    )
+    heaviest = optima[masses.argmax()]
+    weight = STRIDES * sum(each.weight for each in components) / len(unknowns)
     transform, shape = transformed(unknowns, heaviest.theta, curvature(unknowns, heaviest))
-    strides = (
-        unknowns.widths(heaviest.theta) / 4 * np.exp(transform.log_slopes(transform.backward(shape.centre)))
-    )
-    for stride in np.diag(strides):
+    slopes = np.exp(transform.log_slopes(transform.backward(shape.centre)))
+    for stride in np.diag(unknowns.widths(heaviest.theta) / 4 * slopes):
         wider = Shape(shape.centre, triangular(np.vstack([shape.factor.T, stride])))
         components.append(Component(weight, transform, wider))
     return components

@@ -59,7 +59,7 @@ class Sampler:
         return Batch(proposal, self._costs(proposal.draws))
 
     def _temper(self, batch: Batch) -> Sample:
-        """Flatten the likelihood until the seeds cover it, then raise its power as fast as the weights allow."""
+        """Flatten the likelihood until the seeds cover it, then raise its power as the weights allow."""
         beta = 1.0
         while beta > 1e-16 and (beta == 1 or batch.efficiency(beta) < self._efficiency):
             beta /= 4 if batch.efficiency(beta) > self._efficiency / 3 else 20
