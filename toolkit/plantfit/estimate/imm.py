@@ -29,7 +29,7 @@ def imm(
     input_limits: Mapping[str, float] | None = None,
 ) -> Estimate:
     """Weigh every combination of the candidates. Without a switching rate, one of them holds throughout."""
-    from plantfit.estimate.kalman import bank, findings, passes, plan, storage, structure  # which load Numba
+    from plantfit.estimate.kalman import bank, findings, passes, plan, structure  # which load Numba
 
     options = FilterOptions(process_noise, gate, prefilter, input_limits or {})
     options.check(records)
@@ -37,9 +37,7 @@ def imm(
     table, none = _combinations(candidates), np.zeros(0)
     even = np.full(len(table), -np.log(len(table)))
     hypotheses = bank.Hypotheses(Gaussian(none, np.zeros((0, 0))), none, none, none, table, even, rate)
-    chosen = storage.read_plan(run.saved(), records) or plan.plan_candidates(
-        records, hypotheses, options, run
-    )
+    chosen = plan.plan_candidates(records, hypotheses, options, run)
     runs = passes.filter_records(records, hypotheses, chosen, gate, run)
 
     labels = [", ".join(f"{name} = {x:g}" for name, x in zip(candidates, row, strict=True)) for row in table]

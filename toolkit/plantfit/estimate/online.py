@@ -118,7 +118,7 @@ class OnlineUKF:
         if others := " and ".join(key for key in task if state["task"].get(key) != task[key]):
             raise InputError(f"{path}: was saved with another {others}. Use the same, or start afresh.")
         resumed = None
-        if plan := storage.read_plan(state, [self._record]):
+        if plan := storage.read_plan(state, 1):
             resumed = plan, self._begin(plan, state["first"])
             storage.restore("leg", resumed[1], state)
         self._buffer, self._filter = state["buffer"], resumed

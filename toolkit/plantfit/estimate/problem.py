@@ -29,10 +29,6 @@ class Series:
     event: float | None = None  # where the pre-disturbance interval ends; else the response tells
 
 
-def _no_doubts(theta: Array) -> Sequence[Array]:
-    return ()
-
-
 def _no_trackings() -> Sequence[Tracking]:
     raise InputError("This method steps through the records. Give the Problem its trackings, or use pf.")
 
@@ -49,7 +45,7 @@ class Problem:
     simulate: Callable[[Array], Array]
     start: Array | Mapping[str, float] | None = None  # the vendor's values; NaN where there is none
     # At one θ, how y moves when each fixed value that was itself measured is off by its standard error.
-    doubts: Callable[[Array], Sequence[Array]] = _no_doubts
+    doubts: Callable[[Array], Sequence[Array]] = lambda theta: ()
     owners: Mapping[str, int] = field(default_factory=dict)  # the record of each unknown that has one
     candidates: Mapping[str, Sequence[float]] = field(default_factory=dict)  # for a choice among values
     trackings: Callable[[], Sequence[Tracking]] = _no_trackings  # the same records, sample by sample
@@ -91,16 +87,12 @@ class Checkpoint(Protocol):
         """Keep NumPy arrays and JSON values by name. Call it often: it writes only now and then."""
 
 
-def _silent(stage: str, fraction: float) -> None:
-    """Show no progress."""
-
-
 @dataclass(frozen=True)
 class Run:
     """The circumstances of one estimation."""
 
     seed: Seed = 0
-    progress: Callable[[str, float], None] = _silent  # the stage in a few words, and the fraction done
+    progress: Callable[[str, float], None] = lambda stage, fraction: None  # the stage is a few words
     checkpoint: Checkpoint | None = None
     cancel: Event | None = None  # set it from any thread to end the run
 

@@ -23,12 +23,12 @@ def ukf(
     input_limits: Mapping[str, float] | None = None,
 ) -> Estimate:
     """Estimate the parameters from the records in turn; docs/kalman-filters.md explains the options."""
-    from plantfit.estimate.kalman import conclusion, passes, plan, storage  # which load Numba
+    from plantfit.estimate.kalman import conclusion, passes, plan  # which load Numba
 
     unknowns = unknowns_of(prior, start)
     options = FilterOptions(process_noise, gate, prefilter, input_limits or {}, drift)
     options.check(records)
-    first = storage.read_plan(run.saved(), records) or plan.plan_unknowns(records, unknowns, options, run)
+    first = plan.plan_unknowns(records, unknowns, options, run)
     return conclusion.conclude(*passes.settle(records, unknowns, first, options, run), unknowns)
 
 

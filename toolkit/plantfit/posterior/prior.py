@@ -31,8 +31,8 @@ class Uniform:
     def to_unit(self, values: Array) -> Array:
         return (values - self.low) / (self.high - self.low)
 
-    def from_unit(self, fractions: Array) -> Array:
-        return self.low * (1 - fractions) + self.high * fractions
+    def from_unit(self, shares: Array) -> Array:
+        return self.low * (1 - shares) + self.high * shares
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ class LogUniform:
     def to_unit(self, values: Array) -> Array:
         return np.log(values / self.low) / math.log(self.high / self.low)
 
-    def from_unit(self, fractions: Array) -> Array:
-        return self.low ** (1 - fractions) * self.high**fractions
+    def from_unit(self, shares: Array) -> Array:
+        return self.low ** (1 - shares) * self.high**shares
 
 
 @dataclass(frozen=True)
@@ -80,10 +80,10 @@ class Normal:
     def to_unit(self, values: Array) -> Array:
         return (self._tail(values) - self._tail(self.low)) / (self._tail(self.high) - self._tail(self.low))
 
-    def from_unit(self, fractions: Array) -> Array:
+    def from_unit(self, shares: Array) -> Array:
         from scipy.special import ndtri
 
-        tail = self._tail(self.low) * (1 - fractions) + self._tail(self.high) * fractions
+        tail = self._tail(self.low) * (1 - shares) + self._tail(self.high) * shares
         return np.asarray(self.mean + self._signed_sd * ndtri(tail))
 
     @property
@@ -138,9 +138,9 @@ class Prior:
         """Map θ to the unit cube, where the prior is uniform. Values outside the bounds go to its faces."""
         return self._each("to_unit", np.clip(np.asarray(theta, dtype=float), self.low, self.high))
 
-    def from_unit(self, fractions: ArrayLike) -> Array:
+    def from_unit(self, shares: ArrayLike) -> Array:
         """Map points of the unit cube to θ."""
-        theta = self._each("from_unit", np.clip(np.asarray(fractions, dtype=float), 0, 1))
+        theta = self._each("from_unit", np.clip(np.asarray(shares, dtype=float), 0, 1))
         return np.clip(theta, self.low, self.high)
 
     def to_dict(self) -> dict[str, Any]:

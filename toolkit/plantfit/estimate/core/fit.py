@@ -78,14 +78,16 @@ def most_probable(fit: Fit) -> Quadratic:
     """Return the optimum at which a single Gaussian should stand.
 
     Slopes cannot show a plateau, such as that of a limit which is barely reached. So each unknown is also
-    tried at both ends of its prior.
+    tried at both ends of its prior, and a plateau that fits about as well is preferred.
     """
     objective, best, unknowns = fit.objective, fit.optima[0], fit.objective.unknowns
     p, ends = len(unknowns), unknowns.prior.from_unit(np.tile(ENDS, len(unknowns)))
     probes = np.where(np.eye(p, dtype=bool)[:, None], ends, best.theta).reshape(-1, p)
     rises = objective.cost(probes) - best.cost
-    plateaus = probes[(rises < RIVAL) & (np.array([best.rise(probe) for probe in probes]) > 3 * RIVAL)]
-    optima = [*fit.optima, *least_squares(objective, plateaus, steps=best.steps)]
+    is_unforeseen = (rises < RIVAL) & (np.array([best.rise(probe) for probe in probes]) > SPIKE + 2 * rises)
+    found = least_squares(objective, probes[is_unforeseen], steps=best.steps)
+    plateaus = [each for each in found if (insensitive(unknowns, each) > insensitive(unknowns, best)).any()]
+    optima = [each for each in plateaus if each.cost < best.cost + SPIKE] or [*fit.optima, *found]
     rivals = sorted((each for each in optima if each.cost < best.cost + RIVAL), key=lambda each: each.cost)
     chosen = typical(unknowns, rivals, unknowns.home, unknowns.widths(unknowns.home))
     felt = (np.abs(rises).reshape(p, 2) > TOLERANCE).any(axis=1)

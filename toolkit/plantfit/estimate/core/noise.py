@@ -10,6 +10,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, combinations, pairwise
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -74,7 +75,8 @@ class NoiseModel:
             raise InputError(f"The noise model is for {len(stored)} series, but there are {len(series)}.")
         absent = {"sigma": math.nan, "inflation": 1.0, "kind": "white", "slope": None, "corner": None}
         levels = [SeriesNoise(*(each.get(key, value) for key, value in absent.items())) for each in stored]
-        if not all(0 < each.sigma < math.inf and 0 < each.inflation < math.inf for each in levels):
+        figures = [figure for each in levels for figure in (each.sigma, each.inflation)]
+        if not all(isinstance(figure, Real) and 0 < float(figure) < math.inf for figure in figures):
             raise InputError("Each series' sigma and inflation must be positive numbers.")
         return cls.of(series, levels)
 

@@ -180,8 +180,6 @@ def _entry(record: Tracking, parameters: int) -> Iterator[tuple[int, int]]:
 
 
 def _view(address: int, rows: int, columns: int) -> Array:
-    if not columns:
-        return np.empty((rows, 0))
     return np.ctypeslib.as_array((_DOUBLE * columns * rows).from_address(address))
 
 

@@ -14,6 +14,7 @@ from plantfit.estimate.core.least_squares import least_squares
 from plantfit.estimate.core.multistart import Effort, multi_start
 from plantfit.estimate.core.objective import Quadratic
 from plantfit.estimate.core.unknowns import Gaussian, Unknowns
+from plantfit.estimate.kalman import storage
 from plantfit.estimate.kalman.bank import Hypotheses
 from plantfit.estimate.kalman.filter_run import FilterPlan, Treatment
 from plantfit.estimate.kalman.initial_fit import BlockFits, start_at
@@ -33,6 +34,8 @@ def plan_candidates(
     records: Sequence[Tracking], hypotheses: Hypotheses, options: FilterOptions, run: Run
 ) -> FilterPlan:
     """Choose each record's prefilter and noise levels for a bank that estimates no parameter."""
+    if saved := storage.read_plan(run.saved(), len(records)):
+        return saved
     run.progress("choosing the noise levels", 0.0)
     chosen = _cleanings(records, options)
     tuners = [Tuner(stretch, hypotheses, options, run) for stretch in map(take_stretch, records, chosen)]
@@ -45,6 +48,8 @@ def plan_unknowns(
     records: Sequence[Tracking], unknowns: Unknowns, options: FilterOptions, run: Run, is_stream: bool = False
 ) -> FilterPlan:
     """Choose the prefilter, the start and the noise levels from the data."""
+    if saved := storage.read_plan(run.saved(), len(records)):
+        return saved
     run.progress("finding a start", 0.0)
     fits, tuned = BlockFits(unknowns, run), list[Tuner]()
     chosen, stretches, fit = _initial_fit(records, _cleanings(records, options), fits, run)

@@ -143,7 +143,7 @@ def despike(values: Array, limit: float) -> Array:
         middle = _ranked(around, SPIKE_REACH)
         distance = abs(values[k] - middle)
         # A spike makes two large steps, and a burst more. In a rough signal even the least may be large.
-        if distance > limit and distance > 4 * min(
+        if distance > limit and distance / 4 > min(
             SPIKE_REACH * _ranked(steps, 1), _ranked(steps, width - 4)
         ):
             steady[k], spike[k] = middle, True

@@ -1,6 +1,6 @@
 """The keys of a filter in checkpoints and saved filters. They stay, whatever the fields are called."""
 
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -34,13 +34,13 @@ def plan_state(plan: FilterPlan) -> State:
     return state
 
 
-def read_plan(state: Mapping[str, Any], records: Sized) -> FilterPlan | None:
+def read_plan(state: Mapping[str, Any], records: int) -> FilterPlan | None:
     """Undo `plan_state`, if the state holds a plan."""
     if "plan.counts" not in state:
         return None
     treatments = [
         Treatment(*(_unpacked(f"plan.record{index}", kind, state) for kind in (Cleaning, FilterNoise)))
-        for index in range(len(records))
+        for index in range(records)
     ]
     start, counts = _unpacked("plan", Gaussian, state), map(int, state["plan.counts"])
     return FilterPlan(start, treatments, np.array(state["plan.systematic"]), *counts)
