@@ -144,15 +144,13 @@ class OnlineUKF:
 
     def _make_room(self) -> None:
         self._catch_up()
-        if self._filter and (self._dropped or self._has_learned(self._filter[0])):
+        vague = np.diag(self._unknowns.moments.covariance) / LEARNED
+        if self._filter and (self._dropped or (np.diag(self._filter[0].start.covariance) < vague).any()):
             kept = max(2 * self._filter[1].treatment.cleaning.reach, 1)
             self._dropped += BUFFER - kept
         else:  # samples that say nothing are no basis for tuning: wait for better ones
             self._filter, self._tuned_on, kept = None, 0, BUFFER // 2
         self._buffer[:kept], self._held = self._buffer[BUFFER - kept :], kept
-
-    def _has_learned(self, plan: FilterPlan) -> bool:
-        return bool((np.diag(LEARNED * plan.start.covariance < self._unknowns.moments.covariance)).any())
 
     def _begin(self, plan: FilterPlan, first_row: Array) -> FilterRun:
         hypotheses = Hypotheses.of(self._unknowns, plan.start, self._options.drift)

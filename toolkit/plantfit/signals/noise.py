@@ -1,4 +1,4 @@
-"""How large a signal's noise is, how long it stays correlated, and the averages that smooth it."""
+"""How large a signal's noise is, and how long it stays correlated."""
 
 from math import comb, sqrt
 
@@ -62,20 +62,3 @@ def autocorrelation_time(values: Array) -> float:
     times = 2 * np.cumsum(correlation / correlation[0]) - 1
     ends = np.flatnonzero(np.arange(lags) >= _SOKAL_WINDOW * np.maximum.accumulate(times))
     return float(max(times[: ends[0] + 1 if len(ends) else None].max(), 1.0))
-
-
-def moving_average(values: Array, length: int) -> Array:
-    """Return the mean of each whole window along the last axis, which gets `length - 1` shorter."""
-    first = values[..., :1]  # taken out of the sums, or a large offset would cost their last digits
-    sums = np.concatenate([np.zeros_like(first), np.cumsum(values - first, axis=-1)], axis=-1)
-    return np.asarray(first + (sums[..., length:] - sums[..., :-length]) / length)
-
-
-def neighbours(values: Array, reach: int) -> Array:
-    """Return a row for each sample: itself and `reach` samples on either side, mirrored at the ends."""
-    return np.lib.stride_tricks.sliding_window_view(np.pad(values, reach, mode="reflect"), 2 * reach + 1)
-
-
-def running_median(values: Array, reach: int) -> Array:
-    """Return the median of each sample's neighbours. It keeps steps, and drops up to `reach` outliers."""
-    return np.partition(neighbours(values, reach), reach, axis=1)[:, reach]

@@ -7,7 +7,8 @@ data. Each trades a small event that is missed against noise or a lull that is t
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.signals.noise import OUTLIER, moving_average, noise_level, running_median
+from plantfit.signals.noise import OUTLIER, noise_level
+from plantfit.signals.smoothing import moving_average, running_median
 
 FEWEST = 5  # noisy samples that make a pre-disturbance interval
 _CONTRAST = 7  # how many times the wander before it an event must reach

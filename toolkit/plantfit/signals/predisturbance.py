@@ -132,8 +132,9 @@ def _cycle_to_cycle(signal: Signal) -> Signal:
     strength = {hertz: abs(np.mean(values * np.exp(2j * np.pi * hertz * time))) for hertz in (50, 60)}
     hertz = max(strength, key=strength.__getitem__)
     resumes = np.append(True, np.diff(signal.time) > 0.3 / hertz)
-    resumed = np.maximum.accumulate(np.where(resumes, signal.time, -np.inf))
-    time = signal.time[signal.time >= resumed + 1 / hertz]
+    time = signal.time[
+        signal.time >= np.maximum.accumulate(np.where(resumes, signal.time, -np.inf)) + 1 / hertz
+    ]
     if strength[hertz] <= _WAVEFORM * values.std() or len(time) <= FEWEST:
         return signal
     return Signal(time, values.std() + signal.at(time) - signal.at(time - 1 / hertz))

@@ -45,7 +45,7 @@ def least_squares(
     points = objective.expand(starts, None if steps is None else np.broadcast_to(steps, starts.shape))
     descents = [_Descent(point) for point in points if np.isfinite(point.cost)]
     for iteration in range(40 + 4 * len(unknowns)):
-        _expand(objective, [each for each in descents if each.moved and not each.done])
+        _expand(objective, [each for each in descents if each.moved and not each.done], tolerance)
         if not (active := [each for each in descents if not each.done]):
             break
         progress(max(1 - len(active) / len(descents), iteration / (iteration + 10)))
@@ -125,11 +125,13 @@ class Chart:
         return float(-(self.gradient + hessian @ step / 2) @ step)
 
 
-def _expand(objective: Objective, descents: Sequence[_Descent]) -> None:
+def _expand(objective: Objective, descents: Sequence[_Descent], tolerance: float) -> None:
     if descents:
+        unknowns = objective.unknowns
         theta, steps = np.array([(each.point.theta, each.point.steps) for each in descents]).swapaxes(0, 1)
         for each, point in zip(descents, objective.expand(theta, steps), strict=True):
-            each.point, each.done = (point, False) if np.isfinite(point.cost) else (each.point, True)
+            each.point = point if np.isfinite(point.cost) else each.point
+            each.done = each.point is not point or Chart(unknowns, point).expected_gain() < tolerance / 10
 
 
 def _trials(unknowns: Unknowns, descent: _Descent) -> list[Array]:

@@ -30,10 +30,8 @@ def cosine_transform(columns: Array) -> Array:
     n = len(columns)
     turns = np.exp(-0.5j * np.pi * np.arange(n) / n) * np.sqrt(2 / n)
     turns[0] /= np.sqrt(2)
-    result = np.empty((columns.shape[1], n))
-    for index, column in enumerate(columns.T):
-        result[index] = (np.fft.fft(np.concatenate([column[::2], column[1::2][::-1]])) * turns).real
-    return result.T
+    order = np.r_[0:n:2, n - 1 - n % 2 : 0 : -2]  # Makhoul's: the even samples, then the odd ones backwards
+    return np.reshape([(np.fft.fft(column[order]) * turns).real.copy() for column in columns.T], (-1, n)).T
 
 
 def fit_spectrum(residuals: Array, absorbed: Array) -> Spectrum | None:

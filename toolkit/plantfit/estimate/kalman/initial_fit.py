@@ -15,8 +15,9 @@ from plantfit.estimate.core.objective import Objective
 from plantfit.estimate.core.simulator import LANES, Simulator
 from plantfit.estimate.core.unknowns import FLAT_PRECISION, Gaussian, Unknowns
 from plantfit.estimate.kalman.bank import replay
-from plantfit.estimate.kalman.stretch import Stretch, high_passed
+from plantfit.estimate.kalman.stretch import Stretch
 from plantfit.estimate.problem import Problem, Run, Series
+from plantfit.signals import high_passed
 
 BLOCKS = 600  # means of each output: enough for a response's shape, and cheap to weigh
 TOLERATED = 0.01  # of an output's span: thinning and smoothing the inputs may cause this much misfit

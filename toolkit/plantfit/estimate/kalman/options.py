@@ -4,9 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from plantfit.arrays import Array
 from plantfit.errors import InputError, suggestion
 from plantfit.estimate.tracking import Tracking
 
@@ -40,10 +37,6 @@ class FilterOptions:
             for name, sigma in zip(record.output_names, record.sigma, strict=True):
                 if sigma is not None and not 0 < sigma < math.inf:
                     raise InputError(f"The sigma of {name} is {sigma}. Give a positive number, or none.")
-
-    def limits(self, record: Tracking) -> Array:
-        """Return each input's limit, or NaN where the data are to choose it."""
-        return np.array([self.input_limits.get(name, np.nan) for name in record.input_names], float)
 
 
 def check_amount(key: str, value: float) -> None:

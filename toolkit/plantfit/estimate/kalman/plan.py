@@ -93,7 +93,8 @@ def _cleanings(records: Sequence[Tracking], options: FilterOptions) -> list[Clea
             raise InputError(f"Record {number} has fewer than two measurements. Widen its window.")
     if not options.prefilter:
         return [no_cleaning(len(each.input_names)) for each in records]
-    return [choose_cleaning(each.inputs, options.limits(each)) for each in records]
+    limits = ([options.input_limits.get(name, np.nan) for name in each.input_names] for each in records)
+    return [choose_cleaning(each.inputs, np.array(own)) for each, own in zip(records, limits, strict=True)]
 
 
 def _initial_fit(

@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 from plantfit.arrays import Array
 from plantfit.estimate.kalman.prefilter import SAMPLES_JUDGED, Cleaning, clean, despike, judged, spike_limit
 from plantfit.estimate.tracking import Tracking
-from plantfit.signals import moving_average, white_noise_level
+from plantfit.signals import white_noise_level
 
 CHUNK = 4096  # rows at a time: enough to hide Python's overhead, and few enough for progress to show
 ROWS_IN_C, ROWS_IN_PYTHON = 18_000, 2_000  # on which tuning takes seconds; a foreign FMU steps far slower
 TOLERANCE = 0.01  # how far a thinned input may stray, of its standard deviation: less than most sensors err
 GAP = 10  # usual intervals without a measurement, after which the inputs between are a guess
-WINDOWS = 16  # of the high-pass filter, in a stretch: a jump then disturbs a sixteenth of it
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,8 @@ def take_stretch(record: Tracking, cleaning: Cleaning) -> Stretch:
     rows = np.concatenate(kept)[: 2 * budget]
     thinned = with_cleaning(record, rows, cleaning)
     steady = np.column_stack([_without_spikes(values) for values in thinned.measured.T])
-    span = np.array([_span(values[np.isfinite(values)]) for values in steady.T])
+    high, low = np.fmax.reduce(steady), np.fmin.reduce(steady)
+    span = np.select([high > low, np.abs(high) > 0], [high - low, np.abs(high)], 1.0)
     white = np.array([white_noise_level(judged(values)) for values in record.measured.T])
     first = record.rows(slice(SAMPLES_JUDGED))
     intervals = np.diff(first.time[np.isfinite(first.measured).any(axis=1)])
@@ -76,13 +76,6 @@ def with_cleaning(record: Tracking, rows: NDArray[np.intp], cleaning: Cleaning) 
         for start, chunk, _ in cleaned_chunks(record, cleaning, last=rows[-1] + 1)
     ]
     return replace(record.rows(rows), inputs=np.concatenate(inputs))
-
-
-def high_passed(values: Array) -> Array:
-    """Subtract a moving mean along the last axis, which leaves little of a sensor's offset or its jumps."""
-    reach = max(values.shape[-1] // WINDOWS // 2, 4)
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(reach, reach)], mode="symmetric")
-    return values - moving_average(padded, 2 * reach + 1)
 
 
 def _needed(chunk: Tracking, stride: int, tolerance: Array) -> NDArray[np.intp]:
@@ -105,7 +98,3 @@ def _without_spikes(values: Array) -> Array:
     steady, known = np.array(values, float), np.isfinite(values)
     steady[known] = despike(steady[known], spike_limit(steady[known]))
     return steady
-
-
-def _span(values: Array) -> float:
-    return float(np.ptp(values) or np.abs(values).max() or 1.0) if len(values) else 1.0

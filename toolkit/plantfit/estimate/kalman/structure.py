@@ -22,6 +22,7 @@ from plantfit.estimate.kalman.initial_fit import TOLERATED, BlockFits, start_at
 from plantfit.estimate.kalman.stretch import Stretch, take_stretch
 from plantfit.estimate.problem import Run, Series, unknowns_of
 from plantfit.posterior import Posterior
+from plantfit.signals import without_steps
 
 SLIPS = 2  # of each sensor: a fault that begins and ends
 EXPLAINED = 10.0  # the ratio of mean squares by which slips must beat the plain fit to be the whole story
@@ -83,20 +84,4 @@ def _uncorrected(noise: FilterNoise, stretch: Stretch, theta: Array) -> FilterNo
 
 
 def _without_slips(series: Sequence[Series], residuals: Array) -> Array:
-    """Subtract from each series the steps that fit it best, found one at a time."""
-    kept = []
-    for span in spans(series):
-        pieces = [residuals[span] - residuals[span].mean()]
-        for _ in range(SLIPS):
-            gains = [_gains_of_a_step(piece) for piece in pieces]
-            index = int(np.argmax([gain.max(initial=0) for gain in gains]))
-            if len(gains[index]):
-                halves = np.split(pieces[index], [gains[index].argmax() + 1])
-                pieces[index : index + 1] = [half - half.mean() for half in halves]
-        kept += pieces
-    return np.concatenate(kept)
-
-
-def _gains_of_a_step(centred: Array) -> Array:
-    before = np.arange(1, len(centred))
-    return np.asarray(np.cumsum(centred)[:-1] ** 2 * len(centred) / (before * before[::-1]))
+    return np.concatenate([without_steps(residuals[span], SLIPS) for span in spans(series)])

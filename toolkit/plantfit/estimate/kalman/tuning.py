@@ -11,9 +11,9 @@ from plantfit.estimate.core.noise import CLEARLY
 from plantfit.estimate.core.unknowns import Gaussian
 from plantfit.estimate.kalman.bank import Bank, FilterNoise, Hypotheses, replay
 from plantfit.estimate.kalman.options import FilterOptions
-from plantfit.estimate.kalman.stretch import Stretch, high_passed
+from plantfit.estimate.kalman.stretch import Stretch
 from plantfit.estimate.problem import Run
-from plantfit.signals import autocorrelation_time, robust_sd
+from plantfit.signals import autocorrelation_time, high_passed, robust_sd
 
 QUIETEST = 1e-4  # the least noise assumed, as a fraction of the span: a solver is no more exact
 WORTHWHILE = 5.0  # the gain in log-likelihood that pays for one more freedom

@@ -38,9 +38,7 @@ class Batch:
         return self.log_ratios(self.proposal.draws) - beta * self.costs
 
     def efficiency(self, beta: float = 1.0) -> float:
-        if not np.isfinite(self.costs).any():
-            return 0.0
-        return effective_size(normalised(self.log_weights(beta))) / len(self.costs)
+        return _size(self.log_weights(beta)) / len(self.costs)
 
 
 class ImportanceSample:
@@ -63,7 +61,7 @@ class ImportanceSample:
 
     @property
     def size(self) -> float:
-        return effective_size(normalised(self.log_weights)) if np.isfinite(self.log_weights).any() else 0.0
+        return _size(self.log_weights)
 
     def sample(self, stages: int) -> Sample:
         log_mass = float(log_sum_exp(self.log_weights)) - math.log(len(self.batches[0].costs))
@@ -76,15 +74,18 @@ class ImportanceSample:
         return self.batches[0].proposal.prior.log_density(self.theta) - costs
 
 
+def _size(log_weights: Array) -> float:
+    return effective_size(normalised(log_weights)) if np.isfinite(log_weights).any() else 0.0
+
+
 def tempering_power(log_weights: Array, size: float, most: float) -> float:
     """Return the highest power of the weights, up to `most`, that leaves this effective size."""
-    if effective_size(normalised(most * log_weights)) >= size:
+    if _size(most * log_weights) >= size:
         return most
     low, high = -60.0, math.log(most)
     for _ in range(14):
         middle = (low + high) / 2
-        enough = effective_size(normalised(math.exp(middle) * log_weights)) >= size
-        low, high = (middle, high) if enough else (low, middle)
+        low, high = (middle, high) if _size(math.exp(middle) * log_weights) >= size else (low, middle)
     return math.exp(low)
 
 
