@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, Indices
 from plantfit.errors import InputError
 from plantfit.stepper import Stepper as Stepper
 
@@ -44,6 +44,6 @@ class Tracking:
         """Return the stepper's columns of θ."""
         return theta if self.columns is None else theta[..., list(self.columns)]
 
-    def rows(self, chosen: slice | NDArray[np.intp]) -> "Tracking":
+    def rows(self, chosen: slice | Indices) -> "Tracking":
         """Return the same record with only these rows."""
         return replace(self, **{name: getattr(self, name)[chosen] for name in ("time", "inputs", "measured")})

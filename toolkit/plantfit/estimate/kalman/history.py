@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, Integers, Mask
 from plantfit.estimate.kalman.loop import Trace
 
 BINS, EVENTS = 1000, 500  # as many as a report can draw and list
@@ -18,7 +17,7 @@ START, END, FIRST_ROW, LAST_ROW, SIGNAL, SEVERITY = range(6)
 class History:
     """Bins of rows, which merge in pairs when they run out. Each keeps its sums and its last row."""
 
-    rows: NDArray[np.int64]  # [2]: how many were seen, and how many make a bin
+    rows: Integers  # [2]: how many were seen, and how many make a bin
     time: Array  # [bins]
     mean: Array  # [bins, parameters]
     covariance: Array  # [bins, parameters, parameters]
@@ -27,7 +26,7 @@ class History:
     sums: Array  # [bins, outputs, 4]
     recent: Array  # [outputs, LAGS]: the last innovations
     products: Array  # [outputs, LAGS + 1]: their sums of products, by lag
-    spikes: NDArray[np.int64]  # [inputs]
+    spikes: Integers  # [inputs]
     rejected: Array  # [≤ EVENTS, 6]: the worst runs of rejected samples; signals count outputs, then inputs
     alarms: Array  # [≤ EVENTS, 3]: the time, the output, and its offset until then
 
@@ -54,7 +53,7 @@ class History:
         """The bins that hold rows."""
         return slice(0, int(-(-self.rows[0] // self.rows[1])))
 
-    def add(self, time: Array, trace: Trace, spikes: NDArray[np.bool_], gate: float) -> None:
+    def add(self, time: Array, trace: Trace, spikes: Mask, gate: float) -> None:
         """Take in the next rows."""
         while self.rows[0] + len(time) > BINS * self.rows[1]:
             self._merge_bins()

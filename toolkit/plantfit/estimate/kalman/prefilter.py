@@ -8,9 +8,8 @@ inputs. Each trades noise that is left against a true peak or edge that is flatt
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, Mask
 from plantfit.estimate.kalman.loop import compiled
 from plantfit.signals import robust_sd, white_noise_level
 
@@ -68,7 +67,7 @@ def judged(values: Array) -> Array:
     return np.concatenate([piece for piece in known if np.diff(piece).any()] or known)
 
 
-def clean(inputs: Array, cleaning: Cleaning, rows: slice) -> tuple[Array, NDArray[np.bool_]]:
+def clean(inputs: Array, cleaning: Cleaning, rows: slice) -> tuple[Array, Mask]:
     """Return these rows of the inputs, cleaned, and which of their samples were spikes."""
     first, last, _ = rows.indices(len(inputs))
     margin = min(first, cleaning.reach)

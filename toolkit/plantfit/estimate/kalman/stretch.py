@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, Indices, Mask
 from plantfit.estimate.kalman.prefilter import SAMPLES_JUDGED, Cleaning, clean, despike, judged, spike_limit
 from plantfit.estimate.tracking import Tracking
 from plantfit.signals import white_noise_level
@@ -22,7 +21,7 @@ class Stretch:
     """A record's cleaned inputs and its measurements, thinned and cut short."""
 
     record: Tracking
-    rows: NDArray[np.intp]  # where in the whole record they are
+    rows: Indices  # where in the whole record they are
     steady: Array  # the measurements without spikes
     white: Array  # [outputs]: the noise from sample to sample in the whole record
     span: Array  # [outputs]: how far each moves
@@ -37,7 +36,7 @@ class Stretch:
 
 def cleaned_chunks(
     record: Tracking, cleaning: Cleaning, first: int = 0, last: int | None = None
-) -> Iterator[tuple[int, Tracking, NDArray[np.bool_]]]:
+) -> Iterator[tuple[int, Tracking, Mask]]:
     """Yield the first row, the cleaned rows and their spikes, a chunk at a time."""
     last = len(record.time) if last is None else last
     size = CHUNK if record.stepper.address is not None else CHUNK // 4
@@ -52,7 +51,7 @@ def take_stretch(record: Tracking, cleaning: Cleaning) -> Stretch:
     budget = ROWS_IN_C if record.stepper.address is not None else ROWS_IN_PYTHON
     stride = -(-len(record.time) // budget)
     tolerance = TOLERANCE * record.inputs[::stride].std(axis=0) + 1e-300
-    kept: list[NDArray[np.intp]] = []
+    kept: list[Indices] = []
     for start, chunk, _ in cleaned_chunks(record, cleaning):
         kept.append(start + _needed(chunk, stride, tolerance))
         if sum(map(len, kept)) >= 2 * budget:
@@ -69,7 +68,7 @@ def take_stretch(record: Tracking, cleaning: Cleaning) -> Stretch:
     return Stretch(thinned, rows, steady, white, span, gap or np.inf, rows[-1] + 1 == len(record.time))
 
 
-def with_cleaning(record: Tracking, rows: NDArray[np.intp], cleaning: Cleaning) -> Tracking:
+def with_cleaning(record: Tracking, rows: Indices, cleaning: Cleaning) -> Tracking:
     """Return these rows of the record, with its inputs cleaned before they are picked."""
     inputs = [
         chunk.inputs[rows[(rows >= start) & (rows < start + len(chunk.time))] - start]
@@ -78,7 +77,7 @@ def with_cleaning(record: Tracking, rows: NDArray[np.intp], cleaning: Cleaning) 
     return replace(record.rows(rows), inputs=np.concatenate(inputs))
 
 
-def _needed(chunk: Tracking, stride: int, tolerance: Array) -> NDArray[np.intp]:
+def _needed(chunk: Tracking, stride: int, tolerance: Array) -> Indices:
     """Keep every stride-th measurement, and halve the steps across which an input is not a line."""
     keep = np.zeros(len(chunk.time), bool)
     keep[[0, -1]] = True
