@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
     ConfigDict,
     Discriminator,
@@ -28,6 +27,7 @@ from pydantic import (
 from plantfit.errors import nearest
 from plantfit.estimate.methods import METHODS
 from plantfit.records import Channel, Reading
+from plantfit.tables import Table
 from plantfit.validation import Limits
 
 Compiler = Literal["auto", "embedded", "openmodelica"]
@@ -96,12 +96,6 @@ def _flattened(keys: frozenset[str]) -> BeforeValidator:
         return flat
 
     return BeforeValidator(flatten)
-
-
-class Table(BaseModel):
-    """A table in which an unknown key is an error."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 File = Annotated[Path, PlainValidator(_locate)]

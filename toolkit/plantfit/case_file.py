@@ -5,16 +5,14 @@ import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_origin
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Tag, ValidationError
 from pydantic_core import ErrorDetails
 
 from plantfit import case
 from plantfit.errors import InputError, suggestion
-from plantfit.records import Channel, Phasor, Reading
 from plantfit.text import read_text
-from plantfit.validation import ErrorLimits, Limits
 
 CaseSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -107,34 +105,11 @@ def _dotted(location: Sequence[str | int]) -> str:
     return "".join(part for part in parts if not part.startswith(".<")).lstrip(".") or "the file"
 
 
-def _table_at(location: Sequence[str | int]) -> type[BaseModel]:
-    match location:
-        case ["model"]:
-            return case.ModelTable
-        case ["model", "dyr"]:
-            return case.Dyr
-        case ["estimator"]:
-            return case.EstimatorTable
-        case ["validation"]:
-            return Limits
-        case ["validation", _]:
-            return ErrorLimits
-        case ["records", int()]:
-            return case.RecordTable
-        case ["records", _, _, _, *_, "reading"]:
-            return Reading
-        case ["records", _, _, _, *_, "voltage" | "current"]:
-            return Phasor
-        case ["records", _, _, _, *_, "power" | "speed"]:
-            return Channel
-        case ["records", int(), "outputs", _]:
-            return case.Output
-        case [*_, "<steps>"]:
-            return case.Steps
-        case ["records", *_]:
-            return case.Column
-        case [*_, "<candidates>"]:
-            return case.Candidates
-        case ["parameters", *_]:
-            return case.Range
-    return case.Case
+def _table_at(location: Sequence[str | int], kind: Any = case.Case) -> type[BaseModel]:
+    """Follow a fault's location through the case's own types."""
+    if get_origin(kind) in (list, dict) and location:
+        return _table_at(location[1:], get_args(kind)[-1])
+    if branches := get_args(kind):
+        tagged = [branch for branch in branches if location and Tag(str(location[0])) in get_args(branch)]
+        return _table_at(location[1:], tagged[0]) if tagged else _table_at(location, branches[0])
+    return _table_at(location[1:], kind.model_fields[location[0]].annotation) if location else kind

@@ -11,8 +11,9 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from plantfit.report.document import Document, Validation
+from plantfit.report.document import Document
 from plantfit.report.wording import VERDICTS, estimate, interval, number, percent
+from plantfit.validation import Validation
 
 _COLOURS = {"pass": "green", "fail": "red", "inconclusive": "yellow"}
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")

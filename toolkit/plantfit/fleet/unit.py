@@ -9,7 +9,8 @@ from typing import Any
 from plantfit.cache import digest
 from plantfit.errors import InputError
 from plantfit.files import write_whole
-from plantfit.report.document import Document, Validation
+from plantfit.report.document import Document
+from plantfit.validation import Validation
 
 _STAMP = "inputs.sha256"
 

@@ -5,10 +5,11 @@ from plantfit.observers.delays import DelayLoop, DelayMargin, Transient, single_
 from plantfit.observers.hinf import hinf_observer
 from plantfit.observers.kalman import kalman_observer
 from plantfit.observers.l1 import l1_observer
-from plantfit.observers.linearization import Linearization, Steppable, linearize
+from plantfit.observers.linearization import Linearization, linearize
 from plantfit.observers.observer import Observer
 from plantfit.observers.riccati import RiccatiAnalysis, riccati_analysis
 from plantfit.observers.unknown_input import unknown_input_observer
+from plantfit.stepper import Steppable
 
 __all__ = [
     "DelayLoop",

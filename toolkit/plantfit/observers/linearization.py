@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from plantfit.observers import checks
 from plantfit.observers.linear import spectral_radius
 from plantfit.observers.observer import Observer, OperatingPoint
 from plantfit.observers.plant import Plant
+from plantfit.stepper import Steppable
 
 _PERTURBATION = 1e-5  # of a variable's size, or of 1: near ∛ε, where a central difference errs least
 WATCHED = 1000.0  # seconds of search for hidden memory; the delays of frequency control are far shorter
@@ -25,24 +26,6 @@ _UNCOUPLED = 1e-10  # the relative effect below which one variable does not depe
 _DEPARTURE = 0.05  # from the linear response, against its largest value, that shows hidden memory
 _LINEAR_RANGE = 1e3  # perturbations to which an unstable response may grow and still count as linear
 _STEPS_PER_DOUBLING = 8  # time elapsed, in steps, at which the search for memory doubles its step
-
-
-class Steppable(Protocol):
-    """What `linearize` needs of a model. An FMU's stepper has it."""
-
-    @property
-    def states(self) -> Sequence[str]:
-        """The names of the states."""
-
-    @property
-    def hidden_memory(self) -> Sequence[str]:
-        """What the model remembers outside its states, in words."""
-
-    def initial(self, theta: Array) -> Array:
-        """Start afresh with one member for each row of θ, and return x[N, n]."""
-
-    def step(self, x: Array, theta: Array, u: Array, t: float, dt: float) -> tuple[Array, Array]:
-        """Return x[N, n] and y[N, outputs] at t + dt, for the inputs u[2, inputs] at t and t + dt."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -150,7 +150,7 @@ class Prior:
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Prior":
         """Undo `to_dict`."""
-        return cls({name: _distribution(fields) for name, fields in stored.items()})
+        return cls({name: distribution(fields) for name, fields in stored.items()})
 
     def _each(self, method: str, points: Array) -> Array:
         columns = zip(self.distributions.values(), np.moveaxis(points, -1, 0), strict=True)
@@ -163,7 +163,8 @@ def _stored(each: Distribution) -> dict[str, Any]:
     return {"kind": each.kind} | {key: float(value) for key, value in numbers.items() if math.isfinite(value)}
 
 
-def _distribution(stored: Mapping[str, Any]) -> Distribution:
+def distribution(stored: Mapping[str, Any]) -> Distribution:
+    """Return the distribution of this `kind`. A bound that is left out is infinite."""
     low, high = stored.get("low", -math.inf), stored.get("high", math.inf)
     if stored["kind"] == "normal":
         return Normal(stored["mean"], stored["sd"], low, high)

@@ -2,7 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveFloat, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
+
+from plantfit.tables import Table
 
 
 def _as_name(value: Any) -> Any:
@@ -24,11 +26,7 @@ Name = Annotated[str, BeforeValidator(_as_name)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(_as_names)]
 
 
-class _Keys(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
-
-
-class Reading(_Keys):
+class Reading(Table):
     """How a file is read. Each key settles something that most files show by themselves."""
 
     time: Annotated[Names, Field(min_length=1, max_length=2)] | None = None
@@ -44,7 +42,7 @@ class Reading(_Keys):
     missing: Annotated[tuple[float | str, ...], BeforeValidator(_as_names)] = ()
 
 
-class Phasor(_Keys):
+class Phasor(Table):
     """The columns of a voltage or a current: one each, or one for each of the phases a, b and c."""
 
     waveforms: Names = ()
@@ -71,7 +69,7 @@ class Phasor(_Keys):
         return self
 
 
-class Channel(_Keys):
+class Channel(Table):
     """One signal: a column, or a quantity derived from several, as (value - offset) / base."""
 
     column: Name | None = None

@@ -2,23 +2,18 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, model_validator
+from pydantic import ConfigDict, Field, NonNegativeInt, model_validator
 
 from plantfit.posterior.identifiability import Identifiability
 from plantfit.stored import Migration
+from plantfit.tables import Entry
+from plantfit.validation import Validation, Verdict
 
 FORMAT = 1
 MIGRATIONS: dict[int, Migration] = {}
 
-Verdict = Literal["pass", "fail", "inconclusive"]
 Span = Annotated[list[float], Field(min_length=2, max_length=2)]
 Sha256 = Annotated[str, Field(json_schema_extra={"pattern": "^[0-9a-f]{64}$"})]
-
-
-class Entry(BaseModel):
-    """A key that a later release has added is kept. A key that is added here needs a default."""
-
-    model_config = ConfigDict(extra="allow", defer_build=True)
 
 
 class Estimated(Entry):
@@ -40,24 +35,6 @@ class Parameter(Estimated):
 class Mode(Entry):
     weight: float = Field(ge=0, le=1)
     parameters: dict[str, float]
-
-
-class Check(Entry):
-    name: str
-    phase: str
-    value: float | None
-    limit: float
-    passed: bool
-    note: str
-
-
-class Validation(Entry):
-    verdict: Verdict
-    checks: list[Check]
-    response_range: float | None
-    averaged_samples: NonNegativeInt
-    note: str
-    outliers: NonNegativeInt = 0
 
 
 class Output(Entry):

@@ -8,9 +8,9 @@ from typing import Any
 from plantfit.estimate.methods import METHODS
 from plantfit.estimate.problem import Estimate
 from plantfit.report import document as stored
-from plantfit.study.scores import Score, Scores
+from plantfit.study.scores import Scores
 from plantfit.study.study import Study
-from plantfit.validation import overall
+from plantfit.validation import Verdict, overall
 
 
 def versions() -> dict[str, str]:
@@ -97,20 +97,15 @@ def _record(study: Study, index: int, start: Scores, fitted: Scores) -> stored.R
                 rmse_start=score.rmse,
                 unit=study.model.description.variables[name].unit,
                 samples=len(score.simulated),
-                validation=_validation(fitted[index][name]) if fitted else None,
-                validation_start=_validation(score),
+                validation=fitted[index][name].judgement if fitted else None,
+                validation_start=score.judgement,
             )
             for name, score in start[index].items()
         },
     )
 
 
-def _validation(score: Score) -> stored.Validation:
-    """Take from the judgement the keys that `stored` declares, and no others."""
-    return stored.Validation.model_validate(score.judgement, from_attributes=True)
-
-
-def _verdict(scores: Scores) -> stored.Verdict:
+def _verdict(scores: Scores) -> Verdict:
     return overall(score.judgement.verdict for outputs in scores for score in outputs.values())
 
 

@@ -13,7 +13,7 @@ from plantfit.errors import InputError, ModelError, located
 from plantfit.estimate.methods import METHODS
 from plantfit.estimate.problem import Estimate, Problem, Run, Series
 from plantfit.estimate.tracking import Tracking
-from plantfit.posterior import LogUniform, Normal, Prior, Uniform
+from plantfit.posterior.prior import Distribution, Prior, Uniform, distribution
 from plantfit.study.study import Study
 from plantfit.study.trial import Trial
 
@@ -129,12 +129,9 @@ def _on_both_sides(signal: Signal, time: Array) -> Array:
     return signal.at(np.where(before, np.nextafter(time, -np.inf), time))
 
 
-def _marginal(given: Range | Candidates) -> Uniform | LogUniform | Normal:
+def _marginal(given: Range | Candidates) -> Distribution:
     if isinstance(given, Candidates):
         return Uniform(min(given.candidates), max(given.candidates))
-    low = -np.inf if given.min is None else given.min
-    high = np.inf if given.max is None else given.max
     mean = given.start if given.mean is None else given.mean
-    if mean is not None and given.sd is not None:
-        return Normal(mean, given.sd, low, high)
-    return LogUniform(low, high) if given.prior == "log-uniform" else Uniform(low, high)
+    keys = {"kind": given.prior, "low": given.min, "high": given.max, "mean": mean, "sd": given.sd}
+    return distribution({key: value for key, value in keys.items() if value is not None})

@@ -10,7 +10,7 @@ from plantfit.posterior import Posterior
 from plantfit.report import Curves
 from plantfit.study.study import Study
 from plantfit.study.trial import Trial
-from plantfit.validation import Judgement, judge
+from plantfit.validation import Validation, judge
 
 _BAND_DRAWS, _DRAWS_AT_ONCE = 32, 16
 
@@ -21,7 +21,7 @@ class Score:
 
     simulated: Array
     rmse: float
-    judgement: Judgement
+    judgement: Validation
 
     @property
     def failed(self) -> bool:

@@ -1,5 +1,5 @@
 """Error measures and acceptance criteria."""
 
-from plantfit.validation.criteria import ErrorLimits, Judgement, Limits, judge, overall
+from plantfit.validation.criteria import ErrorLimits, Limits, Validation, Verdict, judge, overall
 
-__all__ = ["ErrorLimits", "Judgement", "Limits", "judge", "overall"]
+__all__ = ["ErrorLimits", "Limits", "Validation", "Verdict", "judge", "overall"]

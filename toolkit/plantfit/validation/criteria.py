@@ -1,13 +1,13 @@
 """Judging a simulated response against a measured one. A threshold with no other source is empirical."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, PositiveFloat, ValidationInfo, field_validator
+from pydantic import NonNegativeInt, PositiveFloat, ValidationInfo, field_validator
 
 from plantfit.arrays import Array, Signal
+from plantfit.tables import Entry, Table
 from plantfit.validation.noise import STANDARD_ERRORS, Smoothing, likeliest_shift, without_outliers
 from plantfit.validation.response import SETTLING_BAND, Step, settles_at
 
@@ -24,20 +24,16 @@ _SETTLED = 0.8  # of the time since the event; a step that settles later does no
 _BLIP = SETTLING_BAND / 4  # a mean gap between two steps that is too small to be a slower settling
 
 
-class ErrorLimits(BaseModel):
+class ErrorLimits(Table):
     """Limits on the error in one phase of a record, as fractions of the measured response's range."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     largest: PositiveFloat
     mean: PositiveFloat
     mean_absolute: PositiveFloat
 
 
-class Limits(BaseModel):
+class Limits(Table):
     """All limits. The defaults are RTE's for site measurements of power parks; the flat run's is our own."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     steady: ErrorLimits = ErrorLimits(largest=0.05, mean=0.03, mean_absolute=0.04)
     transient: ErrorLimits = ErrorLimits(largest=0.10, mean=0.05, mean_absolute=0.07)
@@ -54,28 +50,26 @@ class Limits(BaseModel):
         return cls.model_fields[str(info.field_name)].default.model_dump() | dict(given)
 
 
-@dataclass(frozen=True)
-class Check:
+class Check(Entry):
     """One criterion. `value` and `limit` are fractions of the response's range or of the measured figure."""
 
     name: str
     phase: str
-    value: float
+    value: float | None
     limit: float
     passed: bool
-    note: str = ""
+    note: str
 
 
-@dataclass(frozen=True)
-class Judgement:
+class Validation(Entry):
     """The criteria for one output of one record."""
 
     verdict: Verdict
-    checks: Sequence[Check] = ()
-    response_range: float | None = None
-    averaged_samples: int = 1
-    note: str = ""
-    outliers: int = 0
+    checks: list[Check]
+    response_range: float | None
+    averaged_samples: NonNegativeInt
+    note: str
+    outliers: NonNegativeInt = 0
 
 
 def overall(verdicts: Iterable[Verdict]) -> Verdict:
@@ -91,14 +85,14 @@ def judge(
     quiet_until: float | None = None,
     undisturbed: Array | None = None,
     doubts: Sequence[Array] = (),
-) -> Judgement:
+) -> Validation:
     """Apply the criteria.
 
     `undisturbed` is the model's output with its inputs held, for the flat run. Each of `doubts` is the
     change in its response that one standard error of an initial level makes.
     """
     if not np.isfinite(simulated).all():
-        return Judgement("fail", note="The model could not be run with these values.")
+        return _unchecked("fail", "The model could not be run with these values.")
     values, outliers = without_outliers(measured.values, simulated)
     measured = Signal(measured.time, values)
     found = _judge(measured, simulated, limits, quiet_until, undisturbed)
@@ -108,19 +102,19 @@ def judge(
         fraction = np.abs(shift).max() / found.response_range
         if shifted.verdict == "pass" and fraction <= limits.transient.mean:
             note = f"Passes with the initial levels moved within their noise, by {fraction:.1%} of the range."
-            found = replace(shifted, note=note)
+            found = shifted.model_copy(update={"note": note})
         elif shifted.verdict != "fail":
             note = (
                 "The noise in the initial levels can explain what fails. "
                 "Give the record a longer pre-disturbance interval, or estimate those levels."
             )
-            found = replace(found, verdict="inconclusive", note=note)
-    return replace(found, outliers=outliers)
+            found = found.model_copy(update={"verdict": "inconclusive", "note": note})
+    return found.model_copy(update={"outliers": outliers})
 
 
 def _judge(
     measured: Signal, simulated: Array, limits: Limits, quiet_until: float | None, undisturbed: Array | None
-) -> Judgement:
+) -> Validation:
     tolerated = _NOISE_FRACTION * min(limits.steady.largest, limits.transient.largest)
     smooth = Smoothing.of(measured.values, simulated - measured.values, tolerated)
     response, model = Signal(measured.time, smooth(measured.values)), Signal(measured.time, smooth(simulated))
@@ -128,8 +122,8 @@ def _judge(
 
     if span <= _FLAT * smooth.noise_peak:
         if np.abs(error).max() > _FLAT * smooth.noise_peak + _SOLVER_ERROR * np.abs(response.values).max():
-            return Judgement("fail", note="The record is flat, and the model does not stay on its level.")
-        return Judgement("inconclusive", note="The record shows no response above its noise.")
+            return _unchecked("fail", "The record is flat, and the model does not stay on its level.")
+        return _unchecked("inconclusive", "The record shows no response above its noise.")
 
     checks = [] if undisturbed is None else [_flat_run(Signal(measured.time, undisturbed), span, limits)]
     onset = quiet_until if quiet_until is not None and quiet_until < measured.time[-1] else None
@@ -140,12 +134,21 @@ def _judge(
         # What wanders before the event is noise too, however slow.
         checks += _step_checks(response, model, onset, max(smooth.noise_peak, np.ptp(before)), limits)
 
-    if not all(check.passed for check in checks):
-        return Judgement("fail", checks, span, smooth.samples)
-    if smooth.noise_peak > _TOO_NOISY * span:
-        note = "The record is too noisy for these limits: its noise could hide a miss."
-        return Judgement("inconclusive", checks, span, smooth.samples, note)
-    return Judgement("pass", checks, span, smooth.samples)
+    verdict, note = overall("pass" if check.passed else "fail" for check in checks), ""
+    if verdict == "pass" and smooth.noise_peak > _TOO_NOISY * span:
+        verdict, note = (
+            "inconclusive",
+            "The record is too noisy for these limits: its noise could hide a miss.",
+        )
+    return Validation(
+        verdict=verdict, checks=checks, response_range=span, averaged_samples=smooth.samples, note=note
+    )
+
+
+def _unchecked(verdict: Verdict, note: str) -> Validation:
+    return Validation(
+        verdict=verdict, checks=[], response_range=None, averaged_samples=1, note=note, outliers=0
+    )
 
 
 def _phases(response: Signal, onset: float | None, smooth: Smoothing) -> dict[str, slice]:
@@ -163,19 +166,21 @@ def _flat_run(undisturbed: Signal, span: float, limits: Limits) -> Check:
     """Check that the model stays where it starts while nothing disturbs it."""
     moved = np.abs(undisturbed.values - undisturbed.values[0]) / span
     if not np.isfinite(moved).all():
-        return Check("flat run", "inputs held", np.nan, limits.flat_run, False, "The model could not be run.")
+        return _within("flat run", "inputs held", np.nan, limits.flat_run, note="The model could not be run.")
     # A model that rests and then leaves abruptly has an event of its own, such as a fault at a set time.
     leaves = int(np.argmax(moved > _AT_REST))
     if leaves > 2 and _ABRUPT * moved[leaves - 1] < moved[min(leaves + 2, len(moved) - 1)]:
         note = f"Up to {undisturbed.time[leaves - 1]:.4g} s, where an event inside the model begins."
-        return Check("flat run", "inputs held", float(moved[:leaves].max()), limits.flat_run, True, note)
+        return _within("flat run", "inputs held", moved[:leaves].max(), limits.flat_run, _AT_REST, note)
     return _within("flat run", "inputs held", moved.max(), limits.flat_run)
 
 
-def _within(name: str, phase: str, value: float, limit: float, noise: float = 0) -> Check:
-    if limit < value <= np.hypot(limit, noise):
-        return Check(name, phase, float(value), limit, True, "The record's noise can explain the excess.")
-    return Check(name, phase, float(value), limit, bool(value <= limit))
+def _within(name: str, phase: str, value: float, limit: float, noise: float = 0, note: str = "") -> Check:
+    is_excused = limit < value <= np.hypot(limit, noise)
+    note = note or ("The record's noise can explain the excess." if is_excused else "")
+    return Check(
+        name=name, phase=phase, value=value, limit=limit, passed=is_excused or value <= limit, note=note
+    )
 
 
 def _error_checks(
@@ -214,9 +219,9 @@ def _step_checks(
     yield timing("rise time", Step.rise_time, limits.rise_time)
     settling = timing("settling time", Step.settling_time, limits.settling_time)
     # A blip that just crosses the band moves the settling time by any amount.
-    if settling.value > 2 * settling.limit and measured.gap_while_settling(simulated) < _BLIP:
+    if (settling.value or 0) > 2 * settling.limit and measured.gap_while_settling(simulated) < _BLIP:
         note = f"{settling.note} The curves barely differ in between."
-        settling = replace(settling, passed=True, note=note)
+        settling = settling.model_copy(update={"passed": True, "note": note})
     yield settling
     # An overshoot inside the settling band is too small for a fraction of it to mean anything.
     if max(measured.overshoot(), simulated.overshoot()) > SETTLING_BAND:
@@ -229,4 +234,4 @@ def _agreement(name: str, figure: float, possible: tuple[float, float], limit: f
     """Measure from the nearest figure that the record's noise and sampling allow."""
     closest = float(np.clip(figure, *possible))
     miss = abs(figure - closest) / closest if closest > 0 else 0.0
-    return Check(name, "step", miss, limit, miss <= limit, note)
+    return _within(name, "step", miss, limit, note=note)
