@@ -36,7 +36,7 @@ def earlier(tmp_path):
         ('"MW"', '"MWh"', "outputs.pm: step.csv"),
         ("{ pm =", "{ pmech =", 'Did you mean "pm"'),
         ('p0 = "pm"', 'p0 = "power"', "initial.p0"),
-        ("inputs =", "# inputs =", 'leaves out "dw"'),
+        ("inputs =", "# inputs =", 'inputs: The input "dw" of '),
         ("outputs =", "values = { VMAX = 1 }\n#", "initial.p0"),
         ("min = 2,", "min = 20,", "min = 20 above max = 15"),
         ("initial =", "window = [100, 200]\ninitial =", "is empty"),

@@ -186,13 +186,16 @@ def test_arviz_gets_the_draws():
         (lambda posterior: posterior.sample(5, -1), "or a NumPy Generator, not -1"),
         (lambda posterior: posterior.sample(5, "a"), "or a NumPy Generator"),
         (lambda posterior: posterior.interval("a", "95 %"), "such as 0.95"),
-        (lambda posterior: posterior.density(["1", "2"]), "must be numbers"),
+        (lambda posterior: posterior.density(["1", "2"]), "must hold real numbers"),
         (lambda posterior: posterior.density([[1, 2], [3]]), "rows of one length"),
-        (lambda posterior: posterior.contains({"a": 1, "b": None}), "values of b must be numbers"),
+        (lambda posterior: posterior.contains({"a": 1, "b": None}), "values of b must hold real numbers"),
         (lambda posterior: posterior.density({"a": [1, 2], "b": [1, 2, 3]}), "as many values"),
         (lambda posterior: posterior.density(pd.Series([1, 2])), "no value for a, b"),
-        (lambda posterior: posterior.from_particles(UNIT, "text"), "must be numbers"),
-        (lambda posterior: posterior.from_particles(UNIT, [[1, 0]], ["heavy"]), "weights must be numbers"),
+        (lambda posterior: posterior.from_particles(UNIT, "text"), "must hold real numbers"),
+        (
+            lambda posterior: posterior.from_particles(UNIT, [[1, 0]], ["heavy"]),
+            "weights must hold real",
+        ),
     ],
 )
 def test_misuse_is_refused(call, message):

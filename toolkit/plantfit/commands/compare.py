@@ -15,6 +15,7 @@ from plantfit.errors import InputError
 from plantfit.estimate.core.noise import NoiseModel
 from plantfit.estimate.problem import Run
 from plantfit.files import write_whole
+from plantfit.posterior.weighted import normalised
 from plantfit.report import Document, Result
 from plantfit.report.page import render
 from plantfit.report.result import plain
@@ -43,6 +44,7 @@ def compare(
         _check_comparable(studies)
         results = [fitted(study, progress=progress) if study.names else validated(study) for study in studies]
         ranked = ranking.rank(_alternatives(names, studies, results))
+    probabilities = normalised(np.array([each.log_evidence for each in ranked]))  # if one of them is true
     comparison = {
         "format": FORMAT,
         "conclusion": ranking.conclusion(ranked),
@@ -56,9 +58,9 @@ def compare(
                 "error": each.error,
                 "held_out_error": each.held_out_error,
                 "verdict": each.verdict,
-                "probability": ranking.probability(each, ranked),
+                "probability": probability,
             }
-            for each in ranked
+            for each, probability in zip(ranked, probabilities, strict=True)
         ],
     }
     files: dict[Path, str | bytes] = {
@@ -69,7 +71,7 @@ def compare(
     files[out / "index.html"] = render("comparison.html", **comparison)
     files[out / "comparison.json"] = json.dumps(plain(comparison), indent=2) + "\n"
     write_whole(files)
-    _show(ranked, out)
+    _show(ranked, probabilities, out)
 
 
 def _alternatives(names: list[str], studies: list[Study], results: list[Result]) -> list[ranking.Alternative]:
@@ -144,10 +146,10 @@ def _check_comparable(studies: Sequence[Study]) -> None:
         raise InputError("None of the cases has a parameter to estimate. Use plantfit validate for those.")
 
 
-def _show(ranked: Sequence[ranking.Alternative], out: Path) -> None:
+def _show(ranked: Sequence[ranking.Alternative], probabilities: Array, out: Path) -> None:
     rows = []
-    for each in ranked:
-        evidence = f"{each.log_evidence:.1f}", percent(ranking.probability(each, ranked))
+    for each, probability in zip(ranked, probabilities, strict=True):
+        evidence = f"{each.log_evidence:.1f}", percent(probability)
         errors = number(each.error), number(each.held_out_error)
         rows.append([each.name, str(each.parameters), *evidence, *errors, each.verdict])
     header = ["case", "parameters", "log evidence", "probability", "error", "held-out error", "verdict"]

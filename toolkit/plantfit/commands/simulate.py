@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, as_numbers, by_name, finite
 from plantfit.case import Compiler
 from plantfit.case_file import CaseSource
 from plantfit.errors import InputError
 from plantfit.files import write_whole
-from plantfit.fmi.checks import as_numbers, repeated
+from plantfit.fmi.checks import find, repeated
 from plantfit.study.job import prepare
-from plantfit.study.names import settable
 from plantfit.study.recent import bind_again
 from plantfit.study.study import Study, open_study
 from plantfit.text import csv_text
@@ -67,18 +66,19 @@ def _respond(study: Study, record: int, values: Any) -> tuple[dict[str, Array], 
         names = list(values.keys())
         if not all(isinstance(name, str) for name in names) or repeated(names):
             raise InputError(f"values must be labelled with parameters' names, each once, and has {names}.")
-        given = {settable(name, study.model.description).name: values[name] for name in names}
+        given = {find(study.model.description, name, "parameter").name: values[name] for name in names}
     else:
         given = _estimated(values, study.names, trial.own_values)
-    columns = {**study.start_values(trial), **given}
-    runs = study.model.simulate(trial.varying(list(columns)), _parameter_sets(columns))
+    columns = study.start_values(trial) | {key: finite(f"The values of {key}", given[key]) for key in given}
+    theta = np.atleast_2d(by_name(columns, list(columns)) if columns else [])
+    runs = study.model.simulate(trial.varying(list(columns)), theta)
     rows = trial.rows(trial.recording.time)
     return {name: runs.y[:, rows, i] for i, name in enumerate(trial.experiment.outputs)}, runs.failures
 
 
 def _estimated(values: object, names: list[str], own: Mapping[str, float]) -> dict[str, Array]:
     """Name an array's columns. As in the fit that it comes from, a record keeps the values that it sets."""
-    table = as_numbers(values, "values that are no mapping, DataFrame or Series")
+    table = as_numbers("values that are no mapping, DataFrame or Series", values)
     if table.ndim not in (1, 2) or table.shape[-1] != len(names):
         raise InputError(
             f"values has the shape {table.shape}. An array needs a column for each parameter that the case "
@@ -86,15 +86,3 @@ def _estimated(values: object, names: list[str], own: Mapping[str, float]) -> di
         )
     columns = zip(names, table.T, strict=True)
     return {name: np.full_like(column, own.get(name, column)) for name, column in columns}
-
-
-def _parameter_sets(columns: Mapping[str, ArrayLike]) -> Array:
-    arrays = {}
-    for name, given in columns.items():
-        arrays[name] = array = np.atleast_1d(as_numbers(given, f"The values of {name}"))
-        if array.ndim > 1 or not np.isfinite(array).all():
-            raise InputError(f"The values of {name} must be a finite number, or a flat array of them.")
-    lengths = {name: len(array) for name, array in arrays.items() if len(array) != 1}
-    if len(set(lengths.values())) > 1:
-        raise InputError(f"The values must be equally many, one for each parameter set, and are {lengths}.")
-    return np.column_stack(np.broadcast_arrays(*arrays.values())) if arrays else np.empty((1, 0))

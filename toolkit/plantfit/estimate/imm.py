@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, positive
 from plantfit.errors import InputError
 from plantfit.estimate.core.unknowns import Gaussian
-from plantfit.estimate.kalman.options import FilterOptions, check_amount
+from plantfit.estimate.kalman.options import FilterOptions
 from plantfit.estimate.problem import Estimate, Problem, Run
 from plantfit.estimate.tracking import Tracking
 from plantfit.posterior import Posterior
@@ -33,7 +33,7 @@ def imm(
 
     options = FilterOptions(process_noise, gate, prefilter, input_limits or {})
     options.check(records)
-    check_amount("switching_rate", rate := switching_rate or 0.0)
+    rate = positive("switching_rate", switching_rate or 0.0, or_zero=True)
     table, none = _combinations(candidates), np.zeros(0)
     even = np.full(len(table), -np.log(len(table)))
     hypotheses = bank.Hypotheses(Gaussian(none, np.zeros((0, 0))), none, none, none, table, even, rate)

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from contextlib import suppress
 
 import numpy as np
 
-from plantfit.arrays import Array, Signal
+from plantfit.arrays import Array, Signal, as_numbers, finite
 from plantfit.errors import InputError, suggestion
 from plantfit.fmi.model import Conditions, Description, Experiment, Variable
 
 OUTPUT_ALIAS = "_D_outputAlias_"  # how OpenModelica names a state that is also an output
+_WAYS = "a column, a number, or { steps = [[time, value], …] }"
 
 
 def check_simulation(
@@ -33,13 +33,13 @@ def check_simulation(
             _check_signal(description.variables[name], signal, f'"{name}" of row {row}')
 
     def numbers(variable: Variable, given: object) -> tuple[str, Array]:
-        values = as_numbers(given, what := f'The initial values of "{variable.name}"')
+        values = as_numbers(what := f'The initial values of "{variable.name}"', given)
         if values.shape != (len(theta),) or not np.isfinite(values).all():
             raise InputError(f"{what} must be {len(theta)} finite numbers: one for each row of θ.")
         _check_kind(variable, values)
         return variable.name, values
 
-    levels = dict(numbers(_find(description, name, "input"), u) for name, u in own.initial_inputs.items())
+    levels = dict(numbers(find(description, name, "input"), u) for name, u in own.initial_inputs.items())
     states = dict(numbers(_state(description, name), x) for name, x in own.initial_states.items())
     return theta, Conditions(own.inputs, levels, states)
 
@@ -48,27 +48,24 @@ def check_experiment(
     description: Description, experiment: Experiment, own_inputs: Collection[str] = ()
 ) -> None:
     """Raise InputError unless the model has every name in the role that the experiment gives it."""
-    model = description.name
     for name in (*experiment.parameters, *experiment.values):
-        if frozen := _find(description, name, "parameter").frozen:
-            raise InputError(
-                f'The parameter "{name}" of {model} is frozen and cannot be set: {frozen}. Use those '
-                "that it follows from, or change it in the model's source and build the model again."
-            )
+        find(description, name, "parameter")
     if twice := repeated(experiment.parameters):
         raise InputError(f'The parameter "{twice}" stands twice among those that vary. Give it once.')
     given = [*experiment.inputs, *own_inputs]
     for name in (*given, *experiment.initial_inputs):
-        _find(description, name, "input")
+        find(description, name, "input")
+    require_inputs(description, given)
+    for name in set(experiment.outputs) - description.variables.keys():
+        find(description, name, "output")
+    _check_numbers(description, experiment)
+
+
+def require_inputs(description: Description, given: Collection[str]) -> None:
+    """Refuse to leave out an input that is not optional."""
     for name, variable in description.having("input").items():
         if not variable.optional and name not in given:
-            raise InputError(
-                f'The input "{name}" of {model} is not given. Under inputs, map it to a column or a number.'
-            )
-    for name in experiment.outputs:
-        if name not in description.variables:
-            raise InputError(f'{model} has no variable "{name}". {suggestion(name, description.variables)}')
-    _check_numbers(description, experiment)
+            raise InputError(f'The input "{name}" of {description.name} is not given. Give it {_WAYS}.')
 
 
 def check_step(x: Array, theta: Array, u: Array, dt: float, initialised: int) -> None:
@@ -92,29 +89,29 @@ def _check_kind(variable: Variable, values: Array) -> None:
         )
 
 
-def as_numbers(given: object, what: str) -> Array:
-    """Return real numbers as an array. NumPy alone would also take text, dates and complex numbers."""
-    with suppress(TypeError, ValueError):
-        if (array := np.asarray(given)).dtype.kind in "biufO":
-            return array.astype(np.float64, copy=False)
-    raise InputError(f"{what} must be real numbers, in an array or a list whose rows are equally long.")
-
-
 def as_rows(values: Array, columns: int, what: str) -> Array:
     """Return a table with a row for each parameter set, laid out as C expects it."""
-    rows = np.ascontiguousarray(as_numbers(values, what))
+    rows = np.ascontiguousarray(as_numbers(what, values))
     if rows.ndim != 2 or rows.shape[1] != columns:
         raise InputError(f"{what} has the shape {rows.shape}, but needs {columns} columns in each row.")
     return rows
 
 
-def _find(description: Description, name: str, role: str) -> Variable:
-    variable = description.variables.get(name)
-    if variable and variable.role == role:
-        return variable
-    known = (other.name for other in description.having(role).values() if not other.frozen)
-    actual = f": that is one of its {variable.role} variables" if variable else ""
-    raise InputError(f'{description.name} has no {role} "{name}"{actual}. {suggestion(str(name), known)}')
+def find(description: Description, name: str, role: str) -> Variable:
+    """Return the variable of that name, if it has this role and is not frozen. Inner ones count as outputs."""
+    variable, roles = description.variables.get(name), (role, "local") if role == "output" else (role,)
+    if variable is None or variable.role not in roles:
+        known = (
+            each.name for each in description.variables.values() if each.role in roles and not each.frozen
+        )
+        actual = f": that is one of its {variable.role} variables" if variable else ""
+        raise InputError(f'{description.name} has no {role} "{name}"{actual}. {suggestion(name, known)}')
+    if variable.frozen:
+        raise InputError(
+            f'The parameter "{name}" of {description.name} is frozen and cannot be set: {variable.frozen}. '
+            "Use those that it follows from, or change it in the model's source and build the model again."
+        )
+    return variable
 
 
 def _state(description: Description, name: str) -> Variable:
@@ -145,11 +142,9 @@ def _check_numbers(description: Description, experiment: Experiment) -> None:
 def _check_signal(variable: Variable, signal: Signal, label: str) -> None:
     if not isinstance(signal, Signal):
         raise InputError(f"The input {label} must be a plantfit.arrays.Signal.")
-    time, values = (as_numbers(part, f"The input {label}") for part in (signal.time, signal.values))
+    time, values = (finite(f"The input {label}", part) for part in (signal.time, signal.values))
     if not _in_order(time) or values.shape != time.shape:
         raise InputError(f"The input {label} needs times in rising order, and one value for each.")
-    if not np.isfinite(values).all():
-        raise InputError(f"The input {label} has a value that is not finite. Leave that sample out.")
     _check_kind(variable, values)
 
 

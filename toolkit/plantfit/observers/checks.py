@@ -3,38 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, finite
 from plantfit.errors import InputError
 
 _ROUNDING = 1e-10  # of a covariance's largest entry; leaves room for the rounding in computing it
 
 
-def numbers(name: str, value: ArrayLike) -> Array:
-    """Return a copy of the value as finite real numbers."""
-    try:
-        given = np.asarray(value)
-        if given.dtype.kind not in "biufO" or value is None:
-            raise TypeError
-        array = np.array(given, dtype=float, order="C")
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must hold real numbers, in rows of equal length.") from None
-    if not np.isfinite(array).all():
-        place = [int(index) for index in np.argwhere(~np.isfinite(array))[0]]
-        raise InputError(f"{name}{place or ''} is {array[tuple(place)]}. Every value must be finite.")
-    return array
-
-
-def positive(name: str, value: float, *, or_zero: bool = False) -> float:
-    """Return one number above zero."""
-    number = numbers(name, value)
-    if number.ndim or number < 0 or (number == 0 and not or_zero):
-        raise InputError(f"{name} is {value}. Give one number {'of 0 or more' if or_zero else 'above 0'}.")
-    return float(number)
-
-
 def matrix(name: str, value: ArrayLike, layout: str, rows: int | None, columns: int | None) -> Array:
     """Return a matrix with the sizes that are given. A vector serves as its only row or column."""
-    array = given = numbers(name, value)
+    array = given = finite(name, value)
     if array.ndim < 2:
         is_row = rows == 1 or (rows is None and columns != 1)
         array = array.reshape((1, -1) if is_row else (-1, 1))
@@ -46,7 +23,7 @@ def matrix(name: str, value: ArrayLike, layout: str, rows: int | None, columns: 
 
 def square(name: str, value: ArrayLike) -> Array:
     """Return a matrix that maps states to states."""
-    array = np.atleast_2d(numbers(name, value))
+    array = np.atleast_2d(finite(name, value))
     if array.ndim > 2 or array.shape[0] != array.shape[1] or not array.size:
         raise InputError(f"{name} has the shape {array.shape}, and must be square: [states, states].")
     return array
@@ -54,7 +31,7 @@ def square(name: str, value: ArrayLike) -> Array:
 
 def covariance(name: str, value: ArrayLike, size: int) -> Array:
     """Return a covariance matrix from itself, from its diagonal or from one variance for all."""
-    array = numbers(name, value)
+    array = finite(name, value)
     if array.shape in ((), (size,)):
         array = np.eye(size) * array
     array = matrix(name, array, "square, or its diagonal", size, size)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, positive
 from plantfit.errors import InputError, ModelError
 from plantfit.observers import checks
 from plantfit.observers.delays import Transient
@@ -69,8 +69,8 @@ def track_transient(
     candidate a second.
     """
     t, z = _record(time, measured)
-    variance = checks.positive("sigma", sigma) ** 2
-    rate = checks.positive("switching_rate", switching_rate, or_zero=True)
+    variance = positive("sigma", sigma) ** 2
+    rate = positive("switching_rate", switching_rate, or_zero=True)
     Q = checks.covariance("process_noise", process_noise, 6)
     means, covariances = guesses = _guesses(start, t[0], spread)
     count, mean_square = len(means), 0.0
@@ -119,7 +119,7 @@ def _guesses(start: Transient | Sequence[Transient], t: float, spread: float | N
     if not transients or not all(isinstance(each, Transient) for each in transients):
         raise InputError("start must be what DelayLoop.transient returns, or a list of them.")
     usual = _SPREAD_OF_ONE if len(transients) == 1 else _SPREAD_OF_SEVERAL
-    spread = usual if spread is None else checks.positive("spread", spread, or_zero=True)
+    spread = usual if spread is None else positive("spread", spread, or_zero=True)
     means, deviations = [], []
     for place, each in enumerate(transients):
         if np.isnan(each.mu1 + each.mu2):

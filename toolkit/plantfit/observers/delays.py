@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
-from plantfit.arrays import Array, Complex
+from plantfit.arrays import Array, Complex, finite, positive
 from plantfit.errors import InputError
 from plantfit.observers import checks
 from plantfit.observers.linear import REAL, eigenvalues
@@ -40,7 +40,7 @@ class Transient:
 
     def at(self, time: ArrayLike) -> Array:
         """Return f at the given times after the step, and 0 before it."""
-        t = checks.numbers("time", time)
+        t = finite("time", time)
         return np.where(t < 0, 0.0, (np.exp(np.maximum(t, 0)[..., None] * self.poles) @ self.residues).real)
 
     @property
@@ -116,7 +116,7 @@ class DelayLoop:
             return _modes(poles, (self._numerator * lag)(poles), denominator.deriv()(poles))
         if delay is None or pseudo_delay is not None:
             raise InputError("Give either delay, the true τ, or pseudo_delay, Rekasius's h.")
-        tau = checks.positive("delay", delay, or_zero=True)
+        tau = positive("delay", delay, or_zero=True)
         if tau == 0 or not self._q.coef.any():
             return self.transient(pseudo_delay=0)
         poles = self._roots(tau)
@@ -175,11 +175,11 @@ def single_area_loop(
 
     The names and defaults are those of PlantFit.LoadFrequency.SingleArea.
     """
-    R, Tp = checks.positive("R", R), checks.positive("Tp", Tp)
-    Tg, Tt = checks.positive("Tg", Tg, or_zero=True), checks.positive("Tt", Tt, or_zero=True)
+    R, Tp = positive("R", R), positive("Tp", Tp)
+    Tg, Tt = positive("Tg", Tg, or_zero=True), positive("Tt", Tt, or_zero=True)
     lags = np.polymul([Tg, 1], [Tt, 1])
     prompt = np.polymul(np.polyadd(np.polymul([Tp, 1], lags), [Kp / R]), [1, 0])
-    checks.positive("ki", ki)
+    positive("ki", ki)
     return DelayLoop(prompt, Kp * B * np.array([kp, ki]), -load * Kp * lags)
 
 

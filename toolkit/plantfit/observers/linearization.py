@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, finite, positive
 from plantfit.errors import InputError, ModelError, expect, suggestion
-from plantfit.observers import checks
 from plantfit.observers.linear import spectral_radius
 from plantfit.observers.observer import Observer, OperatingPoint
 from plantfit.observers.plant import Plant
@@ -56,10 +55,10 @@ def linearize(
     that they or the outputs depend on; by default, all that anything moves. A model with hidden
     memory is stepped from 0 to 1,000 s, to see whether that memory acts.
     """
-    dt, names, n = checks.positive("dt", dt), list(inputs), len(stepper.states)
+    dt, names, n = positive("dt", dt), list(inputs), len(stepper.states)
     unknown = [n + place for place in _places("disturbances", disturbances, names, "an input")]
     known = [place for place in range(n, n + len(names)) if place not in unknown]
-    probe = _Probe(stepper, names, checks.numbers("inputs", list(inputs.values())))
+    probe = _Probe(stepper, names, finite("inputs", list(inputs.values())))
     # Over a step that is short against the fastest mode, the model's integrator makes no error of note.
     for halvings in range(_MOST_HALVINGS + 1):
         if spectral_radius(probe.slopes(dt / 2**halvings)[:n, :n] - np.eye(n)) <= _SHORT_STEP:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plantfit.arrays import Array, Complex
+from plantfit.arrays import Array, Complex, finite
 from plantfit.errors import InputError
 from plantfit.observers import checks
 from plantfit.observers.linear import eigenvalues, settling
@@ -140,7 +140,7 @@ class Observer:
 
 def error_weights(weights: ArrayLike | None, states: int) -> Array:
     """Return the matrix that weighs the error, from itself or from one weight for each state."""
-    given = checks.numbers("weights", np.ones(states) if weights is None else weights)
+    given = finite("weights", np.ones(states) if weights is None else weights)
     return checks.matrix("weights", np.diag(given) if given.ndim == 1 else given, "any, states", None, states)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, finite, positive
 from plantfit.errors import InputError
 from plantfit.observers import checks
 from plantfit.observers.linear import listed, undetectable_modes
@@ -44,11 +44,11 @@ def observable_plant(
     C = checks.matrix("C", matrices[2], "outputs, states", None, len(A))
     if not B.size or not C.size:
         raise InputError("B or C is empty. An observer needs at least one disturbance and one output.")
-    D = checks.numbers("D", matrices[3])
+    D = finite("D", matrices[3])
     if D.ndim == 0 and D == 0:
         D = np.zeros((len(C), B.shape[1]))
     D = checks.matrix("D", D, "outputs, disturbances", len(C), B.shape[1])
-    dt = checks.positive("dt", dt)
+    dt = positive("dt", dt)
     if len(modes := undetectable_modes(A, C)):
         raise InputError(
             f"No observer exists, because (C, A) is not detectable: the mode at z = {listed(modes)} does "

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermeval
 
 from plantfit.arrays import Array
-from plantfit.posterior.weighted import effective_size, moments
+from plantfit.posterior.weighted import effective_size, mean_and_sd
 
 ROUGHNESS = 1 / (2 * math.sqrt(math.pi))  # ∫K² of the Gaussian kernel
 BINS = 2048
@@ -16,7 +16,7 @@ _SEARCHED = (0.05, 2)  # the bandwidths that cross-validation tries, as multiple
 
 def rule_of_thumb(values: Array, weights: Array) -> float:
     """Return the bandwidth that would be best if the density were normal."""
-    return 1.06 * _sd(values, weights) * effective_size(weights) ** -0.2
+    return 1.06 * mean_and_sd(values, weights)[1] * effective_size(weights) ** -0.2
 
 
 def cross_validation(values: Array, weights: Array) -> float:
@@ -32,7 +32,7 @@ def cross_validation(values: Array, weights: Array) -> float:
 
 def plug_in(values: Array, weights: Array) -> float:
     """Return the bandwidth of Hall, Sheather, Jones and Marron, which adds the bias's second term."""
-    pairs, n, sd = _pair_sums(values, weights), effective_size(weights), _sd(values, weights)
+    pairs, n, sd = _pair_sums(values, weights), effective_size(weights), mean_and_sd(values, weights)[1]
 
     def roughness(order: int, next_roughness: float) -> float:
         """Estimate ∫(f⁽ᵒʳᵈᵉʳ⁾)², with the pilot bandwidth that is best given the next derivative's."""
@@ -47,13 +47,9 @@ def plug_in(values: Array, weights: Array) -> float:
     return float(sd * (first_order + 3 * third / (20 * second) * first_order**3))
 
 
-def _sd(values: Array, weights: Array) -> float:
-    return float(moments(values[:, None], weights)[1][0, 0])
-
-
 def _pair_sums(values: Array, weights: Array) -> Callable[[float, int], float]:
     """Return the function Σᵢⱼ wᵢ wⱼ K⁽ᵒʳᵈᵉʳ⁾(xᵢ − xⱼ) of the bandwidth and an even order, by binning."""
-    step = max(float(np.ptp(values)), _sd(values, weights)) / (BINS - 1)
+    step = max(float(np.ptp(values)), mean_and_sd(values, weights)[1]) / (BINS - 1)
     counts = np.bincount(np.rint((values - values.min()) / step).astype(int), weights / weights.sum(), BINS)
     by_lag, lags = np.correlate(counts, counts, "full"), step * np.arange(1 - BINS, BINS)
 

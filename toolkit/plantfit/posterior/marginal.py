@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from plantfit.arrays import Array, Indices
-from plantfit.posterior.weighted import effective_size, quantile
+from plantfit.posterior.weighted import effective_size, mean_and_sd, quantile
 
 LEVELS = np.round((1 - np.cos(np.linspace(0, np.pi, 201))) / 2, 6)  # dense in the tails
 SCORES = np.linspace(-4.2, 4.2, 211)
@@ -59,7 +59,7 @@ def stepped(values: Array, weights: Array) -> Marginal:
     order = np.argsort(values)
     order = order[weights[order] > _NEGLIGIBLE]
     levels = np.repeat(np.concatenate([[0], np.cumsum(weights[order])]), 2)[1:-1]
-    return Marginal(levels, np.repeat(values[order], 2), *_mean_and_sd(values, weights))
+    return Marginal(levels, np.repeat(values[order], 2), *mean_and_sd(values, weights))
 
 
 def smoothed(
@@ -73,7 +73,7 @@ def smoothed(
         below += weights[mode].sum() * np.interp(grid, table, SHARES, left=0, right=1)
     table = np.interp(LEVELS * below[-1], below, grid)
     table[0] = grid[0]
-    return Marginal(LEVELS, table, *_mean_and_sd(values, weights))
+    return Marginal(LEVELS, table, *mean_and_sd(values, weights))
 
 
 def _quantiles(values: Array, weights: Array, bounds: tuple[float, float]) -> Array:
@@ -95,11 +95,6 @@ def _quantiles(values: Array, weights: Array, bounds: tuple[float, float]) -> Ar
     for end, bound in zip((0, -1), bounds, strict=True):
         table[end] = bound if abs(table[end] - bound) < reach else table[end]
     return table
-
-
-def _mean_and_sd(values: Array, weights: Array) -> tuple[float, float]:
-    mean = np.average(values, weights=weights)
-    return float(mean), float(np.sqrt(np.average((values - mean) ** 2, weights=weights)))
 
 
 @dataclass(frozen=True)

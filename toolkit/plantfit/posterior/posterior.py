@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, as_numbers, by_name, finite
 from plantfit.errors import InputError
 from plantfit.posterior.clusters import find_modes
 from plantfit.posterior.identifiability import Summary, Verdict, judge, judge_candidates
@@ -81,11 +81,11 @@ class Posterior:
         """Cut a Gaussian off at the prior's bounds. A mean that lies outside is moved onto them."""
         if hasattr(covariance, "columns"):
             covariance = covariance.reindex(index=prior.names, columns=prior.names)  # type: ignore[union-attr]
-        centre, spread = _points(mean, prior.names), _numbers(covariance, "The covariance")
+        centre, spread = _points(mean, prior.names), finite("The covariance", covariance)
         if centre.shape != (len(prior),) or spread.shape != (len(prior),) * 2:
             raise InputError(f"The mean and the covariance must be those of the {len(prior)} parameters.")
-        if not (np.isfinite(centre).all() and np.isfinite(spread).all() and (np.diag(spread) >= 0).all()):
-            raise InputError("The mean and the covariance must be finite, and no variance negative.")
+        if not (np.isfinite(centre).all() and (np.diag(spread) >= 0).all()):
+            raise InputError("The mean must be finite, and no variance negative.")
         centre = np.clip(centre, prior.low, prior.high)
         kernel = Kernels.single(centre, _factor(spread, centre, prior.high - prior.low))
         joint = Mixture(prior, Transform(prior, ("plain",) * len(prior)), [kernel])
@@ -226,24 +226,13 @@ def _level(level: float) -> float:
     return level
 
 
-def _numbers(values: Any, what: str) -> Array:
-    try:
-        return np.asarray(np.asarray(values) + 0.0, dtype=float)  # the sum refuses text, even "1"
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be numbers, in rows of one length, not {values!r:.60}.") from None
-
-
 def _points(theta: Any, names: Sequence[str]) -> Array:
     """Return θ[..., p]. What has keys, as a mapping, a Series and a DataFrame do, is read by name."""
     if hasattr(theta, "keys"):
         if missing := [name for name in names if name not in theta]:
             raise InputError(f"θ has no value for {', '.join(missing)}. Give every parameter by name.")
-        columns = [_numbers(theta[name], f"The values of {name}") for name in names]
-        try:
-            return np.stack(np.broadcast_arrays(*columns), axis=-1)
-        except ValueError:
-            raise InputError("θ must name each parameter once, with as many values for each.") from None
-    points = np.atleast_1d(_numbers(theta, "θ"))
+        return by_name(theta, names)
+    points = np.atleast_1d(as_numbers("θ", theta))
     if points.shape[-1] != len(names):
         raise InputError(f"θ has {points.shape[-1]} values where it needs {', '.join(names)}.")
     return points
@@ -253,7 +242,7 @@ def _checked(points: ArrayLike, weights: ArrayLike | None, names: Sequence[str])
     theta = _points(points, names)
     if theta.ndim != 2 or not len(theta) or not np.isfinite(theta).all():
         raise InputError(f"The points must be finite, in an array [N, {len(names)}], not {theta.shape}.")
-    shares = np.ones(len(theta)) if weights is None else _numbers(weights, "The weights")
+    shares = np.ones(len(theta)) if weights is None else as_numbers("The weights", weights)
     if shares.shape != (len(theta),) or not ((shares >= 0).all() and 0 < shares.sum() < np.inf):
         raise InputError("There must be one finite weight for each point, none negative and not all zero.")
     return theta, shares / shares.sum()

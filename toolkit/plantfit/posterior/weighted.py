@@ -54,6 +54,12 @@ def moments(points: Array, weights: Array) -> tuple[Array, Array]:
     return mean, triangular(np.vstack([deviations, np.diag(floor)]))
 
 
+def mean_and_sd(values: Array, weights: Array) -> tuple[float, float]:
+    """Return the `moments` of one variable."""
+    mean, factor = moments(values[:, None], weights)
+    return float(mean[0]), float(factor[0, 0])
+
+
 def triangular(rows: Array) -> Array:
     """Return the Cholesky factor of rowsᵀ rows."""
     upper = np.asarray(np.linalg.qr(rows, mode="r"))

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from plantfit.arrays import Array, Signal
-from plantfit.errors import InputError
+from plantfit.arrays import Array, Signal, positive
 from plantfit.records.sampling import is_break
 
 _REACH, _BETA = 5.1, 7.9  # Kaiser's formulas for 80 dB over half the cutoff: periods either side, and shape
@@ -21,8 +20,7 @@ def lowpass(signal: Signal, cutoff: float) -> Signal:
 
 def decimate(signal: Signal, rate: float) -> Signal:
     """Return `rate` samples a second, free of all above half that rate. A slower signal stays as it is."""
-    if not rate > 0:
-        raise InputError(f"The rate to decimate to must be above 0, not {rate}.")
+    positive("The rate to decimate to", rate)
     if len(signal.time) < 3 or np.median(np.diff(signal.time)) * rate > 0.999:
         return signal
     times, values = [], []

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import exp
 
 DECISIVE = 3.0  # in log evidence: odds of 20 to 1, to match the 95 % of the intervals
 _CLEARLY_WORSE = 1.2  # as a ratio of held-out errors; our own choice
@@ -34,12 +33,6 @@ def tied_with_best(alternatives: Sequence[Alternative]) -> list[Alternative]:
     """Return the best by evidence, and those that are not decisively worse."""
     by_evidence = sorted(alternatives, key=lambda each: -each.log_evidence)
     return [each for each in by_evidence if each.log_evidence > by_evidence[0].log_evidence - DECISIVE]
-
-
-def probability(alternative: Alternative, among: Sequence[Alternative]) -> float:
-    """Return its probability, if one of them is true and all were equally likely before."""
-    best = max(each.log_evidence for each in among)
-    return exp(alternative.log_evidence - best) / sum(exp(each.log_evidence - best) for each in among)
 
 
 def conclusion(ranked: Sequence[Alternative]) -> str:

@@ -10,12 +10,11 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, combinations, pairwise
-from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, positive
 from plantfit.errors import InputError
 from plantfit.estimate.core.spectrum import cosine_transform, fit_spectrum
 from plantfit.estimate.problem import Series
@@ -75,9 +74,8 @@ class NoiseModel:
             raise InputError(f"The noise model is for {len(stored)} series, but there are {len(series)}.")
         absent = {"sigma": math.nan, "inflation": 1.0, "kind": "white", "slope": None, "corner": None}
         levels = [SeriesNoise(*(each.get(key, value) for key, value in absent.items())) for each in stored]
-        figures = [figure for each in levels for figure in (each.sigma, each.inflation)]
-        if not all(isinstance(figure, Real) and 0 < float(figure) < math.inf for figure in figures):
-            raise InputError("Each series' sigma and inflation must be positive numbers.")
+        for figure in (figure for each in levels for figure in (each.sigma, each.inflation)):
+            positive("A sigma or an inflation, which must be positive,", figure)
         return cls.of(series, levels)
 
     def to_dicts(self, series: Sequence[Series]) -> list[dict[str, Any]]:

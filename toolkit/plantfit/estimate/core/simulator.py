@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, finite, positive
 from plantfit.errors import InputError, ModelError
 from plantfit.estimate.problem import Problem, Run, Series
 
@@ -86,7 +86,5 @@ def _check(series: Sequence[Series]) -> None:
         name, shape = f'The series "{each.name}"', np.shape(each.measured)
         if len(shape) != 1 or not shape[0] or np.shape(each.time) != shape:
             raise InputError(f"{name} needs at least one sample, and one time for each.")
-        if not np.isfinite(each.measured).all():
-            raise InputError(f"{name} has values that are not finite. Leave those samples out.")
-        if each.sigma is not None and not 0 < each.sigma < np.inf:
-            raise InputError(f"{name} has sigma = {each.sigma}. Give a positive one, or none.")
+        finite(name, each.measured)
+        positive(f"{name}'s sigma", 1.0 if each.sigma is None else each.sigma)

@@ -1,9 +1,9 @@
 """The few things that a user may tell a recursive filter."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from plantfit.arrays import positive
 from plantfit.errors import InputError, suggestion
 from plantfit.estimate.tracking import Tracking
 
@@ -22,7 +22,7 @@ class FilterOptions:
         """Refuse settings that make no sense for these records."""
         if not records:
             raise InputError("There is no record to filter. Give at least one.")
-        check_amount("drift", self.drift)
+        positive("drift", self.drift, or_zero=True)
         if not self.gate >= 2:
             raise InputError(f"gate is {self.gate}, which would reject sound samples. Give 2 or more.")
         if self.input_limits and not self.prefilter:
@@ -32,21 +32,14 @@ class FilterOptions:
         if isinstance(self.process_noise, Mapping):
             _check_table("process_noise", self.process_noise, "a state", records[0].stepper.states)
         elif self.process_noise is not None:
-            check_amount("process_noise", self.process_noise)
+            positive("process_noise", self.process_noise, or_zero=True)
         for record in records:
             for name, sigma in zip(record.output_names, record.sigma, strict=True):
-                if sigma is not None and not 0 < sigma < math.inf:
-                    raise InputError(f"The sigma of {name} is {sigma}. Give a positive number, or none.")
-
-
-def check_amount(key: str, value: float) -> None:
-    """Refuse a rate or a noise level that is negative or not finite."""
-    if not 0 <= value < math.inf:
-        raise InputError(f"{key} is {value}. Give a finite number that is not negative.")
+                positive(f"The sigma of {name}", 1.0 if sigma is None else sigma)
 
 
 def _check_table(key: str, table: Mapping[str, float], kind: str, known: Sequence[str]) -> None:
     for name, value in table.items():
         if name not in known:
             raise InputError(f'{key} names "{name}", which is not {kind}. {suggestion(name, known)}')
-        check_amount(f"{key}.{name}", value)
+        positive(f"{key}.{name}", value, or_zero=True)
