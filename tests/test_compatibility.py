@@ -91,6 +91,8 @@ def is_called_alike(old, new):
     """Return whether the old arguments are the first of the new ones, and the further ones are optional."""
     if old is None or new is None:
         return old is None
+    if old == "**data":  # a pydantic model, which shows its keys once it is used; `case_keys` holds those
+        return new.startswith("*")
     old, new = (text.split(", ") if text else [] for text in (old, new))
     kept = all(now == was or now.startswith(f"{was}=") for was, now in zip(old, new, strict=False))
     return kept and len(new) >= len(old) and all("=" in each or "*" in each for each in new[len(old) :])

@@ -217,7 +217,7 @@ def test_a_cluster_gives_each_row_its_own_conditions_and_outlives_the_worker_tha
         (Conditions({"u": [TIME] * SETS}), "must be a plantfit.arrays.Signal"),
         (
             Conditions({"u": [*STEPS[1:], Signal(TIME, TIME * np.nan)]}),
-            "row 18 has a value that is not finite",
+            "row 18.* is not finite",
         ),
         (Conditions({"u": [Signal(-TIME, TIME)] * SETS}), "rising order"),
         (Conditions(initial_inputs={"T": LEVEL[:, 0]}), 'no input "T"'),

@@ -187,9 +187,9 @@ def test_arviz_gets_the_draws():
         (lambda posterior: posterior.sample(5, "a"), "or a NumPy Generator"),
         (lambda posterior: posterior.interval("a", "95 %"), "such as 0.95"),
         (lambda posterior: posterior.density(["1", "2"]), "must hold real numbers"),
-        (lambda posterior: posterior.density([[1, 2], [3]]), "rows of one length"),
+        (lambda posterior: posterior.density([[1, 2], [3]]), "equally long"),
         (lambda posterior: posterior.contains({"a": 1, "b": None}), "values of b must hold real numbers"),
-        (lambda posterior: posterior.density({"a": [1, 2], "b": [1, 2, 3]}), "as many values"),
+        (lambda posterior: posterior.density({"a": [1, 2], "b": [1, 2, 3]}), "equally many"),
         (lambda posterior: posterior.density(pd.Series([1, 2])), "no value for a, b"),
         (lambda posterior: posterior.from_particles(UNIT, "text"), "must hold real numbers"),
         (

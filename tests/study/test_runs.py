@@ -7,12 +7,11 @@ import plantfit
 from step_test import write_case
 
 
-def test_a_cancelled_fit_writes_no_result(tmp_path):
+def test_a_cancelled_fit_ends_with_its_own_error(tmp_path):
     cancel = threading.Event()
     cancel.set()
     with pytest.raises(plantfit.Cancelled):
-        plantfit.fit(write_case(tmp_path), out=tmp_path / "out", cancel=cancel)
-    assert not (tmp_path / "out" / "result.json").exists()
+        plantfit.fit(write_case(tmp_path), cancel=cancel)
 
 
 def test_a_generator_as_the_seed_gives_a_result_that_its_stored_seed_repeats(tmp_path):

@@ -98,12 +98,10 @@ def as_rows(values: Array, columns: int, what: str) -> Array:
 
 
 def find(description: Description, name: str, role: str) -> Variable:
-    """Return the variable of that name, if it has this role and is not frozen. Inner ones count as outputs."""
+    """Return the variable of that name, if it has this role and is not frozen. An inner one is an output."""
     variable, roles = description.variables.get(name), (role, "local") if role == "output" else (role,)
     if variable is None or variable.role not in roles:
-        known = (
-            each.name for each in description.variables.values() if each.role in roles and not each.frozen
-        )
+        known = (one.name for one in description.variables.values() if one.role in roles and not one.frozen)
         actual = f": that is one of its {variable.role} variables" if variable else ""
         raise InputError(f'{description.name} has no {role} "{name}"{actual}. {suggestion(name, known)}')
     if variable.frozen:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from math import isnan
 from pathlib import Path
 from threading import Event
 
@@ -57,7 +58,7 @@ def _result(study: Study, document: Document, drawn: list[Curves]) -> Result:
 
 def _failed_records(study: Study, scores: Scores) -> list[str]:
     records = zip(study.trials, scores, strict=True)
-    return [trial.name for trial, outputs in records if any(each.failed for each in outputs.values())]
+    return [trial.name for trial, outputs in records if any(isnan(one.rmse) for one in outputs.values())]
 
 
 def _start_warnings(study: Study, start: Scores) -> Iterator[str]:

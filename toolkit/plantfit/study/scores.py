@@ -20,13 +20,8 @@ class Score:
     """One output of one record, under one set of values."""
 
     simulated: Array
-    rmse: float
+    rmse: float  # NaN if the model could not be run
     judgement: Validation
-
-    @property
-    def failed(self) -> bool:
-        """Whether the model could not be run."""
-        return not np.isfinite(self.rmse)
 
 
 Scores = Sequence[Mapping[str, Score]]  # by record, then by output

@@ -9,7 +9,7 @@ from plantfit.estimate.core.multistart import NOTICEABLE
 from plantfit.estimate.smc.importance import Sample
 
 MARGIN = 0.2  # of a mode's extent: a peak at a bound or in a corner lies just beyond its particles
-EXACTLY = 1e-5  # in cost: a peak within 1/200 of a standard deviation hardly depends on the seed
+EXACTLY = 1e-6  # in cost: a peak within 1/700 of a standard deviation hardly depends on the seed
 
 
 def find_peaks(fit: Fit, sample: Sample, modes: list[Array]) -> Array:
