@@ -1,5 +1,7 @@
 /* One sample at a time, from states that the caller chooses. Part of ensemble.h. */
 
+#include "migration.h"
+
 typedef struct {
     const Experiment *experiment;
     int64_t given;        /* how many inputs the caller gives */
@@ -129,17 +131,29 @@ PF_EXPORT int64_t plantfit_save(const Stepper *stepper, char *bytes) {
     return (int64_t)size;
 }
 
-/* Return 0 if the bytes are not those of as many parameter sets. The nominals never change, so finding them in their
- * place tells this layout from another of the same size. */
-PF_EXPORT int64_t plantfit_load(Stepper *stepper, const char *bytes, int64_t size) {
+/* The nominals never change, so finding them in their place tells this layout from another of the same size. */
+static int load_blocks(Stepper *stepper, const char *bytes, size_t size, Growth growth) {
+    const Experiment *e = stepper->experiment;
+    const int has_grown = growth.values || growth.slopes;
     size_t used = 0;
     EACH(b, blocks_of(stepper->members)) {
-        const size_t length = block_load(&stepper->blocks[b], bytes + used, (size_t)size - used);
+        Solver *s = &stepper->blocks[b];
+        const size_t length = has_grown ? block_load_grown(s, bytes + used, size - used, growth)
+                                        : block_load(s, bytes + used, size - used);
         if (!length) return 0;
-        EACH(i, PF_STATES) if (stepper->blocks[b].nominal[i] != state_scale(pf_state_nominal[i])) return 0;
+        EACH(i, PF_STATES) if (s->nominal[i] != state_scale(pf_state_nominal[i])) return 0;
+        if (has_grown) EACH(i, PF_PARAMETERS) s->system.m.p[i] = pf_const(e->p[i]); /* the next step brings θ */
         /* Another release may have generated the code, with its constants in another order. */
-        derive(&stepper->blocks[b].system, stepper->experiment, stepper->blocks[b].system.alive, NONE);
+        derive(&s->system, e, s->system.alive, NONE);
         used += length;
     }
-    return used == (size_t)size;
+    return used == size;
+}
+
+/* Return 0 if the bytes are not those of as many parameter sets, in today's layout or an earlier one. */
+PF_EXPORT int64_t plantfit_load(Stepper *stepper, const char *bytes, int64_t size) {
+    if (load_blocks(stepper, bytes, (size_t)size, (Growth){0, 0})) return 1;
+    for (int64_t values = -MOST_VALUES; values <= MOST_VALUES; values++)
+        EACH(slopes, 2 * PF_INPUTS + 1) if (load_blocks(stepper, bytes, (size_t)size, (Growth){values, slopes})) return 1;
+    return 0;
 }

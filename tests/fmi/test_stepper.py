@@ -104,3 +104,22 @@ def test_members_that_sit_out_a_step_keep_their_memory():
     x, held = stepper.step(stepper.initial(theta), theta, u, 0, 0.4)
     stepper.step(x[:1], theta[:1], u, 0.4, 0)
     assert_array_equal(stepper.step(x, theta, u, 0.4, 0.1)[1], held)
+
+
+def test_memory_of_the_first_release_fits_a_model_that_has_gained_an_input_and_parameters():
+    time, theta = np.arange(30) * 0.1, np.linspace(0.05, 0.9, 10)[:, None]
+    u = np.sin(time)[:, None]
+    experiment = rig.experiment(time, {"u": u[:, 0]}, ["y"], parameters=["lag"])
+    name = MEMORY.split()[1]
+    gained = 'parameter Real k = 2; input Real v "(optional)"; output Real z = v/k;'
+    grown = rig.model(f"{MEMORY} model Grown extends {name}; {gained} end Grown;").stepper(experiment)
+    earlier = rig.model(MEMORY).stepper(experiment)
+    x = earlier.initial(theta)
+    for k in range(15):
+        x, _ = earlier.step(x, theta, u[k : k + 2], time[k], 0.1)
+    grown.restore(bytes(32) + earlier.memory()[40:])  # the first release wrote no mark, and another seal
+    for k in range(15, 29):
+        (x, expected), (_, found) = (
+            one.step(x, theta, u[k : k + 2], time[k], 0.1) for one in (earlier, grown)
+        )
+        assert_allclose(found, expected, rtol=1e-12)

@@ -5,5 +5,5 @@ function between "Whether u lies from low to high, but for rounding"
   input Real high;
   output Boolean y;
 algorithm
-  y := u >= low - 1e-9 and u <= high + 1e-9;
+  y := u >= low - tiny and u <= high + tiny;
 end between;

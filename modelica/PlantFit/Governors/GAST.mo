@@ -1,6 +1,6 @@
 within PlantFit.Governors;
 model GAST "Gas turbine and governor, with a load limit on the exhaust temperature"
-  extends Interfaces.Governor;
+  extends Interfaces.Governor(plantSlot(takesPref = true));
   parameter Real R(unit = "pu", min = 0) = 0.05 "Droop";
   parameter Real T1(unit = "s", min = 0) = 0.4 "Fuel valve time constant";
   parameter Real T2(unit = "s", min = 0) = 0.1 "Fuel system time constant";
@@ -18,10 +18,11 @@ protected
 initial equation
   exhaust = valve0;
 equation
-  assert(Blocks.between(valve0, VMIN, min(VMAX, AT)),
-    "GAST cannot start at rest: the power is outside VMIN to VMAX, or above the load limit AT");
-  valve.u = min(valve0 - (dw - dw0)/R, AT + KT*(AT - exhaust));
+  assert(Blocks.between(valve0, VMIN, VMAX), "GAST cannot start at rest: the power is outside VMIN to VMAX");
+  assert(valve0 <= AT + Blocks.tiny, "GAST cannot start at rest: the power is above AT, the load limit");
+  valve.u = min(valve0 + plantSlot.dpref - (dw - dw0)/R, AT + KT*(AT - exhaust));
   fuel.u = valve.y;
   der(exhaust) = (fuel.y - exhaust)/Blocks.nonzero(T3);
   pm = fuel.y - Dturb*dw;
+  annotation (__PlantFit(dyr = "GAST", fields = "R T1 T2 T3 AT KT VMAX VMIN Dturb"));
 end GAST;

@@ -1,6 +1,6 @@
 within PlantFit.Governors;
 model HYGOV "Hydro turbine and governor, with an inelastic water column"
-  extends Interfaces.Governor;
+  extends Interfaces.Governor(plantSlot(takesPref = true));
   parameter Real R(unit = "pu", min = 0) = 0.05 "Permanent droop";
   parameter Real r(unit = "pu", min = 0) = 0.3 "Temporary droop";
   parameter Real Tr(unit = "s", min = 0) = 5 "Governor time constant";
@@ -28,9 +28,9 @@ initial equation
   order = gate0;
   q = gate0;
 equation
-  assert(Blocks.between(gate0, max(GMIN, leak), GMAX),
-    "HYGOV cannot start at rest: the power needs a gate position outside GMIN to GMAX");
-  errorRate = (dw0 - dw - R*(order - gate0) - error)/Blocks.nonzero(Tf);
+  assert(Blocks.between(gate0, GMIN, GMAX), "HYGOV cannot start at rest: the gate position is outside GMIN to GMAX");
+  assert(gate0 >= leak - Blocks.tiny, "HYGOV cannot start at rest: the power needs less water than a shut gate leaks");
+  errorRate = (dw0 - dw - R*(order - gate0 - plantSlot.dpref/At) - error)/Blocks.nonzero(Tf);
   der(error) = errorRate;
   der(order) = Blocks.nonWindup(Blocks.clamp((errorRate + error/Blocks.nonzero(Tr))/r, -VELM, VELM),
     order <= GMIN, order >= GMAX);
@@ -39,4 +39,5 @@ equation
   head = if TW > 0 then (q/gate)^2 else 1;
   der(q) = if TW > 0 then (1 - head)/TW else gate - q;
   pm = At*head*((if TW > 0 then q else gate) - qNL) - Dturb*gate*dw;
+  annotation (__PlantFit(dyr = "HYGOV", fields = "R r Tr Tf Tg VELM GMAX GMIN TW At Dturb qNL"));
 end HYGOV;

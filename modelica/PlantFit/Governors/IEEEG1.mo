@@ -1,6 +1,6 @@
 within PlantFit.Governors;
 model IEEEG1 "IEEE type 1 steam turbine and governor"
-  extends Interfaces.Governor;
+  extends Interfaces.Governor(plantSlot(takesPref = true));
   parameter Real K(unit = "pu") = 20 "Gain: one over the droop";
   parameter Real T1(unit = "s", min = 0) = 0.15 "Governor lag time constant";
   parameter Real T2(unit = "s") = 0 "Governor lead time constant";
@@ -36,7 +36,8 @@ equation
   assert(Blocks.between(valve0, PMIN, PMAX),
     "IEEEG1 cannot start at rest: the power over K1 + K3 + K5 + K7 is outside PMIN to PMAX");
   relay.u = K*(dw - dw0);
-  der(valve) = Blocks.nonWindup(Blocks.clamp((valve0 - relay.y - valve)/Blocks.nonzero(T3), UC, UO),
+  der(valve) = Blocks.nonWindup(
+    Blocks.clamp((valve0 + plantSlot.dpref/(K1 + K3 + K5 + K7) - relay.y - valve)/Blocks.nonzero(T3), UC, UO),
     valve <= PMIN, valve >= PMAX);
   stage1.u = Blocks.clamp(valve, PMIN, PMAX);
   stage2.u = stage1.y;
@@ -44,4 +45,6 @@ equation
   stage4.u = stage3.y;
   pm = K1*stage1.y + K3*stage2.y + K5*stage3.y + K7*stage4.y;
   pm2 = K2*stage1.y + K4*stage2.y + K6*stage3.y + K8*stage4.y;
+  annotation (__PlantFit(dyr = "IEEEG1",
+    fields = "[JBUS] [M] K T1 T2 T3 UO UC PMAX PMIN T4 K1 K2 T5 K3 K4 T6 K5 K6 T7 K7 K8"));
 end IEEEG1;

@@ -1,6 +1,6 @@
 within PlantFit.Governors;
 model IEESGO "IEEE standard turbine and governor of 1973"
-  extends Interfaces.Governor;
+  extends Interfaces.Governor(plantSlot(takesPref = true));
   parameter Real T1(unit = "s", min = 0) = 0.2 "Controller lag time constant";
   parameter Real T2(unit = "s") = 0 "Controller lead time constant";
   parameter Real T3(unit = "s", min = 0) = 0.3 "Governor lag time constant";
@@ -22,8 +22,9 @@ equation
   assert(Blocks.between(p0, PMIN, PMAX), "IEESGO cannot start at rest: the power is outside PMIN to PMAX");
   relay.u = K1*(dw - dw0);
   servo.u = relay.y;
-  chest.u = Blocks.clamp(p0 - servo.y, PMIN, PMAX);
+  chest.u = Blocks.clamp(p0 + plantSlot.dpref - servo.y, PMIN, PMAX);
   reheater.u = chest.y;
   crossover.u = reheater.y;
   pm = (1 - K2)*chest.y + K2*((1 - K3)*reheater.y + K3*crossover.y);
+  annotation (__PlantFit(dyr = "IEESGO", fields = "T1 T2 T3 T4 T5 T6 K1 K2 K3 PMAX PMIN"));
 end IEESGO;

@@ -1,6 +1,6 @@
 within PlantFit.Governors;
 model TGOV1 "Steam turbine and governor"
-  extends Interfaces.Governor;
+  extends Interfaces.Governor(plantSlot(takesPref = true));
   parameter Real R(unit = "pu", min = 0) = 0.05 "Droop";
   parameter Real T1(unit = "s", min = 0) = 0.5 "Valve time constant";
   parameter Real VMAX(unit = "pu") = 1 "Upper valve limit";
@@ -13,8 +13,9 @@ model TGOV1 "Steam turbine and governor"
 protected
   final parameter Real valve0(unit = "pu") = p0 + Dt*dw0 "Valve position at the start";
 equation
-  assert(Blocks.between(valve0, VMIN, VMAX), "TGOV1 cannot start at rest: p0 needs a valve position outside VMIN to VMAX");
-  valve.u = valve0 - (dw - dw0)/R;
+  assert(Blocks.between(valve0, VMIN, VMAX), "TGOV1 cannot start at rest: the valve position is outside VMIN to VMAX");
+  valve.u = valve0 + plantSlot.dpref - (dw - dw0)/R;
   turbine.u = valve.y;
   pm = turbine.y - Dt*dw;
+  annotation (__PlantFit(dyr = "TGOV1", fields = "R T1 VMAX VMIN T2 T3 Dt"));
 end TGOV1;

@@ -1,6 +1,6 @@
 within PlantFit.Governors;
 model TypeI "PSAT's turbine governor type I"
-  extends Interfaces.Governor;
+  extends Interfaces.Governor(plantSlot(takesPref = true));
   parameter Real R(unit = "pu", min = 0) = 0.04 "Droop";
   parameter Real Ts(unit = "s", min = 0) = 1 "Governor time constant";
   parameter Real Tc(unit = "s", min = 0) = 0.3 "Servo time constant";
@@ -14,7 +14,7 @@ model TypeI "PSAT's turbine governor type I"
   Blocks.LeadLag reheater(Tlead = T4, Tlag = T5);
 equation
   assert(Blocks.between(p0, pmin, pmax), "Governor TypeI cannot start at rest: the power is outside pmin to pmax");
-  relay.u = Blocks.clamp(p0 - (dw - dw0)/R, pmin, pmax);
+  relay.u = Blocks.clamp(p0 + plantSlot.dpref - (dw - dw0)/R, pmin, pmax);
   servo.u = relay.y;
   reheater.u = servo.y;
   pm = reheater.y;

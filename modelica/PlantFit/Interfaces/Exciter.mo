@@ -6,6 +6,7 @@ partial model Exciter "An excitation system, which starts at rest with efd = efd
   input Real vs(unit = "pu", start = 0) "Stabiliser's signal (optional)";
   input Real ifd(unit = "pu", start = 0) "Field current (optional)";
   output Real efd(unit = "pu") "Field voltage";
+  ExciterSlot plantSlot "Further signals, under one name so that an exciter is free to use any other";
 protected
   parameter Real vt0(unit = "pu", fixed = false, start = 1) "Terminal voltage at the start";
   parameter Real vref0(unit = "pu", fixed = false, start = 1) "Voltage reference at the start";

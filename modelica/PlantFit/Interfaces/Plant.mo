@@ -1,6 +1,5 @@
 within PlantFit.Interfaces;
 partial model Plant "The start, references and outputs that all plants share"
-  // Each plant declares its slots itself: the embedded compiler cannot redeclare an inherited one.
   parameter Real P0(unit = "pu") = 0.4 "Active power at the start";
   parameter Real Q0(unit = "pu") = 0.1 "Reactive power at the start";
   input Real vref(unit = "pu", start = 1) "Voltage reference; only its change acts (optional)";

@@ -3,4 +3,5 @@ model GENROU "Round-rotor machine with quadratic saturation"
   extends RoundRotor(final saturation0 = Blocks.quadraticSaturation(flux0, 1.0, S10, 1.2, S12)/flux0);
 equation
   saturation = Blocks.quadraticSaturation(flux, 1.0, S10, 1.2, S12)/flux;
+  annotation (__PlantFit(dyr = "GENROU", fields = "Tpd0 Tppd0 Tpq0 Tppq0 H D Xd Xq Xpd Xpq Xppd Xl S10 S12"));
 end GENROU;

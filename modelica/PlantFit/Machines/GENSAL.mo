@@ -9,4 +9,5 @@ initial equation
 equation
   isat = Blocks.quadraticSaturation(epq, 1.0, S10, 1.2, S12);
   der(ed) = ((Xq - xq)*iq - ed)/Blocks.nonzero(Tppq0);
+  annotation (__PlantFit(dyr = "GENSAL", fields = "Tpd0 Tppd0 Tppq0 H D Xd Xq Xpd Xppd Xl S10 S12"));
 end GENSAL;

@@ -1,39 +1,27 @@
 within PlantFit.Plants;
 model SMIB "A single machine that feeds an infinite bus through a step-up transformer and a line"
-  extends Interfaces.Plant;
+  extends Interfaces.Unit(redeclare replaceable Machines.Order6 machine, redeclare replaceable Governors.TypeI governor,
+    redeclare replaceable Exciters.TypeIII exciter, redeclare replaceable Stabilizers.TypeII stabilizer,
+    final qe0 = Q0, final vt0 = V0, final angle0 = -atan2(busi0, busr0), final speed0 = 0);
+  extends Interfaces.Fault; // after the slots, since a saved filter holds the discrete variables in their order
   parameter Real V0(unit = "pu", min = 0) = 1 "Terminal voltage at the start";
   parameter Real Xt(unit = "pu", min = 0) = 0.1 "Reactance from the terminals to the bus of the fault";
   parameter Real Xe(unit = "pu", min = 0) = 0.2 "Reactance of the line from there to the infinite bus";
   parameter Real Re(unit = "pu", min = 0) = 0 "Resistance of the line";
   parameter Real Xf(unit = "pu", min = 0) = 0.05 "Reactance of the three-phase fault";
-  parameter Real faultStart(unit = "s") = 1e9 "When the fault begins; by default, never";
-  parameter Real faultDuration(unit = "s", min = 0) = 0.1 "How long the fault lasts";
   output Real angle(unit = "rad") "Angle of the terminal voltage, ahead of the infinite bus";
   output Real vr(unit = "pu") "Real part of the terminal voltage";
   output Real vi(unit = "pu") "Imaginary part of the terminal voltage";
   output Real ir(unit = "pu") "Real part of the stator current";
   output Real ii(unit = "pu") "Imaginary part of the stator current";
-  replaceable Machines.Order6 machine(P0 = P0, Q0 = Q0, V0 = V0, angle0 = angle0)
-    constrainedby Interfaces.Machine(P0 = P0, Q0 = Q0, V0 = V0, angle0 = angle0);
-  replaceable Governors.TypeI governor(p0 = machine.pm0) constrainedby Interfaces.Governor(p0 = machine.pm0);
-  replaceable Exciters.TypeIII exciter(efd0 = machine.efd0) constrainedby Interfaces.Exciter(efd0 = machine.efd0);
-  replaceable Stabilizers.TypeII stabilizer(fn = machine.fn) constrainedby Interfaces.Stabilizer(fn = machine.fn);
 protected
   final parameter Real busr0(unit = "pu") = V0 - (Re*P0 + (Xt + Xe)*Q0)/V0 "Infinite bus, in phase with the terminals";
   final parameter Real busi0(unit = "pu") = (Re*Q0 - (Xt + Xe)*P0)/V0 "Infinite bus, in quadrature with them";
   final parameter Real bus(unit = "pu") = sqrt(busr0^2 + busi0^2) "Voltage of the infinite bus";
-  final parameter Real angle0(unit = "rad") = -atan2(busi0, busr0) "angle at the start";
   final parameter Real divider(unit = "1/pu") = Xf/max(Re^2 + (Xe + Xf)^2, 1e-30) "Common factor of kr and ki";
-  parameter Real time0(unit = "s", fixed = false) "When the run starts";
-  Boolean faulted "Whether the fault is on";
   Real kr(unit = "1") "Real part of the factor by which the fault scales the grid's voltage and impedance";
   Real ki(unit = "1") "Its imaginary part";
-initial equation
-  time0 = time;
 equation
-  assert(time0 < faultStart or time0 >= faultStart + faultDuration,
-    "SMIB cannot start at rest during the fault: start the run before faultStart");
-  faulted = time >= faultStart and time < faultStart + faultDuration;
   kr = if faulted then divider*(Xe + Xf) else 1;
   ki = if faulted then divider*Re else 0;
   machine.er = kr*bus;
@@ -46,25 +34,4 @@ equation
   ii = machine.ii;
   vr = machine.er + machine.re*ir - machine.xe*ii;
   vi = machine.ei + machine.re*ii + machine.xe*ir;
-  governor.dw = dw - speedStep.y;
-  stabilizer.dw = dw;
-  stabilizer.pe = machine.pe;
-  stabilizer.pm = pm;
-  stabilizer.vt = vt;
-  stabilizer.angle = machine.angle;
-  exciter.vt = vt;
-  exciter.vref = vref;
-  exciter.vs = vs;
-  exciter.ifd = ifd;
-  machine.pm = pm;
-  machine.efd = efd;
-  P = machine.pe;
-  vt = machine.vt;
-  it = sqrt(machine.ir^2 + machine.ii^2);
-  dw = machine.dw;
-  delta = machine.delta;
-  pm = governor.pm;
-  efd = exciter.efd;
-  ifd = machine.ifd;
-  vs = stabilizer.vs;
 end SMIB;

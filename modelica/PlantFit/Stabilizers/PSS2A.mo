@@ -46,4 +46,6 @@ equation
   first.u = KS1*(tracker.y - lag2.y);
   second.u = first.y;
   vs = Blocks.clamp(second.y, VSTMIN, VSTMAX);
+  annotation (__PlantFit(dyr = "PSS2A",
+    fields = "ICS1 [REMBUS1] ICS2 [REMBUS2] M N TW1 TW2 T6 TW3 TW4 T7 KS2 KS3 T8 T9 KS1 T1 T2 T3 T4 VSTMAX VSTMIN"));
 end PSS2A;

@@ -92,7 +92,7 @@ def runnable(classes: dict[str, Class]) -> list[str]:
 
 def library_models() -> list[str]:
     """Return the names of the library's models that can be compiled as they are."""
-    return runnable(classes_of(source_files([LIBRARY])))
+    return [name for name in runnable(classes_of(source_files([LIBRARY]))) if ".Interfaces." not in name]
 
 
 def assemble(files: Iterable[SourceFile]) -> list[Token]:

@@ -24,6 +24,12 @@ JOB_NAME, REFUSAL_NAME = "job.json", "refusal.json"
 
 # The first keeps parameters in conditions settable; the second lists the protected variables too.
 _OPTIONS = "--evaluateStructuralParameters=strictlyNecessary --fmiFilter=internal"
+# A plant's `pref` has a default, for a model that holds the plant. With it, the FMU would lack that input.
+_EXPOSE_PREF = (
+    'if sum(if typeNameString(plant) == "{}" then 1 else 0 '
+    "for plant in getAllSubtypeOf(PlantFit.Interfaces.Unit)) > 0 "
+    "then setElementModifierValue(PlantFit.Interfaces.Unit, pref, $Code(=break)); end if; getErrorString()"
+)
 _COMPLETE = "extra/plantfit/lists-protected-variables"  # plantfit.fmi looks for this file
 _PLAIN_PATH = re.compile(r"[\w ./:+@~-]+", re.ASCII)
 _PLACE = re.compile(r"^\[(.*?):(\d+):(\d+)-\d+:\d+:\w+\] ", re.MULTILINE)
@@ -71,12 +77,14 @@ def _translate(omc: Path, request: Request, folder: Path, platforms: str) -> Pat
     work = Path(tempfile.mkdtemp(dir=folder)).resolve()
     roots = [LIBRARY, *request.sources]
     places = {_plainly_placed(root, work / f"source{i}"): str(root) for i, root in enumerate(roots)}
+    top = TOP if request.slots else request.name
     steps = [
         f"cd({_quoted(work.as_posix())})",
         f'setCommandLineOptions("{_OPTIONS}")',
         *map(_load_command, places),
         *([f'loadString({_quoted(request.top_model())}, "slots")'] if request.slots else []),
-        f'buildModelFMU({TOP if request.slots else request.name}, version="2.0", fmuType="me_cs", '
+        _EXPOSE_PREF.format(top),
+        f'buildModelFMU({top}, version="2.0", fmuType="me_cs", '
         f'fileNamePrefix="{request.identifier}", platforms={platforms})',
     ]
     # OMPython takes omc's messages for itself after each expression, so they are saved within it.

@@ -42,6 +42,12 @@ def _subscript(at: tuple[int, ...]) -> str:
     return f"[{','.join(str(index + 1) for index in at)}]" if at else ""
 
 
+def _has_only_a_default(declaration: Json) -> bool:
+    """Tell whether an optional input is bound to its start value, which it keeps anyway until it is given."""
+    bound, start = ((declaration[key] or {}).get("Literal", {}).get("value") for key in ("binding", "start"))
+    return bound is not None and bound == start and "(optional)" in (declaration["description"] or "")
+
+
 class Variables:
     """Gives the value of each name, working out parameters' bindings as they are needed."""
 
@@ -55,6 +61,8 @@ class Variables:
         self._pending: list[str] = []
         self._parts: dict[str, dict[str, str]] = {}  # by component: the names of its fields or elements
         for name, declaration in self._declared.items():
+            if self._is_top_level(name, "Input") and _has_only_a_default(declaration):
+                declaration["binding"] = None
             self._declare(name, declaration)
 
     def value(self, name: str, scope: Scope) -> Value:
