@@ -61,3 +61,57 @@ def test_only_the_chosen_values_change(tmp_path, encoding, line_end):
 def test_a_damaged_file_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text.encode())
+
+
+MACHINE = "101 'GENSAL' 1 5 0.05 0.1 3 0 1.8 1.7 0.3 0.25 0.2 0.1 0.4 /\n"
+GOVERNOR = "101 'TGOV1' 1 0.05 0.5 1 0 2.1 7 0 /\n"
+
+
+@pytest.mark.parametrize(
+    "between",
+    [
+        "# governor data\n",
+        "! set on 3/4/2021, see 'notes'\n",
+        "Governors\n",
+        "2024 summer peak\n",
+        "Data of the operator's 2020/21 tests\n",
+        "Governor: ",
+        "-----\n\n",
+    ],
+)
+def test_no_remark_or_title_swallows_an_entry(tmp_path, between):
+    file = read(tmp_path, f"{between}{MACHINE}{between}{GOVERNOR}END OF DATA".encode())
+    assert [(entry.bus, entry.model, len(entry.fields)) for entry in file.entries] == [
+        ("101", "GENSAL", 12),
+        ("101", "TGOV1", 7),
+    ]
+    assert file.remarks == []
+
+
+@pytest.mark.parametrize(
+    "head", ["101,'TGOV1 ','1 ',", '101 "tgov1" 1', "101 TGOV1 1", "101'TGOV1'1", "101\n'TGOV1'\n1"]
+)
+def test_an_entry_is_found_after_a_lost_slash(tmp_path, head):
+    file = read(tmp_path, f"7 'GGOV1' 1 1 1 0.04\n 0 'A ' 1\n{head} 0.05 0.5 1 0 2.1 7 0 /".encode())
+    assert [(e.bus, e.model, e.id, len(e.fields)) for e in file.entries] == [
+        ("7", "GGOV1", "1", 6),
+        ("101", "TGOV1", "1", 7),
+    ]
+    (remark,) = file.remarks
+    assert "GGOV1 (line 1) has no closing slash" in remark.sentence
+    assert remark.buses == ("7", "101")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"{MACHINE}# {GOVERNOR}", r"TGOV1 \(line 2\) is left out, since it stands in a remark"),
+        (MACHINE.strip() + GOVERNOR, r"TGOV1 \(line 1\) is left out, since it stands after a slash"),
+        (MACHINE + GOVERNOR[4:], "the text at line 2 is left out"),
+        (MACHINE + "101 'TGOV1' /", "the text at line 2 is left out"),
+    ],
+)
+def test_what_looks_like_an_entry_and_is_none_is_named(tmp_path, text, message):
+    file = read(tmp_path, text.encode())
+    assert [entry.model for entry in file.entries] == ["GENSAL"]
+    assert re.search(message, file.remarks[0].sentence)

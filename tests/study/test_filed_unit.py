@@ -14,7 +14,7 @@ GRID = """\
  2 'GENROU' 1 8 0.03 0.4 0.05 6.2 0 1.8 1.7 0.3 0.55 0.25 0.2 0.1 0.8 /
  2 'TGOV1' 1  0.05 0.4 1.0 0.0 2.0 8.0 0.0 /
  2 'GENROU' 2 8 0.03 0.4 0.05 4.1 0 1.8 1.7 0.3 0.55 0.25 0.2 0.1 0.8 /
- 2 'ESST3A' 2 1 2 3 /
+ 2 'EXBAS' 2 1 2 3 /
  3 'GENSAL' 1 5 0.05 /
 """
 
@@ -77,13 +77,13 @@ def test_a_swapped_component_takes_none_of_the_files_values(plant):
 
 
 def test_a_model_that_the_library_lacks_can_be_left_out_by_name(plant):
-    assert plant(bus=2, id=2, ignore="esst3a").fixed["machine.H"] == 4.1
+    assert plant(bus=2, id=2, ignore="exbas").fixed["machine.H"] == 4.1
 
 
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"bus": 2, "id": 2}, r"lacks ESST3A \(line 5\)"),
+        ({"bus": 2, "id": 2}, r"lacks EXBAS \(line 5\)"),
         ({"bus": 2}, "units 1, 2 at bus 2"),
         ({"bus": 9}, "no entry for bus 9"),
         ({"bus": 2, "id": "G"}, 'no unit "G"'),

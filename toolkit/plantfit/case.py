@@ -111,6 +111,10 @@ class Dyr(Table):
     bus: str
     id: str | None = None
     ignore: Annotated[list[str], BeforeValidator(_listed)] = []
+    raw: File | None = None
+    frequency: PositiveFloat | None = None  # in Hz
+    rating: PositiveFloat | None = None  # in MVA
+    limits: Literal["keep", "widen"] = "keep"
 
 
 class ModelTable(Table):
@@ -125,7 +129,7 @@ class ModelTable(Table):
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
-        if (self.name is None) == (self.fmu is None):
+        if (self.name is None and self.dyr is None) if self.fmu is None else self.name is not None:
             raise ValueError('needs either name = "A.Modelica.Model" or fmu = "vendor.fmu", and not both')
         if self.fmu and (self.sources or self.slots or self.dyr):
             raise ValueError("has sources, slots or dyr, which an FMU cannot take: it is already compiled")

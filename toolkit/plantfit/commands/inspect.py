@@ -1,5 +1,6 @@
 """Showing what is in a record, an FMU or a .dyr file."""
 
+from collections import Counter
 from pathlib import Path, PureWindowsPath
 from zipfile import ZipFile
 
@@ -8,7 +9,7 @@ from plantfit.fmi.archive import Archive
 from plantfit.fmi.manifest import read_manifest
 from plantfit.fmi.model import Variable
 from plantfit.psse.dyr import DyrFile
-from plantfit.psse.models import STANDARDS
+from plantfit.psse.units import Grid
 from plantfit.records import read_record, summarize
 from plantfit.report.wording import number
 from plantfit.terminal import say, show_table
@@ -46,12 +47,43 @@ def _inspect_record(file: Path) -> None:
 
 
 def _inspect_dyr(file: Path) -> None:
-    units: dict[tuple[str, str], tuple[list[str], list[str]]] = {}
-    for entry in DyrFile(file).entries:
-        known, lacking = units.setdefault((entry.bus, entry.id), ([], []))
-        (known if entry.model in STANDARDS else lacking).append(entry.model)
-    rows = ([*unit, *map(" ".join, models)] for unit, models in units.items())
+    grid = Grid(DyrFile(file))
+    found = [(unit, *unit.review()) for unit in grid.units.values()]
+    rows = []
+    for unit, *_ in found:
+        lacking = unit.lacking()
+        known = [entry for entry in unit.entries if entry not in lacking]
+        rows.append(
+            [unit.bus, unit.id, *(" ".join(e.model for e in entries) for entries in (known, lacking))]
+        )
     show_table(["bus", "id", "models in the library", "models that it lacks"], rows)
+    for sentence in [r.sentence for r in grid.file.remarks] + [w for *_, warnings in found for w in warnings]:
+        say(f"Warning: {sentence}", "yellow")
+    for unit, fault, _ in found:
+        if fault:
+            say(f"Bus {unit.bus}, id {unit.id} cannot be built: {fault}", "red")
+    others = Counter(e.model for e in [*grid.others, *(e for unit, *_ in found for e in unit.relays)])
+    if others:
+        say(f"Not modelled, and no part of a unit: {', '.join(f'{n} {name}' for name, n in others.items())}.")
+    missing = [{entry.model for entry in unit.lacking()} for unit, fault, _ in found if not fault]
+    say(f"{missing.count(set())} of {len(found)} units can be built.")
+    _show_missing(missing)
+
+
+def _show_missing(missing: list[set[str]]) -> None:
+    """Rank the models that the library lacks. `missing` has those of each unit."""
+    waiting = Counter(name for names in missing for name in sorted(names))
+    gain = {name: missing.count({name}) for name in waiting}
+    ranked = sorted(waiting, key=lambda name: (-gain[name], -waiting[name], name))
+    if not ranked:
+        return
+    best = ranked[0]
+    if gain[best]:
+        say(f"Of the missing models, {best} would add the most: {gain[best]}.")
+    else:
+        say(f"No missing model would add a unit by itself. Most units wait for {best}: {waiting[best]}.")
+    rows = ([name, str(gain[name]), str(waiting[name])] for name in ranked)
+    show_table(["missing model", "units that lack only this", "units that lack it"], rows)
 
 
 def _inspect_fmu(file: Path) -> None:

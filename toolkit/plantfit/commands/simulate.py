@@ -37,6 +37,8 @@ def simulate(
     """
     with open_study(prepare(case, compiler), jobs, bind_again) as study:
         outputs, failures = _respond(study, record, {} if values is None else values)
+        for sentence in study.warnings(*failures.values()):
+            warnings.warn(sentence, stacklevel=2)
     if failures:
         row = min(failures)
         warnings.warn(f"{len(failures)} parameter sets failed. Set {row}: {failures[row]}", stacklevel=2)
@@ -47,8 +49,10 @@ def simulate_to_csv(case: CaseSource, out: Path, record: int, compiler: Compiler
     """Write the time and the outputs at the case's fixed and start values, in the model's units."""
     with open_study(prepare(case, compiler)) as study:
         outputs, failures = _respond(study, record, {})
-    if failures:
-        raise study.failure(f"{study.name}: the model could not be run: {failures[0]}")
+        if failures:
+            raise study.failure(f"{study.name}: the model could not be run: {failures[0]}")
+        for sentence in study.warnings():
+            print(f"Warning: {sentence}")
     records = (trial.table.file for trial in study.trials if isinstance(trial.table.file, Path))
     if out.exists() and any(map(out.samefile, records)):
         raise InputError(f"{out}: is one of the case's records, and would be lost. Choose another --out.")

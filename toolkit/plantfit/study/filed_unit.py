@@ -1,14 +1,18 @@
 """One unit of a .dyr file: the plant and start values that it gives a case, and the file after the fit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from plantfit.case import Case, Dyr
-from plantfit.errors import InputError, suggestion
-from plantfit.psse.dyr import DyrFile, Entry, Field
-from plantfit.psse.models import ABSENT, OTHER_BUSES, STANDARDS
+from plantfit.errors import InputError
+from plantfit.fmi.model import Description
+from plantfit.psse.dyr import USER_MODEL, DyrFile, Entry, Field
+from plantfit.psse.models import ABSENT, PLAYBACK, STANDARDS, standard_of
+from plantfit.psse.units import Grid
+from plantfit.study.power_flow import PowerFlow
 
-_ALONE = {standard.component: name for name, standard in STANDARDS.items()}
+_ALONE = {standard.component: standard for standard in STANDARDS.values()}
+_PLANTS = {standard.plant for standard in STANDARDS.values() if standard.plant}
 
 
 class FiledUnit:
@@ -16,28 +20,40 @@ class FiledUnit:
 
     def __init__(self, case: Case, source: Dyr) -> None:
         self._case, self._source, self._file = case, source, DyrFile(source.file)
+        self._name = case.model.name
         self._slots: dict[str, str] = {}
         self._fields: dict[str, Field] = {}
+        grid = Grid(self._file)
+        self._unit = unit = grid.unit(source.bus, source.id)
+        self._flow = PowerFlow(source, unit.bus, unit.id)
         self._remarks: list[str] = []
-        entries = self._entries()
-        if alone := _ALONE.get(str(case.model.name)):
-            self._take(self._only([e for e in entries if e.model == alone], alone, entries), prefix="")
+        self._needs: list[str] = []  # parameters that an entry rests on, and only the power flow holds
+        if alone := _ALONE.get(str(self._name)):
+            self._take(unit.only([e for e in unit.entries if standard_of(e) is alone], alone.names[0]), "")
         else:
-            self._fill_slots(entries)
+            self._remarks += grid.left_out(unit)
+            self._fill_slots()
+
+    @property
+    def filed(self) -> set[str]:
+        """The names of the model's parameters that the entries hold."""
+        return set(self._fields)
 
     def case(self) -> Case:
         """Return the case with the unit's components and values, wherever it does not give its own."""
-        filed = {name: field.number for name, field in self._fields.items()}
-        unknown = {
-            name: given.model_copy(update={"start": filed.get(name)}) if given.start is None else given
-            for name, given in self._case.unknown.items()
-        }
-        fixed = {name: value for name, value in filed.items() if name not in unknown} | self._case.fixed
-        model = self._case.model.model_copy(update={"slots": self._slots | self._case.model.slots})
-        return self._case.model_copy(update={"model": model, "parameters": fixed | unknown})
+        slots = self._slots | self._case.model.slots
+        model = self._case.model.model_copy(update={"name": self._name, "slots": slots})
+        filed = {name: float(field.number or 0) for name, field in self._fields.items()}
+        return _with_values(self._case.model_copy(update={"model": model}), filed)
+
+    def with_power_flow(self, model: Description) -> tuple[Case, list[str]]:
+        """Return `case` with what the compiled model takes of the power flow, and warnings about that."""
+        values = self._flow.values(model, [name for name in self._needs if name.endswith("Xpd")])
+        case = _with_values(self.case(), values)
+        return case, [*self._flow.warnings(self._case, values), *self._unset(case)]
 
     def warnings(self) -> list[str]:
-        """Say where the model that runs differs from the one in the file."""
+        """Say where the model that runs differs from the file, and what cannot be right in the file."""
         return self._remarks + [
             f"The case fixes {name} at {value:g}, but {self._file.name} keeps {self._fields[name].text}."
             for name, value in self._case.fixed.items()
@@ -57,63 +73,62 @@ class FiledUnit:
                 values[field] = float(found["estimate"])
         return {name: self._file.with_values(values)}, warnings
 
-    def _entries(self) -> list[Entry]:
-        bus, wanted, name = self._source.bus, self._source.id, self._file.name
-        at_bus = [entry for entry in self._file.entries if entry.bus.lstrip("0") == bus.lstrip("0")]
-        if not at_bus:
-            buses = dict.fromkeys(entry.bus for entry in self._file.entries)
-            raise InputError(f"{name} has no entry for bus {bus}. {suggestion(bus, buses)}")
-        identifiers = list(dict.fromkeys(entry.id.upper() for entry in at_bus))
-        if wanted is None and len(identifiers) > 1:
+    def _fill_slots(self) -> None:
+        unit, own = self._unit, self._case.model.slots
+        ignored = list(self._ignored())
+        if lacking := unit.lacking(ignored):
             raise InputError(
-                f"{name} has the units {', '.join(identifiers)} at bus {bus}. Choose one with id."
+                f"{self._file.name}: the library lacks {' and '.join(map(str, lacking))}. "
+                f"To go on without, add ignore = {[entry.model for entry in lacking]} to dyr, "
+                "and name what stands in under slots."
             )
-        if wanted is not None and wanted.strip().upper() not in identifiers:
-            raise InputError(f'{name} has no unit "{wanted}" at bus {bus}. {suggestion(wanted, identifiers)}')
-        return [entry for entry in at_bus if wanted is None or entry.id.upper() == wanted.strip().upper()]
-
-    def _fill_slots(self, entries: list[Entry]) -> None:
-        ignored = {name.upper() for name in self._source.ignore}
-        self._remarks += [f"The unit's {e.model} is ignored." for e in entries if e.model in ignored]
-        kept = [entry for entry in entries if entry.model not in ignored]
-        if lacking := [entry for entry in kept if entry.model not in STANDARDS]:
-            named = " and ".join(f"{entry.model} (line {entry.line})" for entry in lacking)
+        filed = unit.slots(ignored)
+        plant = PLAYBACK if "machine" in own else unit.plant(ignored)
+        self._choose(plant)
+        for slot, entries in filed.items():
+            if slot not in own or any(_ALONE.get(own[slot]) is standard_of(entry) for entry in entries):
+                self._slots[slot] = self._take(unit.only(entries, slot), f"{slot}.")
+        if plant == PLAYBACK:
+            self._slots = ABSENT | self._slots
+        if self._flow.frequency is None and not self._case.parameters.keys() & {"machine.fn", "fn"}:
             raise InputError(
-                f"{self._file.name}: the library lacks {named}. To go on without, add ignore = "
-                f"{[entry.model for entry in lacking]} to dyr, and name what stands in under slots."
-            )
-        for slot in ("machine", *ABSENT):
-            filed = [entry for entry in kept if STANDARDS[entry.model].slot == slot]
-            chosen = self._case.model.slots.get(slot)
-            if slot in ABSENT and not filed:
-                self._slots[slot] = ABSENT[slot]
-            elif chosen is None or any(STANDARDS[entry.model].component == chosen for entry in filed):
-                entry = self._only(filed, slot, entries)
-                self._slots[slot] = STANDARDS[entry.model].component
-                self._take(entry, prefix=f"{slot}.")
-        if "machine.fn" not in self._case.parameters:
-            raise InputError(
-                "a .dyr file lacks the rated frequency. Add machine.fn = 50 or 60 to [parameters]."
+                'a .dyr file lacks the rated frequency. Add the power flow to dyr, as raw = "grid.raw", '
+                "or else frequency = 50 or 60. For a machine, machine.fn in [parameters] does as well."
             )
 
-    def _only(self, found: list[Entry], what: str, entries: list[Entry]) -> Entry:
-        if len(found) != 1:
-            listed = ", ".join(f"{entry.model} (line {entry.line})" for entry in entries)
-            raise InputError(f"{self._file.name}: the unit needs one {what} entry, and has these: {listed}.")
-        return found[0]
+    def _ignored(self) -> Iterator[Entry]:
+        names = {name.upper().removesuffix(USER_MODEL) for name in self._source.ignore}
+        for entry in self._unit.entries:
+            if entry.model.removesuffix(USER_MODEL) in names:
+                self._remarks.append(f"The unit's {entry.model} is ignored.")
+                yield entry
 
-    def _take(self, entry: Entry, prefix: str) -> None:
-        names, place = STANDARDS[entry.model].fields, f"{self._file.name}: {entry.model} at line {entry.line}"
-        if len(entry.fields) != len(names):
-            raise InputError(
-                f"{place} has {len(entry.fields)} values, and needs {len(names)}: {' '.join(names)}."
-            )
-        for name, field in zip(names, entry.fields, strict=True):
-            if not name.startswith("["):
-                if field.number is None:
-                    raise InputError(f'{place} has "{field.text}" for {name}, which is not a number.')
-                self._fields[prefix + name] = field
-            elif name in OTHER_BUSES and field.number and field.text != entry.bus:
-                self._remarks.append(
-                    f"{entry.model} names bus {field.text} as {name[1:-1]}, which is not modelled."
-                )
+    def _choose(self, plant: str) -> None:
+        """Take the plant that the entries need. The case's own must have the same slots."""
+        self._name = self._name or plant
+        is_ours = self._name.startswith("PlantFit.Plants.")
+        if is_ours and plant != (self._name if self._name in _PLANTS else PLAYBACK):
+            raise InputError(f"the unit does not fit {self._name}. Leave out name, and it runs in {plant}.")
+
+    def _take(self, entry: Entry, prefix: str) -> str:
+        component = self._unit.component(entry)
+        self._fields |= {prefix + name: field for name, field in component.fields.items()}
+        self._remarks += component.warnings
+        self._needs += [prefix + name for name in component.needs()]
+        return component.standard.component
+
+    def _unset(self, case: Case) -> Iterator[str]:
+        for name in self._needs:
+            if name not in case.parameters:
+                other = "rating to dyr" if name.endswith("Mbase") else f"{name} to [parameters]"
+                yield f"No .dyr file holds {name}, so it keeps its default. Add raw to dyr, or {other}."
+
+
+def _with_values(case: Case, values: Mapping[str, float]) -> Case:
+    """Fix these values, or start from them, wherever the case does not give its own."""
+    unknown = {
+        name: given.model_copy(update={"start": values.get(name)}) if given.start is None else given
+        for name, given in case.unknown.items()
+    }
+    fixed = {name: value for name, value in values.items() if name not in unknown} | case.fixed
+    return case.model_copy(update={"parameters": fixed | unknown})

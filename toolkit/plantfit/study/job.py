@@ -8,6 +8,8 @@ from plantfit.case_file import CaseSource, case_name, read_case
 from plantfit.compile import build_fmu
 from plantfit.errors import InputError, located, suggestion
 from plantfit.estimate.methods import METHODS
+from plantfit.fmi.archive import Archive
+from plantfit.fmi.manifest import read_manifest
 from plantfit.seeds import Seed, whole_seed
 from plantfit.study.filed_unit import FiledUnit
 
@@ -23,6 +25,7 @@ class Job:
     fmu: Path
     compiler: str | None = None  # None for a vendor's FMU
     compiler_reason: str = ""
+    warnings: tuple[str, ...] = ()  # about the unit's PSS/E files
 
 
 def prepare(
@@ -36,12 +39,15 @@ def prepare(
         raise InputError(f'There is no method "{method}". {suggestion(str(method), METHODS)}')
     name, case = case_name(source), read_case(source)
     method, seed = method or case.estimator.method, case.estimator.seed if seed is None else whole_seed(seed)
-    if case.model.dyr:
-        with located(f"{name}: model.dyr"):
-            case = FiledUnit(case, case.model.dyr).case()
-    model = case.model
+    with located(f"{name}: model.dyr"):
+        unit = case.model.dyr and FiledUnit(case, case.model.dyr)
+    model = (unit.case() if unit else case).model
     if model.fmu is not None:
         return Job(name, case, method, seed, model.fmu)
     with located(name):
         built = build_fmu(str(model.name), model.sources, compiler or model.compiler, model.slots)
-    return Job(name, case, method, seed, built.path, built.compiler, built.reason)
+    warnings: list[str] = []
+    if unit:
+        case, warnings = unit.with_power_flow(read_manifest(Archive(built.path)).description)
+        warnings = unit.warnings() + warnings
+    return Job(name, case, method, seed, built.path, built.compiler, built.reason, tuple(warnings))

@@ -14,6 +14,7 @@ from plantfit.estimate.problem import Estimate, Run
 from plantfit.report import Curves, Document, Result
 from plantfit.study.checkpoint import CheckpointFile
 from plantfit.study.document import describe, versions
+from plantfit.study.drift import drift_warnings
 from plantfit.study.filed_unit import FiledUnit
 from plantfit.study.problems import estimate
 from plantfit.study.scores import Scores, curves, score
@@ -48,11 +49,12 @@ def fitted(
 
 def _result(study: Study, document: Document, drawn: list[Curves]) -> Result:
     """A case that came from a .dyr file gets that back too, after a fit."""
+    document.warnings.extend([*study.warnings(), *drift_warnings(study, document)])
     if study.case.model.dyr is None:
         return Result(document, drawn)
     unit = FiledUnit(study.case, study.case.model.dyr)
     files, left_out = unit.corrected(document.model_dump()["parameters"]) if document.is_fit else ({}, [])
-    document.warnings.extend(unit.warnings() + left_out)
+    document.warnings.extend(left_out)
     return Result(document, drawn, files)
 
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from plantfit.cache import digest
 from plantfit.case import Case
 from plantfit.errors import InputError, ModelError, located
 from plantfit.fmi import open_fmu
-from plantfit.fmi.model import Model
+from plantfit.fmi.model import Experiment, Model
 from plantfit.study.job import Job
+from plantfit.study.limits import Widened, names_a_limit, needed_moves
 from plantfit.study.names import check_names
 from plantfit.study.trial import Trial, bind
 
@@ -83,7 +84,23 @@ class Study:
     def failure(self, message: str) -> ModelError:
         """Return the error for a model that cannot run, with all that may explain it."""
         notes = [f"Note on {trial.name}: {note}" for trial in self.trials for note in trial.recording.notes]
-        return ModelError("\n  ".join([message, *self.failure_reasons, *notes]))
+        return ModelError("\n  ".join([message, *self.failure_reasons, *self.warnings(message), *notes]))
+
+    def warnings(self, *failures: str) -> list[str]:
+        """Say what is odd in the unit's files, and which limits the start values lie beyond."""
+        is_widened, sentences = isinstance(self.model, Widened), list(self.job.warnings)
+        if not is_widened and not any(map(names_a_limit, [*failures, *self.failure_reasons])):
+            return sentences
+        advice = ' Add limits = "widen" to dyr to move it.' if self.case.model.dyr else ""
+        for trial in self.trials:
+            for move in needed_moves(self.model, self.at_start_values(trial)):
+                outcome = f" The limit is moved to {move.new:.5g}." if is_widened else advice
+                sentences.append(f"The start of {trial.name} lies {move}.{outcome}")
+        return sentences
+
+    def at_start_values(self, trial: Trial) -> Experiment:
+        """Return the trial's experiment with the vendor's values in place of θ."""
+        return replace(trial.experiment, values={**trial.experiment.values, **self.start_values(trial)})
 
     def require_outputs(self) -> None:
         """Refuse a record that has nothing to compare the model with."""
@@ -116,4 +133,9 @@ def open_study(job: Job, jobs: int | None = None, binder: Callable[..., Trial] =
                 binder(f"records[{index}]", table, job.case.fixed, model.description)
                 for index, table in enumerate(job.case.records)
             ]
+        if job.case.model.dyr and job.case.model.dyr.limits == "widen":
+            starts = {
+                name: given.start for name, given in job.case.unknown.items() if given.start is not None
+            }
+            model = Widened(model, starts)
         yield Study(job, model, trials)

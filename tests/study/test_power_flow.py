@@ -1,0 +1,83 @@
+import pytest
+
+import plantfit
+from plantfit.fleet.dispatch import Parcel
+from plantfit.study.job import prepare
+from plantfit.study.study import open_study
+
+DYR = """\
+1 'GENROU' 1 7 0.03 0.7 0.05 4 0 1.8 1.7 0.3 0.55 0.25 0.15 0.1 0.4 /
+1 'SEXS' 1 0.1 10 100 0.1 0 5 /
+1 'TGOV1' 1 0.05 0.5 1 0 2.1 7 0 /
+"""
+RAW = """\
+0, 100.0, 33, 0, 0, 50.0
+
+
+1,'A', 20.0, 2, 1, 1, 1, 1.0, 0.0
+0
+0
+0
+1,'1', 160.0, 20.0, 99, -99, 1.0, 0, 200.0, 0.004, 0.25, 0, 0.12, 1.0, 1
+0
+"""
+CASE = """\
+model.dyr = { file = "grid.dyr", raw = "grid.raw", bus = 1 }
+records = [{ file = "rest.csv", inputs.V = "V" }]
+"""
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(case=CASE, raw=RAW, dyr=DYR):
+        texts = {"case.toml": case, "grid.raw": raw, "grid.dyr": dyr, "rest.csv": "time,V\n0,1\n1,1\n2,1\n"}
+        for name, text in texts.items():
+            (tmp_path / name).write_text(text)
+        return tmp_path / "case.toml"
+
+    return write
+
+
+def test_a_bus_and_the_two_files_give_a_running_unit(write):
+    outputs = plantfit.simulate(write())
+    terminal = 1 + 0.12j * (0.8 - 0.1j)
+    expected = {"P": 0.8, "Q": 0.1, "vt": abs(terminal), "pm": 0.8 + 0.004 * (0.8**2 + 0.1**2)}
+    for name, value in expected.items():
+        assert outputs[name] == pytest.approx(value, abs=1e-8)
+    assert prepare(write()).case.fixed["machine.fn"] == 50
+
+
+def test_what_the_case_gives_comes_first(write):
+    own = CASE.replace("bus = 1", "bus = 1, frequency = 60, rating = 400")
+    case = prepare(write(f"{own}parameters = {{ Xt = 0, Q0 = {{ min = -1, max = 1 }} }}")).case
+    assert {"machine.fn": 60, "P0": 0.4, "Xt": 0}.items() <= case.fixed.items()
+    assert case.unknown["Q0"].start == 0.05
+
+
+def test_the_frequency_does_without_a_power_flow(write):
+    assert prepare(write(CASE.replace('raw = "grid.raw"', "frequency = 60"))).case.fixed["machine.fn"] == 60
+
+
+@pytest.mark.parametrize(
+    ("right", "odd", "message"),
+    [
+        ("1.0, 1\n", "1.0, 0\n", "line 8 is out of service"),
+        ("160.0", "210.0", "210 MW, which is above its rating of 200 MVA"),
+        (", 50.0", "", "no rated frequency, so it is taken as 60 Hz"),
+    ],
+)
+def test_what_is_odd_in_the_power_flow_gets_a_warning(write, right, odd, message):
+    (warning,) = prepare(write(raw=RAW.replace(right, odd))).warnings
+    assert message in warning
+
+
+def test_the_power_flow_counts_in_digests_and_travels_to_workers(write):
+    digests = []
+    for raw in (RAW, RAW.replace("0.004", "0.005")):
+        case = write(CASE.replace('"V" }', '"V", outputs.vt = "V" }'), raw)
+        parcel = Parcel.of(prepare(case), case, only_validate=True)
+        with open_study(prepare(case)) as study:
+            digests += [study.fingerprint(), parcel.fingerprint()]
+    assert len(set(digests)) == 4
+    (case.parent / "grid.raw").unlink()
+    assert "result.json" in parcel.run()
