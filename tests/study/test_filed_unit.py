@@ -1,3 +1,6 @@
+import runpy
+from pathlib import Path
+
 import pytest
 
 import plantfit
@@ -5,7 +8,7 @@ import rig
 from plantfit.case_file import read_case
 from plantfit.cli import main
 from plantfit.psse.dyr import DyrFile
-from plantfit.psse.models import STANDARDS
+from plantfit.psse.models import ABSENT, STANDARDS
 from plantfit.study.filed_unit import FiledUnit
 from step_test import CASE, TRUE, write_case
 
@@ -97,11 +100,33 @@ def test_what_cannot_be_built_is_named(plant, keys, message):
         plant(**keys)
 
 
-@pytest.mark.parametrize("name", [name for name, standard in STANDARDS.items() if standard.slot != "machine"])
+@pytest.mark.parametrize("name", [name for name, standard in STANDARDS.items() if standard.slot in ABSENT])
 def test_each_field_is_a_parameter_that_can_be_set(name):
     variables = rig.model(STANDARDS[name].component).description.variables
     settable = {each.name for each in variables.values() if each.role == "parameter" and not each.frozen}
     assert {field for field in STANDARDS[name].fields if not field.startswith("[")} <= settable
+
+
+@pytest.mark.parametrize("name", STANDARDS)
+def test_each_value_of_each_model_is_written_back_alone(tmp_path, name):
+    fields = STANDARDS[name].fields
+    text = f" 7 '{name}' '1 '  {' '.join(f'{100 + i}.0' for i in range(len(fields)))} / as filed\r\n"
+    (tmp_path / "grid.dyr").write_bytes(text.encode())
+    model = {"name": STANDARDS[name].component, "dyr": {"file": tmp_path / "grid.dyr", "bus": 7}}
+    case = read_case({"model": model, "records": {"file": tmp_path / "grid.dyr"}})
+    unit = FiledUnit(case, case.model.dyr)
+    assert unit.filed == {field for field in fields if not field.startswith("[")}
+    assert unit.corrected({})[0]["grid.fitted.dyr"] == text.encode()
+    for parameter in unit.filed:
+        files, _ = unit.corrected({parameter: {"estimate": 0.125, "identifiability": "identified"}})
+        assert (
+            files["grid.fitted.dyr"] == text.replace(f"{100 + fields.index(parameter)}.0", "0.125").encode()
+        )
+
+
+def test_the_manual_lists_the_models_as_they_are():
+    script = runpy.run_path(str(Path(__file__).parents[2] / "docs" / "dyr_table.py"))
+    assert script["page"]() == script["PAGE"].read_text(encoding="utf-8"), "Run: python docs/dyr_table.py"
 
 
 def test_public_entries_have_as_many_values_as_the_library_expects(data):
