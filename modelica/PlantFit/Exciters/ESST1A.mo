@@ -51,7 +51,7 @@ equation
   assert(Blocks.between(va0, VAMIN, VAMAX),
     "ESST1A cannot start at rest: the field voltage needs an amplifier output outside VAMIN to VAMAX");
   assert(Blocks.between(efd0, vt0*VRMIN, vt0*VRMAX - KC*ifd0),
-    "ESST1A cannot start at rest: the field voltage is outside what VRMIN, VRMAX and KC allow");
+    "ESST1A cannot start at rest: the field voltage needs a rectifier voltage outside VRMIN to VRMAX");
   sensor.u = vt;
   late = if VOS == 2 then vs - vs0 else 0;
   added = late - max(KLR*(ifd - ILR), 0);
@@ -67,4 +67,6 @@ equation
     amplifier <= VAMIN, amplifier >= VAMAX) else va - amplifier;
   der(washout) = (va + added - washout)/(if TF > 0 then TF else 1);
   efd = Blocks.clamp(va + added, vt*VRMIN, vt*VRMAX - KC*ifd);
+  annotation (__PlantFit(dyr = "ESST1A",
+    fields = "[UEL] VOS TR VIMAX VIMIN TC TB TC1 TB1 KA TA VAMAX VAMIN VRMAX VRMIN KC KF TF KLR ILR"));
 end ESST1A;

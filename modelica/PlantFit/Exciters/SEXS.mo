@@ -14,4 +14,5 @@ equation
   regulator.u = setpoint - vt;
   field.u = efd0 + K*regulator.y;
   efd = field.y;
+  annotation (__PlantFit(dyr = "SEXS", fields = "TATB TB K TE EMIN EMAX"));
 end SEXS;

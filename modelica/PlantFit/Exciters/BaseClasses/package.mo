@@ -1,0 +1,3 @@
+within PlantFit.Exciters;
+package BaseClasses "What several excitation systems share"
+end BaseClasses;

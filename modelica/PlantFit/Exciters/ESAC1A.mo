@@ -1,0 +1,13 @@
+within PlantFit.Exciters;
+model ESAC1A "IEEE type AC1A excitation system: an alternator with diodes"
+  extends BaseClasses.ACSystem(va0 = vfe0, amplifier(low = VAMIN, high = VAMAX));
+  parameter Real VAMAX(unit = "pu") = 14.5 "Upper amplifier limit";
+  parameter Real VAMIN(unit = "pu") = -14.5 "Lower amplifier limit";
+equation
+  assert(Blocks.between(va0, VAMIN, VAMAX),
+    "ESAC1A cannot start at rest: the field voltage needs an amplifier output outside VAMIN to VAMAX");
+  assert(Blocks.between(vfe0, VRMIN, VRMAX),
+    "ESAC1A cannot start at rest: the field voltage needs a regulator output outside VRMIN to VRMAX");
+  vr = Blocks.clamp(amplifier.y, VRMIN, VRMAX);
+  annotation (__PlantFit(dyr = "ESAC1A", fields = "TR TB TC KA TA VAMAX VAMIN TE KF TF KC KD KE E1 SE1 E2 SE2 VRMAX VRMIN"));
+end ESAC1A;
