@@ -1,0 +1,3 @@
+within PlantFit.Inverters;
+package BaseClasses "What several controls share"
+end BaseClasses;

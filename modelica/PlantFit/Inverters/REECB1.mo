@@ -1,0 +1,12 @@
+within PlantFit.Inverters;
+model REECB1 "Electrical control of a solar plant"
+  extends BaseClasses.REEC(iqinj0 = iqv0, vext0 = V0);
+equation
+  iqinj = iqv;
+  pwanted = pref0 + dpref;
+  ipCeiling = Blocks.unlimited;
+  iqCeiling = Blocks.unlimited;
+  annotation (__PlantFit(dyr = "REECB1 REECBU1", slot = "electrical",
+    fields = "[BUSR] PFFLAG VFLAG QFLAG PQFLAG Vdip Vup Trv dbd1 dbd2 Kqv Iqh1 Iql1 Vref0 Tp QMax QMin VMAX VMIN
+      Kqp Kqi Kvp Kvi Tiq dPmax dPmin PMAX PMIN Imax Tpord"));
+end REECB1;

@@ -1,0 +1,73 @@
+within PlantFit.Inverters;
+model REPCA1 "Plant control of voltage or reactive power, and of active power with frequency droop"
+  extends Interfaces.PlantControl;
+  parameter Integer VCFlag(min = 0, max = 1) = 1 "1 for line drop compensation, 0 for reactive droop";
+  parameter Integer RefFlag(min = 0, max = 1) = 1 "1 to regulate the voltage, 0 the reactive power";
+  parameter Integer Fflag(min = 0, max = 1) = 1 "1 to regulate the active power and respond to the frequency";
+  parameter Real Tfltr(unit = "s", min = 0) = 0.02 "Time constant of the voltage or reactive power measurement";
+  parameter Real Kp(unit = "pu", min = 0) = 1 "Proportional gain of the reactive regulator";
+  parameter Real Ki(unit = "1/s", min = 0) = 5 "Integral gain of the reactive regulator";
+  parameter Real Tft(unit = "s", min = 0) = 0 "Lead time constant of the reactive reference";
+  parameter Real Tfv(unit = "s", min = 0) = 0.15 "Lag time constant of the reactive reference";
+  parameter Real Vfrz(unit = "pu") = 0.7 "Voltage below which the reactive integrator freezes";
+  parameter Real Rc(unit = "pu") = 0 "Resistance of the line drop compensation";
+  parameter Real Xc(unit = "pu") = 0 "Reactance of the line drop compensation";
+  parameter Real Kc(unit = "pu") = 0.02 "Reactive droop";
+  parameter Real emax(unit = "pu") = 0.1 "Upper limit of the reactive regulator's error";
+  parameter Real emin(unit = "pu") = -0.1 "Lower limit of that error";
+  parameter Real dbd1(unit = "pu") = 0 "Lower edge of the dead band in that error";
+  parameter Real dbd2(unit = "pu") = 0 "Upper edge of that dead band";
+  parameter Real Qmax(unit = "pu") = 0.436 "Upper limit of the reactive reference";
+  parameter Real Qmin(unit = "pu") = -0.436 "Lower limit of the reactive reference";
+  parameter Real Kpg(unit = "pu", min = 0) = 0.2 "Proportional gain of the power regulator";
+  parameter Real Kig(unit = "1/s", min = 0) = 0.5 "Integral gain of the power regulator";
+  parameter Real Tp(unit = "s", min = 0) = 0.05 "Time constant of the power measurement";
+  parameter Real fdbd1(unit = "pu") = -0.0006 "Lower edge of the dead band in the frequency error, which is -df";
+  parameter Real fdbd2(unit = "pu") = 0.0006 "Upper edge of that dead band";
+  parameter Real femax(unit = "pu") = 99 "Upper limit of the power regulator's error";
+  parameter Real femin(unit = "pu") = -99 "Lower limit of that error";
+  parameter Real Pmax(unit = "pu") = 1 "Upper limit of the power reference";
+  parameter Real Pmin(unit = "pu") = 0 "Lower limit of the power reference";
+  parameter Real Tg(unit = "s", min = 0) = 0.1 "Time constant of the power reference";
+  parameter Real Ddn(unit = "pu") = 20 "Power taken away, per unit of frequency above the dead band";
+  parameter Real Dup(unit = "pu") = 20 "Power added, per unit of frequency below the dead band";
+  Blocks.Lag sensor(T = Tfltr);
+  Blocks.LeadLag compensator(Tlead = Tft, Tlag = Tfv);
+  Blocks.Lag powerSensor(T = Tp);
+  Blocks.PID powerRegulator(Kp = Kpg, Ki = Kig, low = Pmin, high = Pmax, y0 = pref0);
+  Blocks.Lag powerLag(T = Tg);
+  Real integral(unit = "pu") "Integrator of the reactive regulator";
+protected
+  Blocks.Change regulated "The voltage or reactive power that is regulated";
+  Blocks.Change power(u = p);
+  Blocks.Change droop "The power that the frequency asks for";
+  Real compensated(unit = "pu") "The voltage behind Rc + j Xc";
+  Real error(unit = "pu") "Input of the reactive regulator";
+  Real frequencyError(unit = "pu") "The frequency error beyond its dead band";
+initial equation
+  integral = qext0;
+equation
+  assert(Blocks.between(qext0, Qmin, Qmax), "REPCA1 cannot start at rest: the reactive reference is outside Qmin to Qmax");
+  assert(Fflag == 0 or Blocks.between(pref0, Pmin, Pmax), "REPCA1 cannot start at rest: the power is outside Pmin to Pmax");
+  assert(Blocks.between(0, emin, emax), "REPCA1 cannot start at rest: an error of zero is outside emin to emax");
+  assert(Fflag == 0 or Blocks.between(0, femin, femax), "REPCA1 cannot start at rest: an error of zero is outside femin to femax");
+  assert(noEvent(abs(if RefFlag == 1 then reactiveStep.y else voltageStep.y) < Blocks.tiny),
+    "A reference changes that REPCA1 does not follow: it takes vref with RefFlag = 1, and qref with RefFlag = 0");
+  compensated = sqrt((v^2 - Rc*p - Xc*q)^2 + (Xc*p - Rc*q)^2)/max(v, Blocks.tiny);
+  regulated.u = if RefFlag == 0 then q elseif VCFlag == 1 then compensated else v + Kc*q;
+  sensor.u = regulated.y;
+  error = Blocks.clamp(Blocks.deadZone(voltageStep.y + reactiveStep.y - sensor.y, -abs(dbd1), abs(dbd2)), emin, emax);
+  der(integral) = if v < Vfrz then 0 else Blocks.nonWindup(Ki*error, integral <= Qmin, integral >= Qmax);
+  compensator.u = Blocks.clamp(Kp*error + integral, Qmin, Qmax) - qext0;
+  dqext = compensator.y;
+
+  frequencyError = Blocks.deadZone(-df, -abs(fdbd1), abs(fdbd2));
+  droop.u = Ddn*min(frequencyError, 0) + Dup*max(frequencyError, 0);
+  powerSensor.u = power.y;
+  powerRegulator.u = if Fflag == 1 then Blocks.clamp(powerStep.y + droop.y - powerSensor.y, femin, femax) else 0;
+  powerLag.u = powerRegulator.y - pref0;
+  dpref = if Fflag == 1 then powerLag.y else powerStep.y;
+  annotation (__PlantFit(dyr = "REPCA1 REPCAU1 REPCTA1 REPCTAU1", slot = "controller",
+    fields = "[REMBUS] [FROMBUS] [TOBUS] [CKT] VCFlag RefFlag Fflag Tfltr Kp Ki Tft Tfv Vfrz Rc Xc Kc emax emin dbd1 dbd2
+      Qmax Qmin Kpg Kig Tp fdbd1 fdbd2 femax femin Pmax Pmin Tg Ddn Dup"));
+end REPCA1;

@@ -1,0 +1,80 @@
+within PlantFit.Plants;
+model InverterPlayback "A solar, wind or storage plant driven by a recorded voltage, which gives P and Q where it was measured"
+  parameter Real P0(unit = "pu") = 0.4 "Active power at the start";
+  parameter Real Q0(unit = "pu") = 0.1 "Reactive power at the start";
+  parameter Real Xt(unit = "pu", min = 0) = 0 "Reactance from the inverters to the point of measurement";
+  parameter Real fn(unit = "Hz", min = 0) = 50 "Rated frequency, which turns the angle's rate into per unit";
+  parameter Real Tf(unit = "s", min = 0) = 0.02 "Time constant with which the frequency is taken from the angle";
+  parameter Real drift0(unit = "pu") = 0 "Frequency deviation at the start that shows as a drift of the recorded angle";
+  input Real V(unit = "pu", start = 1) "Recorded voltage: its magnitude, or its real part if Vi is given";
+  input Real Vi(unit = "pu", start = 0) "Imaginary part of the recorded voltage (optional)";
+  input Real angle(unit = "rad", start = 0) "Angle of the recorded voltage, unwrapped (optional)";
+  input Real df(unit = "pu", start = 0) "Recorded frequency deviation, in place of an angle (optional)";
+  input Real vref(unit = "pu", start = 1) "Voltage reference; only its change acts (optional)";
+  input Real pref(unit = "pu", start = 0) "Power reference; only its change acts (optional)";
+  input Real qref(unit = "pu", start = 0) "Reactive power reference; only its change acts (optional)";
+  output Real P(unit = "pu") "Active power";
+  output Real Q(unit = "pu") "Reactive power";
+  output Real vt(unit = "pu") "Terminal voltage of the inverters";
+  output Real it(unit = "pu") "Their current";
+  output Real wg(unit = "pu") "Speed of the wind generator";
+  output Real theta(unit = "deg") "Pitch angle";
+  Real tracked(unit = "rad") "The recorded angle, Tf late";
+  replaceable Inverters.REGCA1 converter(P0 = P0, Q0 = qe0, V0 = vt0, xe = Xt)
+    constrainedby Interfaces.Converter(P0 = P0, Q0 = qe0, V0 = vt0, xe = Xt);
+  replaceable Inverters.ConstantCurrent electrical(ipcmd0 = converter.ipcmd0, iqcmd0 = converter.iqcmd0, V0 = vt0)
+    constrainedby Interfaces.ElectricalControl(ipcmd0 = converter.ipcmd0, iqcmd0 = converter.iqcmd0, V0 = vt0);
+  replaceable Inverters.NoPlantControl controller(pref0 = electrical.pref0, qext0 = electrical.qext0)
+    constrainedby Interfaces.PlantControl(pref0 = electrical.pref0, qext0 = electrical.qext0);
+  replaceable Wind.NoTorqueControl torque(p0 = P0, pref0 = electrical.pref0)
+    constrainedby Interfaces.TorqueControl(p0 = P0, pref0 = electrical.pref0);
+  replaceable Wind.ConstantSpeed drivetrain(p0 = P0, w0 = torque.w0) constrainedby Interfaces.DriveTrain(p0 = P0, w0 = torque.w0);
+  replaceable Wind.ConstantPower aerodynamics(p0 = P0) constrainedby Interfaces.Aerodynamics(p0 = P0);
+  replaceable Wind.ConstantPitch pitch(theta0 = aerodynamics.theta0) constrainedby Interfaces.PitchControl(theta0 = aerodynamics.theta0);
+protected
+  parameter Real bus0(unit = "pu", fixed = false, start = 1) "Recorded voltage at the start";
+  final parameter Real qe0(unit = "pu") = Q0 + Xt*(P0^2 + Q0^2)/bus0^2 "Reactive power at the terminals at the start";
+  final parameter Real vt0(unit = "pu") = sqrt((bus0^2 + Xt*Q0)^2 + (Xt*P0)^2)/bus0 "Terminal voltage at the start";
+  Real bus(unit = "pu") "Magnitude of the recorded voltage";
+  Real turning(unit = "rad/s") "Rate of the recorded angle";
+initial equation
+  bus0 = bus;
+  tracked = angle + atan2(Vi, V) - 2*Blocks.pi*fn*drift0*Blocks.nonzero(Tf);
+equation
+  bus = sqrt(V^2 + Vi^2);
+  // The angle is taken from the phasor as seen from tracked, so that V + j Vi may turn through any number of circles.
+  turning = atan2(V*sin(angle - tracked) + Vi*cos(angle - tracked), V*cos(angle - tracked) - Vi*sin(angle - tracked))
+    /Blocks.nonzero(Tf);
+  der(tracked) = turning;
+  converter.v = bus;
+  converter.ipcmd = electrical.ipcmd;
+  converter.iqcmd = electrical.iqcmd;
+  electrical.vt = vt;
+  electrical.pe = P;
+  electrical.qe = vt*converter.iq;
+  electrical.dpref = torque.dpref;
+  electrical.dqext = controller.dqext;
+  electrical.wg = wg;
+  controller.v = bus;
+  controller.p = P;
+  controller.q = Q;
+  controller.df = df + turning/(2*Blocks.pi*fn);
+  controller.vref = vref;
+  controller.pref = pref;
+  controller.qref = qref;
+  torque.pe = P;
+  torque.wg = wg;
+  torque.dplant = controller.dpref;
+  torque.dip = electrical.dip;
+  drivetrain.pm = aerodynamics.pm;
+  drivetrain.pe = P;
+  aerodynamics.theta = theta;
+  pitch.overspeed = drivetrain.wt - torque.wref;
+  pitch.overpower = electrical.pord - electrical.pref0 - controller.dpref;
+  P = vt*converter.ip;
+  Q = vt*converter.iq - Xt*it^2;
+  vt = converter.vt;
+  it = sqrt(converter.ip^2 + converter.iq^2);
+  wg = drivetrain.wg;
+  theta = pitch.theta;
+end InverterPlayback;
