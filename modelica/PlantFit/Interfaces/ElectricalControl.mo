@@ -3,7 +3,7 @@ partial model ElectricalControl "An inverter's control, which starts at rest wit
   parameter Real ipcmd0(unit = "pu") = 0.4 "Active current command at the start";
   parameter Real iqcmd0(unit = "pu") = 0.1 "Reactive current command at the start";
   parameter Real qext0(unit = "pu") "The reactive reference that holds the start; each control computes it";
-  parameter Real V0(unit = "pu", min = 0) = 1 "Terminal voltage at the start";
+  parameter Real V0(unit = "pu", fixed = false, start = 1) "Terminal voltage at the start";
   final parameter Real pref0(unit = "pu") = ipcmd0*V0 "The power reference that holds the start";
   input Real vt(unit = "pu", start = 1) "Terminal voltage";
   input Real pe(unit = "pu", start = 0.4) "Active power";
@@ -15,4 +15,6 @@ partial model ElectricalControl "An inverter's control, which starts at rest wit
   output Real iqcmd(unit = "pu") "Reactive current command; positive gives reactive power";
   output Real pord(unit = "pu") "Power order";
   output Boolean dip "Whether the voltage is outside its normal range";
+initial equation
+  V0 = vt;
 end ElectricalControl;

@@ -51,12 +51,11 @@ equation
   assert(Fflag == 0 or Blocks.between(pref0, Pmin, Pmax), "REPCA1 cannot start at rest: the power is outside Pmin to Pmax");
   assert(Blocks.between(0, emin, emax), "REPCA1 cannot start at rest: an error of zero is outside emin to emax");
   assert(Fflag == 0 or Blocks.between(0, femin, femax), "REPCA1 cannot start at rest: an error of zero is outside femin to femax");
-  assert(noEvent(abs(if RefFlag == 1 then reactiveStep.y else voltageStep.y) < Blocks.tiny),
-    "A reference changes that REPCA1 does not follow: it takes vref with RefFlag = 1, and qref with RefFlag = 0");
   compensated = sqrt((v^2 - Rc*p - Xc*q)^2 + (Xc*p - Rc*q)^2)/max(v, Blocks.tiny);
   regulated.u = if RefFlag == 0 then q elseif VCFlag == 1 then compensated else v + Kc*q;
   sensor.u = regulated.y;
-  error = Blocks.clamp(Blocks.deadZone(voltageStep.y + reactiveStep.y - sensor.y, -abs(dbd1), abs(dbd2)), emin, emax);
+  error = Blocks.clamp(Blocks.deadZone((if RefFlag == 1 then voltageStep.y else reactiveStep.y) - sensor.y,
+    -abs(dbd1), abs(dbd2)), emin, emax);
   der(integral) = if v < Vfrz then 0 else Blocks.nonWindup(Ki*error, integral <= Qmin, integral >= Qmax);
   compensator.u = Blocks.clamp(Kp*error + integral, Qmin, Qmax) - qext0;
   dqext = compensator.y;

@@ -22,8 +22,8 @@ model InverterPlayback "A solar, wind or storage plant driven by a recorded volt
   Real tracked(unit = "rad") "The recorded angle, Tf late";
   replaceable Inverters.REGCA1 converter(P0 = P0, Q0 = qe0, V0 = vt0, xe = Xt)
     constrainedby Interfaces.Converter(P0 = P0, Q0 = qe0, V0 = vt0, xe = Xt);
-  replaceable Inverters.ConstantCurrent electrical(ipcmd0 = converter.ipcmd0, iqcmd0 = converter.iqcmd0, V0 = vt0)
-    constrainedby Interfaces.ElectricalControl(ipcmd0 = converter.ipcmd0, iqcmd0 = converter.iqcmd0, V0 = vt0);
+  replaceable Inverters.ConstantCurrent electrical(ipcmd0 = converter.ipcmd0, iqcmd0 = converter.iqcmd0)
+    constrainedby Interfaces.ElectricalControl(ipcmd0 = converter.ipcmd0, iqcmd0 = converter.iqcmd0);
   replaceable Inverters.NoPlantControl controller(pref0 = electrical.pref0, qext0 = electrical.qext0)
     constrainedby Interfaces.PlantControl(pref0 = electrical.pref0, qext0 = electrical.qext0);
   replaceable Wind.NoTorqueControl torque(p0 = P0, pref0 = electrical.pref0)
