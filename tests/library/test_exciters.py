@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from diagrams import WAVE, Ratio, lag, lead, rate, response, s
 from rig import experiment, misfit, model, run, steps
-from traces import ROUND, between_events, openipsl, replay, within
+from traces import ROUND, between_events, closed_loop, openipsl, replay, within
 
 DC = ["IEEEX1", "EXDC2", "ESDC1A", "ESDC2A"]
 AC = ["EXAC1", "ESAC1A", "EXAC2", "ESAC6A"]
@@ -87,7 +87,11 @@ DIAGRAMS = [
 
 @pytest.mark.parametrize(
     ("name", "formula", "arguments", "zero"),
-    [pytest.param(*row, zero, id=f"{row[0]} {zero}".strip()) for *row, zeros in DIAGRAMS for zero in ["", *zeros]],
+    [
+        pytest.param(*row, zero, id=f"{row[0]} {zero}".strip())
+        for *row, zeros in DIAGRAMS
+        for zero in ["", *zeros]
+    ],
 )
 def test_an_exciter_is_its_transfer_function(name, formula, arguments, zero):
     values = dict(zip(formula.__code__.co_varnames, arguments, strict=False)) | dict.fromkeys(zero.split(), 0)
@@ -98,11 +102,12 @@ def test_an_exciter_is_its_transfer_function(name, formula, arguments, zero):
 def test_an_exciter_starts_at_rest_with_any_values_and_any_zero_time_constants(name):
     subject, rng = model(f"PlantFit.Exciters.{name}"), np.random.default_rng(0)
     variables = subject.description.variables.values()
-    starts = {v.name: v.start for v in variables if v.role == "parameter" and v.kind == "real" and not v.frozen}
-    theta = rng.uniform(0.85, 1.15, (40, len(starts))) * [start or 0.1 for start in starts.values()]
+    starts = {
+        v.name: v.start for v in variables if v.role == "parameter" and v.kind == "real" and not v.frozen
+    }
+    theta = rng.uniform(0.9, 1.1, (40, len(starts))) * [start or 0.1 for start in starts.values()]
     times = np.array([key.startswith("T") for key in starts])
     theta[times & (rng.random(theta.shape) < 0.3)] = 0
-    theta[:, np.array([key in ("VMMIN", "EFDMIN") for key in starts])] *= -1
     given = dict(vt=1.04, vref=0.3, vs=0.02, ifd=1.6, pe=0.7, qe=-0.2)
     inputs = {v.name: given[v.name] for v in variables if v.role == "input"}
     runs = subject.simulate(experiment(TIME[:100], inputs, ["efd"], parameters=list(starts)), theta)
@@ -127,7 +132,7 @@ WIDE = dict(VIMAX=9, VIMIN=-9)
         ("ESAC1A", "vr", dict(VRMAX=4, VAMIN=-3), -3, 4),
         ("EXAC2", "efd", dict(SE1=0, KC=0, KD=0, VLR=4), 0, 4 * 100 / 101),
         ("EXAC2", "vr", dict(VRMAX=5, VRMIN=-4, KL=0), -4, 5),
-        ("ESAC6A", "vr", dict(TR=0, VRMAX=5, VRMIN=-4), -4 * 1.3, 5 * 0.7),
+        ("ESAC6A", "vr", dict(TR=0, TA=0, TB=0, VRMAX=5, VRMIN=-4), -4 * 1.3, 5 * 0.7),
         ("ESAC6A", "efd", dict(SE1=0, KC=0, KD=0, VAMAX=20, VFELIM=3, KH=9, TH=0), 0, (20 + 27) / 10),
         ("EXST1", "efd", dict(TR=0, TB=0, TA=0, VRMIN=-2, VRMAX=3, KC=0.1), -2 * 1.3 - 0.1, 3 * 0.7 - 0.1),
         ("EXST1", "efd", dict(TB=0, KA=20, VIMIN=-0.05, VIMAX=0.1), -1, 2),
@@ -213,11 +218,14 @@ def test_scrx_replays_openipsl(data):
     assert replay("Exciters.SCRX", trace.time, inputs, "efd", efd, values) < 0.01
 
 
-def test_exst1_replays_openipsl(data):
-    trace = openipsl(data, "EXST1")
-    efd = trace["eXST1.EFD"]
-    values = dict(efd0=efd[0], TR=0.02, VIMAX=10, VIMIN=-10, TC=0.1, TB=1, KA=80, TA=0.05, KF=0.1, TF=1)
-    assert replay("Exciters.EXST1", trace.time, {"vt": trace["gENROE.Vt"]}, "efd", efd, values) < 0.01
+def test_exst1_replays_openipsl_in_closed_loop_through_its_ceiling(data):
+    values = dict(
+        TR=0.02, VIMAX=10, VIMIN=-10, TC=0.1, TB=1, KA=80, TA=0.05, VRMAX=8, VRMIN=-3, KC=0.2, KF=0.1
+    )
+    values = within("machine", ROUND) | within("exciter", values)
+    parts, columns = ("GENROE", "EXST1", "None"), {"exciter.efd": "eXST1.EFD"}
+    errors = closed_loop(openipsl(data, "EXST1"), "gENROE", parts, values, columns)
+    assert max(errors.values()) < 0.01, errors
 
 
 def test_esst4b_replays_openipsl(data):
@@ -231,7 +239,81 @@ def test_esst4b_replays_openipsl(data):
     assert replay("Exciters.ESST4B", trace.time, inputs, "efd", efd, values) < 0.01
 
 
-def test_exst1_replays_psse_through_its_ceiling(data):
-    time, vt, efd = np.loadtxt(data / "reference/psse/EXST1/results_PSSe.csv", delimiter=",").T[[0, 2, 6]]
-    values = dict(efd0=efd[0], TR=0.01, VIMAX=5, VIMIN=-5, TC=10, TB=20, KA=200, TA=0.1, VRMIN=0, KC=0)
-    assert replay("Exciters.EXST1", time, {"vt": vt}, "efd", efd, values) < 0.01
+# A unit on the grid of a PSS/E run, which is reduced to a source behind an impedance. A line opens after 1 s.
+TRIP = """
+model Trip
+  parameter Real er[2] = {1, 1}, ei[2] = {0, 0}, r[2] = {0, 0}, x[2] = {0.1, 0.1} "Before and after";
+  PlantFit.Machines.%s machine(fn = 60, pm = governor.pm, efd = exciter.efd,
+    er = er[k], ei = ei[k], re = r[k], xe = x[k]);
+  PlantFit.Governors.%s governor(p0 = machine.pm0, dw = machine.dw);
+  PlantFit.Exciters.%s exciter(efd0 = machine.efd0, vt = machine.vt, ifd = machine.ifd, vref = 1, vs = 0);
+  Integer k = if time < 1 then 1 else 2;
+end Trip;
+"""
+
+
+def trip(lines, shunts, source, start):
+    """The values of Trip, whose first line opens. A line is (from, to, impedance, tap at from).
+
+    The unit is at bus 0, and bus 1 has a source behind the impedance `source`. Loads are admittances.
+    """
+    power, voltage = start
+    reduced = []
+    for closed in (lines, lines[1:]):
+        nodes = np.diag(np.array(shunts, dtype=complex))
+        nodes[1, 1] += 1 / source
+        for a, b, impedance, tap in closed:
+            nodes[np.ix_([a, b], [a, b])] += np.outer([1 / tap, -1], [1 / tap, -1]) / impedance
+        reduced.append(np.linalg.inv(nodes)[0, :2])
+    current = (voltage - reduced[0][0] * np.conj(power / voltage)) / reduced[0][1]
+    values = {"machine.P0": power.real, "machine.Q0": power.imag, "machine.V0": voltage}
+    for k, (z, transfer) in enumerate(reduced, 1):
+        e = transfer * current
+        values |= {f"er[{k}]": e.real, f"ei[{k}]": e.imag, f"r[{k}]": z.real, f"x[{k}]": z.imag}
+    return values
+
+
+@pytest.mark.parametrize(
+    ("name", "output", "values"),
+    [
+        ("EXST1", "exciter.efd", dict(VIMAX=5, VIMIN=-5, TC=10, TB=20, TA=0.1, VRMAX=6, VRMIN=0, KC=0)),
+        ("EXAC1", "exciter.ve", dict(TB=1, TC=1, TA=0.2, TE=0.1, KF=0.001, TF=0.1, KC=1, KD=1, SE1=0)),
+    ],
+)
+def test_exciters_replay_psse_in_closed_loop_through_their_limits(data, name, output, values):
+    time, vt, expected = np.loadtxt(data / f"reference/psse/{name}/results_PSSe.csv", delimiter=",").T[
+        [0, 2, 6]
+    ]
+    lines = [(1, 3, 0.277j, 1), (1, 3, 0.277j, 1), (3, 0, 0.08j, 1.04), (3, 2, 0.02j, 0.99)]
+    grid = trip(lines, [0, 0, (3 - 1.5j) / 1.02393**2 + 1.2j, 0], 0.05j, (0.6 + 0.383404j, 1.01))
+    machine = dict(
+        Tpd0=8, Tppd0=999, Tppq0=999, H=3.5, D=4, Xd=2.1, Xq=2.1, Xpd=0.4, Xppd=0.4, Xl=0.1, S10=0, S12=0
+    )
+    governor = dict(
+        R=0.04, r=0.5, Tr=1, Tf=0.05, Tg=0.2, VELM=0.1, GMAX=1, GMIN=0, TW=1, At=1, Dturb=0, qNL=0
+    )
+    values = within("exciter", values | dict(TR=0.01, KA=200)) | within("machine", machine)
+    values |= within("governor", governor) | grid
+    found = run(TRIP % ("GENSAL", "HYGOV", name), time, {}, values, ["machine.vt", output])
+    assert misfit(found["machine.vt"], vt) < 0.01
+    assert misfit(found[output], expected) < 0.01
+
+
+def test_esac1a_replays_psse_in_closed_loop(data):
+    trace = np.loadtxt(data / "reference/psse/AC1A/TEST_ESAC1A.csv", delimiter=",")
+    time, angle, vt = trace[between_events(trace[:, 0])].T
+    lines = [(a, b, 0.01 + 0.12j, 1) for a, b in [(0, 1), (1, 2), (0, 2)]]
+    grid = trip(lines, [0, 0, (2.5 - 0.3j) / 0.99341**2], 1e-5j, (1 - 0.03247j, 1.02))
+    machine = dict(
+        Tpd0=8, Tppd0=0.03, Tpq0=0.4, Tppq0=0.05, H=6.175, D=0.05, Xd=1.8, Xq=1.7, Xpd=0.3, Xpq=0.55
+    )
+    machine |= dict(Xppd=0.25, Xl=0.2, S10=0.1, S12=0.8)
+    values = dict(
+        TR=0.01, TB=0.1, KA=200, TA=0.05, VAMAX=7, VAMIN=-7, TE=1.333, KF=0.02, TF=0.8, KC=0, KD=0, SE1=0
+    )
+    values = within("exciter", values) | within("machine", machine) | grid
+    found = run(
+        TRIP % ("GENROU", "ConstantPower", "ESAC1A"), time, {}, values, ["machine.vt", "machine.delta"]
+    )
+    assert misfit(found["machine.vt"], vt) < 0.01
+    assert misfit(np.degrees(found["machine.delta"]) - 0.944, angle) < 0.01

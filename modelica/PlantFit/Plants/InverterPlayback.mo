@@ -30,7 +30,7 @@ model InverterPlayback "A solar, wind or storage plant driven by a recorded volt
     constrainedby Interfaces.TorqueControl(p0 = P0, pref0 = electrical.pref0);
   replaceable Wind.ConstantSpeed drivetrain(p0 = P0, w0 = torque.w0) constrainedby Interfaces.DriveTrain(p0 = P0, w0 = torque.w0);
   replaceable Wind.ConstantPower aerodynamics(p0 = P0) constrainedby Interfaces.Aerodynamics(p0 = P0);
-  replaceable Wind.ConstantPitch pitch(theta0 = aerodynamics.theta0) constrainedby Interfaces.PitchControl(theta0 = aerodynamics.theta0);
+  replaceable Wind.ConstantPitch pitch(pitch0 = aerodynamics.pitch0) constrainedby Interfaces.PitchControl(pitch0 = aerodynamics.pitch0);
 protected
   parameter Real bus0(unit = "pu", fixed = false, start = 1) "Recorded voltage at the start";
   final parameter Real qe0(unit = "pu") = Q0 + Xt*(P0^2 + Q0^2)/bus0^2 "Reactive power at the terminals at the start";

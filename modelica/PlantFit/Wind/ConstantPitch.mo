@@ -1,6 +1,6 @@
 within PlantFit.Wind;
-model ConstantPitch "No pitch control: the pitch angle stays at theta0"
+model ConstantPitch "No pitch control: the pitch angle stays at pitch0"
   extends Interfaces.PitchControl;
 equation
-  theta = theta0;
+  theta = pitch0;
 end ConstantPitch;

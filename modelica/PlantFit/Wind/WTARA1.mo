@@ -1,6 +1,6 @@
 within PlantFit.Wind;
 model WTARA1 "The power that a rotor loses by its pitch"
-  extends Interfaces.Aerodynamics(theta0 = Theta0);
+  extends Interfaces.Aerodynamics(pitch0 = Theta0);
   parameter Real Ka(unit = "1/deg2", min = 0) = 0.007 "Aerodynamic gain";
   parameter Real Theta0(unit = "deg") = 0 "Pitch angle at the start";
 equation

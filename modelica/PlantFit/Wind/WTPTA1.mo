@@ -11,13 +11,13 @@ model WTPTA1 "Pitch control, by the speed and by the power order"
   parameter Real TetaMin(unit = "deg") = 0 "Smallest pitch angle";
   parameter Real RTetaMax(unit = "deg/s") = 10 "Fastest rise of the pitch angle; zero for no limit";
   parameter Real RTetaMin(unit = "deg/s") = -10 "Fastest fall of the pitch angle; zero for no limit";
-  Blocks.PID regulator(Kp = Kpw, Ki = Kiw, low = TetaMin, high = TetaMax, y0 = theta0);
+  Blocks.PID regulator(Kp = Kpw, Ki = Kiw, low = TetaMin, high = TetaMax, y0 = pitch0);
   Blocks.PID compensation(Kp = Kpc, Ki = Kic, low = min(TetaMin, 0), high = TetaMax);
   Real blades(unit = "deg") "State of the pitch angle";
 initial equation
-  blades = theta0;
+  blades = pitch0;
 equation
-  assert(Blocks.between(theta0, TetaMin, TetaMax), "WTPTA1 cannot start at rest: the pitch angle is outside TetaMin to TetaMax");
+  assert(Blocks.between(pitch0, TetaMin, TetaMax), "WTPTA1 cannot start at rest: the pitch angle is outside TetaMin to TetaMax");
   regulator.u = overspeed + Kcc*overpower;
   compensation.u = overpower;
   der(blades) = Blocks.nonWindup(Blocks.clamp((regulator.y + compensation.y - blades)/Blocks.nonzero(Tp),

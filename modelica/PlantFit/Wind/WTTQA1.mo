@@ -1,7 +1,6 @@
 within PlantFit.Wind;
 model WTTQA1 "Torque control of a doubly fed turbine, by the speed or by the power"
-  extends Interfaces.TorqueControl(
-    w0 = if spd1 > 0 then Blocks.interpolate(p0/rating, {p1, p2, p3, p4}, {spd1, spd2, spd3, spd4}) else 1);
+  extends Interfaces.TorqueControl(w0 = speed0);
   parameter Integer Tflag(min = 0, max = 1) = 1 "1 to regulate the power, 0 the speed";
   parameter Real Kpp(unit = "pu", min = 0) = 3 "Proportional gain";
   parameter Real Kip(unit = "1/s", min = 0) = 0.6 "Integral gain";
@@ -25,6 +24,8 @@ model WTTQA1 "Torque control of a doubly fed turbine, by the speed or by the pow
   Real torque(unit = "pu") "Torque order";
 protected
   final parameter Real rating(unit = "pu") = if TRATE > 0 and Mbase > 0 then TRATE/Mbase else 1 "TRATE on the unit's base";
+  final parameter Real speed0(unit = "pu")
+    = if spd1 > 0 then Blocks.interpolate(p0/rating, {p1, p2, p3, p4}, {spd1, spd2, spd3, spd4}) else 1 "The curve at the start";
   final parameter Real torque0(unit = "pu") = pref0/(rating*w0) "Torque at the start";
   Real error(unit = "pu") "Input of the regulator";
 initial equation
