@@ -23,6 +23,9 @@ CHOICES = [
     ("GENSAL", "GAST", "SEXS", "None"),
     ("Order6", "IEESGO", "ConstantField", "None"),
 ]
+# A plant for each of these would take too long to compile, so they listen to one plant together.
+LISTENERS = ["IEEEX1", "EXDC2", "ESDC1A", "ESDC2A", "EXAC1", "ESAC1A", "EXAC2", "ESAC6A"]
+LISTENERS += ["EXST1", "SCRX", "ESST3A", "ESST4B", "EXPIC1"]
 SPREAD = {"P0": (0.1, 0.4), "Q0": (-0.1, 0.3), "V0": (0.95, 1.05), "Xt": (0.05, 0.15), "Re": (0, 0.05)}
 SPREAD |= {"Ra": (0, 0.01), "D": (0, 2), "Taa": (0, 0.01), "Xppq": (0.2, 0.3)}
 SPREAD |= {"Dt": (0, 1), "Dturb": (0, 1), "KLR": (0, 1), "ILR": (1, 2)}
@@ -44,7 +47,17 @@ def side_by_side(name, inputs):
 def test_the_choices_hold_every_component():
     files = {path.stem for kind in SLOTS.values() for path in LIBRARY.glob(f"{kind}/*.mo")}
     for_no_slot = {"package", "Stator", "DirectAxis", "RoundRotor", "OpenCircuit", "Reheat"}
-    assert files - for_no_slot == {part for choice in CHOICES for part in choice}
+    assert files - for_no_slot == {part for choice in CHOICES for part in choice} | set(LISTENERS)
+
+
+def test_further_exciters_hold_the_field_voltage_of_an_undisturbed_plant():
+    given = "efd0 = plant.machine.efd0, vt = plant.vt, ifd = plant.ifd, vref = 1, vs = 0"
+    power = dict.fromkeys(["ESST3A", "ESST4B", "EXPIC1"], ", pe = plant.P, qe = plant.Q, KI = 0.5")
+    lines = [f"PlantFit.Exciters.{name} e{name}({given}{power.get(name, '')});" for name in LISTENERS]
+    plant = f"{PLAYBACK} plant(V = 1.03, Vi = 0, angle = 0, df = 0, vref = 1, wref = 1, pref = 0);"
+    outputs = ["plant.efd", *(f"e{name}.efd" for name in LISTENERS)]
+    found = run("\n".join(["model Exciters", plant, *lines, "end Exciters;"]), np.arange(6), outputs=outputs)
+    assert np.ptp(list(found.values())) < 1e-8
 
 
 @pytest.mark.parametrize(
