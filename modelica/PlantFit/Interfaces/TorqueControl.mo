@@ -6,7 +6,7 @@ partial model TorqueControl "A wind turbine's torque control, which starts at re
   input Real pe(unit = "pu", start = 0.4) "Electrical power";
   input Real wg(unit = "pu", start = 1) "Generator speed";
   input Real dplant(unit = "pu", start = 0) "The plant's power reference, less pref0 (optional)";
-  input Boolean dip(start = false) "Whether the voltage is outside its normal range (optional)";
+  input Real dip(unit = "1", start = 0) "1 while the voltage is outside its normal range, else 0 (optional)";
   output Real dpref(unit = "pu") "The inverter's power reference, less pref0";
   output Real wref(unit = "pu") "Speed reference";
 end TorqueControl;

@@ -65,7 +65,7 @@ equation
   torque.pe = P;
   torque.wg = wg;
   torque.dplant = controller.dpref;
-  torque.dip = electrical.dip;
+  torque.dip = if electrical.dip then 1 else 0;
   drivetrain.pm = aerodynamics.pm;
   drivetrain.pe = P;
   aerodynamics.theta = theta;

@@ -37,7 +37,7 @@ equation
   reference.u = if spd1 > 0 then Blocks.interpolate(powerSensor.y, {p1, p2, p3, p4}, {spd1, spd2, spd3, spd4}) else 1;
   wref = reference.y;
   error = if Tflag == 1 then ((p0 + dplant)/rating - powerSensor.y)/wg else wg - wref;
-  der(integral) = if dip then 0 else Blocks.nonWindup(Kip*error, integral <= Temin, integral >= Temax);
+  der(integral) = if dip > 0.5 then 0 else Blocks.nonWindup(Kip*error, integral <= Temin, integral >= Temax);
   te = Blocks.clamp(Kpp*error + integral, Temin, Temax);
   dpref = rating*te*wg - pref0;
   annotation (__PlantFit(dyr = "WTTQA1 WTTQAU1", slot = "torque",

@@ -8,7 +8,6 @@ partial model DCExciter "A commutator exciter and its regulator's values, with P
   parameter Real VRMIN(unit = "pu") = -7 "Lower regulator limit";
   parameter Real KF(unit = "s") = 0.06 "Rate feedback gain";
   extends RotatingExciter;
-  Blocks.Lag sensor(T = TR);
 protected
   final parameter Real high(unit = "pu") = if abs(VRMAX) > 0 then VRMAX else (SE2 + max(KE, 0))*E2 "VRMAX in use";
   final parameter Real low(unit = "pu") = if abs(VRMAX) > 0 then VRMIN else -high "VRMIN in use";
@@ -21,6 +20,5 @@ protected
 initial equation
   efd = efd0;
 equation
-  sensor.u = vt;
   vfe = ke*efd + Blocks.quadraticSaturation(efd, E1, SE1, E2, SE2);
 end DCExciter;

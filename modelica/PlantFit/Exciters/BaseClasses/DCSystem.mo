@@ -6,6 +6,7 @@ partial model DCSystem "A commutator exciter under a regulator with a lead-lag a
   parameter Real TB(unit = "s", min = 0) = 0 "Lag time constant";
   parameter Real TC(unit = "s", min = 0) = 0 "Lead time constant";
   parameter Real TF1(unit = "s", min = 0) = 1 "Rate feedback time constant; zero for no feedback";
+  Blocks.Lag sensor(T = TR);
   Blocks.Washout feedback(T = TF1);
   Blocks.LeadLag compensator(Tlead = TC, Tlag = TB);
   Real regulator(unit = "pu") "State of the regulator";
@@ -19,6 +20,7 @@ equation
   assert(Blocks.between(vr0/(if busFed then vt0 else 1), low, high),
     "The exciter cannot start at rest: the field voltage needs a regulator output outside VRMIN to VRMAX");
   supply = if busFed then vt else 1;
+  sensor.u = vt;
   feedback.u = efd;
   compensator.u = setpoint - sensor.y - (if TF1 > 0 then KF/TF1*feedback.y else 0);
   demand = vr0 + KA*compensator.y;
