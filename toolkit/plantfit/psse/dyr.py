@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from plantfit.errors import InputError
 from plantfit.text import read_bytes
@@ -36,8 +37,7 @@ def key(text: str) -> str:
     return str(int(text)) if text.isascii() and text.strip().isdigit() else text.strip().upper()
 
 
-@dataclass(frozen=True)
-class Field:
+class Field(NamedTuple):
     """One field of an entry, and where it stands in the text."""
 
     text: str
@@ -104,7 +104,8 @@ class DyrFile:
 
     def _entries(self) -> Iterator[Entry]:
         for fields, is_closed in self._up_to_slashes():
-            heads = [index for index in range(len(fields)) if _begins_entry(fields, index)]
+            words = (index for index, field in enumerate(fields[1:-1]) if _MODEL.fullmatch(field.text))
+            heads = [index for index in words if _begins_entry(fields, index)]
             self._note_stray(fields[: heads[0]] if heads else fields)
             entries = [_entry(fields[start:end]) for start, end in pairwise([*heads, len(fields)])]
             for entry, following in pairwise(entries):
@@ -159,8 +160,6 @@ class DyrFile:
 
 def _begins_entry(fields: list[Field], index: int) -> bool:
     """Tell an entry's bus, model and identifier from values, and from the words of a title."""
-    if index + 3 > len(fields) or not _MODEL.fullmatch(fields[index + 1].text):
-        return False
     bus, model, identifier, *values = fields[index : index + 4]
     if any(field.text.upper().startswith("USR") for field in fields[max(index - 1, 0) : index + 1]):
         return False  # the name of a user-written model

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf
 from pathlib import Path
 
@@ -18,21 +19,6 @@ ABSENT = {
     "stabilizer": "PlantFit.Stabilizers.None",
 }
 
-_UNANNOTATED = {
-    "GENROU": "Tpd0 Tppd0 Tpq0 Tppq0 H D Xd Xq Xpd Xpq Xppd Xl S10 S12",
-    "GENROE": "Tpd0 Tppd0 Tpq0 Tppq0 H D Xd Xq Xpd Xpq Xppd Xl S10 S12",
-    "GENSAL": "Tpd0 Tppd0 Tppq0 H D Xd Xq Xpd Xppd Xl S10 S12",
-    "TGOV1": "R T1 VMAX VMIN T2 T3 Dt",
-    "IEEEG1": "[JBUS] [M] K T1 T2 T3 UO UC PMAX PMIN T4 K1 K2 T5 K3 K4 T6 K5 K6 T7 K7 K8",
-    "HYGOV": "R r Tr Tf Tg VELM GMAX GMIN TW At Dturb qNL",
-    "GAST": "R T1 T2 T3 AT KT VMAX VMIN Dturb",
-    "IEESGO": "T1 T2 T3 T4 T5 T6 K1 K2 K3 PMAX PMIN",
-    "SEXS": "TATB TB K TE EMIN EMAX",
-    "IEEET1": "TR KA TA VRMAX VRMIN KE TE KF TF [SWITCH] E1 SE1 E2 SE2",
-    "ESST1A": "[UEL] VOS TR VIMAX VIMIN TC TB TC1 TB1 KA TA VAMAX VAMIN VRMAX VRMIN KC KF TF KLR ILR",
-    "IEEEST": "MODE [BUSR] A1 A2 A3 A4 A5 A6 T1 T2 T3 T4 T5 T6 KS LSMAX LSMIN VCU VCL",
-    "PSS2A": "ICS1 [REMBUS1] ICS2 [REMBUS2] M N TW1 TW2 T6 TW3 TW4 T7 KS2 KS3 T8 T9 KS1 T1 T2 T3 T4 VSTMAX VSTMIN",  # noqa: E501
-}
 _ANNOTATION = re.compile(r'__PlantFit\s*\(((?:[^()"]|"[^"]*")*)\)')
 _KEY = re.compile(r'(\w+)\s*=\s*"([^"]*)"')
 _BASE = re.compile(r"^\s*extends\s+([\w.]+)", re.MULTILINE)
@@ -59,16 +45,18 @@ class Standard:
     slot: str
     plant: str | None  # that plays it back, if this model is the one that feeds the grid
     fields: list[str]  # a name in brackets is a field that the library's model does not have
-    parameters: Mapping[str, Parameter]
+    file: Path
+
+    @cached_property
+    def parameters(self) -> Mapping[str, Parameter]:
+        """All of the model's parameters, whether an entry holds them or not."""
+        return dict(_parameters(self.file))
 
 
 def _read_library() -> Iterator[Standard]:
     for file in sorted(LIBRARY.rglob("*.mo")):
         annotations = _ANNOTATION.findall(file.read_text(encoding="utf-8"))
         keys = dict(_KEY.findall(" ".join(annotations)))
-        keys = keys or (
-            {"dyr": file.stem, "fields": _UNANNOTATED[file.stem]} if file.stem in _UNANNOTATED else {}
-        )
         if "dyr" in keys:
             slot = keys.get("slot", file.parent.name.lower().removesuffix("s"))
             yield Standard(
@@ -77,7 +65,7 @@ def _read_library() -> Iterator[Standard]:
                 slot=slot,
                 plant=keys.get("plant", PLAYBACK if slot == "machine" else None),
                 fields=keys["fields"].split(),
-                parameters=dict(_parameters(file)),
+                file=file,
             )
 
 

@@ -24,13 +24,10 @@ class PowerFlow:
         """Return the values that the model can take. Those named in `classical` are ZSORCE's reactance."""
         known = {"fn": self.frequency, "Mbase": self._rating}
         if generator := self._generator:
-            start, transformer = generator.power / (self._rating or generator.rating), generator.transformer
+            start = generator.power / (self._rating or generator.rating)
             known |= {"P0": start.real, "Q0": start.imag, "Ra": generator.source.real}
-            known |= {
-                "Rt": transformer.real,
-                "Xt": transformer.imag,
-                "tap": generator.tap if transformer else 1,
-            }
+            if transformer := generator.transformer:
+                known |= {"Rt": transformer.real, "Xt": transformer.imag, "tap": generator.tap}
             known |= dict.fromkeys(classical, generator.source.imag)
         settable = (name for name, variable in model.having("parameter").items() if not variable.frozen)
         found = {name: known.get(_last(name) if _last(name) in _ANYWHERE else name) for name in settable}
