@@ -20,7 +20,9 @@ CHOICES = [
     ("GENROE", "TGOV1", "ESST1A", "PSS2A"),
     ("GENSAL", "HYGOV", "Manual", "None"),
     ("GENROU", "IEEEG1", "IEEET1", "IEEEST"),
-    ("GENSAL", "GAST", "SEXS", "None"),
+    ("GENSAE", "GAST", "SEXS", "PSS2B"),
+    ("GENTPJ", "GGOV1", "ConstantField", "ST2CUT"),
+    ("GENCLS", "WSIEG1", "ConstantField", "None"),
     ("Order6", "IEESGO", "ConstantField", "None"),
 ]
 # A plant for each of these would take too long to compile, so they listen to one plant together.

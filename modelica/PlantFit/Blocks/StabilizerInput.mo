@@ -10,6 +10,7 @@ block StabilizerInput "The change since the start in the signal that one of PSS/
   input Real vt "Terminal voltage";
   input Real angle "Angle of the terminal voltage";
   output Real y "Output";
+  Real level "The signal itself, of which y is the change";
   Change change;
   Washout rate(T = if code == 2 or code == 6 then T else 0);
 equation
@@ -18,4 +19,5 @@ equation
     elseif code == 4 then pm - pe elseif code == 5 then vt else vt/T;
   rate.u = change.y;
   y = rate.y;
+  level = if code == 2 or code == 6 then y else change.u;
 end StabilizerInput;

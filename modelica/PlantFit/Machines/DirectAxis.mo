@@ -1,18 +1,6 @@
 within PlantFit.Machines;
-partial model DirectAxis "The field, d-axis damper and shaft that PSS/E's machines share"
-  extends Stator(final xd = Xppd, final pm0 = te0*(1 + dw0) + D*dw0);
-  parameter Real Tpd0(unit = "s", min = 0) = 5 "d-axis open-circuit transient time constant T'd0";
-  parameter Real Tppd0(unit = "s", min = 0) = 0.07 "d-axis open-circuit subtransient time constant T''d0";
-  parameter Real Tppq0(unit = "s", min = 0) = 0.09 "q-axis open-circuit subtransient time constant T''q0";
-  parameter Real H(unit = "s", min = 0) = 4.28 "Inertia constant";
-  parameter Real D(unit = "pu") = 0 "Damping";
-  parameter Real Xd(unit = "pu", min = 0) = 1.84 "d-axis synchronous reactance";
-  parameter Real Xq(unit = "pu", min = 0) = 1.75 "q-axis synchronous reactance";
-  parameter Real Xpd(unit = "pu", min = 0) = 0.41 "d-axis transient reactance X'd";
-  parameter Real Xppd(unit = "pu", min = 0) = 0.2 "Subtransient reactance X''d";
-  parameter Real Xl(unit = "pu", min = 0) = 0.12 "Leakage reactance";
-  parameter Real S10(unit = "1", min = 0) = 0.11 "Saturation at 1.0 pu";
-  parameter Real S12(unit = "1", min = 0) = 0.39 "Saturation at 1.2 pu";
+partial model DirectAxis "The field and the d-axis damper of GENROU, GENSAL and their kin"
+  extends BaseClasses.Rotor;
   Real epq(unit = "pu") "Transient q-axis voltage";
   Real psikd(unit = "pu") "Flux of the d-axis damper";
   Real isat(unit = "pu") "Field current that saturation takes";
@@ -30,5 +18,4 @@ equation
   ifd = epq + (Xd - Xpd)*(id + (1 - kd)/(Xpd - Xl)*damperd) + isat;
   der(epq) = (efd - ifd)/Blocks.nonzero(Tpd0);
   der(psikd) = damperd/Blocks.nonzero(Tppd0);
-  der(dw) = ((pm - D*dw)/(1 + dw) - te)/(2*H);
 end DirectAxis;

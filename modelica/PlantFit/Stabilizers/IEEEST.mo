@@ -29,7 +29,7 @@ model IEEEST "IEEE single-input stabiliser"
 protected
   Real washed(unit = "pu") "Output of the washout";
 equation
-  assert(Blocks.between(0, LSMIN, LSMAX), "IEEEST cannot start at rest: LSMIN to LSMAX must hold zero");
+  assert(Blocks.between(0, LSMIN, LSMAX), "IEEEST cannot start at rest: an output of zero is outside LSMIN to LSMAX");
   assert(A2 + A4 > 0 or (A1 > 0) == (A3 > 0) or not abs(A6) > 0,
     "IEEEST's filter has more zeros than poles: A6 needs a denominator of second order");
   filter1.u = sensor.y;

@@ -14,7 +14,7 @@ model TypeII "PSAT's stabiliser type II, on speed"
   Blocks.LeadLag first(Tlead = T1, Tlag = T2);
   Blocks.LeadLag second(Tlead = T3, Tlag = T4);
 equation
-  assert(Blocks.between(0, vsmin, vsmax), "Stabiliser TypeII cannot start at rest: vsmin to vsmax must hold zero");
+  assert(Blocks.between(0, vsmin, vsmax), "Stabiliser TypeII cannot start at rest: an output of zero is outside vsmin to vsmax");
   change.u = dw;
   washout.u = Kw*change.y;
   first.u = washout.y;

@@ -1,0 +1,3 @@
+within PlantFit.Governors;
+package BaseClasses "What several governors share"
+end BaseClasses;

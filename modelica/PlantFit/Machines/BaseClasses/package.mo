@@ -1,0 +1,3 @@
+within PlantFit.Machines;
+package BaseClasses "What several machines share"
+end BaseClasses;

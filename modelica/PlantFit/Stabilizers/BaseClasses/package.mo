@@ -1,0 +1,3 @@
+within PlantFit.Stabilizers;
+package BaseClasses "What several stabilisers share"
+end BaseClasses;
