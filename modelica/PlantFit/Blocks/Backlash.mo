@@ -10,4 +10,5 @@ equation
   y = clamp(x, u - width/2, u + width/2);
   // Without play the memory is idle, and must not force short steps.
   der(x) = (y - x)/(if width > 0 then Ttrack else 1);
+  annotation (__PlantFit(symbol = "backlash of width"));
 end Backlash;

@@ -7,4 +7,5 @@ initial equation
   u0 = u;
 equation
   y = u - u0;
+  annotation (__PlantFit(symbol = "change since the start"));
 end Change;

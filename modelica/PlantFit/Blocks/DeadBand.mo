@@ -5,4 +5,5 @@ block DeadBand "A dead zone: no output for an input from low to high, and no jum
   parameter Real low(unit = "pu") = -high "Lower edge";
 equation
   y = deadZone(u, low, high);
+  annotation (__PlantFit(symbol = "dead zone"));
 end DeadBand;

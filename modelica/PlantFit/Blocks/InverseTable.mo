@@ -6,4 +6,5 @@ block InverseTable "The input at which a Table of the same points gives u"
   parameter Real ys[n](each unit = "pu") = {k - 1 for k in 1:n} "The table's output at each point, rising; unused points at the end are zeros";
 equation
   y = interpolate(u, ys, us);
+  annotation (__PlantFit(symbol = "inverse table"));
 end InverseTable;

@@ -8,4 +8,5 @@ initial equation
 equation
   der(x) = (u - x)/(if T > 0 then T else 1);
   y = if T > 0 then x else u;
+  annotation (__PlantFit(symbol = "1 / 1 + s T"));
 end Lag;

@@ -10,4 +10,5 @@ initial equation
 equation
   der(x) = (u - x)/(if Tlag > 0 then Tlag else 1);
   y = x + direct*(u - x);
+  annotation (__PlantFit(symbol = "1 + s Tlead / 1 + s Tlag"));
 end LeadLag;

@@ -10,4 +10,5 @@ initial equation
 equation
   der(x) = if T > 0 then nonWindup((u - x)/T, x <= low, x >= high) else u - x;
   y = clamp(if T > 0 then x else u, low, high);
+  annotation (__PlantFit(symbol = "1 / 1 + s T"));
 end LimitedLag;

@@ -21,4 +21,5 @@ equation
     signal[k + 1] = signal[k] - 2*a[k]/b[k]*v[k];
   end for;
   y = if T > 0 then signal[3] else u;
+  annotation (__PlantFit(symbol = "exp(-s T)"));
 end PadeDelay;

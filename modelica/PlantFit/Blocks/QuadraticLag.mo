@@ -18,4 +18,5 @@ equation
   y = if a1 + a2 > 0 then x else u;
   dy = if a2 > 0 then v elseif a1 > 0 then (u - x)/a1 else du;
   ddy = if a2 > 0 then (u - x - a1*v)/a2 elseif a1 > 0 then (du - dy)/a1 else ddu;
+  annotation (__PlantFit(symbol = "1 / 1 + a1 s + a2 s^2"));
 end QuadraticLag;

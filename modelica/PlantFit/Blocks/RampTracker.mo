@@ -21,4 +21,5 @@ equation
     signal[k + 1] = if k > stages then signal[k] elseif k <= N then x[k] + Tlead/Tlag*(signal[k] - x[k]) else x[k];
   end for;
   y = signal[9];
+  annotation (__PlantFit(symbol = "(1 + s Tlead)^N / (1 + s Tlag)^(M N)"));
 end RampTracker;

@@ -9,4 +9,5 @@ initial equation
 equation
   y = if rate > 0 then clamp(u, x - rate*Ttrack, x + rate*Ttrack) else u;
   der(x) = (y - x)/(if rate > 0 then Ttrack else 1);
+  annotation (__PlantFit(symbol = "no faster than rate"));
 end RateLimit;

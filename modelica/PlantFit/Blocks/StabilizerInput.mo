@@ -20,4 +20,5 @@ equation
   rate.u = change.y;
   y = rate.y;
   level = if code == 2 or code == 6 then y else change.u;
+  annotation (__PlantFit(symbol = "signal number code"));
 end StabilizerInput;

@@ -6,4 +6,5 @@ block Table "Straight lines through n points, and level beyond the first and the
   parameter Real ys[n](each unit = "pu") = {k - 1 for k in 1:n} "Output at each point";
 equation
   y = interpolate(u, us, ys);
+  annotation (__PlantFit(symbol = "table"));
 end Table;

@@ -13,4 +13,5 @@ initial equation
 equation
   der(x) = Ki/max(gain, tiny)*(applied - x);
   y = gain*u + x;
+  annotation (__PlantFit(symbol = "Kp + Ki/s, tracking"));
 end TrackingPI;

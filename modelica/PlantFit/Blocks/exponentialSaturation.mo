@@ -1,5 +1,5 @@
 within PlantFit.Blocks;
-function exponentialSaturation "The saturation S(e) = S(1.0) e^x through S(1.0) and S(1.2); none if either is zero"
+function exponentialSaturation "The saturation S(e), a power of e through S(1.0) and S(1.2); none if either is zero"
   input Real e;
   input Real s10 "S(1.0)";
   input Real s12 "S(1.2)";

@@ -24,5 +24,9 @@ equation
   fuel.u = valve.y;
   der(exhaust) = (fuel.y - exhaust)/Blocks.nonzero(T3);
   pm = fuel.y - Dturb*dw;
-  annotation (__PlantFit(dyr = "GAST", fields = "R T1 T2 T3 AT KT VMAX VMIN Dturb"));
+  annotation (__PlantFit(dyr = "GAST", fields = "R T1 T2 T3 AT KT VMAX VMIN Dturb"),
+    Documentation(info = "<html>
+<p>The lower of the speed governor and the load limit sets the fuel valve. <code>T3</code> = 0 acts as 1 ms.</p>
+<p>It is checked against a trace of PSS/E.</p>
+</html>"));
 end GAST;

@@ -66,6 +66,8 @@ protected
   final parameter Real derivativeLag(unit = "s") = if abs(Kdgov) > 0 then Blocks.nonzero(Tdgov) else 1
     "Tdgov in use; an idle state is slow";
   final parameter Real accelerationLag(unit = "s") = if Ka*Aset > 0 then Blocks.nonzero(Ta) else 1 "Likewise for Ta";
+  final parameter Real rise(unit = "pu") = Blocks.trackTime*Blocks.limitOrNone(Rup) "Most that fsrt rises in a moment";
+  final parameter Real fall(unit = "pu") = Blocks.trackTime*Blocks.limitOrNone(Rdown) "Most that it falls";
   Real droopError(unit = "pu") "By how much the signal of the droop lies below its reference";
   Real derivative(unit = "pu") "Derivative term of the governor";
   Real loadLimit(unit = "pu") "fsrt before its rate limits";
@@ -84,7 +86,7 @@ equation
 
   // The speed governor. The power controller's set-point Pmwset is the power at the start, and moves with pref.
   transducer.u = (power - power0)/rating;
-  der(reset) = Blocks.nonWindup(Kimw*(dpref/rating - transducer.y), Kimw > 0 and reset <= -1.1*R, Kimw > 0 and reset >= 1.1*R);
+  der(reset) = Blocks.nonWindup(Kimw*(dpref/rating - transducer.y), reset <= -1.1*R, reset >= 1.1*R);
   droopError = if Rselect == 1 then dpref/rating - transducer.y
     elseif Rselect == 0 then 0
     else valve0 + dpref/(rating*Kturb) - (if Rselect == -1 then valve else fsrBefore);
@@ -105,8 +107,7 @@ equation
   loadControl.u = hottest - temperature.y;
   loadControl.applied = fsr;
   loadLimit = if Kpload + Kiload > 0 then min(loadControl.y, max(1, valve0)) else Vmax;
-  fsrt = Blocks.clamp(loadLimit, fsrtBefore + Blocks.trackTime*(if Rdown < 0 then Rdown else -Blocks.unlimited),
-    fsrtBefore + Blocks.trackTime*(if Rup > 0 then Rup else Blocks.unlimited));
+  fsrt = Blocks.clamp(loadLimit, fsrtBefore - fall, fsrtBefore + rise);
   der(fsrtBefore) = (fsrt - fsrtBefore)/Blocks.trackTime;
 
   // The valve and the turbine.
@@ -118,5 +119,20 @@ equation
   turbine.u = engine.y;
   pm = rating*(turbine.y - max(Dm, 0)*dw);
   annotation (__PlantFit(dyr = "GGOV1", fields = "Rselect Flag R Tpelec maxerr minerr Kpgov Kigov Kdgov Tdgov Vmax Vmin Tact
-    Kturb Wfnl Tb Tc Teng Tfload Kpload Kiload Ldref Dm Ropen Rclose Kimw Aset Ka Ta Trate db Tsa Tsb Rup Rdown"));
+    Kturb Wfnl Tb Tc Teng Tfload Kpload Kiload Ldref Dm Ropen Rclose Kimw Aset Ka Ta Trate db Tsa Tsb Rup Rdown"),
+    Documentation(info = "<html>
+<p>Three controllers each ask for fuel: the speed governor <code>fsrn</code>, the acceleration control <code>fsra</code> and the
+load limiter <code>fsrt</code>. The lowest sets the valve. Both integrators track that choice, so a controller takes over
+without a jump. The acceleration control lets <code>fsr</code> rise no faster than <code>Ka*(Aset - acceleration)</code>.</p>
+<p>The values are on the turbine's rating <code>Trate</code>, and the signals are on the machine's rating <code>Mbase</code>. If
+either is zero, the two are taken as equal. A <code>.dyr</code> unit gets <code>Mbase</code> from its rating.</p>
+<p>The power controller's set-point, PSS/E's Pmwset, is the power at the start plus the change of <code>pref</code>. With
+<code>Rselect</code> = 0 the unit is isochronous, and <code>pref</code> acts only through that controller. Alone and without
+<code>pe</code>, the governor takes its own <code>pm</code> as the electrical power.</p>
+<p><code>Kpload</code> = <code>Kiload</code> = 0 switches the load limiter off. A zero <code>Tact</code>, <code>Tdgov</code> or
+<code>Ta</code> acts as 1 ms. <code>Teng</code> is a Pade approximation of order 4, so the recursive filters can estimate it. A
+positive <code>Dm</code> multiplies the speed deviation; OpenIPSL multiplies the speed, which moves the start of the valve.</p>
+<p>It is checked against a trace of OpenIPSL, which is isochronous and reaches the valve's rate limits. The droop, the limiters,
+<code>Trate</code> and <code>Teng</code> are checked only against the transfer function and closed forms.</p>
+</html>"));
 end GGOV1;

@@ -39,5 +39,10 @@ equation
   head = if TW > 0 then (q/gate)^2 else 1;
   der(q) = if TW > 0 then (1 - head)/TW else gate - q;
   pm = At*head*((if TW > 0 then q else gate) - qNL) - Dturb*gate*dw;
-  annotation (__PlantFit(dyr = "HYGOV", fields = "R r Tr Tf Tg VELM GMAX GMIN TW At Dturb qNL"));
+  annotation (__PlantFit(dyr = "HYGOV", fields = "R r Tr Tf Tg VELM GMAX GMIN TW At Dturb qNL"),
+    Documentation(info = "<html>
+<p><code>R</code> is the permanent droop and <code>r</code> the temporary one. A shut gate leaks 0.001 pu. A zero
+<code>Tr</code> or <code>Tf</code> acts as 1 ms.</p>
+<p>It is checked against a trace of OpenIPSL.</p>
+</html>"));
 end HYGOV;

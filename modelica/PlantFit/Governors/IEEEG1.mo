@@ -13,5 +13,9 @@ equation
   der(valve) = Blocks.nonWindup(servoRate, valve <= PMIN, valve >= PMAX);
   stage1.u = Blocks.clamp(valve, PMIN, PMAX);
   annotation (__PlantFit(dyr = "IEEEG1",
-    fields = "[JBUS] [M] K T1 T2 T3 UO UC PMAX PMIN T4 K1 K2 T5 K3 K4 T6 K5 K6 T7 K7 K8"));
+    fields = "[JBUS] [M] K T1 T2 T3 UO UC PMAX PMIN T4 K1 K2 T5 K3 K4 T6 K5 K6 T7 K7 K8"),
+    Documentation(info = "<html>
+<p>A servo with limits on its rate and its position feeds up to four turbine stages. It is checked against a trace of
+OpenIPSL.</p>
+</html>"));
 end IEEEG1;

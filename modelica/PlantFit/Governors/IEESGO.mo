@@ -26,5 +26,11 @@ equation
   reheater.u = chest.y;
   crossover.u = reheater.y;
   pm = (1 - K2)*chest.y + K2*((1 - K3)*reheater.y + K3*crossover.y);
-  annotation (__PlantFit(dyr = "IEESGO", fields = "T1 T2 T3 T4 T5 T6 K1 K2 K3 PMAX PMIN"));
+  annotation (__PlantFit(dyr = "IEESGO", fields = "T1 T2 T3 T4 T5 T6 K1 K2 K3 PMAX PMIN"),
+    Documentation(info = "<html>
+<p>The limits act on the power order. The lead <code>T2</code> acts unless <code>T1</code> and <code>T3</code> are both
+zero.</p>
+<p>No trace of another simulator is at hand, so it is checked only against its transfer function and the closed forms of its
+limits.</p>
+</html>"));
 end IEESGO;

@@ -29,4 +29,15 @@ equation
   reheater.u = turbine.y;
   limit.u = reheater.y;
   pm = limit.y;
+  annotation (Documentation(info = "<html>
+<p>The unit of Bhui and others (2018), for load-frequency studies. It works in hertz, and runs alone or in an
+<a href=\"modelica://PlantFit.LoadFrequency.Area\">Area</a>, in no slot.</p>
+<p>The backlash is play of total width <code>d</code>: its output stays where it was until the input has crossed the gap. It
+starts in the middle of the gap.</p>
+<p>The backlash and the rate limit keep their memory in continuous states, which a recursive filter can set for each sigma
+point. Those follow the outputs within <code>linkage.Ttrack</code> and <code>limit.Ttrack</code>, 0.01 s. The outputs themselves
+have no lag.</p>
+<p>No trace of another simulator is at hand, so it is checked only against its transfer function and the closed forms of its
+limits.</p>
+</html>"));
 end Reheat;

@@ -17,5 +17,10 @@ equation
   valve.u = valve0 + plantSlot.dpref - (dw - dw0)/R;
   turbine.u = valve.y;
   pm = turbine.y - Dt*dw;
-  annotation (__PlantFit(dyr = "TGOV1", fields = "R T1 VMAX VMIN T2 T3 Dt"));
+  annotation (__PlantFit(dyr = "TGOV1", fields = "R T1 VMAX VMIN T2 T3 Dt"),
+    Documentation(info = "<html>
+<p>A valve with a non-windup limit feeds a reheat turbine, whose high-pressure stage gives the fraction <code>T2/T3</code> of
+the power.</p>
+<p>It is checked against traces of PSS/E and of the IEEE 39-bus system.</p>
+</html>"));
 end TGOV1;

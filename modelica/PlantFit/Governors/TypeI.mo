@@ -18,4 +18,8 @@ equation
   servo.u = relay.y;
   reheater.u = servo.y;
   pm = reheater.y;
+  annotation (Documentation(info = "<html>
+<p>The limits act on the power order. The defaults are those of Appendix B in Bogodorova and others (2017).</p>
+<p>It is checked against its transfer function, and in a fault against an integration of PSAT's equations.</p>
+</html>"));
 end TypeI;

@@ -35,5 +35,14 @@ equation
   der(valve) = Blocks.nonWindup(servoRate, valve <= low, valve >= high);
   stage1.u = Blocks.interpolate(linkage.y, positions, flows);
   annotation (__PlantFit(dyr = "WSIEG1", fields = "[JBUS] [M] K T1 T2 T3 UO UC PMAX PMIN T4 K1 K2 T5 K3 K4 T6 K5 K6 T7 K7 K8
-    db1 err db2 GV1 PGV1 GV2 PGV2 GV3 PGV3 GV4 PGV4 GV5 PGV5 IBLOCK"));
+    db1 err db2 GV1 PGV1 GV2 PGV2 GV3 PGV3 GV4 PGV4 GV5 PGV5 IBLOCK"),
+    Documentation(info = "<html>
+<p><a href=\"modelica://PlantFit.Governors.IEEEG1\">IEEEG1</a> with a dead band in the speed, backlash in the valve, and a curve
+from the valve's position to the steam flow.</p>
+<p><code>db1</code> is in per unit. Beyond it the governor sees the speed less <code>db1</code>, or less <code>err</code> if
+that is not zero, as in OpenIPSL. The curve runs from (0, 0) through the given points to (1, 1), and has a slope of 1 beyond
+them. Unused points are zeros, so all zeros give a straight line.</p>
+<p>No trace of another simulator is at hand, so it is checked only against its transfer function and the closed forms of its
+limits.</p>
+</html>"));
 end WSIEG1;

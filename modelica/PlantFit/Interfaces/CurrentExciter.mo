@@ -20,4 +20,8 @@ equation
   ip = if plantSlot.inPlant then plantSlot.ip else P/max(vt, Blocks.tiny);
   iq = if plantSlot.inPlant then plantSlot.iq else Q/max(vt, Blocks.tiny);
   it = sqrt(ip^2 + iq^2);
+  annotation (Documentation(info = "<html>
+<p>Read the power as <code>P</code> and <code>Q</code>, and the stator current as <code>ip</code>, <code>iq</code> and
+<code>it</code>. In a plant they come from the machine. Alone they come from the inputs <code>pe</code> and <code>qe</code>.</p>
+</html>"));
 end CurrentExciter;

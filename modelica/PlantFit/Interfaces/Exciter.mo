@@ -18,4 +18,11 @@ initial equation
   vs0 = vs;
 equation
   setpoint = vt0 + (vref - vref0) + (vs - vs0);
+  annotation (Icon(graphics = {
+      Rectangle(extent = {{-100, -100}, {100, 100}}),
+      Text(extent = {{-90, -25}, {90, 25}}, textString = "%name")}),
+    Documentation(info = "<html>
+<p>Define <code>efd</code>, so that it starts at <code>efd0</code>. The error <code>setpoint - vt</code> is zero at the start,
+and holds <code>vref</code> and <code>vs</code>.</p>
+</html>"));
 end Exciter;

@@ -8,4 +8,11 @@ protected
   parameter Real dw0(unit = "pu", fixed = false) "Speed deviation at the start";
 initial equation
   dw0 = dw;
+  annotation (Icon(graphics = {
+      Rectangle(extent = {{-100, -100}, {100, 100}}),
+      Text(extent = {{-90, -25}, {90, 25}}, textString = "%name")}),
+    Documentation(info = "<html>
+<p>Define <code>pm</code> from <code>dw</code>, so that it starts at <code>p0</code>. <code>dw0</code> is the speed deviation at
+the start.</p>
+</html>"));
 end Governor;

@@ -23,4 +23,11 @@ partial model Machine "A machine that feeds a source er + j ei behind re + j xe,
   output Real ifd(unit = "pu") "Field current, on the air-gap base";
   output Real dw(unit = "pu") "Speed deviation";
   output Real delta(unit = "rad") "Rotor angle";
+  annotation (Icon(graphics = {
+      Rectangle(extent = {{-100, -100}, {100, 100}}),
+      Text(extent = {{-90, -25}, {90, 25}}, textString = "%name")}),
+    Documentation(info = "<html>
+<p>Most machines extend <a href=\"modelica://PlantFit.Machines.Stator\">Stator</a>, which solves the stator with the grid and
+finds the start.</p>
+</html>"));
 end Machine;

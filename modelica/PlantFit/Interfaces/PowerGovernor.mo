@@ -26,4 +26,9 @@ equation
     power = if noEvent(abs(givenPower0) + abs(givenPower) > 0) then givenPower else pm;
   end if;
   dpref = reference - reference0;
+  annotation (Documentation(info = "<html>
+<p>Read the electrical power as <code>power</code>, its level at the start as <code>power0</code>, and the change of the
+reference as <code>dpref</code>. In a plant they come from the plant. Alone they come from the inputs <code>pe</code> and
+<code>pref</code>.</p>
+</html>"));
 end PowerGovernor;

@@ -7,4 +7,10 @@ partial model Stabilizer "A stabiliser, which starts at rest with vs = 0 whateve
   input Real vt(unit = "pu", start = 1) "Terminal voltage (optional)";
   input Real angle(unit = "rad", start = 0) "Angle of the terminal voltage (optional)";
   output Real vs(unit = "pu") "Signal to the exciter";
+  annotation (Icon(graphics = {
+      Rectangle(extent = {{-100, -100}, {100, 100}}),
+      Text(extent = {{-90, -25}, {90, 25}}, textString = "%name")}),
+    Documentation(info = "<html>
+<p>Define <code>vs</code>, so that it starts at zero.</p>
+</html>"));
 end Stabilizer;

@@ -45,4 +45,11 @@ equation
   efd = exciter.efd;
   ifd = machine.ifd;
   vs = stabilizer.vs;
+  annotation (Icon(graphics = {
+      Rectangle(extent = {{-100, -100}, {100, 100}}),
+      Text(extent = {{-90, -25}, {90, 25}}, textString = "%name")}),
+    Documentation(info = "<html>
+<p>A plant gives the machine's source <code>er + j ei</code> behind <code>re + j xe</code>, the output <code>Q</code>, and the
+start at the terminals.</p>
+</html>"));
 end Unit;

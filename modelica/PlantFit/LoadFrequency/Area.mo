@@ -28,4 +28,10 @@ equation
   pv = governor.pv;
   pm = governor.pm;
   der(df) = (Kp*(pm - load - ptie) - df)/Tp;
+  annotation (Documentation(info = "<html>
+<p>A <a href=\"modelica://PlantFit.Governors.Reheat\">Reheat</a> unit named <code>governor</code> feeds the system <code>Kp/(1 +
+s Tp)</code>. The AGC acts on <code>ace</code> through <code>-(kp + ki/s)</code> and a true delay <code>tau</code>, from 0 to
+200 s. <code>pset</code> is added to its signal, for a controller of your own.</p>
+<p>All signals are deviations, with the frequency in hertz. A rise in <code>load</code> lowers the frequency.</p>
+</html>"));
 end Area;

@@ -29,4 +29,9 @@ equation
     pv[i] = area[i].pv;
     pm[i] = area[i].pm;
   end for;
+  annotation (Documentation(info = "<html>
+<p><code>n</code> of <a href=\"modelica://PlantFit.LoadFrequency.Area\">Area</a>, named <code>area[i]</code>.
+<code>T[i,j]</code> is the synchronising coefficient of a tie line, given once. By default the lines form a chain. Each input
+and output is an array, with one element for each area.</p>
+</html>"));
 end System;

@@ -9,5 +9,11 @@ equation
   eq = eq0;
   ifd = eq0;
   der(dw) = if H > 0 then (pm - D*dw - te)/(2*H) else 0;
-  annotation (__PlantFit(dyr = "GENCLS", fields = "H D"));
+  annotation (__PlantFit(dyr = "GENCLS", fields = "H D"),
+    Documentation(info = "<html>
+<p>The field voltage has no effect. With <code>H</code> = 0 the rotor keeps its speed, as an infinite bus does. The shaft is
+<code>2*H*der(dw) = pm - D*dw - te</code>, as in OpenIPSL. A <code>.dyr</code> unit gets <code>Xpd</code> from the power
+flow.</p>
+<p>It is checked against a trace of OpenIPSL, in closed loop through a fault.</p>
+</html>"));
 end GENCLS;

@@ -7,5 +7,10 @@ initial equation
 equation
   saturation = Blocks.exponentialSaturation(flux, S10, S12);
   der(ed) = ((Xq - Xppd)*iq - ed - isatq)/Blocks.nonzero(Tppq0);
-  annotation (__PlantFit(dyr = "GENSAE", fields = "Tpd0 Tppd0 Tppq0 H D Xd Xq Xpd Xppd Xl S10 S12"));
+  annotation (__PlantFit(dyr = "GENSAE", fields = "Tpd0 Tppd0 Tppq0 H D Xd Xq Xpd Xppd Xl S10 S12"),
+    Documentation(info = "<html>
+<p><a href=\"modelica://PlantFit.Machines.GENSAL\">GENSAL</a>, but the subtransient flux saturates both axes, as in
+<a href=\"modelica://PlantFit.Machines.GENROE\">GENROE</a>.</p>
+<p>It is checked against a trace of OpenIPSL, in closed loop through a fault.</p>
+</html>"));
 end GENSAE;

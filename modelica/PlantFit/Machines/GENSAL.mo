@@ -9,5 +9,9 @@ initial equation
 equation
   isat = Blocks.quadraticSaturation(epq, 1.0, S10, 1.2, S12);
   der(ed) = ((Xq - xq)*iq - ed)/Blocks.nonzero(Tppq0);
-  annotation (__PlantFit(dyr = "GENSAL", fields = "Tpd0 Tppd0 Tppq0 H D Xd Xq Xpd Xppd Xl S10 S12"));
+  annotation (__PlantFit(dyr = "GENSAL", fields = "Tpd0 Tppd0 Tppq0 H D Xd Xq Xpd Xppd Xl S10 S12"),
+    Documentation(info = "<html>
+<p>The transient voltage E'q saturates the d axis alone. <code>Xppq</code> is no part of PSS/E's entry.</p>
+<p>It is checked against a trace of OpenIPSL, in closed loop through a fault.</p>
+</html>"));
 end GENSAL;

@@ -42,5 +42,10 @@ equation
   // With salient poles epd stays at zero, and must not force short steps.
   der(epd) = -satq*(epd + slowq/fastq*(epd - eppd))/(if slowq > Blocks.tiny then Blocks.nonzero(Tpq0) else 1);
   der(eppd) = (satq*(epd - eppd) + fastq*iq)/Blocks.nonzero(Tppq0);
-  annotation (__PlantFit(dyr = "GENTPJ GENTPJ1", fields = "Tpd0 Tppd0 Tpq0 Tppq0 H D Xd Xq Xpd Xpq Xppd Xppq Xl S10 S12 Kis"));
+  annotation (__PlantFit(dyr = "GENTPJ GENTPJ1", fields = "Tpd0 Tppd0 Tpq0 Tppq0 H D Xd Xq Xpd Xpq Xppd Xppq Xl S10 S12 Kis"),
+    Documentation(info = "<html>
+<p>Saturation divides every reactance beyond <code>Xl</code>, the subtransient ones too. For salient poles, set <code>Xpq</code>
+to <code>Xq</code> and <code>Tpq0</code> to zero. A step between two reactances that is under 0.001 pu acts as 0.001 pu.</p>
+<p>It is checked in a fault against an integration of WECC's equations.</p>
+</html>"));
 end GENTPJ;

@@ -20,4 +20,12 @@ equation
   efd = efd0*uf/uf0;
   ifd = vt + Blocks.quadraticSaturation(vt, 1.0, S10, 1.2, S12);
   der(vt) = (efd - ifd)/Tpd0;
+  annotation (Documentation(info = "<html>
+<p>For step tests off line. It runs alone, in no slot. The field voltage <code>uf</code> may be on any base, without an offset:
+it is scaled so that its level at the start holds <code>v0</code>. A case sets <code>v0</code> from the record, under
+<code>initial</code>.</p>
+<p>A step near 1 pu determines the slope of the saturation curve but hardly its level, so fix <code>S10</code> and estimate
+<code>S12</code>.</p>
+<p>It is checked against the closed forms of its rise and its steady state.</p>
+</html>"));
 end OpenCircuit;

@@ -36,4 +36,9 @@ equation
   der(eq) = (epq - (Xpd - Xppd + gammad)*id + leakage*efd - eq)/Blocks.nonzero(Tppd0);
   der(ed) = (epd + (Xpq - Xppq + gammaq)*iq - ed)/Blocks.nonzero(Tppq0);
   der(dw) = (pm - te - D*dw)/M;
+  annotation (Documentation(info = "<html>
+<p><code>M</code> is 2H, and the shaft is <code>M*der(dw) = pm - D*dw - te</code>. A zero time constant acts as 1 ms. The
+defaults are those of Appendix B in Bogodorova and others (2017).</p>
+<p>It is checked in a fault against an integration of PSAT's equations.</p>
+</html>"));
 end Order6;

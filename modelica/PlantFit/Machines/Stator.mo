@@ -44,4 +44,5 @@ equation
   angle = delta - atan2(vd, vq);
   ir = id*sin(delta) + iq*cos(delta);
   ii = iq*sin(delta) - id*cos(delta);
+  annotation (__PlantFit(symbol = "with the grid and the rotor angle, gives id, iq, te and the other outputs"));
 end Stator;

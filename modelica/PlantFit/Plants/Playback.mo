@@ -25,4 +25,10 @@ equation
   machine.re = 0;
   machine.xe = Xt;
   Q = machine.qe - Xt*(machine.ir^2 + machine.ii^2);
+  annotation (Documentation(info = "<html>
+<p><code>P</code> and <code>Q</code> come out at the point where the voltage was measured, which lies <code>Xt</code> beyond the
+terminals. The unit starts from the record's first voltage, and from <code>P0</code> and <code>Q0</code>.</p>
+<p>Give the voltage as <code>V</code> and <code>angle</code>, as <code>V</code> and <code>df</code>, or as <code>V</code> and
+<code>Vi</code>. Give either the angle or the frequency, since the model adds them.</p>
+</html>"));
 end Playback;

@@ -34,4 +34,12 @@ equation
   ii = machine.ii;
   vr = machine.er + machine.re*ir - machine.xe*ii;
   vi = machine.ei + machine.re*ii + machine.xe*ir;
+  annotation (Documentation(info = "<html>
+<p>The machine feeds the bus of the fault through <code>Xt</code>, and from there the infinite bus, at angle 0, through <code>Re
++ j Xe</code>. The fault is the reactance <code>Xf</code>, and there is none until <code>faultStart</code> is set.</p>
+<p>It starts from <code>P0</code>, <code>Q0</code> and <code>V0</code> at the terminals, which fix the voltage of the infinite
+bus.</p>
+<p>The components' defaults are those of Appendix B in Bogodorova and others (2017). That paper gives no grid and no operating
+point, so those defaults are ours. Its governor has a <code>pmax</code> of 0.5: raise that for a larger <code>P0</code>.</p>
+</html>"));
 end SMIB;

@@ -44,5 +44,10 @@ equation
   washed = if T5 > 0 and T6 > 0 then T5/T6*(slow.u - slow.y) else slow.y;
   vs = if noEvent((VCU > 0 and vt > VCU) or vt < VCL) then 0 else Blocks.clamp(KS*washed, LSMIN, LSMAX);
   annotation (__PlantFit(dyr = "IEEEST",
-    fields = "MODE [BUSR] A1 A2 A3 A4 A5 A6 T1 T2 T3 T4 T5 T6 KS LSMAX LSMIN VCU VCL"));
+    fields = "MODE [BUSR] A1 A2 A3 A4 A5 A6 T1 T2 T3 T4 T5 T6 KS LSMAX LSMIN VCU VCL"),
+    Documentation(info = "<html>
+<p><code>T5</code> = 0 turns the washout into the lag <code>T6</code>. Zero switches <code>VCU</code> or <code>VCL</code> off.
+<code>A5</code> and <code>A6</code> form the numerator of the two filters.</p>
+<p>It is checked against a trace of OpenIPSL.</p>
+</html>"));
 end IEEEST;

@@ -18,5 +18,11 @@ equation
   third.u = second.y;
   vs = Blocks.clamp(third.y, VSTMIN, VSTMAX);
   annotation (__PlantFit(dyr = "PSS2B", fields = "ICS1 [REMBUS1] ICS2 [REMBUS2] M N TW1 TW2 T6 TW3 TW4 T7 KS2 KS3 T8 T9 KS1
-    T1 T2 T3 T4 T10 T11 VS1MAX VS1MIN VS2MAX VS2MIN VSTMAX VSTMIN"));
+    T1 T2 T3 T4 T10 T11 VS1MAX VS1MIN VS2MAX VS2MIN VSTMAX VSTMIN"),
+    Documentation(info = "<html>
+<p><a href=\"modelica://PlantFit.Stabilizers.PSS2A\">PSS2A</a> with limits on its inputs and a third lead-lag. An input is
+limited itself, and not its change. Two zero limits mean none.</p>
+<p>No trace of another simulator is at hand, so it is checked only against its transfer function and the closed forms of its
+limits.</p>
+</html>"));
 end PSS2B;

@@ -40,5 +40,11 @@ equation
   vs = if noEvent((abs(VCU) > 0 and voltage.y > VCU) or (abs(VCL) > 0 and voltage.y < VCL)) then 0
     else Blocks.clamp(third.y, LSMIN, LSMAX);
   annotation (__PlantFit(dyr = "ST2CUT",
-    fields = "ICS1 [REMBUS1] ICS2 [REMBUS2] K1 K2 T1 T2 T3 T4 T5 T6 T7 T8 T9 T10 LSMAX LSMIN VCU VCL"));
+    fields = "ICS1 [REMBUS1] ICS2 [REMBUS2] K1 K2 T1 T2 T3 T4 T5 T6 T7 T8 T9 T10 LSMAX LSMIN VCU VCL"),
+    Documentation(info = "<html>
+<p><code>VCU</code> and <code>VCL</code> count from the voltage at the start, unlike those of
+<a href=\"modelica://PlantFit.Stabilizers.IEEEST\">IEEEST</a>, so <code>VCL</code> is negative.</p>
+<p>No trace of another simulator is at hand, so it is checked only against its transfer function and the closed forms of its
+limits.</p>
+</html>"));
 end ST2CUT;

@@ -20,4 +20,8 @@ equation
   first.u = washout.y;
   second.u = first.y;
   vs = Blocks.clamp(second.y, vsmin, vsmax);
+  annotation (Documentation(info = "<html>
+<p>The defaults are those of Appendix B in Bogodorova and others (2017).</p>
+<p>It is checked against its transfer function, and in a fault against an integration of PSAT's equations.</p>
+</html>"));
 end TypeII;

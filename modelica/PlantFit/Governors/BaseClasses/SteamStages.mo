@@ -39,4 +39,8 @@ equation
   stage4.u = stage3.y;
   pm = K1*stage1.y + K3*stage2.y + K5*stage3.y + K7*stage4.y;
   pm2 = K2*stage1.y + K4*stage2.y + K6*stage3.y + K8*stage4.y;
+  annotation (Documentation(info = "<html>
+<p><code>pm</code> sums the odd shares. The even ones give the output <code>pm2</code>, a second shaft that no plant uses.
+<code>T1</code> = 0 bypasses the lead <code>T2</code> too, and <code>T3</code> = 0 acts as 1 ms.</p>
+</html>"));
 end SteamStages;

@@ -15,4 +15,7 @@ partial model Rotor "The data sheet and the shaft that PSS/E's machines with dam
   parameter Real S12(unit = "1", min = 0) = 0.39 "Saturation at 1.2 pu";
 equation
   der(dw) = ((pm - D*dw)/(1 + dw) - te)/(2*H);
+  annotation (Documentation(info = "<html>
+<p>A zero in either <code>S10</code> or <code>S12</code> switches saturation off. A zero time constant acts as 1 ms.</p>
+</html>"));
 end Rotor;

@@ -43,4 +43,8 @@ equation
   tracker.u = lag1.y + KS3*lag2.y;
   first.u = KS1*(tracker.y - lag2.y);
   second.u = first.y;
+  annotation (Documentation(info = "<html>
+<p><code>M</code> times <code>N</code> is at most 8. A zero in either, or in <code>T9</code>, bypasses the ramp-tracking
+filter.</p>
+</html>"));
 end DualInput;

@@ -1,3 +1,6 @@
 within PlantFit.Stabilizers;
 package BaseClasses "What several stabilisers share"
+  annotation (Icon(graphics = {
+      Rectangle(extent = {{-100, -100}, {100, 100}}, radius = 25, fillColor = {240, 240, 240}, fillPattern = FillPattern.Solid),
+      Ellipse(extent = {{-30, -30}, {30, 30}})}));
 end BaseClasses;
