@@ -81,3 +81,43 @@ def test_the_power_flow_counts_in_digests_and_travels_to_workers(write):
     assert len(set(digests)) == 4
     (case.parent / "grid.raw").unlink()
     assert "result.json" in parcel.run()
+
+
+def test_a_classical_machine_and_a_rated_turbine_take_their_values(write):
+    turbine = (
+        "1 1 .04 1 .05 -.05 10 2 0 1 1 .15 .5 1.5 .2 .5 0 0 3 1 1 1 0 .1 -.1 0 .01 10 .1 180 0 4 5 99 -99"
+    )
+    dyr = f"1 'GENCLS' 1 4 0 /\n1 'GGOV1' 1 {turbine} /\n"
+    job = prepare(write(dyr=dyr))
+    assert {
+        "machine.Xpd": 0.25,
+        "governor.Mbase": 200,
+        "governor.Trate": 180,
+    }.items() <= job.case.fixed.items()
+    assert not job.warnings
+    without = prepare(write(CASE.replace('raw = "grid.raw"', "frequency = 50"), dyr=dyr))
+    assert [warning.split()[4] for warning in without.warnings] == ["machine.Xpd,", "governor.Mbase,"]
+
+
+CONVERTER = "1 0.02 10 0.9 0.4 1.22 1.2 0.8 0.4 -1.3 0.02 0.7 99 -99 0.7 /\n"
+
+
+@pytest.mark.parametrize("head", ["'REGCA1' 1", "'REGCAU1' 1", "'USRMDL' '1 ' 'REGCAU1' 101 1 1 14 3 4\n"])
+def test_a_converter_runs_in_its_own_plant(write, head):
+    case = write(dyr=f"1 {head} {CONVERTER}")
+    job = prepare(case)
+    assert job.case.model.name == "PlantFit.Plants.InverterPlayback"
+    assert {"fn": 50, "converter.Rrpwr": 10, "converter.Iqrmin": -99}.items() <= job.case.fixed.items()
+    assert plantfit.simulate(case)["Q"] == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "more", "message"),
+    [
+        ('model.name = "PlantFit.Plants.Playback"\n', "", "Leave out name"),
+        ("", DYR.splitlines()[1], r"SEXS \(line 2\) cannot control REGCA1"),
+    ],
+)
+def test_a_converter_among_a_machines_parts_is_refused(write, name, more, message):
+    with pytest.raises(plantfit.InputError, match=message):
+        prepare(write(name + CASE, dyr=f"1 'REGCA1' 1 {CONVERTER}{more}"))
