@@ -121,3 +121,12 @@ def test_a_converter_runs_in_its_own_plant(write, head):
 def test_a_converter_among_a_machines_parts_is_refused(write, name, more, message):
     with pytest.raises(plantfit.InputError, match=message):
         prepare(write(name + CASE, dyr=f"1 'REGCA1' 1 {CONVERTER}{more}"))
+
+
+def test_a_converter_under_slots_stands_in_for_one_that_is_ignored(write):
+    own = 'model.slots.converter = "PlantFit.Inverters.REGCA1"\n' + CASE.replace(
+        "bus = 1", 'bus = 1, ignore = "own"'
+    )
+    job = prepare(write(own, dyr="1 'USRMDL' 1 'OWN' 101 1 0 1 0 0 0.5 /"))
+    assert job.case.model.name == "PlantFit.Plants.InverterPlayback"
+    assert job.warnings == ("The unit's OWN (USRMDL) is ignored.",)

@@ -84,6 +84,9 @@ def _parameters(file: Path) -> Iterator[tuple[str, Parameter]]:
 
 STANDARDS = {standard.names[0]: standard for standard in _read_library()}
 
+# The slots for a model that feeds the grid, and the plant that has each.
+PLANTS = {standard.slot: standard.plant for standard in STANDARDS.values() if standard.plant}
+
 # Before they joined PSS/E's own models, some were entered as user-written ones, under their other names.
 _BY_NAME = STANDARDS | {
     name + form: standard

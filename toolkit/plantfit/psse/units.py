@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from plantfit.errors import InputError, suggestion
 from plantfit.psse.checks import doubts
 from plantfit.psse.dyr import DyrFile, Entry, Field, key
-from plantfit.psse.models import ABSENT, PLAYBACK, STANDARDS, Standard, standard_of, values_of
+from plantfit.psse.models import ABSENT, PLANTS, PLAYBACK, Standard, standard_of, values_of
 
 # These relays give a number of their own, the monitored bus, and then the unit's bus and identifier.
 _UNIT_RELAY = re.compile(r"(VTG|FRQ)(TP|DC)A\w*( .*)?")
@@ -180,16 +180,13 @@ class Grid:
                 )
         # A typing error in a bus or an identifier makes a unit of its own, which has no machine.
         is_near = key(other.bus) == key(unit.bus) or not other.bus.isdigit()
-        if is_near and not other.lacking() and not any(slot in other.slots() for slot in _SOURCES):
+        if is_near and not other.lacking() and not other.slots().keys() & PLANTS.keys():
             listed = _listed(other.entries)
             yield f'no machine has bus {other.bus} and id "{other.id}", so these are left out: {listed}.'
 
     def _named_by(self, fields: tuple[Field, ...]) -> Unit | None:
         """Return the unit whose bus and identifier these fields begin with."""
         return self.units.get((key(fields[0].text), fields[1].text.upper())) if len(fields) > 1 else None
-
-
-_SOURCES = {standard.slot for standard in STANDARDS.values() if standard.plant}
 
 
 def _is_of_a_unit(entry: Entry) -> bool:

@@ -7,12 +7,11 @@ from plantfit.case import Case, Dyr
 from plantfit.errors import InputError
 from plantfit.fmi.model import Description
 from plantfit.psse.dyr import USER_MODEL, DyrFile, Entry, Field
-from plantfit.psse.models import ABSENT, PLAYBACK, STANDARDS, standard_of
+from plantfit.psse.models import ABSENT, PLANTS, PLAYBACK, STANDARDS, standard_of
 from plantfit.psse.units import Grid
 from plantfit.study.power_flow import PowerFlow
 
 _ALONE = {standard.component: standard for standard in STANDARDS.values()}
-_PLANTS = {standard.plant for standard in STANDARDS.values() if standard.plant}
 
 
 class FiledUnit:
@@ -83,7 +82,7 @@ class FiledUnit:
                 "and name what stands in under slots."
             )
         filed = unit.slots(ignored)
-        plant = PLAYBACK if "machine" in own else unit.plant(ignored)
+        plant = next((PLANTS[slot] for slot in own if slot in PLANTS), None) or unit.plant(ignored)
         self._choose(plant)
         for slot, entries in filed.items():
             if slot not in own or any(_ALONE.get(own[slot]) is standard_of(entry) for entry in entries):
@@ -107,7 +106,7 @@ class FiledUnit:
         """Take the plant that the entries need. The case's own must have the same slots."""
         self._name = self._name or plant
         is_ours = self._name.startswith("PlantFit.Plants.")
-        if is_ours and plant != (self._name if self._name in _PLANTS else PLAYBACK):
+        if is_ours and plant != (self._name if self._name in PLANTS.values() else PLAYBACK):
             raise InputError(f"the unit does not fit {self._name}. Leave out name, and it runs in {plant}.")
 
     def _take(self, entry: Entry, prefix: str) -> str:
