@@ -1,7 +1,8 @@
 within PlantFit.Plants;
 model SMIB "A single machine that feeds an infinite bus through a step-up transformer and a line"
-  extends Interfaces.Unit(redeclare replaceable Machines.Order6 machine, redeclare replaceable Governors.TypeI governor,
-    redeclare replaceable Exciters.TypeIII exciter, redeclare replaceable Stabilizers.TypeII stabilizer,
+  extends Interfaces.Unit(redeclare replaceable Machines.Order6 machine(dw0 = 0),
+    redeclare replaceable Governors.TypeI governor, redeclare replaceable Exciters.TypeIII exciter,
+    redeclare replaceable Stabilizers.TypeII stabilizer,
     final qe0 = Q0, final vt0 = V0, final angle0 = -atan2(busi0, busr0), final speed0 = 0);
   extends Interfaces.Fault; // after the slots, since a saved filter holds the discrete variables in their order
   parameter Real V0(unit = "pu", min = 0) = 1 "Terminal voltage at the start";
