@@ -41,13 +41,15 @@ def test_gencls_without_inertia_is_an_infinite_bus():
     assert np.ptp(found["delta"]) == 0 and np.ptp(found["P"]) > 0.1
 
 
-@pytest.mark.parametrize("name", ["GENSAE", "GENTPJ"])
+@pytest.mark.parametrize("name", ["GENROU", "GENSAE", "GENTPJ"])
 def test_a_zero_in_either_saturation_value_switches_saturation_off(name):
-    pairs = [(0, 0), (0, 0.4), (0.1, 0), (0.1, 0.4)]
-    efd = [
-        run(alone(name), [0, 1], values=within("machine", dict(S10=a, S12=b)))["efd"][-1] for a, b in pairs
-    ]
-    assert efd[0] == efd[1] == efd[2] < efd[3] - 0.05
+    def field_current(S10, S12):
+        inputs = dict(efd=1, pm=0, er=1, ei=0, re=0, xe=0.1)
+        return run(f"PlantFit.Machines.{name}", [0, 1], inputs, dict(P0=0, Q0=0, S10=S10, S12=S12))["ifd"][0]
+
+    assert [field_current(0, 0.4), field_current(0.1, 0), field_current(0.1, 0.4)] == pytest.approx(
+        [1, 1, 1.1]
+    )
 
 
 def type_j(x, source, reactance, efd, pm, Xpq, Tpq0):

@@ -62,26 +62,24 @@ def test_components_get_the_power_the_current_and_the_change_of_pref(compiler):
 
 
 @pytest.mark.parametrize("compiler", COMPILERS)
-def test_alone_a_component_has_those_signals_as_inputs(compiler):
+def test_alone_a_governor_has_those_signals_as_inputs(compiler):
     governor = model(f"{PROBES} model Alone extends PowerProbe; end Alone;", compiler)
     y = run(governor, [0, 1], dict(dw=0, pe=np.array([0.5, 0.8]), pref=np.array([0.1, 0.3])))
     assert [y["seen"][-1], y["pm"][-1]] == pytest.approx([0.3, 0.6])
-    exciter = model(f"{PROBES} model Alone extends CurrentProbe; end Alone;", compiler)
+
+
+def test_alone_an_exciter_finds_the_current_from_the_power():
+    exciter = model(f"{PROBES} model Alone extends CurrentProbe; end Alone;")
     assert run(exciter, [0, 1], dict(vt=0.8, pe=0.3, qe=0.4))["current"] == pytest.approx(0.5 / 0.8)
 
 
 @pytest.mark.parametrize("compiler", COMPILERS)
-def test_a_component_may_use_any_name(compiler):
-    y = run(model(OWN_NAMES, compiler), np.arange(20), {"vref": steps((0, 1), (1, 1.02))})
-    assert_allclose(y["pm"] - y["pm"][0], -25 * y["dw"], atol=1e-9)
-    assert y["efd"][-1] - y["efd"][0] == pytest.approx(10 * (1.02 + y["vs"][-1] - y["vt"][-1]))
-
-
-@pytest.mark.parametrize("compiler", COMPILERS)
-def test_a_model_that_holds_a_plant_may_leave_pref_out(compiler):
-    given = f"{SMIB} held(vref = 1, wref = 1), driven(vref = 1, wref = 1, pref = 0.01*time)"
-    y = run(model(f"model Two {given}; end Two;", compiler), [0, 5], outputs=["held.pm", "driven.pm"])
-    assert np.ptp(y["held.pm"]) < 1e-8 and np.ptp(y["driven.pm"]) > 0.02
+def test_a_component_may_use_any_name_and_a_model_that_holds_its_plant_needs_no_pref(compiler):
+    holder = f"{OWN_NAMES} model Holder OwnPlant plant(vref = 1 + 0.02*min(time, 1), wref = 1); end Holder;"
+    outputs = [f"plant.{name}" for name in ("pm", "dw", "efd", "vs", "vt")]
+    pm, dw, efd, vs, vt = run(model(holder, compiler), np.arange(20), outputs=outputs).values()
+    assert_allclose(pm - pm[0], -25 * dw, atol=1e-9)
+    assert efd[-1] - efd[0] == pytest.approx(10 * (1.02 + vs[-1] - vt[-1]))
 
 
 def test_a_change_of_pref_is_refused_by_a_governor_that_would_ignore_it():

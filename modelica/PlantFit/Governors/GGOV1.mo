@@ -132,7 +132,8 @@ either is zero, the two are taken as equal. A <code>.dyr</code> unit gets <code>
 <p><code>Kpload</code> = <code>Kiload</code> = 0 switches the load limiter off. A zero <code>Tact</code>, <code>Tdgov</code> or
 <code>Ta</code> acts as 1 ms. <code>Teng</code> is a Pade approximation of order 4, so the recursive filters can estimate it. A
 positive <code>Dm</code> multiplies the speed deviation; OpenIPSL multiplies the speed, which moves the start of the valve.</p>
-<p>It is checked against a trace of OpenIPSL, which is isochronous and reaches the valve's rate limits. The droop, the limiters,
-<code>Trate</code> and <code>Teng</code> are checked only against the transfer function and closed forms.</p>
+<p>It is checked against OpenIPSL through the valve's rate limits, with <code>Flag</code> = 0. The load limiter, the
+acceleration control, <code>Flag</code> = 1, <code>Dm</code>, <code>Trate</code> and the droop on the valve are checked only
+against the transfer function and closed forms.</p>
 </html>"));
 end GGOV1;

@@ -42,7 +42,7 @@ from the valve's position to the steam flow.</p>
 <p><code>db1</code> is in per unit. Beyond it the governor sees the speed less <code>db1</code>, or less <code>err</code> if
 that is not zero, as in OpenIPSL. The curve runs from (0, 0) through the given points to (1, 1), and has a slope of 1 beyond
 them. Unused points are zeros, so all zeros give a straight line.</p>
-<p>No trace of another simulator is at hand, so it is checked only against its transfer function and the closed forms of its
-limits.</p>
+<p>It is checked against a run of OpenIPSL through its limits, without backlash. The backlash is checked only against its closed
+form.</p>
 </html>"));
 end WSIEG1;

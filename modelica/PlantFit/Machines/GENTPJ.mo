@@ -46,6 +46,6 @@ equation
     Documentation(info = "<html>
 <p>Saturation divides every reactance beyond <code>Xl</code>, the subtransient ones too. For salient poles, set <code>Xpq</code>
 to <code>Xq</code> and <code>Tpq0</code> to zero. A step between two reactances that is under 0.001 pu acts as 0.001 pu.</p>
-<p>It is checked in a fault against an integration of WECC's equations.</p>
+<p>It is checked in a fault against a run of OpenIPSL, and against an integration of WECC's equations.</p>
 </html>"));
 end GENTPJ;

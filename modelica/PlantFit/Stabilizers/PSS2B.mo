@@ -22,7 +22,7 @@ equation
     Documentation(info = "<html>
 <p><a href=\"modelica://PlantFit.Stabilizers.PSS2A\">PSS2A</a> with limits on its inputs and a third lead-lag. An input is
 limited itself, and not its change. Two zero limits mean none.</p>
-<p>No trace of another simulator is at hand, so it is checked only against its transfer function and the closed forms of its
-limits.</p>
+<p>It is checked against a run of OpenIPSL through its limits. OpenIPSL's ramp-tracking filter has one more pole, so its
+<code>M</code> is one less than ours.</p>
 </html>"));
 end PSS2B;

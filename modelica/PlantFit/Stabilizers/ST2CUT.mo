@@ -44,7 +44,6 @@ equation
     Documentation(info = "<html>
 <p><code>VCU</code> and <code>VCL</code> count from the voltage at the start, unlike those of
 <a href=\"modelica://PlantFit.Stabilizers.IEEEST\">IEEEST</a>, so <code>VCL</code> is negative.</p>
-<p>No trace of another simulator is at hand, so it is checked only against its transfer function and the closed forms of its
-limits.</p>
+<p>It is checked against a run of ANDES through its output limits.</p>
 </html>"));
 end ST2CUT;
