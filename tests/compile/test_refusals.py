@@ -33,7 +33,7 @@ UNSUPPORTED = {
     "p in a modifier of the class X": "model G parameter Real k = 1; end G; parameter Real p = 2;"
     "\n!model X = G(k = p);\nX x;",
     "list of components": "model G parameter Real k = 1; end G;"
-    " model A replaceable G g(k = 2) constrainedby G; end A;\n!A a, b(redeclare G g);",
+    " model A replaceable G g(k = 2) constrainedby G; end A;\n!final A a, b(redeclare G g);",
     "component's component": "model G end G; model A replaceable G g; end A; model B A a; end B;\n"
     "!B b(a(redeclare G g));",
     "modifying a package": "package P constant Real k = 1; end P;\n!package Q = P(k = 2);\nReal y = P.k;",

@@ -94,3 +94,16 @@ def test_the_dead_band_hides_the_frequency_from_the_governor_alone(df, beyond):
     y = run(plant, np.arange(120), inputs, {"deadband": 0.0003, "governor.R": 0.05})
     assert y["dw"][-1] == pytest.approx(df, rel=1e-3)
     assert y["pm"][-1] - y["pm"][0] == pytest.approx(0.05 + beyond / 0.05, rel=1e-3)
+
+
+def test_a_model_may_fill_an_inherited_slot_in_any_form():
+    source = """
+    model Forms
+      import Turbines = PlantFit.Governors;
+      PlantFit.Plants.SMIB a(vref = 1, wref = 1, redeclare Turbines.GAST governor(R = 0.07) "Described"),
+        b(vref = 1, wref = 1, redeclare replaceable PlantFit.Governors.TGOV1 governor
+          constrainedby PlantFit.Interfaces.Governor(p0 = 0.3));
+    end Forms;"""
+    variables = model(source).description.variables
+    starts = [variables[name].start for name in ("a.governor.R", "a.governor.KT", "b.governor.p0")]
+    assert starts == [0.07, 2, 0.3]

@@ -28,6 +28,8 @@ from plantfit.compile.tokens import (
     write,
 )
 
+_ELEMENT_PREFIXES = {"constant", "final", "inner", "input", "outer", "output", "parameter", "replaceable"}
+
 
 class Use(NamedTuple):
     """A class as a base or as a component's type, where its name starts and stops, and its modifiers."""
@@ -53,10 +55,22 @@ class Hierarchy:
 
     def lookup(self, name: Tokens, scope: Class) -> Class | None:
         """Return the class that a name means: one around the scope, or else the only one so called."""
-        path = tuple(filter(is_name, name))
+        path: tuple[str, ...] = tuple(filter(is_name, name))
+        path = (*self._imported(path[0], scope), *path[1:]) if path else path
         lexical = (scope.path[:depth] + path for depth in range(len(scope.path), -1, -1))
         imported = [known for known in self.classes if known[-len(path) :] == path]
         return next(filter(None, map(self.classes.get, [*lexical, *imported * (len(imported) == 1)])), None)
+
+    def _imported(self, word: str, scope: Class) -> tuple[str, ...]:
+        """Return the full name for which an import around the scope lets a word stand, or else the word."""
+        around = (self.classes.get(scope.path[:depth]) for depth in range(len(scope.path), 0, -1))
+        for index, text in (pair for found in around if found for pair in self.own[found]):
+            if text == "import":
+                clause = self.tokens[index + 1 : find(self.tokens, [";"], index)]
+                names, is_renamed = tuple(filter(is_name, clause)), "=" in clause
+                if word == (names[0] if is_renamed else clause[-1]):
+                    return names[is_renamed:]
+        return (word,)
 
     def bases(self, found: Class) -> Iterator[Use]:
         """Yield what a class extends, or is short for."""
@@ -229,7 +243,7 @@ def _pushed_down(hierarchy: Hierarchy, holder: Class, use: Use, choice: Tokens) 
     at, slot, settings = choice[0], target(choice), _own(choice)
     name = choice[find(choice, ["="]) + 1 :] if _is_class(choice) else choice[: settings.start - 1]
     chosen = hierarchy.lookup(name, holder)
-    if chosen is None or settings.stop != len(choice):
+    if chosen is None or (_is_class(choice) and settings.stop != len(choice)):
         raise at.place.unsupported(f"this redeclaration of the inherited {slot}")
     inherited = next(one for one in hierarchy.bases(use.base) if hierarchy.slot(one.base, slot)).modification
     earlier = [one for one in inherited.parts if target(one) == slot]
@@ -239,14 +253,22 @@ def _pushed_down(hierarchy: Hierarchy, holder: Class, use: Use, choice: Tokens) 
     moved = write(f"redeclare {declaration} $", at, listed(kept, at))
     inner = [*(one for one in inherited.parts if one not in earlier), moved]
     outer = [one for one in use.modification.parts if one is not choice]
-    outer += [choice[settings.start - 1 :]] if settings.parts else []
+    mine = {target(one) for one in settings.parts}
+    constraints = _constraints(choice, 0) or Modification(0, 0, [])
+    parts = [*settings.parts, *(one for one in constraints.parts if target(one) not in mine)]
+    outer += [[choice[settings.start - 1], *listed(parts, at)]] if parts else []
     return _with_copy(hierarchy, use, outer, inherited._replace(parts=inner))
 
 
 def _with_copy(hierarchy: Hierarchy, use: Use, modifiers: list[Tokens], edit: Modification) -> Tokens:
-    """Turn a use into one, with other modifiers, of a copy of its class in which one modification differs."""
+    """Turn a use into one, with other modifiers, of a copy of its class in which one modification differs.
+
+    A list of components is first split, since they share the class's name.
+    """
     tokens, base, at = hierarchy.tokens, use.base, hierarchy.tokens[use.start]
-    if text_at(tokens, find(tokens, [",", ";"], use.start)) == ",":
+    if text_at(tokens, comma := find(tokens, [",", ";"], use.start)) == ",":
+        if is_name(tokens[use.stop]) and tokens[use.start - 1] not in _ELEMENT_PREFIXES:
+            return edited(tokens, [(comma, comma + 1, write("; $", at, tokens[use.start : use.stop]))])
         raise at.place.unsupported("this redeclaration in a list of components; declare each on its own")
     copy = [*tokens[base.start : edit.start], *listed(edit.parts, at), *tokens[edit.stop : base.stop]]
     name = f"{base.path[-1]}_{len(hierarchy.classes)}"
