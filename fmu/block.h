@@ -30,13 +30,14 @@ PF_APART void block_start(Solver *s, mask where, double t, const real *u) {
     solver_jump(s, t, u, 1);
 }
 
-/* The Jacobians and all after them are scratch. Saved filters hold the bytes before, so those keep their layout. */
-#define BLOCK_BYTES offsetof(Solver, jacobian)
+/* Saved filters hold the bytes from the model's time up to the Jacobians, so those keep their layout. */
+#define FIRST_BYTE offsetof(Solver, system.m.t)
+#define BLOCK_BYTES (offsetof(Solver, jacobian) - FIRST_BYTE)
 
 /* Write the block to `bytes`, unless that is null, and return the size. */
 static inline size_t block_save(const Solver *s, char *bytes) {
     size_t size = BLOCK_BYTES;
-    if (bytes) memcpy(bytes, s, size);
+    if (bytes) memcpy(bytes, (const char *)s + FIRST_BYTE, size);
     EACH(i, PF_DELAYS) EACH(lane, PF_LANES) {
         const History *history = &s->system.line[i].history[lane];
         const size_t length = (size_t)history->count * sizeof(Piece);
@@ -52,7 +53,8 @@ static inline size_t block_load(Solver *s, const char *bytes, size_t available) 
     int whole = 1;
     if (available < size) return 0;
     free_delay_lines(&s->system);
-    memcpy(s, bytes, size);
+    memcpy((char *)s + FIRST_BYTE, bytes, size);
+    set_switches(&s->system.m);
     s->cancelled = NULL;
     s->jacobian_known = NONE;
     EACH(i, PF_DELAYS) EACH(lane, PF_LANES) {

@@ -215,6 +215,13 @@ PF_APART mask solve_initial_system(pf_model *m, mask where) {
     return unsolved;
 }
 
+/* This must follow every change of the parameters or the constants. */
+PF_APART void set_switches(pf_model *m) {
+    real on[PF_ROOM(PF_SWITCHES)];
+    pf_switches(m, on);
+    EACH(i, PF_SWITCHES) m->on[i] = !any(IS(on[i] != 0.0)) ? IN_NONE : any(IS(on[i] == 0.0)) ? IN_SOME : IN_ALL;
+}
+
 /* Initialise the lanes of `where` from the model's t, p and u. An event must follow. */
 PF_APART void system_start(System *s, mask where) {
     real start[PF_ROOM(PF_CLOCKS)], period[PF_ROOM(PF_CLOCKS)];
@@ -223,6 +230,7 @@ PF_APART void system_start(System *s, mask where) {
     s->reason = ZERO;
     s->next_time = pf_const(INFINITY);
     const mask unsolved = solve_initial_system(&s->m, where);
+    set_switches(&s->m);
     fail_if(s, unsolved, PF_NO_INITIAL_SOLUTION);
     pf_clocks(&s->m, start, period);
     EACH(i, PF_CLOCKS) {

@@ -13,6 +13,7 @@
  *   PF_LOCALS            all other variables, with derived and free parameters
  * The other counts:
  *   PF_CONSTANTS         values that initialisation fixes: derived and free parameters, or 1/T
+ *   PF_SWITCHES          conditions that initialisation fixes, such as T > 0
  *   PF_LOOPS             algebraic loops, with PF_UNKNOWNS unknowns in all
  *   PF_INITIAL_LOOPS     loops of the initial system, with PF_INITIAL_UNKNOWNS unknowns in all
  *   PF_RELATIONS         relations that cause events, those on time included
@@ -28,7 +29,16 @@
 #include "lanes.h"
 #include "sizes.h"
 
+/* The lanes in which a switch is on. */
+enum { IN_SOME, IN_NONE, IN_ALL };
+
+#ifndef PF_SWITCHES /* equations that an earlier release generated */
+#define PF_SWITCHES 0
+#define pf_switches(m, on)
+#endif
+
 typedef struct {
+    uint8_t on[PF_ROOM(PF_SWITCHES)]; /* not saved, so it comes first: see block.h */
     real t;
     real x[PF_ROOM(PF_STATES)];
     real u[PF_ROOM(PF_INPUTS)];
@@ -43,6 +53,11 @@ typedef struct {
     real tick[PF_ROOM(PF_CLOCKS)];    /* the value of sample() */
     real delayed[PF_ROOM(PF_DELAYS)]; /* the value of delay() */
 } pf_model;
+
+/* Lanes nearly always agree on a switch. A branch then spares the wait for the side that none takes, and
+ * IF_NEEDED spares the work. Neither changes any lane's result. */
+#define SWITCH(i, where, yes, no) (m->on[i] == IN_ALL ? yes : PF_RARELY(m->on[i] == IN_SOME) ? pick(where, yes, no) : no)
+#define IF_NEEDED(i, value) (m->on[i] == IN_NONE ? ZERO : value)
 
 /* Tables. Write {0} for an empty one. */
 static const double pf_parameter_start[PF_ROOM(PF_PARAMETERS)];
@@ -61,6 +76,11 @@ static const char *const pf_check_message[PF_ROOM(PF_CHECKS)];
 PF_FUNCTION void pf_guess(pf_model *m);
 PF_FUNCTION void pf_initial_loop(const pf_model *m, int loop, real *residual, real *jacobian);
 PF_FUNCTION void pf_initial(pf_model *m);
+
+/* Reads p and c. */
+#if PF_SWITCHES
+PF_FUNCTION void pf_switches(const pf_model *m, real *on);
+#endif
 
 /* Everything below may read all of m but g. The loops are solved, in order, before any other is called. */
 PF_FUNCTION void pf_loop(const pf_model *m, int loop, real *residual, real *jacobian);

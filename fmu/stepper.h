@@ -45,6 +45,7 @@ PF_INLINE void derive(System *s, const Experiment *e, mask changed, mask revived
     EACH_UNROLLED(i, PF_INPUTS) fresh.u[i] = pf_const(e->u_initial[i]);
     const mask unsolved = solve_initial_system(&fresh, changed);
     EACH_UNROLLED(i, PF_CONSTANTS) s->m.c[i] = pick(changed, fresh.c[i], s->m.c[i]);
+    set_switches(&s->m);
     if (PF_RARELY(any(revived))) {
         update(revived, PF_UNKNOWNS, s->m.a, fresh.a);
         update(revived, PF_DELAYS, s->m.delayed, fresh.delayed);

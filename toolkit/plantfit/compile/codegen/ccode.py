@@ -17,7 +17,7 @@ sin cos tan asin acos atan atan2 sinh cosh tanh exp expm1 log log1p pow hypot"""
 _FORMS = {
     ca.OP_ADD: "{} + {}", ca.OP_SUB: "{} - {}", ca.OP_MUL: "{} * {}", ca.OP_DIV: "{} / {}", ca.OP_NEG: "-{}",
     ca.OP_SQ: "{0} * {0}", ca.OP_TWICE: "{0} + {0}", ca.OP_INV: "pf_const(1.0) / {}", ca.OP_ASSIGN: "{}",
-    ca.OP_CONSTPOW: "pf_pow({}, {})", ca.OP_IF_ELSE_ZERO: "pick({}, {}, ZERO)",
+    ca.OP_CONSTPOW: "pf_pow({}, {})",
 }  # fmt: skip
 # Conditions stay masks, since turning them into numbers and back would lengthen every step of a limiter.
 _COMPARISONS = {
@@ -31,6 +31,7 @@ _CONDITIONS = _COMPARISONS | _LOGIC
 _FUNCTIONS = {getattr(ca, f"OP_{name.upper()}"): f"pf_{name}" for name in _CALLS.split()}
 _PLAIN = ascii_letters + digits + " .,:()=<>+-_"
 _ROUNDING_SHOWS = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_EQ, ca.OP_NE)
+_COSTLY = {*_FUNCTIONS, ca.OP_CONSTPOW} - {ca.OP_FABS, ca.OP_SIGN, ca.OP_COPYSIGN, ca.OP_FMIN, ca.OP_FMAX}
 
 Stores = list[tuple[str, SX]]
 
@@ -48,6 +49,7 @@ def c_sources(program: Program, guid: str) -> dict[str, str]:
     initial_loops = (writer.plain(_loop_stores(loop)) for loop in program.initial.loops)
     starting = [
         _function("pf_constants(pf_model *m)", writer.constants()),
+        _function("pf_switches(const pf_model *m, real *on)", writer.switches()),
         _function("pf_guess(pf_model *m)", writer.plain(_stores("m->g", program.guesses))),
         _loop_function("pf_initial_loop", initial_loops),
         _function("pf_initial(pf_model *m)", [*writer.plain(_initial_stores(program)), "pf_constants(m);"]),
@@ -59,6 +61,7 @@ def c_sources(program: Program, guid: str) -> dict[str, str]:
         "OUTPUTS": program.outputs,
         "LOCALS": program.locals,
         "CONSTANTS": range(writer.constant_count),
+        "SWITCHES": range(writer.switch_count),
         "LOOPS": program.running.loops,
         "UNKNOWNS": program.running.torn,
         "INITIAL_LOOPS": program.initial.loops,
@@ -137,7 +140,10 @@ def _initial_stores(program: Program) -> Stores:
 
 
 class _Writer:
-    """Writes straight-line code, and moves what depends on parameters alone out of it into m->c."""
+    """Writes straight-line code, and moves what depends on parameters alone out of it into m->c.
+
+    A condition on parameters alone becomes a switch, which lets the CPU skip the side that no lane takes.
+    """
 
     def __init__(self, program: Program, running: list[SX]) -> None:
         system = program.system
@@ -150,6 +156,7 @@ class _Writer:
         self._varying = ~mask_of(scalar for scalar in system.scalars if scalar.is_parameter)
         self._free_count = len(system.having("free"))
         self._constants: dict[int, str] = {}
+        self._switches: dict[int, int] = {}
         self._graph = graph = Graph()
         graph.add(running)
         rounded = (number for number, node in enumerate(graph.nodes) if node.operation in _ROUNDING_SHOWS)
@@ -158,6 +165,10 @@ class _Writer:
     @property
     def constant_count(self) -> int:
         return self._free_count + len(self._constants)
+
+    @property
+    def switch_count(self) -> int:
+        return len(self._switches)
 
     def plain(self, stores: Stores) -> list[str]:
         return self._lines(self._numbered(stores), self._starting, hoist=False)
@@ -168,6 +179,15 @@ class _Writer:
     def constants(self) -> list[str]:
         return self._lines([(slot, n) for n, slot in self._constants.items()], self._running, hoist=False)
 
+    def switches(self) -> list[str]:
+        return self._lines([(f"on[{at}]", n) for n, at in self._switches.items()], self._running, hoist=False)
+
+    def _is_fixed(self, number: int) -> bool:
+        return not self._graph.nodes[number].present & self._varying
+
+    def _switch(self, condition: int) -> int:
+        return self._switches.setdefault(condition, len(self._switches))
+
     def _numbered(self, stores: Stores) -> list[tuple[str, int]]:
         numbers = self._graph.add([value for _, value in stores])
         return [(target, number) for (target, _), number in zip(stores, numbers, strict=True)]
@@ -176,7 +196,7 @@ class _Writer:
         graph = self._graph
 
         def is_hoisted(number: int) -> bool:
-            return hoist and not graph.nodes[number].present & self._varying
+            return hoist and self._is_fixed(number)
 
         def is_mask(number: int) -> bool:
             return graph.nodes[number].operation in _CONDITIONS and not is_hoisted(number)
@@ -194,23 +214,39 @@ class _Writer:
         def mask(number: int) -> str:
             return f"w{number}" if is_mask(number) else f"IS({real(number)} != 0.0)"
 
+        def pick(condition: int, yes: str, no: str) -> str:
+            if is_hoisted(condition):
+                return f"SWITCH({self._switch(condition)}, {mask(condition)}, {yes}, {no})"
+            return f"pick({mask(condition)}, {yes}, {no})"
+
         def formula(number: int) -> str:
             operation, operands, *_ = graph.nodes[number]
             if choice := graph.choice(number):
-                return f"pick({mask(choice[0])}, {real(choice[1])}, {real(choice[2])})"
+                return pick(choice[0], real(choice[1]), real(choice[2]))
+            if operation == ca.OP_IF_ELSE_ZERO:
+                return pick(operands[0], real(operands[1]), "ZERO")
             if operation == ca.OP_DIV and is_hoisted(operands[1]) and number not in self._exact:
                 operation, operands = ca.OP_MUL, (operands[0], graph.apply(ca.OP_INV, operands[1]))
-            masks = len(operands) if operation in _LOGIC else operation == ca.OP_IF_ELSE_ZERO
-            texts = [*map(mask, operands[:masks]), *map(real, operands[masks:])]
+            texts = list(map(mask if operation in _LOGIC else real, operands))
             if form := _FORMS.get(operation) or _CONDITIONS.get(operation):
                 return form.format(*texts)
             return f"{_FUNCTIONS[operation]}({', '.join(texts)})"
 
-        lines = [
-            f"const {'mask' if is_mask(number) else 'real'} w{number} = {formula(number)};"
-            for number in sorted(graph.below(number for _, number in stores))
-            if graph.nodes[number].operands and not is_hoisted(number)
-        ]
+        roots = [number for _, number in stores]
+        needed = graph.needed(roots, is_hoisted)
+        lines = []
+        for number in sorted(graph.below(roots)):
+            node = graph.nodes[number]
+            if not node.operands or is_hoisted(number):
+                continue
+            if number not in needed:
+                # Half of an `if`. Its condition keeps a place in m->c, since saved filters fix the size of that.
+                mask(node.operands[0])
+                continue
+            text = formula(number)
+            if node.operation in _COSTLY and (condition := needed[number]) is not None:
+                text = f"IF_NEEDED({self._switch(condition)}, {text})"
+            lines.append(f"const {'mask' if is_mask(number) else 'real'} w{number} = {text};")
         return lines + [f"{target} = {real(number)};" for target, number in stores]
 
 
