@@ -206,8 +206,8 @@ static inline mask weigh_method(Solver *s, mask where, mask accepted, real h, do
     /* A step across a corner looks stiff too, so rejected ones count only when one corner cannot explain them. */
     where &= accepted | (~s->stiff & IS(s->roughness > MANY_CORNERS * ROUGHNESS_LIMIT));
     mask strained = NONE;
-    if (any(where & ~s->stiff))
-        strained = ~IS(explicit_stiffness(s, h) < STABLE_SQUARED) & IS(h * IMPLICIT_COST < fmin(width, s->longest));
+    const mask costly = where & ~s->stiff & IS(h * IMPLICIT_COST < fmin(width, s->longest));
+    if (any(costly)) strained = costly & ~IS(explicit_stiffness(s, h) < STABLE_SQUARED);
     if (any(where & s->stiff)) {
         const real reach = lesser(s->wish, pf_const(width));
         const mask wasted = IS(implicit_stiffness(s, reach) < STABLE_SQUARED * IMPLICIT_COST * IMPLICIT_COST);
@@ -325,15 +325,16 @@ PF_INLINE real plan(const Solver *s) {
 }
 
 PF_APART void finish_interval(Solver *s, double width) {
-    mask active;
+    mask active, last = NONE;
     while (any(active = system_alive(&s->system) & IS(s->left > 0.0))) {
+        last = active;
         if (s->cancelled && *s->cancelled) system_fail(&s->system, active, PF_CANCELLED);
         const real h = plan(s);
         attempt(s, active, h);
         conclude(s, active, h, width);
     }
     /* Lanes that arrived early were dragged along by the others. */
-    if (PF_LANES > 1) revisit(s, NONE, ZERO, s->now.x);
+    if (any(system_alive(&s->system) & ~last)) revisit(s, NONE, ZERO, s->now.x);
 }
 
 /* Cross the interval in one classical step, in the lanes where that is accurate and nothing happens. One that

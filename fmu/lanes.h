@@ -102,9 +102,10 @@ PF_INLINE real lesser(real a, real b) { return pick(IS(a < b), a, b); }
 PF_INLINE real greater(real a, real b) { return pick(IS(a > b), a, b); }
 #endif
 
-/* Unlike C's, these keep a NaN: a limiter must not hide that its input has no value. */
-PF_INLINE real pf_fmin(real a, real b) { return pick(IS(a != a), a, lesser(a, b)); }
-PF_INLINE real pf_fmax(real a, real b) { return pick(IS(a != a), a, greater(a, b)); }
+/* Unlike C's, these keep a NaN: a limiter must not hide that its input has no value. It is b that is tested,
+ * since a limit is known long before the input. */
+PF_INLINE real pf_fmin(real a, real b) { return pick(IS(b != b), b, lesser(b, a)); }
+PF_INLINE real pf_fmax(real a, real b) { return pick(IS(b != b), b, greater(b, a)); }
 
 /* a b + c, rounded once where the CPU can. */
 PF_INLINE real fused(real a, real b, real c) {
