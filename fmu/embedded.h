@@ -33,6 +33,8 @@ typedef struct {
 
 static inline mask system_alive(const System *s) { return s->alive; }
 
+static inline real *system_room(System *s) { return s->m.x; }
+
 static inline real system_next_time(const System *s) {
     return PF_CLOCKS || PF_DELAYS ? s->next_time : pf_const(INFINITY);
 }
@@ -72,7 +74,7 @@ PF_INLINE mask solve(System *s, mask where, int afar) {
 
 static inline void system_evaluate(System *s, mask where, real t, const real *x, const real *u, real *dx) {
     s->m.t = t;
-    EACH_UNROLLED(i, PF_STATES) s->m.x[i] = x[i];
+    if (PF_SMALL || x != s->m.x) EACH_UNROLLED(i, PF_STATES) s->m.x[i] = x[i];
     EACH_UNROLLED(i, PF_INPUTS) s->m.u[i] = u[i];
     const mask unsolved = solve(s, where, 0);
     pf_derivatives(&s->m, dx);

@@ -10,6 +10,7 @@ typedef struct {
     int reason;
     double t, u[PF_ROOM(PF_INPUTS)]; /* of the last evaluation */
     double last_event, next_event;
+    double room[PF_ROOM(PF_STATES)];
     uint8_t positive[PF_ROOM(PF_RELATIONS)];
 } System;
 
@@ -23,6 +24,7 @@ _Static_assert((int)NO_INSTANCE == (int)PF_OWN_FAILURES, "the reasons must follo
 #define STATE_PROBE 1e-3 /* the move, relative to 1 + |x|, that tells an ignored state: far above SINGLE_PRECISION */
 
 static inline mask system_alive(const System *s) { return IS(!s->reason); }
+static inline real *system_room(System *s) { return s->room; }
 static inline real system_next_time(const System *s) { return s->next_event; }
 static inline void system_rewind(System *s, mask where) {}
 static inline mask system_crossed(const System *s, int i, real z) { return IS(z == z && (z > 0) != s->positive[i]); }

@@ -244,9 +244,14 @@ static inline mask judge(Solver *s, mask where, real h) {
     return accepted;
 }
 
-PF_INLINE mask commit(Solver *s, mask where, real h) {
+PF_INLINE void take_trial(Solver *s, mask where) {
     solver_set_states(s, where, s->trial.x);
     EACH_UNROLLED(i, PF_STATES) s->now.dx[i] = pick(where, s->trial.dx[i], s->now.dx[i]);
+}
+
+PF_INLINE mask commit(Solver *s, mask where, real h) {
+    if (any(~where)) take_trial(s, where);
+    else take_trial(s, ALL);
     s->left = pick(where, s->left - h, s->left);
     return system_accept(&s->system, where);
 }

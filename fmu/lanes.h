@@ -104,8 +104,18 @@ PF_INLINE real greater(real a, real b) { return pick(IS(a > b), a, b); }
 
 /* Unlike C's, these keep a NaN: a limiter must not hide that its input has no value. It is b that is tested,
  * since a limit is known long before the input. */
+#if PF_LANES == 8
+#define KEEPING_NAN(instruction)                                                                             \
+    uint8_t has_value;                                                                                       \
+    __asm__("vcmpordpd %1, %1, %0" : "=Yk"(has_value) : "v"(b));                                             \
+    __asm__(instruction " %1, %0, %0%{%2%}" : "+v"(b) : "v"(a), "Yk"(has_value));                            \
+    return b;
+PF_INLINE real pf_fmin(real a, real b) { KEEPING_NAN("vminpd") }
+PF_INLINE real pf_fmax(real a, real b) { KEEPING_NAN("vmaxpd") }
+#else
 PF_INLINE real pf_fmin(real a, real b) { return pick(IS(b != b), b, lesser(b, a)); }
 PF_INLINE real pf_fmax(real a, real b) { return pick(IS(b != b), b, greater(b, a)); }
+#endif
 
 /* a b + c, rounded once where the CPU can. */
 PF_INLINE real fused(real a, real b, real c) {

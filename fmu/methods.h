@@ -136,7 +136,7 @@ PF_INLINE real discounted(Solver *s, mask where, real corners, real third_order,
 /* The classical method, for a record so fine that less than Dormand and Prince's work will do. */
 PF_INLINE void runge_kutta(Solver *s, mask where, real h) {
     const real half = 0.5 * h, sixth = h * (1.0 / 6);
-    real x[STATE_ROOM], k2[STATE_ROOM], k3[STATE_ROOM], k4[STATE_ROOM];
+    real *const x = system_room(&s->system), k2[STATE_ROOM], k3[STATE_ROOM], k4[STATE_ROOM];
     const real *k1 = s->now.dx, *k5 = s->trial.dx;
     EACH_UNROLLED(i, PF_STATES) x[i] = fused(half, k1[i], s->now.x[i]);
     explicit_stage(s, where, half, x, k2);
@@ -175,19 +175,20 @@ PF_APART PF_FLAT void dormand_prince(Solver *s, mask where, real h) {
     };
     static const double e[7] = {71.0 / 57600, 0, -71.0 / 16695, 71.0 / 1920, -17253.0 / 339200, 22.0 / 525, -1.0 / 40};
     const real left = s->left;
+    real *const x = system_room(&s->system);
     if (PF_RELATIONS) {
-        real x[STATE_ROOM], unused[STATE_ROOM];
+        real unused[STATE_ROOM];
         EACH_UNROLLED(i, PF_STATES) x[i] = fused(0.5 * h, s->now.dx[i], s->now.x[i]);
         evaluate_inline(s, where, left - 0.5 * h, x, unused);
         system_crossings(&s->system, s->z_ahead);
     }
     UNROLLED for (int stage = 1; stage < 7; stage++) {
-        real *x = stage == 6 ? s->trial.x : s->last_stage;
         EACH_UNROLLED(i, PF_STATES) {
             real sum = a[stage][0] * s->now.dx[i];
             UNROLLED for (int j = 1; j < stage; j++)
                 if (a[stage][j] != 0) sum = fused(pf_const(a[stage][j]), s->k[j][i], sum);
             x[i] = fused(h, sum, s->now.x[i]);
+            if (stage >= 5) (stage == 6 ? s->trial.x : s->last_stage)[i] = x[i];
         }
         explicit_stage(s, where, left - c[stage] * h, x, stage == 6 ? s->trial.dx : s->k[stage]);
     }

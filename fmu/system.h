@@ -26,6 +26,9 @@ PF_INLINE real slack(real t) { return INSTANT * (pf_fabs(t) + 1.0); }
 /* Move to a point, and give the derivatives there, or NaN. The calls below act at the last such point. */
 static inline void system_evaluate(System *s, mask where, real t, const real *x, const real *u, real *dx);
 
+/* Room for the states of a point. A system that keeps them need not copy them from there. */
+static inline real *system_room(System *s);
+
 /* Give the event indicators, and tell whether one has left the side that it took at the last event. */
 static inline void system_crossings(System *s, real *z);
 static inline mask system_crossed(const System *s, int i, real z);

@@ -235,7 +235,11 @@ class _Writer:
         roots = [number for _, number in stores]
         needed = graph.needed(roots, is_hoisted)
         lines = []
+        key={}
         for number in sorted(graph.below(roots)):
+            if graph.nodes[number].operands and not is_hoisted(number):
+                key[number]=max((key[o] for o,_ in graph._reads(number,is_hoisted) if o in key),default=number) if hoist else number
+        for number in sorted(key,key=lambda n:(key[n],n)):
             node = graph.nodes[number]
             if not node.operands or is_hoisted(number):
                 continue
@@ -247,7 +251,9 @@ class _Writer:
             if node.operation in _COSTLY and (condition := needed[number]) is not None:
                 text = f"IF_NEEDED({self._switch(condition)}, {text})"
             lines.append(f"const {'mask' if is_mask(number) else 'real'} w{number} = {text};")
-        return lines + [f"{target} = {real(number)};" for target, number in stores]
+            if hoist:
+                lines += [f"{target} = {real(number)};" for target, n in stores if n==number]
+        return lines + [f"{target} = {real(number)};" for target, number in stores if not hoist or number not in key]
 
 
 def _slots(arrays: dict[str, Sequence[Scalar]]) -> dict[int, str]:
