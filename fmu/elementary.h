@@ -47,9 +47,6 @@ BY_LANE(sin) BY_LANE(cos) BY_LANE(exp) BY_LANE(log) BY_LANE_2(pow) BY_LANE_2(ata
 #define SERIES(c, x) series(c, sizeof c / sizeof *c, x)
 #define PI 3.14159265358979323846
 
-/* Adding this rounds to a whole number, which then stands in the low bits. */
-#define ROUNDER 0x1.8p52
-
 typedef uint64_t unsigned_mask __attribute__((vector_size(8 * PF_LANES)));
 
 /* The even and the odd terms are summed apart, which halves the wait. */

@@ -193,8 +193,8 @@ PF_APART real locate(Solver *s, mask accepted, mask where, real h) {
 /* Factors come from a short list, so nearby parameters take the very same steps and can be differenced. The list
  * roughly follows the usual rule for a fifth-order step, error^(-1/10) for a squared error, with a margin. */
 static inline real step_factor(real error) {
-    static const double below[] = {1e10, 1e5, 100, 1, 0.3, 1e-2, 1e-4, 1e-8};
-    static const double factor[] = {0.125, 0.3, 0.6, 0.9, 1, 1.3, 2, 5};
+    static const double below[] = {1e10, 1e5, 100, 1, 0.7, 0.03, 1e-4, 1e-8};
+    static const double factor[] = {0.125, 0.3, 0.7, 0.9, 1, 1.4, 2, 5};
     real chosen = pf_const(0.1);
     _Pragma("GCC unroll 8") EACH(i, 8) chosen = pick(IS(error <= below[i]), pf_const(factor[i]), chosen);
     return chosen;
@@ -320,13 +320,14 @@ PF_APART void conclude(Solver *s, mask where, real h, double width) {
     }
 }
 
-/* The next step: to the end of the interval or to a time event, without leaving a sliver before it. */
+/* The next step: the first of equal ones to the end of the interval, or to a time event. Their number is whole,
+ * so nearby parameters that once chose differently soon take the same steps again. */
 PF_INLINE real plan(const Solver *s) {
     const real early = s->end - system_next_time(&s->system);
     const real reach = pick(IS(early > slack(pf_const(s->end))), greater(s->left - early, ROUNDING * s->left), s->left);
     real most = lesser(s->wish, pf_const(s->longest));
     if (PF_RELATIONS) most = pick(IS(s->chatter >= CHATTER_LIMIT), lesser(most, s->chatter_step), most);
-    return pick(IS(reach <= STRETCH * most), reach, lesser(most, 0.5 * reach));
+    return reach / greater(nearest_whole(reach / most + (1.5 - STRETCH)), ONE);
 }
 
 PF_APART void finish_interval(Solver *s, double width) {

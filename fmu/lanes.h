@@ -131,6 +131,11 @@ PF_INLINE real fused(real a, real b, real c) {
 #endif
 }
 
+/* Adding this rounds to a whole number, which then stands in the low bits. */
+#define ROUNDER 0x1.8p52
+
+PF_INLINE real nearest_whole(real x) { return (x + ROUNDER) - ROUNDER; }
+
 PF_INLINE mask is_finite(real x) { return IS(pf_fabs(x) < INFINITY); }
 
 #include "elementary.h"

@@ -19,8 +19,11 @@
 #define ROUGHNESS_LIMIT 64.0
 #define STRUGGLING 4.0 /* so many, and an implicit step looks for a stiff wall ahead */
 
-/* How much looser a classical step is judged where errors decay, and for how many steps that is remembered. */
-#define DISCOUNT 50.0
+/* How much looser a step is judged where errors decay, and for how many steps that is remembered. */
+#define CLASSICAL_DISCOUNT 50.0 /* large, since its estimate is of only the third order */
+#define DECAY_DISCOUNT (IMPLICIT_TOLERANCE / EXPLICIT_TOLERANCE) /* of Dormand and Prince's */
+#define LEAST_DECAY 0.1    /* of -h lambda: the errors of at most ten steps then add up */
+#define MOST_DECAY 2.5     /* nearer to the limit of stability, 3.3, the method no longer damps what the model does */
 #define CREDIT 32.0
 #define GROWTH_PENALTY 4.0 /* the credit that one growing error costs, so that an oscillation never earns any */
 #define BEND_WEIGHT 0.02   /* of a derivative's second difference: small, since smooth responses bend too */
@@ -105,6 +108,7 @@ PF_INLINE real allowed(const Solver *s, int i, real x, double tolerance) {
 }
 
 PF_INLINE real square(real x) { return x * x; }
+PF_INLINE real plus_square(real sum, real x) { return fused(x, x, sum); }
 
 /* By how much state i's derivative jumped within the attempt, without an event, as its stages tell by falling
  * into two groups. The embedded estimate misses all but a hundredth of the error that this makes. */
@@ -123,14 +127,17 @@ PF_INLINE void explicit_stage(Solver *s, mask where, real left, const real *x, r
     (PF_SMALL ? evaluate_inline : evaluate)(s, where, left, x, dx);
 }
 
-/* Return the error of a classical step from the two parts of its estimate. The third-order part overstates what
- * an error costs, unless errors pile up, as in an oscillation. So it is discounted while those of the last steps
- * have been decaying, which lets a lag take the corners of a noisy input in one step. */
-PF_INLINE real discounted(Solver *s, mask where, real corners, real third_order, mask decays) {
+/* The tolerance allows for errors that pile up, as in an oscillation. Return the lanes in which those of the last
+ * steps have been decaying instead. A discount there lets a lag take the corners of a noisy input in few steps. */
+PF_INLINE mask has_credit(Solver *s, mask where, real error, mask decays) {
     const real credit = s->credit + pick(decays, ONE, pf_const(-GROWTH_PENALTY));
     const real bounded = lesser(greater(credit, pf_const(-CREDIT)), pf_const(CREDIT));
-    s->credit = pick(where & IS(third_order > 1.0), bounded, s->credit);
-    return fused(pick(IS(credit > 0.0), pf_const(1 / (DISCOUNT * DISCOUNT)), ONE), third_order, corners);
+    s->credit = pick(where & IS(error > 1.0), bounded, s->credit);
+    return IS(credit > 0.0);
+}
+
+PF_INLINE real discounted(mask where, real error, double discount) {
+    return error * pick(where, pf_const(1 / (discount * discount)), ONE);
 }
 
 /* The classical method, for a record so fine that less than Dormand and Prince's work will do. */
@@ -155,11 +162,11 @@ PF_INLINE void runge_kutta(Solver *s, mask where, real h) {
         /* k4 - k5 is blind to what depends on time alone, and to corners. The bend sees those, and little of what
          * is linear. A state that stops dead has met a limit, which is left to the other method. */
         const real miss = k4[i] - k5[i], bend = fused(pf_const(-2), k3[i] + miss, k1[i] + k5[i]);
-        corners += square(bend * pick(IS(k5[i] == 0.0), STOP_WEIGHT * scale, BEND_WEIGHT * scale));
-        third_order += square(miss * scale);
+        corners = plus_square(corners, bend * scale * pick(IS(k5[i] == 0.0), pf_const(STOP_WEIGHT), pf_const(BEND_WEIGHT)));
+        third_order = plus_square(third_order, miss * scale);
         growth = fused((k3[i] - k2[i]) * (k2[i] - k1[i]), square(scale), growth);
     }
-    s->error = discounted(s, where, corners, third_order, IS(growth < 0.0));
+    s->error = corners + discounted(has_credit(s, where, third_order, IS(growth < 0.0)), third_order, CLASSICAL_DISCOUNT);
 }
 
 PF_APART PF_FLAT void dormand_prince(Solver *s, mask where, real h) {
@@ -194,14 +201,22 @@ PF_APART PF_FLAT void dormand_prince(Solver *s, mask where, real h) {
     }
     /* A corner is pinned down far below the tolerance, so that results follow a limit smoothly. */
     const real jump_weight = pick(IS(s->roughness < ROUGHNESS_LIMIT), pf_const(JUMP_WEIGHT), ZERO);
-    real error = ZERO;
+    real corners = ZERO, smooth = ZERO, rise = ZERO, run = ZERO;
     EACH_UNROLLED(i, PF_STATES) {
+        const real weight = 1.0 / allowed(s, i, s->trial.x[i], EXPLICIT_TOLERANCE);
         real sum = fused(pf_const(e[0]), s->now.dx[i], e[6] * s->trial.dx[i]);
         UNROLLED for (int j = 2; j < 6; j++) sum = fused(pf_const(e[j]), s->k[j][i], sum);
-        sum = fused(jump_weight, hidden_jump(s, i), pf_fabs(sum));
-        error += square(h * sum / allowed(s, i, s->trial.x[i], EXPLICIT_TOLERANCE));
+        smooth = plus_square(smooth, weight * sum);
+        corners = plus_square(corners, weight * hidden_jump(s, i));
+        const real apart = weight * (s->trial.x[i] - s->last_stage[i]);
+        rise = fused(weight * (s->trial.dx[i] - s->k[5][i]), apart, rise);
+        run = plus_square(run, apart);
     }
-    s->error = error;
+    /* The last two stages share their time, so rise / run is the rate at which their difference grows. */
+    const mask decays = IS(-h * rise > LEAST_DECAY * run) & IS(-h * rise < MOST_DECAY * run);
+    smooth *= h * h;
+    smooth = discounted(decays & has_credit(s, where, smooth, decays), smooth, DECAY_DISCOUNT);
+    s->error = fused(square(h * jump_weight), corners, smooth);
 }
 
 /* The square of h times the fastest eigenvalue, from the last two explicit stages, which share their time. */

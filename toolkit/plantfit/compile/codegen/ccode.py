@@ -238,7 +238,7 @@ class _Writer:
         key={}
         for number in sorted(graph.below(roots)):
             if graph.nodes[number].operands and not is_hoisted(number):
-                key[number]=max((key[o] for o,_ in graph._reads(number,is_hoisted) if o in key),default=number) if hoist else number
+                key[number]=max((key[o] for o,_ in graph._reads(number,is_hoisted) if o in key),default=0)+(20 if graph.nodes[number].operation in _COSTLY else 0 if graph.choice(number) else 1) if hoist else number
         for number in sorted(key,key=lambda n:(key[n],n)):
             node = graph.nodes[number]
             if not node.operands or is_hoisted(number):
