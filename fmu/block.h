@@ -56,6 +56,7 @@ static inline size_t block_load(Solver *s, const char *bytes, size_t available) 
     memcpy((char *)s + FIRST_BYTE, bytes, size);
     set_switches(&s->system.m);
     s->cancelled = NULL;
+    s->cruising = 0;
     s->jacobian_known = NONE;
     EACH(i, PF_DELAYS) EACH(lane, PF_LANES) {
         History *history = &s->system.line[i].history[lane];

@@ -121,7 +121,7 @@ fmi2Status fmi2DoStep(fmi2Component c, fmi2Real t, fmi2Real dt, fmi2Boolean no_r
     const double span = self->progress.stop - self->progress.start;
     solver_set_span(s, span >= dt ? span : LEAST_STEPS_WITH_EVENTS * dt);
     EACH(i, PF_INPUTS) u[i] = s->u_end[i] + self->progress.slope[i] * dt;
-    s->attempts = 0;
+    solver_allow_sample(s, dt, RUN_ALLOWANCE);
     if (t + dt > s->end) solver_advance(s, t + dt, u);
     self->readable = 0;
     return terminated(self) ? fmi2Discard : health(self);

@@ -64,7 +64,8 @@ static void step_member(Solver *s, Row *row, double t, double dt, const double *
     const Plan *plan = s->system.plan;
     begin(s, row->x, fmax(plan->time[plan->points - 1] - plan->time[0], LEAST_STEPS_WITH_EVENTS * dt));
     EACH(i, PF_STATES) s->low[i] = lesser(row->low[i], row->x[i]), s->high[i] = greater(row->high[i], row->x[i]);
-    s->wish = row->wish, s->stiff = IS(row->stiff != 0), s->allowance = SAMPLE_ALLOWANCE;
+    s->wish = row->wish, s->stiff = IS(row->stiff != 0);
+    solver_allow_sample(s, dt, SAMPLE_ALLOWANCE);
     if (s->system.last_event > t + slack(t)) s->system.last_event = t;
 
     solver_jump(s, t, u, 1);

@@ -16,10 +16,12 @@
 #define QUICK_MISSES 4.0            /* classical steps that fail in a row, after which they are only tried ... */
 #define QUICK_RETRY 16              /* ... in one of so many intervals */
 
-/* The attempts after which a parameter set is given up: far more than a sound one needs. */
+/* A parameter set earns its attempts as its time advances, and cannot save them up. So one whose pace would
+ * exhaust them is given up early. The allowances are far more than a sound one needs. */
 #define RUN_ALLOWANCE 1e7
 #define INTERVAL_ALLOWANCE 1000 /* more, for each interval of the grid */
 #define SAMPLE_ALLOWANCE 1e6    /* for one sample of a stepper */
+#define MOST_OVERDRAFT 1e5      /* attempts ahead of those earned: a fast transient costs some hundreds */
 
 /* The choice of method. */
 #define STRAIN_LIMIT 8.0    /* steps that speak for the other method, before it is taken */
@@ -52,7 +54,15 @@
 /* Say how long the run is. Steps are kept well below that. */
 static inline void solver_set_span(Solver *s, double span) {
     s->span = span;
+    s->allowance = RUN_ALLOWANCE / span;
+    s->cruising = 0;
     s->longest = span / (PF_RELATIONS ? LEAST_STEPS_WITH_EVENTS : LEAST_STEPS);
+}
+
+/* Say that the run is taken one sample of dt at a time, each with an allowance of its own. */
+static inline void solver_allow_sample(Solver *s, double dt, double attempts) {
+    s->allowance = attempts / dt;
+    s->overdraft = ZERO;
 }
 
 /* Take new states, and widen their ranges. */
@@ -75,10 +85,10 @@ static inline void solver_start(Solver *s, const real *x, const double *nominal)
     s->wish = s->chatter_step = pf_const(INFINITY);
     s->last_event = pf_const(-INFINITY);
     s->credit = pf_const(CREDIT);
-    s->attempts = s->misses = s->strain = s->roughness = s->chatter = ZERO;
+    s->overdraft = s->misses = s->strain = s->roughness = s->chatter = ZERO;
     s->stiff = s->jacobian_known = NONE;
     s->intervals = 0;
-    s->allowance = RUN_ALLOWANCE;
+    s->cruising = 0;
 }
 
 PF_INLINE mask any_crossed(const Solver *s, const real *z) {
@@ -113,6 +123,7 @@ PF_APART void solver_jump(Solver *s, double t, const real *u, int event) {
     const mask alive = system_alive(&s->system);
     s->end = t;
     s->left = ZERO;
+    s->cruising = 0;
     EACH(i, PF_INPUTS) s->u_end[i] = u[i], s->slope[i] = ZERO;
     s->jacobian_known = NONE;
     evaluate(s, alive, ZERO, s->now.x, s->now.dx);
@@ -256,11 +267,17 @@ PF_INLINE mask commit(Solver *s, mask where, real h) {
     return system_accept(&s->system, where);
 }
 
-PF_INLINE void commit_uneventful(Solver *s, mask where, real h) {
+/* Commit a step that crossed the whole interval, and no indicator's zero. */
+PF_INLINE void commit_whole(Solver *s, mask where) {
+    const mask asked = commit(s, where, s->left);
+    if (PF_RARELY(any(asked))) fire(s, asked);
+}
+
+/* Such a step clears what earlier ones held against a lane. */
+PF_INLINE void forgive(Solver *s, mask where) {
     s->strain = pick(where, ZERO, s->strain);
     s->roughness = pick(where, ZERO, s->roughness);
-    const mask asked = commit(s, where, h);
-    if (PF_RARELY(any(asked))) fire(s, asked);
+    s->overdraft = pick(where, ZERO, s->overdraft);
 }
 
 /* Keep two binary digits of a step, so that it seldom changes with the parameters. */
@@ -289,10 +306,10 @@ PF_INLINE mask uneventful(const Solver *s, real h) {
 /* Accept or reject the last attempt, handle its events, and choose the next step and method. */
 PF_APART void conclude(Solver *s, mask where, real h, double width) {
     const mask easy = where & uneventful(s, h) & IS(h == width), hard = where & ~easy;
-    s->strain = pick(easy, ZERO, s->strain);
-    s->roughness = pick(easy, ZERO, s->roughness);
-    s->attempts += truth(hard);
+    forgive(s, easy);
     const mask accepted = easy | judge(s, hard, h);
+    const real earned = pick(accepted, h * (s->allowance + INTERVAL_ALLOWANCE / width), ZERO);
+    s->overdraft = pick(hard, greater(s->overdraft + 1.0 - earned, ZERO), s->overdraft);
     const mask last_resort = hard & ~accepted & ~s->stiff & IS(h < LAST_RESORT * s->left);
     const mask change = weigh_method(s, hard, accepted, h, width) | last_resort;
     const real factor = step_factor(s->error);
@@ -313,7 +330,7 @@ PF_APART void conclude(Solver *s, mask where, real h, double width) {
     s->stiff ^= change;
     s->jacobian_known &= ~change;
     const mask stuck = hard & ~accepted & IS(s->wish < ROUNDING * s->left);
-    const mask spent = hard & IS(s->attempts > s->allowance);
+    const mask spent = hard & IS(s->overdraft > MOST_OVERDRAFT);
     if (any(stuck | spent)) {
         system_fail(&s->system, stuck, PF_NOT_FINITE);
         system_fail(&s->system, spent, PF_TOO_MANY_STEPS);
@@ -343,47 +360,64 @@ PF_APART void finish_interval(Solver *s, double width) {
     if (any(system_alive(&s->system) & ~last)) revisit(s, NONE, ZERO, s->now.x);
 }
 
-/* Cross the interval in one classical step, in the lanes where that is accurate and nothing happens. One that
- * keeps failing waits for the next retry, so that lanes try again together. Return the lanes that are left. */
-PF_INLINE mask cross_quickly(Solver *s, mask alive, mask plain, real h) {
-    const mask hopeful = alive & plain & (s->intervals++ % QUICK_RETRY ? IS(s->misses < QUICK_MISSES) : ALL);
-    if (!any(hopeful)) return alive;
-    system_rewind(&s->system, hopeful);
-    runge_kutta(s, hopeful, h);
-    read_indicators(s, h);
-    const mask done = hopeful & IS(s->error <= 1.0) & ~any_crossed(s, s->z);
-    s->misses = pick(done, ZERO, s->misses + truth(hopeful));
-    /* A branch that the CPU can foresee lets the next step start before this one's error is known. */
-    if (!PF_RARELY(any(alive & ~done))) return commit_uneventful(s, alive, h), NONE;
-    if (any(done)) commit_uneventful(s, done, h);
-    return alive & ~done;
+/* The lanes that may cross the whole interval in one explicit step. */
+PF_INLINE mask is_plain(const Solver *s, double width) {
+    return ~s->stiff & IS(s->chatter < CHATTER_LIMIT) & ~time_event_due(s, ZERO) & IS(width <= STRETCH * s->wish);
 }
 
-/* Integrate up to the later time `end`, while the inputs move linearly to u. */
-PF_APART PF_FLAT void solver_advance(Solver *restrict s, double end, const real *restrict u) {
-    const double width = end - s->end;
-    EACH_UNROLLED(i, PF_INPUTS) s->slope[i] = (u[i] - s->u_end[i]) / width, s->u_end[i] = u[i];
-    s->end = end;
-    s->allowance += INTERVAL_ALLOWANCE;
-    s->left = pf_const(width);
-    if (PF_DELAYS || width > STRETCH * s->longest) return finish_interval(s, width);
+/* Try one classical step across the interval. Return the lanes in which it is accurate and nothing happens. */
+PF_INLINE mask try_classical(Solver *s, mask where, double width) {
+    system_rewind(&s->system, where);
+    const mask accurate = runge_kutta(s, where, pf_const(width));
+    system_crossings(&s->system, s->z);
+    const mask grazed = width > FINEST * s->span ? any_crossed(s, s->z_ahead) : NONE;
+    return where & accurate & ~(grazed | any_crossed(s, s->z));
+}
 
-    const mask calm = ~s->stiff & IS(s->chatter < CHATTER_LIMIT) & ~time_event_due(s, ZERO);
-    const mask plain = calm & IS(s->left <= STRETCH * s->wish);
-    const mask rest = cross_quickly(s, system_alive(&s->system), plain, pf_const(width));
-    if (!any(rest)) return;
+/* Take the classical step in the lanes that are `done`, of those that tried it, and bring the others across. */
+PF_APART PF_FLAT void cross_carefully(Solver *s, mask tried, mask done, double width) {
+    const mask rest = system_alive(&s->system) & ~done;
+    s->misses = pick(done, ZERO, s->misses + truth(tried));
+    s->cruising = 0;
+    if (any(done)) forgive(s, done), commit_whole(s, done);
+    if (!any(rest)) {
+        s->cruising = s->longest;
+        EACH(lane, PF_LANES) if (LANE(done, lane)) s->cruising = fmin(s->cruising, LANE(s->wish, lane));
+        return;
+    }
 
     /* This does exactly what finish_interval would, where one step serves every lane. Those that have
      * arrived take a step of no length. */
-    if (PF_LANES > 1 && !any(rest & ~plain)) {
+    if (PF_LANES > 1 && !any(rest & ~is_plain(s, width))) {
         const real h = s->left;
         system_rewind(&s->system, rest);
         dormand_prince(s, rest, h);
         read_indicators(s, h);
-        if (!PF_RARELY(any(rest & ~uneventful(s, h)))) return commit_uneventful(s, rest, h);
+        if (!PF_RARELY(any(rest & ~uneventful(s, h)))) return forgive(s, rest), commit_whole(s, rest);
         conclude(s, rest, h, width);
     }
     finish_interval(s, width);
+}
+
+/* Integrate up to the later time `end`, while the inputs move linearly to u. */
+PF_INLINE void solver_advance(Solver *restrict s, double end, const real *restrict u) {
+    const double width = end - s->end;
+    EACH_UNROLLED(i, PF_INPUTS) s->slope[i] = (u[i] - s->u_end[i]) * (1 / width), s->u_end[i] = u[i];
+    s->end = end;
+    s->left = pf_const(width);
+    const int cruises = width <= STRETCH * s->cruising && !any(time_event_due(s, ZERO));
+    mask hopeful = system_alive(&s->system);
+    if (PF_RARELY(!cruises)) {
+        s->cruising = 0;
+        if (PF_DELAYS || width > STRETCH * s->longest) return finish_interval(s, width);
+        /* A lane whose classical steps keep failing waits for the next retry, so that lanes try again together. */
+        hopeful &= is_plain(s, width) & (s->intervals % QUICK_RETRY ? IS(s->misses < QUICK_MISSES) : ALL);
+    }
+    s->intervals++;
+    const mask done = cruises || any(hopeful) ? try_classical(s, hopeful, width) : NONE;
+    /* A branch that the CPU can foresee lets the next step start before this one's error is known. */
+    if (PF_RARELY(!cruises || any(hopeful & ~done))) return cross_carefully(s, hopeful, done, width);
+    commit_whole(s, hopeful);
 }
 
 #endif

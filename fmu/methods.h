@@ -66,13 +66,14 @@ typedef struct {
     real k[6][STATE_ROOM], last_stage[STATE_ROOM];
 
     /* The choice of step and method: see integrator.h. */
-    double span, longest, allowance;
+    double span, longest, allowance; /* the last in attempts for each second */
     const volatile int32_t *cancelled;
-    real wish, attempts, credit, misses, strain, roughness, chatter, chatter_step, last_event;
+    real wish, overdraft, credit, misses, strain, roughness, chatter, chatter_step, last_event;
     mask stiff, jacobian_known;
     int64_t intervals;
 
     real jacobian[STATE_ROOM][STATE_ROOM], trial_jacobian[STATE_ROOM][STATE_ROOM];
+    double cruising; /* while all lanes cross intervals in one classical step: the least of their wishes; else 0 */
     real factors[STATE_ROOM * STATE_ROOM], pivot[STATE_ROOM];
 #if PF_LANES > 1
     real u_end[PF_ROOM(PF_INPUTS)], slope[PF_ROOM(PF_INPUTS)]; /* not saved, since each step of a filter sets them */
@@ -140,8 +141,9 @@ PF_INLINE real discounted(mask where, real error, double discount) {
     return error * pick(where, pf_const(1 / (discount * discount)), ONE);
 }
 
-/* The classical method, for a record so fine that less than Dormand and Prince's work will do. */
-PF_INLINE void runge_kutta(Solver *s, mask where, real h) {
+/* The classical method, for a record so fine that less than Dormand and Prince's work will do.
+ * Return the lanes in which the step is accurate. */
+PF_INLINE mask runge_kutta(Solver *s, mask where, real h) {
     const real half = 0.5 * h, sixth = h * (1.0 / 6);
     real *const x = system_room(&s->system), k2[STATE_ROOM], k3[STATE_ROOM], k4[STATE_ROOM];
     const real *k1 = s->now.dx, *k5 = s->trial.dx;
@@ -156,17 +158,20 @@ PF_INLINE void runge_kutta(Solver *s, mask where, real h) {
         s->trial.x[i] = fused(sixth, k4[i], fused(sixth, fused(pf_const(2), k2[i] + k3[i], k1[i]), s->now.x[i]));
     explicit_stage(s, where, ZERO, s->trial.x, s->trial.dx);
 
-    real corners = ZERO, third_order = ZERO, growth = ZERO;
+    real corners = ZERO, third_order = ZERO, scales[STATE_ROOM];
     EACH_UNROLLED(i, PF_STATES) {
-        const real scale = sixth / allowed_within(s, i, s->high[i] - s->low[i], s->now.x[i], EXPLICIT_TOLERANCE);
+        const real scale = scales[i] = sixth / allowed_within(s, i, s->high[i] - s->low[i], s->now.x[i], EXPLICIT_TOLERANCE);
         /* k4 - k5 is blind to what depends on time alone, and to corners. The bend sees those, and little of what
          * is linear. A state that stops dead has met a limit, which is left to the other method. */
         const real miss = k4[i] - k5[i], bend = fused(pf_const(-2), k3[i] + miss, k1[i] + k5[i]);
         corners = plus_square(corners, bend * scale * pick(IS(k5[i] == 0.0), pf_const(STOP_WEIGHT), pf_const(BEND_WEIGHT)));
         third_order = plus_square(third_order, miss * scale);
-        growth = fused((k3[i] - k2[i]) * (k2[i] - k1[i]), square(scale), growth);
     }
-    s->error = corners + discounted(has_credit(s, where, third_order, IS(growth < 0.0)), third_order, CLASSICAL_DISCOUNT);
+    if (!any(where & ~IS(corners + third_order <= 1.0))) return where;
+    real growth = ZERO;
+    EACH_UNROLLED(i, PF_STATES) growth = fused((k3[i] - k2[i]) * (k2[i] - k1[i]), square(scales[i]), growth);
+    const mask trusted = has_credit(s, where, third_order, IS(growth < 0.0));
+    return IS(corners + discounted(trusted, third_order, CLASSICAL_DISCOUNT) <= 1.0);
 }
 
 PF_APART PF_FLAT void dormand_prince(Solver *s, mask where, real h) {

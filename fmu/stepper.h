@@ -83,9 +83,8 @@ PF_APART PF_FLAT void step_block(Solver *restrict s, const Experiment *restrict 
     }
     solver_set_states(s, s->system.alive, state);
     s->wish = pick(revived, pf_const(INFINITY), s->wish);
-    s->attempts = ZERO;
-    s->allowance = SAMPLE_ALLOWANCE;
     solver_set_span(s, fmax(e->time[e->points - 1] - e->time[0], LEAST_STEPS_WITH_EVENTS * dt));
+    solver_allow_sample(s, dt, SAMPLE_ALLOWANCE);
 
     /* Clocks, delays and discrete variables may depend on what has just been set. */
     solver_jump(s, t, u[0], PF_DISCRETES || PF_CLOCKS || PF_DELAYS || PF_LOOPS || !(t + dt > t));
