@@ -130,6 +130,13 @@ static inline mask system_accept(System *s, mask where) {
     return NONE;
 }
 
+/* This must follow every change of the parameters, the constants or the relations. */
+PF_APART void set_switches(pf_model *m) {
+    real on[PF_ROOM(PF_SWITCHES)];
+    pf_switches(m, on);
+    EACH(i, PF_SWITCHES) m->on[i] = !any(IS(on[i] != 0.0)) ? IN_NONE : any(IS(on[i] == 0.0)) ? IN_SOME : IN_ALL;
+}
+
 /* Store values in the lanes of `where`, and return those that they change. */
 static inline mask update(mask where, int n, real *stored, const real *value) {
     mask changed = NONE;
@@ -144,7 +151,9 @@ static inline mask update_relations(System *s, mask where) {
     real z[PF_ROOM(PF_RELATIONS)];
     pf_crossings(&s->m, z);
     EACH(i, PF_RELATIONS) z[i] = truth(relation_holds(i, z[i]));
-    return update(where, PF_RELATIONS, s->m.relation, z);
+    const mask changed = update(where, PF_RELATIONS, s->m.relation, z);
+    if (any(changed)) set_switches(&s->m);
+    return changed;
 }
 
 /* Solve the loops, relations and discrete variables together, with `pre` held. */
@@ -215,13 +224,6 @@ PF_APART mask solve_initial_system(pf_model *m, mask where) {
     pf_initial(m);
     EACH_UNROLLED(i, PF_STATES) unsolved |= where & ~is_finite(m->x[i]);
     return unsolved;
-}
-
-/* This must follow every change of the parameters or the constants. */
-PF_APART void set_switches(pf_model *m) {
-    real on[PF_ROOM(PF_SWITCHES)];
-    pf_switches(m, on);
-    EACH(i, PF_SWITCHES) m->on[i] = !any(IS(on[i] != 0.0)) ? IN_NONE : any(IS(on[i] == 0.0)) ? IN_SOME : IN_ALL;
 }
 
 /* Initialise the lanes of `where` from the model's t, p and u. An event must follow. */

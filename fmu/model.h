@@ -1,7 +1,7 @@
 /* What a model's generated C gives to the hand-written C around it.
  *
  * A model is two files. sizes.h defines PF_GUID, a string, and the counts below, any of which may be 0.
- * equations.h defines every table and function that is declared here. The functions are straight-line code
+ * equations.h defines every table and function that is declared here. The functions are code without loops
  * over `real` (see lanes.h), so one call serves a parameter set in each lane. A stored truth is 1.0 or 0.0.
  *
  * Value references, of any type, count through these in turn:
@@ -13,7 +13,7 @@
  *   PF_LOCALS            all other variables, with derived and free parameters
  * The other counts:
  *   PF_CONSTANTS         values that initialisation fixes: derived and free parameters, or 1/T
- *   PF_SWITCHES          conditions that initialisation fixes, such as T > 0
+ *   PF_SWITCHES          conditions that only an event can change, such as T > 0, or that a limit is reached
  *   PF_LOOPS             algebraic loops, with PF_UNKNOWNS unknowns in all
  *   PF_INITIAL_LOOPS     loops of the initial system, with PF_INITIAL_UNKNOWNS unknowns in all
  *   PF_RELATIONS         relations that cause events, those on time included
@@ -55,9 +55,9 @@ typedef struct {
 } pf_model;
 
 /* Lanes nearly always agree on a switch. A branch then spares the wait for the side that none takes, and
- * IF_NEEDED spares the work. Neither changes any lane's result. */
+ * IF_ANY spares the work too. Neither changes any lane's result. */
 #define SWITCH(i, where, yes, no) (m->on[i] == IN_ALL ? yes : PF_RARELY(m->on[i] == IN_SOME) ? pick(where, yes, no) : no)
-#define IF_NEEDED(i, value) (m->on[i] == IN_NONE ? ZERO : value)
+#define IF_ANY(i, value, otherwise) (m->on[i] == IN_NONE ? otherwise : value)
 
 /* Tables. Write {0} for an empty one. */
 static const double pf_parameter_start[PF_ROOM(PF_PARAMETERS)];
@@ -77,7 +77,7 @@ PF_FUNCTION void pf_guess(pf_model *m);
 PF_FUNCTION void pf_initial_loop(const pf_model *m, int loop, real *residual, real *jacobian);
 PF_FUNCTION void pf_initial(pf_model *m);
 
-/* Reads p and c. */
+/* Reads p, c and relation. */
 #if PF_SWITCHES
 PF_FUNCTION void pf_switches(const pf_model *m, real *on);
 #endif

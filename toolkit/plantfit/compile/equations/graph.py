@@ -1,6 +1,6 @@
 """CasADi expressions as one numbered graph without duplicates, for structural questions and for writing C."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import permutations
 from typing import NamedTuple
 
@@ -95,32 +95,6 @@ class Graph:
                 found.add(number)
                 pending += self.nodes[number].operands
         return found
-
-    def needed(self, roots: Sequence[int], is_known: Callable[[int], bool]) -> dict[int, int | None]:
-        """Return the nodes that the roots read, each with the condition on which they do, or None for always.
-
-        Known nodes read nothing, and only they count as conditions.
-        """
-        needed: dict[int, int | None] = dict.fromkeys(roots)
-        for number in sorted(self.below(roots), reverse=True):
-            if number not in needed or is_known(number):
-                continue
-            for operand, side in self._reads(number, is_known):
-                terms = [term for term in (needed[number], side) if term is not None]
-                new = self.apply(ca.OP_AND, *terms) if len(terms) == 2 else next(iter(terms), None)
-                old = needed.setdefault(operand, new)
-                if old != new:
-                    needed[operand] = None if old is None or new is None else self.apply(ca.OP_OR, old, new)
-        return needed
-
-    def _reads(self, number: int, is_known: Callable[[int], bool]) -> list[tuple[int, int | None]]:
-        """Return a node's operands, each with the known condition on which the node takes it, if there is one."""
-        operation, operands, *_ = self.nodes[number]
-        choice = self.choice(number)
-        if not (choice or operation == ca.OP_IF_ELSE_ZERO) or not is_known((choice or operands)[0]):
-            return [(operand, None) for operand in choice or operands]
-        condition, *sides = choice or operands
-        return list(zip(sides, (condition, self.apply(ca.OP_NOT, condition)), strict=False))
 
     def _number(self, node: Node) -> int:
         if node not in self._numbers:
