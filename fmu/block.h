@@ -32,7 +32,8 @@ PF_APART void block_start(Solver *s, mask where, double t, const real *u) {
 
 /* Saved filters hold the bytes from the model's time up to the Jacobians, so those keep their layout. */
 #define FIRST_BYTE offsetof(Solver, system.m.t)
-#define BLOCK_BYTES (offsetof(Solver, jacobian) - FIRST_BYTE)
+#define SAVED_AT(member) (offsetof(Solver, member) - FIRST_BYTE)
+#define BLOCK_BYTES SAVED_AT(jacobian)
 
 /* Write the block to `bytes`, unless that is null, and return the size. */
 static inline size_t block_save(const Solver *s, char *bytes) {

@@ -14,13 +14,13 @@ typedef struct {
 
 /* As block_load, but the inputs, parameters and constants are left at zero. */
 static size_t block_load_grown(Solver *s, const char *bytes, size_t available, Growth growth) {
-    const int64_t values = offsetof(Solver, system.m.u), body = offsetof(Solver, system.m.a);
-    const int64_t slopes = offsetof(Solver, end) + sizeof(double), tail = offsetof(Solver, left);
+    const int64_t values = SAVED_AT(system.m.u), body = SAVED_AT(system.m.a);
+    const int64_t slopes = SAVED_AT(end) + sizeof(double), tail = SAVED_AT(left);
     const int64_t shift = growth.values * (int64_t)sizeof(real), gain = shift + growth.slopes * (int64_t)sizeof(real);
     if (body - shift < values || tail - gain < slopes - shift || (int64_t)available + gain < (int64_t)BLOCK_BYTES) return 0;
 
     /* The model and the solver each hold the time. They agree only if `growth.values` is right. */
-    const size_t model_time = offsetof(Solver, system.m.t), solver_time = offsetof(Solver, end) - shift;
+    const size_t model_time = SAVED_AT(system.m.t), solver_time = SAVED_AT(end) - shift;
     if (memcmp(bytes + model_time, bytes + solver_time, sizeof(double))) return 0;
 
     char *grown = calloc(available + gain, 1);
