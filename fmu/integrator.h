@@ -21,7 +21,7 @@
 #define RUN_ALLOWANCE 1e7
 #define INTERVAL_ALLOWANCE 1000 /* more, for each interval of the grid */
 #define SAMPLE_ALLOWANCE 1e6    /* for one sample of a stepper */
-#define MOST_OVERDRAFT 1e5      /* attempts ahead of those earned: a fast transient costs some hundreds */
+#define MOST_OVERDRAFT 2e5      /* attempts ahead of those earned: a fast transient costs some hundreds */
 
 /* The choice of method. */
 #define STRAIN_LIMIT 8.0    /* steps that speak for the other method, before it is taken */
@@ -217,7 +217,7 @@ static inline mask weigh_method(Solver *s, mask where, mask accepted, real h, do
     /* A step across a corner looks stiff too, so rejected ones count only when one corner cannot explain them. */
     where &= accepted | (~s->stiff & IS(s->roughness > MANY_CORNERS * ROUGHNESS_LIMIT));
     mask strained = NONE;
-    const mask costly = where & ~s->stiff & IS(h * IMPLICIT_COST < fmin(width, s->longest));
+    const mask costly = where & ~s->stiff & IS(h * IMPLICIT_COST < lesser(pf_const(width), pf_const(s->longest)));
     if (any(costly)) strained = costly & ~IS(explicit_stiffness(s, h) < STABLE_SQUARED);
     if (any(where & s->stiff)) {
         const real reach = lesser(s->wish, pf_const(width));
@@ -382,7 +382,7 @@ PF_APART PF_FLAT void cross_carefully(Solver *s, mask tried, mask done, double w
     if (any(done)) forgive(s, done), commit_whole(s, done);
     if (!any(rest)) {
         s->cruising = s->longest;
-        EACH(lane, PF_LANES) if (LANE(done, lane)) s->cruising = fmin(s->cruising, LANE(s->wish, lane));
+        EACH(lane, PF_LANES) if (LANE(done, lane) && LANE(s->wish, lane) < s->cruising) s->cruising = LANE(s->wish, lane);
         return;
     }
 
