@@ -28,7 +28,8 @@
 #define STRAIN_LEAK 0.25    /* the weight of a step that speaks for the explicit method, so that stiffness sticks */
 #define STABLE_SQUARED 4.0  /* (h lambda)^2: Dormand and Prince's method is stable to about h lambda = 3.3 */
 #define MANY_CORNERS 0.6    /* of ROUGHNESS_LIMIT: more rejections than one corner explains */
-#define IMPLICIT_COST (1.5 + PF_STATES / 6.0 + PF_STATES * PF_STATES / 400.0) /* in explicit steps, roughly */
+/* In explicit steps, roughly. In lanes the equations are cheap, so the matrices count for more. */
+#define IMPLICIT_COST (1.5 + PF_STATES / (PF_LANES > 1 ? 2.0 : 6.0) + PF_STATES * PF_STATES / 400.0)
 
 /* Locating an event. */
 #define NEARNESS 1e-7     /* the fraction of a step, or of an indicator's move in it, to which an event is located */

@@ -75,6 +75,7 @@ typedef struct {
     real jacobian[STATE_ROOM][STATE_ROOM], trial_jacobian[STATE_ROOM][STATE_ROOM];
     double cruising; /* while all lanes cross intervals in one classical step: the least of their wishes; else 0 */
     real factors[STATE_ROOM * STATE_ROOM], pivot[STATE_ROOM];
+    int pattern[PATTERN_ROOM(STATE_ROOM)];
 #if PF_LANES > 1
     real u_end[PF_ROOM(PF_INPUTS)], slope[PF_ROOM(PF_INPUTS)]; /* not saved, since each step of a filter sets them */
 #endif
@@ -325,7 +326,7 @@ PF_APART void rodas(Solver *s, mask where, real h) {
         EACH(j, PF_STATES) s->factors[i * PF_STATES + j] = -s->jacobian[i][j];
         s->factors[i * PF_STATES + i] += 4.0 * per_h;
     }
-    factorise(where, PF_STATES, s->factors, s->pivot);
+    factorise(where, PF_STATES, s->factors, s->pivot, s->pattern);
 
     real drift[STATE_ROOM], x[STATE_ROOM], dx[STATE_ROOM], k[6][STATE_ROOM];
     evaluate(s, where, s->left - (1 / TIME_PARTS) * h, s->now.x, drift);
@@ -342,7 +343,7 @@ PF_APART void rodas(Solver *s, mask where, real h) {
             EACH(j, stage) sum += coupling[stage][j] * k[j][i];
             k[stage][i] = dx[i] + per_h * sum + d[stage] * drift[i];
         }
-        substitute(PF_STATES, s->factors, s->pivot, k[stage]);
+        substitute(PF_STATES, s->factors, s->pivot, s->pattern, k[stage]);
     }
 
     real error = ZERO;

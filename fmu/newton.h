@@ -19,6 +19,7 @@ typedef void Residual(const pf_model *m, int loop, real *residual, real *jacobia
  * unknowns are left as they were. */
 static inline mask newton(pf_model *m, mask where, Residual *evaluate, int loop, int n, real *unknown, int rounds) {
     real residual[n], jacobian[n * n], pivot[n], guess[n], base[n], step[n];
+    int pattern[PATTERN_ROOM(n)];
     real best = pf_const(INFINITY), damping = ZERO;
     mask hopeless = NONE;
     EACH(i, n) guess[i] = base[i] = unknown[i], step[i] = ZERO;
@@ -33,8 +34,8 @@ static inline mask newton(pf_model *m, mask where, Residual *evaluate, int loop,
         if (n == 1) {
             residual[0] /= pick(IS(jacobian[0] == 0.0), ONE, jacobian[0]);
         } else {
-            factorise(onward, n, jacobian, pivot);
-            substitute(n, jacobian, pivot, residual);
+            factorise(onward, n, jacobian, pivot, pattern);
+            substitute(n, jacobian, pivot, pattern, residual);
         }
         best = pick(onward, norm, best);
         damping = pick(onward, ONE, 0.5 * damping);
