@@ -27,6 +27,9 @@
 #define STRAIN_LIMIT 8.0    /* steps that speak for the other method, before it is taken */
 #define STRAIN_LEAK 0.25    /* the weight of a step that speaks for the explicit method, so that stiffness sticks */
 #define STABLE_SQUARED 4.0  /* (h lambda)^2: Dormand and Prince's method is stable to about h lambda = 3.3 */
+#define RINGING_SQUARED 0.5 /* but only to about 1 for a lightly damped mode, which it then keeps ringing. So ... */
+#define RINGING_STEPS 2048  /* ... after this many such steps, the implicit method gets ... */
+#define QUIETING_STEPS 512  /* ... this many more than usual, to let that mode die */
 #define MANY_CORNERS 0.6    /* of ROUGHNESS_LIMIT: more rejections than one corner explains */
 /* In explicit steps, roughly. In lanes the equations are cheap, so the matrices count for more. */
 #define IMPLICIT_COST (1.5 + PF_STATES / (PF_LANES > 1 ? 2.0 : 6.0) + PF_STATES * PF_STATES / 400.0)
@@ -217,18 +220,23 @@ static inline real step_factor(real error) {
 static inline mask weigh_method(Solver *s, mask where, mask accepted, real h, double width) {
     /* A step across a corner looks stiff too, so rejected ones count only when one corner cannot explain them. */
     where &= accepted | (~s->stiff & IS(s->roughness > MANY_CORNERS * ROUGHNESS_LIMIT));
-    mask strained = NONE;
+    mask strained = NONE, ringing = NONE;
     const mask costly = where & ~s->stiff & IS(h * IMPLICIT_COST < lesser(pf_const(width), pf_const(s->longest)));
-    if (any(costly)) strained = costly & ~IS(explicit_stiffness(s, h) < STABLE_SQUARED);
+    if (any(costly)) {
+        const real stiffness = explicit_stiffness(s, h);
+        strained = costly & ~IS(stiffness < STABLE_SQUARED);
+        ringing = costly & ~strained & IS(stiffness > RINGING_SQUARED);
+    }
     if (any(where & s->stiff)) {
         const real reach = lesser(s->wish, pf_const(width));
         const mask wasted = IS(implicit_stiffness(s, reach) < STABLE_SQUARED * IMPLICIT_COST * IMPLICIT_COST);
         strained = (s->stiff & wasted) | (~s->stiff & strained);
     }
-    const real strain = pick(strained, s->strain + pick(s->stiff, pf_const(STRAIN_LEAK), ONE),
-                             greater(s->strain - pick(s->stiff, ONE, pf_const(STRAIN_LEAK)), ZERO));
+    real strain = pick(strained, s->strain + pick(s->stiff, pf_const(STRAIN_LEAK), ONE),
+                       greater(s->strain - pick(s->stiff, ONE, pf_const(STRAIN_LEAK)), ZERO));
+    strain = pick(ringing, s->strain + STRAIN_LIMIT / RINGING_STEPS, strain);
     const mask change = where & IS(strain >= STRAIN_LIMIT);
-    s->strain = pick(where, pick(change, ZERO, strain), s->strain);
+    s->strain = pick(where, pick(change, -QUIETING_STEPS * STRAIN_LEAK * truth(ringing), strain), s->strain);
     return change;
 }
 
