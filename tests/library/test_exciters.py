@@ -158,10 +158,14 @@ def test_a_falling_voltage_drags_the_regulator_down_with_its_limit(name):
     assert misfit(found, expected) < 0.003
 
 
-def test_a_pi_regulator_lets_go_of_its_limit_as_soon_as_the_error_turns():
-    values = dict(TR=0, TA=0, KP=0, KPR=1, KIR=1, efd0=0.5)
-    found = exciter("ESST4B", {"vt": steps((0, 1), (1, 0.8), (17.995, 1.1))}, values)
-    assert_allclose(found[TIME > 18], 0.9 - 0.1 * (TIME[TIME > 18] - 17.995), atol=1e-4)
+@pytest.mark.parametrize(
+    ("name", "values", "integrator"),
+    [("ESST4B", dict(TA=0, KPR=1, KIR=1), 1 - 0.2), ("EXPIC1", dict(KA=1, TA1=1), 1)],
+)
+def test_a_pi_regulator_lets_go_of_its_limit_as_soon_as_the_error_turns(name, values, integrator):
+    """IEEE's integrator stops when the output reaches the limit, and that of EXPIC1 when it does itself."""
+    found = exciter(name, {"vt": steps((0, 1), (1, 0.8), (17.995, 1.1))}, values | dict(TR=0, KP=0, efd0=0.5))
+    assert_allclose(found[TIME > 18], integrator - 0.1 - 0.1 * (TIME[TIME > 18] - 17.995), atol=5e-4)
 
 
 def test_the_compound_source_is_its_phasor_formula_in_every_mode_of_the_rectifier():

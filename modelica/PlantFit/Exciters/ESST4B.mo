@@ -11,17 +11,15 @@ model ESST4B "IEEE type ST4B excitation system: a compound source under two PI r
   parameter Real VMMAX(unit = "pu") = 1 "Upper limit of the inner regulator";
   parameter Real VMMIN(unit = "pu") = -0.87 "Lower limit of the inner regulator";
   parameter Real KG(unit = "pu", min = 0) = 0 "Feedback gain of the field voltage";
-  Blocks.PID regulator(Kp = KPR, Ki = KIR, low = VRMIN, high = VRMAX, y0 = vr0);
+  Blocks.LimitedPI regulator(Kp = KPR, Ki = KIR, low = VRMIN, high = VRMAX, x0 = vr0);
   Blocks.Lag amplifier(T = TA);
-  Real integral(unit = "pu") "Integrator of the inner regulator";
+  Blocks.LimitedPI bridge(Kp = KPM, Ki = KIM, low = VMMIN, high = VMMAX, x0 = vm0 - KPM*error0);
   Real vm(unit = "pu") "Output of the inner regulator";
 protected
   final parameter Real vm0(unit = "pu") = efd0/vb0 "vm at the start";
   final parameter Real error0(unit = "pu") = if KIM > 0 or KPM <= 0 then 0 else vm0/KPM
     "The error that the inner regulator needs at the start, if it has no integrator";
   final parameter Real vr0(unit = "pu") = KG*efd0 + error0 "Output of the voltage regulator at the start";
-initial equation
-  integral = vm0 - KPM*error0;
 equation
   assert(Blocks.between(vm0, VMMIN, VMMAX),
     "ESST4B cannot start at rest: the field voltage needs an inner regulator output outside VMMIN to VMMAX");
@@ -30,8 +28,8 @@ equation
   regulator.u = setpoint - sensor.y;
   amplifier.u = regulator.y;
   // KG closes an algebraic loop. It is monotone, so limiting its linear solution solves it.
-  vm = Blocks.clamp((KPM*amplifier.y + integral)/(1 + KPM*KG*vb), VMMIN, VMMAX);
-  der(integral) = Blocks.nonWindup(KIM*(amplifier.y - KG*efd), integral <= VMMIN, integral >= VMMAX);
+  vm = Blocks.clamp((KPM*amplifier.y + bridge.x)/(1 + KPM*KG*vb), VMMIN, VMMAX);
+  bridge.u = amplifier.y - KG*efd;
   efd = vb*vm;
   annotation (__PlantFit(dyr = "ESST4B",
     fields = "TR KPR KIR VRMAX VRMIN TA KPM KIM VMMAX VMMIN KG KP KI VBMAX KC XL THETAP"));

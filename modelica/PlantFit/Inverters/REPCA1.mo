@@ -32,20 +32,17 @@ model REPCA1 "Plant control of voltage or reactive power, and of active power wi
   parameter Real Ddn(unit = "pu") = 20 "Power taken away, per unit of frequency above the dead band";
   parameter Real Dup(unit = "pu") = 20 "Power added, per unit of frequency below the dead band";
   Blocks.Lag sensor(T = Tfltr);
+  Blocks.LimitedPI regulator(Kp = Kp, Ki = Ki, low = Qmin, high = Qmax, x0 = qext0, frozen = v < Vfrz);
   Blocks.LeadLag compensator(Tlead = Tft, Tlag = Tfv);
   Blocks.Lag powerSensor(T = Tp);
-  Blocks.PID powerRegulator(Kp = Kpg, Ki = Kig, low = Pmin, high = Pmax, y0 = pref0);
+  Blocks.LimitedPI powerRegulator(Kp = Kpg, Ki = Kig, low = Pmin, high = Pmax, x0 = pref0);
   Blocks.Lag powerLag(T = Tg);
-  Real integral(unit = "pu") "Integrator of the reactive regulator";
 protected
   Blocks.Change regulated "The voltage or reactive power that is regulated";
   Blocks.Change power(u = p);
   Blocks.Change droop "The power that the frequency asks for";
   Real compensated(unit = "pu") "The voltage behind Rc + j Xc";
-  Real error(unit = "pu") "Input of the reactive regulator";
   Real frequencyError(unit = "pu") "The frequency error beyond its dead band";
-initial equation
-  integral = qext0;
 equation
   assert(Blocks.between(qext0, Qmin, Qmax), "REPCA1 cannot start at rest: the reactive reference is outside Qmin to Qmax");
   assert(Fflag == 0 or Blocks.between(pref0, Pmin, Pmax), "REPCA1 cannot start at rest: the power is outside Pmin to Pmax");
@@ -54,10 +51,9 @@ equation
   compensated = sqrt((v^2 - Rc*p - Xc*q)^2 + (Xc*p - Rc*q)^2)/max(v, Blocks.tiny);
   regulated.u = if RefFlag == 0 then q elseif VCFlag == 1 then compensated else v + Kc*q;
   sensor.u = regulated.y;
-  error = Blocks.clamp(Blocks.deadZone((if RefFlag == 1 then voltageStep.y else reactiveStep.y) - sensor.y,
+  regulator.u = Blocks.clamp(Blocks.deadZone((if RefFlag == 1 then voltageStep.y else reactiveStep.y) - sensor.y,
     -abs(dbd1), abs(dbd2)), emin, emax);
-  der(integral) = if v < Vfrz then 0 else Blocks.nonWindup(Ki*error, integral <= Qmin, integral >= Qmax);
-  compensator.u = Blocks.clamp(Kp*error + integral, Qmin, Qmax) - qext0;
+  compensator.u = regulator.y - qext0;
   dqext = compensator.y;
 
   frequencyError = Blocks.deadZone(-df, -abs(fdbd1), abs(fdbd2));

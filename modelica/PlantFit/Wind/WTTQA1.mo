@@ -20,26 +20,21 @@ model WTTQA1 "Torque control of a doubly fed turbine, by the speed or by the pow
   parameter Real Mbase(unit = "MVA", min = 0) = 0 "Rating of the unit; needed only with TRATE";
   Blocks.Lag powerSensor(T = Tp);
   Blocks.Lag reference(T = Twref);
-  Real integral(unit = "pu") "Integrator of the regulator";
-  Real te(unit = "pu") "Torque order";
+  Blocks.LimitedPI regulator(Kp = Kpp, Ki = Kip, low = Temin, high = Temax, x0 = te0, frozen = dip > 0.5);
 protected
   final parameter Real rating(unit = "pu") = if TRATE > 0 and Mbase > 0 then TRATE/Mbase else 1 "TRATE on the unit's base";
   parameter Real speed0(unit = "pu", fixed = false, start = 1) "The speed curve at the start";
   final parameter Real te0(unit = "pu") = pref0/(rating*w0) "Torque at the start";
-  Real error(unit = "pu") "Input of the regulator";
 initial equation
   speed0 = if spd1 > 0 then Blocks.interpolate(p0/rating, {p1, p2, p3, p4}, {spd1, spd2, spd3, spd4}) else 1;
-  integral = te0;
 equation
   assert(TRATE <= 0 or Mbase > 0, "WTTQA1 has a rating TRATE, so it needs the unit's rating Mbase too");
   assert(Blocks.between(te0, Temin, Temax), "WTTQA1 cannot start at rest: the torque is outside Temin to Temax");
   powerSensor.u = pe/rating;
   reference.u = if spd1 > 0 then Blocks.interpolate(powerSensor.y, {p1, p2, p3, p4}, {spd1, spd2, spd3, spd4}) else 1;
   wref = reference.y;
-  error = if Tflag == 1 then ((p0 + dplant)/rating - powerSensor.y)/wg else wg - wref;
-  der(integral) = if dip > 0.5 then 0 else Blocks.nonWindup(Kip*error, integral <= Temin, integral >= Temax);
-  te = Blocks.clamp(Kpp*error + integral, Temin, Temax);
-  dpref = rating*te*wg - pref0;
+  regulator.u = if Tflag == 1 then ((p0 + dplant)/rating - powerSensor.y)/wg else wg - wref;
+  dpref = rating*regulator.y*wg - pref0;
   annotation (__PlantFit(dyr = "WTTQA1 WTTQAU1", slot = "torque",
     fields = "Tflag Kpp Kip Tp Twref Temax Temin p1 spd1 p2 spd2 p3 spd3 p4 spd4 TRATE"));
 end WTTQA1;

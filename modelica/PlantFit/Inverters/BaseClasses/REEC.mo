@@ -34,9 +34,9 @@ partial model REEC "What WECC's electrical controls share: the paths of active a
   parameter Real vext0(unit = "pu") "The reactive reference at the start, where it is a voltage; each control gives it";
   Blocks.Lag sensor(T = Trv);
   Blocks.Lag powerSensor(T = Tp);
+  Blocks.LimitedPI qRegulator(Kp = Kqp, Ki = Kqi, low = VMIN, high = VMAX, x0 = V0, frozen = dip);
+  Blocks.LimitedPI vRegulator(Kp = Kvp, Ki = Kvi, low = -iqmax, high = iqmax, x0 = base0, frozen = dip);
   Real order(unit = "pu") "State of the power order";
-  Real qIntegral(unit = "pu") "Integrator of the reactive power regulator";
-  Real vIntegral(unit = "pu") "Integrator of the voltage regulator";
   Real direct(unit = "pu") "Reactive current, with QFLAG = 0";
   Real iqinj(unit = "pu") "Injected reactive current; each control gives it";
   Real ipmax(unit = "pu") "Limit of the active current";
@@ -59,15 +59,11 @@ protected
   Real iqv(unit = "pu") "The injection that the voltage error asks for";
   Real divisor(unit = "pu") "The measured voltage, by which a power is divided";
   Real dq(unit = "pu") "Change of the reactive reference in use";
-  Real qError(unit = "pu") "Input of the reactive power regulator";
-  Real vError(unit = "pu") "Input of the voltage regulator";
   Real ipFirst(unit = "pu") "Size of the active current, if it comes first";
 initial equation
   pe0 = pe;
   qe0 = qe;
   order = pref0;
-  qIntegral = V0;
-  vIntegral = base0;
   direct = base0;
 equation
   assert(Blocks.between(pref0, PMIN, PMAX), "The inverter cannot start at rest: its power is outside PMIN to PMAX");
@@ -87,16 +83,13 @@ equation
   pord = Blocks.clamp(order, PMIN, PMAX);
 
   dq = if PFFLAG == 1 then ratio*(powerSensor.y - pe0) else dqext;
-  qError = if cascade then Blocks.clamp(qe0 + dq, QMin, QMax) - qe else 0;
-  der(qIntegral) = if dip then 0 else Blocks.nonWindup(Kqi*qError, qIntegral <= VMIN, qIntegral >= VMAX);
-  vError = Blocks.clamp(if VFLAG == 1 then Kqp*qError + qIntegral else V0 + dq, VMIN, VMAX) - sensor.y;
-  der(vIntegral) = if dip or QFLAG == 0 then 0 else Blocks.confined(Kvi*vError, vIntegral, -iqmax, iqmax);
+  qRegulator.u = if cascade then Blocks.clamp(qe0 + dq, QMin, QMax) - qe else 0;
+  vRegulator.u = if QFLAG == 0 then 0 else (if VFLAG == 1 then qRegulator.y else Blocks.clamp(V0 + dq, VMIN, VMAX)) - sensor.y;
   der(direct) = if dip or QFLAG == 1 then 0 else ((base0*V0 + dq)/divisor - direct)/Blocks.nonzero(Tiq);
 
   ipFirst = min(abs(pord)/divisor, min(ipCeiling, imax));
   iqmax = min(iqCeiling, if PQFLAG == 1 then sqrt(max(imax^2 - ipFirst^2, 0)) else imax);
-  iqcmd = Blocks.clamp(iqinj + (if QFLAG == 1 then Blocks.clamp(Kvp*vError + vIntegral, -iqmax, iqmax) else direct),
-    -iqmax, iqmax);
+  iqcmd = Blocks.clamp(iqinj + (if QFLAG == 1 then vRegulator.y else direct), -iqmax, iqmax);
   ipmax = min(ipCeiling, if PQFLAG == 1 then imax else sqrt(max(imax^2 - iqcmd^2, 0)));
   ipcmd = Blocks.clamp(pord/divisor, -ipmax, ipmax);
 end REEC;
