@@ -17,4 +17,5 @@ equation
   // The integrator stops within a very short time, and not at once: an output that slides along its limit would chatter.
   der(x) = if frozen then 0 else clamp(Ki*u, min(low - free, 0)/shortTime, max(high - free, 0)/shortTime);
   y = clamp(free, low, high);
+  annotation (__PlantFit(symbol = "Kp + Ki/s"));
 end LimitedPI;

@@ -9,5 +9,9 @@ equation
   assert(Blocks.between(vfe0, VRMIN, VRMAX),
     "ESAC1A cannot start at rest: the field voltage needs a regulator output outside VRMIN to VRMAX");
   vr = Blocks.clamp(amplifier.y, VRMIN, VRMAX);
-  annotation (__PlantFit(dyr = "ESAC1A", fields = "TR TB TC KA TA VAMAX VAMIN TE KF TF KC KD KE E1 SE1 E2 SE2 VRMAX VRMIN"));
+  annotation (__PlantFit(dyr = "ESAC1A", fields = "TR TB TC KA TA VAMAX VAMIN TE KF TF KC KD KE E1 SE1 E2 SE2 VRMAX VRMIN"),
+    Documentation(info = "<html>
+<p>It adds a second, plain limit after the amplifier of <a href=\"modelica://PlantFit.Exciters.EXAC1\">EXAC1</a>.</p>
+<p>It is checked against a trace of PSS/E, and against ANDES.</p>
+</html>"));
 end ESAC1A;

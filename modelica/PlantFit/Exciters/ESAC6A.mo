@@ -26,5 +26,10 @@ equation
   limiter.u = Blocks.clamp(KH*(vfe - VFELIM), 0, VHMAX);
   vr = Blocks.clamp(va - limiter.y, vt*VRMIN, vt*VRMAX);
   annotation (__PlantFit(dyr = "ESAC6A",
-    fields = "TR KA TA TK TB TC VAMAX VAMIN VRMAX VRMIN TE VFELIM KH VHMAX TH TJ KC KD KE E1 SE1 E2 SE2"));
+    fields = "TR KA TA TK TB TC VAMAX VAMIN VRMAX VRMIN TE VFELIM KH VHMAX TH TJ KC KD KE E1 SE1 E2 SE2"),
+    Documentation(info = "<html>
+<p>The limits <code>VAMAX</code> and <code>VAMIN</code> clip the output of the lead-lags, and do not hold their states.</p>
+<p>No trace of another tool was at hand. It is checked only against its transfer function, and its limits against closed
+forms.</p>
+</html>"));
 end ESAC6A;

@@ -68,5 +68,9 @@ equation
   der(washout) = (va + added - washout)/(if TF > 0 then TF else 1);
   efd = Blocks.clamp(va + added, vt*VRMIN, vt*VRMAX - KC*ifd);
   annotation (__PlantFit(dyr = "ESST1A",
-    fields = "[UEL] VOS TR VIMAX VIMIN TC TB TC1 TB1 KA TA VAMAX VAMIN VRMAX VRMIN KC KF TF KLR ILR"));
+    fields = "[UEL] VOS TR VIMAX VIMIN TC TB TC1 TB1 KA TA VAMAX VAMIN VRMAX VRMIN KC KF TF KLR ILR"),
+    Documentation(info = "<html>
+<p>If it runs alone, give <code>ifd</code> for <code>KC</code> and <code>KLR</code> to act.</p>
+<p>It is checked against a trace of OpenIPSL.</p>
+</html>"));
 end ESST1A;

@@ -40,5 +40,8 @@ equation
   vm = Blocks.clamp(if TM > 0 then bridge else instant, VMMIN, VMMAX);
   efd = vb*vm;
   annotation (__PlantFit(dyr = "ESST3A",
-    fields = "TR VIMAX VIMIN KM TC TB KA TA VRMAX VRMIN KG KP KI VBMAX KC XL VGMAX THETAP TM VMMAX VMMIN"));
+    fields = "TR VIMAX VIMIN KM TC TB KA TA VRMAX VRMIN KG KP KI VBMAX KC XL VGMAX THETAP TM VMMAX VMMIN"),
+    Documentation(info = "<html>
+<p>It is checked against ANDES.</p>
+</html>"));
 end ESST3A;

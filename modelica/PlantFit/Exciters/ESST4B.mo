@@ -32,5 +32,10 @@ equation
   bridge.u = amplifier.y - KG*efd;
   efd = vb*vm;
   annotation (__PlantFit(dyr = "ESST4B",
-    fields = "TR KPR KIR VRMAX VRMIN TA KPM KIM VMMAX VMMIN KG KP KI VBMAX KC XL THETAP"));
+    fields = "TR KPR KIR VRMAX VRMIN TA KPM KIM VMMAX VMMIN KG KP KI VBMAX KC XL THETAP"),
+    Documentation(info = "<html>
+<p>Each integrator stops while its regulator's output is at a limit, as IEEE 421.5 defines it. OpenIPSL and ANDES each use
+another rule, so the three differ after a fault that drives the voltage regulator to its limit.</p>
+<p>It is checked against a trace of OpenIPSL, and against ANDES.</p>
+</html>"));
 end ESST4B;

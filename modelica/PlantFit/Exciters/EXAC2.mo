@@ -19,5 +19,10 @@ equation
   vl = if KL > 0 then KL*(VLR - vfe) else Blocks.unlimited;
   vr = Blocks.clamp(KB*min(amplifier.y - KH*vfe, vl), VRMIN, VRMAX);
   annotation (__PlantFit(dyr = "EXAC2",
-    fields = "TR TB TC KA TA VAMAX VAMIN KB VRMAX VRMIN TE KL KH KF TF KC KD KE VLR E1 SE1 E2 SE2"));
+    fields = "TR TB TC KA TA VAMAX VAMIN KB VRMAX VRMIN TE KL KH KF TF KC KD KE VLR E1 SE1 E2 SE2"),
+    Documentation(info = "<html>
+<p>The lower of two signals drives the second stage: the amplifier's, less the feedback <code>KH</code>, and that of the
+field current limiter.</p>
+<p>It is checked against ANDES.</p>
+</html>"));
 end EXAC2;

@@ -51,5 +51,12 @@ equation
     else e0 - rotating;
   efd = if TE > 0 then rotating else e0;
   annotation (__PlantFit(dyr = "EXPIC1",
-    fields = "TR KA TA1 VR1 VR2 TA2 TA3 TA4 VRMAX VRMIN KF TF1 TF2 EFDMAX EFDMIN KE TE E1 SE1 E2 SE2 KP KI KC"));
+    fields = "TR KA TA1 VR1 VR2 TA2 TA3 TA4 VRMAX VRMIN KF TF1 TF2 EFDMAX EFDMIN KE TE E1 SE1 E2 SE2 KP KI KC"),
+    Documentation(info = "<html>
+<p><code>XL</code> and <code>THETAP</code> are zero here. <code>TE</code> = 0 leaves out the rotating exciter, and
+<code>KE</code> = 0 is taken as it stands. The rate feedback is taken from the regulator's output. The integrator stops when
+it reaches <code>VR1</code> or <code>VR2</code> itself.</p>
+<p>No trace of another tool was at hand. It is checked only against its transfer function, and its limits against closed
+forms.</p>
+</html>"));
 end EXPIC1;

@@ -45,5 +45,10 @@ equation
   der(amplifier) = (stored + forward*vi - amplifier)/(if TA > 0 then TA else 1);
   der(washout) = (va - washout)/(if TF > 0 then TF else 1);
   efd = Blocks.clamp(va, vt*VRMIN - KC*ifd, vt*VRMAX - KC*ifd);
-  annotation (__PlantFit(dyr = "EXST1", fields = "TR VIMAX VIMIN TC TB KA TA VRMAX VRMIN KC KF TF"));
+  annotation (__PlantFit(dyr = "EXST1", fields = "TR VIMAX VIMIN TC TB KA TA VRMAX VRMIN KC KF TF"),
+    Documentation(info = "<html>
+<p>The rate feedback is taken before the ceiling, and the amplifier winds up behind it. If it runs alone, give
+<code>ifd</code> for <code>KC</code> to act.</p>
+<p>It is checked against traces of PSS/E and OpenIPSL, and against ANDES.</p>
+</html>"));
 end EXST1;

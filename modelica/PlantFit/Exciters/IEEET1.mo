@@ -12,5 +12,8 @@ equation
   feedback.u = efd;
   regulator.u = vr0 + KA*(setpoint - sensor.y - (if TF > 0 then KF/TF*feedback.y else 0));
   der(efd) = (regulator.y - vfe)/Blocks.nonzero(TE);
-  annotation (__PlantFit(dyr = "IEEET1", fields = "TR KA TA VRMAX VRMIN KE TE KF TF [SWITCH] E1 SE1 E2 SE2"));
+  annotation (__PlantFit(dyr = "IEEET1", fields = "TR KA TA VRMAX VRMIN KE TE KF TF [SWITCH] E1 SE1 E2 SE2"),
+    Documentation(info = "<html>
+<p>It is checked against a trace of OpenIPSL.</p>
+</html>"));
 end IEEET1;

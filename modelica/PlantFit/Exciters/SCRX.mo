@@ -25,5 +25,10 @@ equation
   field.u = e0 + K*regulator.y;
   ex = field.y*(if CSWITCH == 0 then vt else 1);
   efd = if RCRFD <= 0 or ifd0 <= 0 then ex elseif noEvent(ifd < 0) then -RCRFD*ifd else max(ex, -blocking*ifd);
-  annotation (__PlantFit(dyr = "SCRX", fields = "TATB TB K TE EMIN EMAX CSWITCH RCRFD"));
+  annotation (__PlantFit(dyr = "SCRX", fields = "TATB TB K TE EMIN EMAX CSWITCH RCRFD"),
+    Documentation(info = "<html>
+<p>With <code>RCRFD</code> above zero the rectifier carries no negative current, and a crowbar takes it. If the exciter runs
+alone, that needs <code>ifd</code>.</p>
+<p>It is checked against a trace of OpenIPSL, and the crowbar against a closed form.</p>
+</html>"));
 end SCRX;

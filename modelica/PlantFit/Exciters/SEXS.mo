@@ -14,5 +14,9 @@ equation
   regulator.u = setpoint - vt;
   field.u = efd0 + K*regulator.y;
   efd = field.y;
-  annotation (__PlantFit(dyr = "SEXS", fields = "TATB TB K TE EMIN EMAX"));
+  annotation (__PlantFit(dyr = "SEXS", fields = "TATB TB K TE EMIN EMAX"),
+    Documentation(info = "<html>
+<p>A lead-lag, and a gain with a lag and a non-windup limit.</p>
+<p>It is checked against a trace of PSS/E.</p>
+</html>"));
 end SEXS;

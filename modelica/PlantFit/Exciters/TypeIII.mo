@@ -19,4 +19,8 @@ equation
   regulator.u = K0*(setpoint - sensor.y);
   field.u = (efd0 + regulator.y)*(1 + s0*(vt/vt0 - 1));
   efd = field.y;
+  annotation (Documentation(info = "<html>
+<p><code>s0</code> = 1 scales the output with the terminal voltage.</p>
+<p>It is checked against an integration of PSAT's equations.</p>
+</html>"));
 end TypeIII;

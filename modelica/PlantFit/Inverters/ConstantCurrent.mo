@@ -6,4 +6,7 @@ equation
   iqcmd = iqcmd0;
   pord = pref0;
   dip = false;
+  annotation (Documentation(info = "<html>
+<p>It fills the slot of a converter that has no electrical control. No reference acts on it.</p>
+</html>"));
 end ConstantCurrent;

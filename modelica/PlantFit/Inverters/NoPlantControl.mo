@@ -4,4 +4,7 @@ model NoPlantControl "No plant control: pref and qref go straight to the inverte
 equation
   dpref = powerStep.y;
   dqext = reactiveStep.y;
+  annotation (Documentation(info = "<html>
+<p>It fills the slot of a plant that has no plant control. <code>vref</code> does not act on it.</p>
+</html>"));
 end NoPlantControl;

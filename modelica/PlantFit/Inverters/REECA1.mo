@@ -61,5 +61,11 @@ equation
   annotation (__PlantFit(dyr = "REECA1 REECAU1", slot = "electrical",
     fields = "[BUSR] PFFLAG VFLAG QFLAG PFLAG PQFLAG Vdip Vup Trv dbd1 dbd2 Kqv Iqh1 Iql1 Vref0 Iqfrz Thld Thld2 Tp
       QMax QMin VMAX VMIN Kqp Kqi Kvp Kvi Vbias Tiq dPmax dPmin PMAX PMIN Imax Tpord
-      Vq1 Iq1 Vq2 Iq2 Vq3 Iq3 Vq4 Iq4 Vp1 Ip1 Vp2 Ip2 Vp3 Ip3 Vp4 Ip4"));
+      Vq1 Iq1 Vq2 Iq2 Vq3 Iq3 Vq4 Iq4 Vp1 Ip1 Vp2 Ip2 Vp3 Ip3 Vp4 Ip4"),
+    Documentation(info = "<html>
+<p>The injection acts only in a dip, and for <code>Thld</code> after it. With <code>PFLAG</code> = 1 the power order follows
+the speed as a multiple of the speed at the start. Unused points at the end of a table are zeros.</p>
+<p>It is checked against ANDES through a fault, with <code>QFLAG</code> = 0. The two regulators are checked only against
+their transfer functions, and <code>Thld</code> and <code>Thld2</code> against closed forms.</p>
+</html>"));
 end REECA1;

@@ -8,5 +8,10 @@ equation
   iqCeiling = Blocks.unlimited;
   annotation (__PlantFit(dyr = "REECB1 REECBU1", slot = "electrical",
     fields = "[BUSR] PFFLAG VFLAG QFLAG PQFLAG Vdip Vup Trv dbd1 dbd2 Kqv Iqh1 Iql1 Vref0 Tp QMax QMin VMAX VMIN
-      Kqp Kqi Kvp Kvi Tiq dPmax dPmin PMAX PMIN Imax Tpord"));
+      Kqp Kqi Kvp Kvi Tiq dPmax dPmin PMAX PMIN Imax Tpord"),
+    Documentation(info = "<html>
+<p>The injection acts at any voltage.</p>
+<p>It is checked against traces of PSS/E, and against ANDES through a fault. Both have <code>QFLAG</code> = 0: the two
+regulators are checked only against their transfer functions.</p>
+</html>"));
 end REECB1;

@@ -50,5 +50,11 @@ equation
   iq = max(reactive - Khv*max(inPhase + xe*reactive - Volim, 0)/(1 + Khv*xe), Iolim);
   vt = max(inPhase + xe*iq, 0);
   annotation (__PlantFit(dyr = "REGCA1 REGCAU1", slot = "converter", plant = "PlantFit.Plants.InverterPlayback",
-    fields = "Lvplsw Tg Rrpwr Brkpt Zerox Lvpl1 Volim Lvpnt1 Lvpnt0 Iolim Tfltr Khv Iqrmax Iqrmin [Accel]"));
+    fields = "Lvplsw Tg Rrpwr Brkpt Zerox Lvpl1 Volim Lvpnt1 Lvpnt0 Iolim Tfltr Khv Iqrmax Iqrmin [Accel]"),
+    Documentation(info = "<html>
+<p>The currents follow the angle of the voltage at once: there is no phase-locked loop. Above <code>Brkpt</code> the active
+current has no low-voltage limit. <code>Tg</code> = 0 acts as 1 ms. PSS/E's <code>Accel</code> serves its own network
+solution, and has no part here.</p>
+<p>It is checked against traces of PSS/E, and against ANDES through a fault.</p>
+</html>"));
 end REGCA1;

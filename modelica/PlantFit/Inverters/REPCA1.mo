@@ -64,5 +64,12 @@ equation
   dpref = if Fflag == 1 then powerLag.y else powerStep.y;
   annotation (__PlantFit(dyr = "REPCA1 REPCAU1 REPCTA1 REPCTAU1", slot = "controller",
     fields = "[REMBUS] [FROMBUS] [TOBUS] [CKT] VCFlag RefFlag Fflag Tfltr Kp Ki Tft Tfv Vfrz Rc Xc Kc emax emin dbd1 dbd2
-      Qmax Qmin Kpg Kig Tp fdbd1 fdbd2 femax femin Pmax Pmin Tg Ddn Dup"));
+      Qmax Qmin Kpg Kig Tp fdbd1 fdbd2 femax femin Pmax Pmin Tg Ddn Dup"),
+    Documentation(info = "<html>
+<p>It regulates the point where the plant's voltage was recorded, so record it at the bus and branch that the entry names.
+<code>Rc</code>, <code>Xc</code>, <code>Kc</code> and all powers are on the unit's rating. The limits act on the whole
+reference of the inverters, not on its change. The dead band of the frequency lies about the rated frequency, and that of the
+reactive error about the start.</p>
+<p>It is checked against traces of PSS/E and against ANDES, and its frequency response against its transfer function.</p>
+</html>"));
 end REPCA1;

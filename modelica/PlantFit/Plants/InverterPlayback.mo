@@ -77,4 +77,12 @@ equation
   it = sqrt(converter.ip^2 + converter.iq^2);
   wg = drivetrain.wg;
   theta = pitch.theta;
+  annotation (Documentation(info = "<html>
+<p>The recorded voltage drives a converter through the reactance <code>Xt</code>. The plant control sees the recorded
+voltage, and the power at that point. The angle matters only through its rate, which the plant control takes as the
+frequency.</p>
+<p>A solar plant fills the slots <code>converter</code>, <code>electrical</code> and <code>controller</code>. A wind plant
+may also fill <code>torque</code>, <code>drivetrain</code>, <code>aerodynamics</code> and <code>pitch</code>.
+<code>vref</code> acts only on a plant control that regulates the voltage, and <code>qref</code> on any other.</p>
+</html>"));
 end InverterPlayback;

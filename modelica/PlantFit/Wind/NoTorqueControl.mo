@@ -4,4 +4,7 @@ model NoTorqueControl "No torque control: the plant's power reference goes strai
 equation
   dpref = dplant;
   wref = w0;
+  annotation (Documentation(info = "<html>
+<p>It fills the slot of a solar plant, or of a turbine with a full converter.</p>
+</html>"));
 end NoTorqueControl;

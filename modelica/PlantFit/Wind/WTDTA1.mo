@@ -28,5 +28,10 @@ equation
   der(wg) = acceleration;
   der(slip) = if twoMasses then (pm/wt - shaft)/(2*Ht) - acceleration else 0;
   der(spring) = stiffness*slip;
-  annotation (__PlantFit(dyr = "WTDTA1 WTDTAU1", slot = "drivetrain", fields = "H DAMP Htfrac Freq1 Dshaft"));
+  annotation (__PlantFit(dyr = "WTDTA1 WTDTAU1", slot = "drivetrain", fields = "H DAMP Htfrac Freq1 Dshaft"),
+    Documentation(info = "<html>
+<p>The shaft's stiffness is that which makes the two masses swing at <code>Freq1</code>. <code>DAMP</code> acts on the change
+of speed since the start.</p>
+<p>It is checked against ANDES.</p>
+</html>"));
 end WTDTA1;

@@ -24,5 +24,10 @@ equation
     -Blocks.limitOrNone(RTetaMin), Blocks.limitOrNone(RTetaMax)), blades <= TetaMin, blades >= TetaMax);
   theta = Blocks.clamp(blades, TetaMin, TetaMax);
   annotation (__PlantFit(dyr = "WTPTA1 WTPTAU1", slot = "pitch",
-    fields = "Kiw Kpw Kic Kpc Kcc Tp TetaMax TetaMin RTetaMax RTetaMin"));
+    fields = "Kiw Kpw Kic Kpc Kcc Tp TetaMax TetaMin RTetaMax RTetaMin"),
+    Documentation(info = "<html>
+<p>The pitch acts on the power only through a rotor and a drive train, so a plant needs all three. <code>Tp</code> = 0 acts
+as 1 ms.</p>
+<p>It is checked against ANDES, but for the compensation, which is checked only against its transfer function.</p>
+</html>"));
 end WTPTA1;

@@ -36,5 +36,10 @@ equation
   regulator.u = if Tflag == 1 then ((p0 + dplant)/rating - powerSensor.y)/wg else wg - wref;
   dpref = rating*regulator.y*wg - pref0;
   annotation (__PlantFit(dyr = "WTTQA1 WTTQAU1", slot = "torque",
-    fields = "Tflag Kpp Kip Tp Twref Temax Temin p1 spd1 p2 spd2 p3 spd3 p4 spd4 TRATE"));
+    fields = "Tflag Kpp Kip Tp Twref Temax Temin p1 spd1 p2 spd2 p3 spd3 p4 spd4 TRATE"),
+    Documentation(info = "<html>
+<p>The turbine starts at the speed that the curve gives for its power. The integrator is frozen while the electrical control
+sees a dip.</p>
+<p>It is checked against ANDES, with the sign of that tool's error reversed: here an overspeed raises the torque.</p>
+</html>"));
 end WTTQA1;

@@ -29,4 +29,9 @@ equation
   vfe = KE*ve + Blocks.quadraticSaturation(ve, E1, SE1, E2, SE2) + KD*ifd;
   der(ve) = Blocks.nonWindup((vr - vfe)/Blocks.nonzero(TE), ve <= 0, false);
   efd = Blocks.rectified(ve, KC*ifd);
+  annotation (Documentation(info = "<html>
+<p>The alternator's voltage cannot fall below zero. <code>KC</code> and <code>KD</code> act through the field current, so
+give <code>ifd</code> if the exciter runs alone. <code>KE</code> = 0 is taken as it stands, and <code>TE</code> = 0 acts as 1
+ms.</p>
+</html>"));
 end ACExciter;

@@ -23,4 +23,9 @@ equation
   // |kp vt + j (KI + kp XL) (ip - j iq)|, with the complex gain kp
   ve = sqrt((kpr*vt + (KI + kpr*XL)*iq - kpi*XL*ip)^2 + (kpi*vt + (KI + kpr*XL)*ip + kpi*XL*iq)^2);
   vb = if abs(KP) + abs(KI) > 0 then min(Blocks.rectified(ve, KC*ifd), VBMAX) else 1;
+  annotation (Documentation(info = "<html>
+<p>The source gives |KP e^(j THETAP) (vt + j XL it) + j KI it|, less the rectifier's drop. If the exciter runs alone, give
+<code>ifd</code> for <code>KC</code> to act, and <code>pe</code> and <code>qe</code> for <code>KI</code> and
+<code>XL</code>.</p>
+</html>"));
 end CompoundSource;

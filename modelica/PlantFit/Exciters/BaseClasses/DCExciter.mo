@@ -21,4 +21,9 @@ initial equation
   efd = efd0;
 equation
   vfe = ke*efd + Blocks.quadraticSaturation(efd, E1, SE1, E2, SE2);
+  annotation (Documentation(info = "<html>
+<p><code>VRMAX</code> = 0 sets the regulator's limits to ±(<code>SE2</code> + <code>KE</code>) <code>E2</code>, without
+<code>KE</code> if that is negative. <code>KE</code> = 0 sets <code>KE</code> so that the regulator starts at a tenth of its
+upper limit. <code>TE</code> = 0 acts as 1 ms.</p>
+</html>"));
 end DCExciter;

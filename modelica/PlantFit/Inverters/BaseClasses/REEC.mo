@@ -92,4 +92,10 @@ equation
   iqcmd = Blocks.clamp(iqinj + (if QFLAG == 1 then vRegulator.y else direct), -iqmax, iqmax);
   ipmax = min(ipCeiling, if PQFLAG == 1 then imax else sqrt(max(imax^2 - iqcmd^2, 0)));
   ipcmd = Blocks.clamp(pord/divisor, -ipmax, ipmax);
+  annotation (Documentation(info = "<html>
+<p>While the voltage is outside <code>Vdip</code> to <code>Vup</code>, the power order, both integrators and the lag
+<code>Tiq</code> are frozen. The power factor that <code>PFFLAG</code> holds is that of the start. A negative
+<code>PMIN</code> lets the active current reverse, for storage. The control sees its own terminals, and no remote bus.
+<code>Tpord</code> = 0 and <code>Tiq</code> = 0 act as 1 ms.</p>
+</html>"));
 end REEC;
