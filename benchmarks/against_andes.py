@@ -47,7 +47,8 @@ TABLES |= {f"I{axis}{k}": base + 0.1 * k for axis, base in [("p", 1.1), ("q", 0.
 CONTROLLER = dict(VCFlag=0, Fflag=1, Ddn=0, Dup=0, Vfrz=0, Qmax=9, Qmin=-9, Pmax=9, Pmin=-9)
 # Its speed reference does not reach the pitch control, which also compares the power order with another signal.
 TURBINE: dict[str, Values] = {"WTDTA1": dict(DAMP=0.5), "WTARA1": {}, "WTPTA1": dict(Kic=0, Kpc=0)}
-TORQUE = dict(Kpp=1, Twref=1e6, Temax=9)
+# Its torque control does not filter the power, and does not freeze.
+TORQUE = dict(Kpp=1, Tp=0, Twref=1e6, Temax=9)
 UNFROZEN = ELECTRICAL | TABLES | dict(Vdip=-99, Vup=99)
 INVERTERS: dict[str, dict[str, Values]] = {
     "REGCA1, REECB1, REPCA1": dict(REGCA1=dict(Rrpwr=2), REECB1=ELECTRICAL, REPCA1=CONTROLLER),
@@ -92,7 +93,9 @@ def add(system: Any, model: str, values: Values, **links: object) -> None:
 
 def grid() -> Any:
     """Return a grid with a unit at bus 1, and a fault halfway to an infinite bus."""
-    system = andes.System(default_config=True, no_output=True)
+    # ANDES filters the inverter's power reference once more, which the published diagram does not.
+    options = ["REECA1.tpfilt=0.0001", "REECB1.tpfilt=0.0001"]
+    system = andes.System(default_config=True, no_output=True, config_option=options)
     for bus in (1, 2, 3):
         system.add("Bus", idx=bus)
     for bus in (1, 2):
@@ -108,7 +111,7 @@ def simulate(system: Any, **variables: tuple[str, str]) -> tuple[Array, dict[str
     system.setup()
     system.PFlow.run()
     config = system.TDS.config
-    config.tf, config.tstep, config.tol, config.no_tqdm, config.criteria = END, STEP, 1e-7, 1, 0
+    config.tf, config.tstep, config.tol, config.no_tqdm, config.criteria = END, STEP, 1e-6, 1, 0
     if not system.TDS.run():
         raise RuntimeError("ANDES did not finish.")
     found = {}
@@ -118,7 +121,9 @@ def simulate(system: Any, **variables: tuple[str, str]) -> tuple[Array, dict[str
     return np.array(system.dae.ts.t), found
 
 
-def replay(name: str, time: Array, inputs: Mapping[str, Array], values: Values, output: str, **slots: str) -> Array:
+def replay(
+    name: str, time: Array, inputs: Mapping[str, Array], values: Values, output: str, **slots: str
+) -> Array:
     """Return an output of a library model."""
     signals = {key: Signal(time, given) for key, given in inputs.items()}
     model = open_fmu(build_fmu(f"PlantFit.{name}", slots={k: f"PlantFit.{v}" for k, v in slots.items()}).path)
@@ -144,23 +149,34 @@ def exciters() -> Iterator[list[str]]:
     for name, values in EXCITERS.items():
         system = grid()
         add(system, "GENROU", MACHINE | dict(M=2 * MACHINE["H"], xq2=MACHINE["Xppd"]), bus=1, gen="unit")
-        add(system, "IEEEX1" if name == "ESDC1A" else name, defaults(f"Exciters.{name}") | values, syn="GENROU")
+        add(
+            system,
+            "IEEEX1" if name == "ESDC1A" else name,
+            defaults(f"Exciters.{name}") | values,
+            syn="GENROU",
+        )
         signals = dict(vt="v", angle="a", ifd="XadIfd", pe="Pe", qe="Qe", efd="vf", speed="omega")
         time, y = simulate(system, **{key: ("GENROU", signal) for key, signal in signals.items()})
         if name == "EXDC2":  # ANDES multiplies this one's voltage by the speed
             y["efd"] /= y["speed"]
         inputs = ["vt", "ifd", "pe", "qe"] if name in ("ESST3A", "ESST4B") else ["vt", "ifd"]
-        efd = replay(f"Exciters.{name}", time, {k: y[k] for k in inputs}, {**values, "efd0": y["efd"][0]}, "efd")
-        unit = within("machine", MACHINE | dict(fn=60)) | within("exciter", values) | dict(P0=y["pe"][0], Q0=y["qe"][0])
-        q = replay("Plants.Playback", time, dict(V=y["vt"], angle=y["angle"]), unit, "Q", exciter=f"Exciters.{name}")
+        efd = replay(
+            f"Exciters.{name}", time, {k: y[k] for k in inputs}, {**values, "efd0": y["efd"][0]}, "efd"
+        )
+        unit = (
+            within("machine", MACHINE | dict(fn=60))
+            | within("exciter", values)
+            | dict(P0=y["pe"][0], Q0=y["qe"][0])
+        )
+        q = replay(
+            "Plants.Playback", time, dict(V=y["vt"], angle=y["angle"]), unit, "Q", exciter=f"Exciters.{name}"
+        )
         yield [name, largest(efd, y["efd"]), rmse(q, y["qe"])]
 
 
 def inverters() -> Iterator[list[str]]:
     for title, parts in INVERTERS.items():
         system = grid()
-        # ANDES filters the power reference once more, which the published diagram does not.
-        system.REECA1.config.tpfilt = system.REECB1.config.tpfilt = 1e-4
         slots, values, before = {}, {}, {}
         for name, given in parts.items():
             slot, package, link, parent = SLOTS[name]

@@ -200,7 +200,12 @@ def test_a_dip_has_its_aftermath_for_the_stated_time(values, after):
 
 
 def test_the_regulators_freeze_in_a_dip():
-    states = ["electrical.order", "electrical.qRegulator.x", "electrical.vRegulator.x", "controller.regulator.x"]
+    states = [
+        "electrical.order",
+        "electrical.qRegulator.x",
+        "electrical.vRegulator.x",
+        "controller.regulator.x",
+    ]
     found = play(WIND, DIP, [*states, "torque.regulator.x"], [0, 1.99], electrical=dict(QFLAG=1))
     assert np.ptp(list(found.values()), axis=1).max() < 1e-9
 
