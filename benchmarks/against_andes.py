@@ -45,7 +45,7 @@ ELECTRICAL = dict(Trv=0, Imax=1.1, Kqv=3, Iqh1=9, VMIN=-9)
 TABLES = {f"V{axis}{k}": 0.3 * k for axis in "pq" for k in range(1, 5)}
 TABLES |= {f"I{axis}{k}": base + 0.1 * k for axis, base in [("p", 1.1), ("q", 0.5)] for k in range(1, 5)}
 CONTROLLER = dict(VCFlag=0, Fflag=1, Ddn=0, Dup=0, Vfrz=0, Qmax=9, Qmin=-9, Pmax=9, Pmin=-9)
-# Its speed reference does not reach the pitch control, which also compares the power order with another signal.
+# Its pitch control does not get the speed reference, and compares the power order with another signal.
 TURBINE: dict[str, Values] = {"WTDTA1": dict(DAMP=0.5), "WTARA1": {}, "WTPTA1": dict(Kic=0, Kpc=0)}
 # Its torque control does not filter the power, and does not freeze.
 TORQUE = dict(Kpp=1, Tp=0, Twref=1e6, Temax=9)

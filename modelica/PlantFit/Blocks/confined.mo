@@ -7,5 +7,5 @@ function confined "The rate of a state x whose non-windup limits move: they drag
   input Real high;
   output Real y;
 algorithm
-  y := rate - deadZone(x, low, high)/shortTime;
+  y := clamp(rate, (low - x)/shortTime, (high - x)/shortTime);
 end confined;
