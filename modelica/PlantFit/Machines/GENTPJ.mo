@@ -33,7 +33,9 @@ equation
   // Stator has the unsaturated reactances, so ed and eq make up the difference. That closes an algebraic loop.
   eq = eppq + (Xppd - Xl)*(1 - 1/satd)*id;
   ed = eppd - (Xppq - Xl)*(1 - 1/satq)*iq;
-  level = sqrt((eq - (Xppd - Xl)*id)^2 + (ed + (Xppq - Xl)*iq)^2) + Kis*sqrt(id^2 + iq^2 + Blocks.tiny^2);
+  // tiny keeps the slope of each root finite at zero.
+  level = sqrt((eq - (Xppd - Xl)*id)^2 + (ed + (Xppq - Xl)*iq)^2 + Blocks.tiny^2)
+    + Kis*sqrt(id^2 + iq^2 + Blocks.tiny^2);
   satd = 1 + Blocks.quadraticSaturation(level, 1.0, S10, 1.2, S12)/max(level, Blocks.tiny);
   satq = 1 + (satd - 1)*Xq/Xd;
   ifd = satd*(epq + slowd/fastd*(epq - eppq));
