@@ -119,12 +119,8 @@ def _block(part: Element) -> Box:
     assert part.kind
     if "replaceable" in part.prefixes:
         return Box(part.name, "block", "slot")
-    values = {
-        name: one.value for name, one in read(part.kind).elements.items() if "parameter" in one.prefixes
-    }
-    texts = {
-        name: written(_plain(value)) for name, value in (values | part.settings).items() if name in values
-    }
+    values = {one.name: one.value for one in read(part.kind).having("parameter")} | part.settings
+    texts = {name: written(_plain(value)) for name, value in values.items()}
     limits = [texts[side] for side in ("low", "high") if side in texts]
     note = "" if all(limit in _UNLIMITED for limit in limits) else " to ".join(limits)
     return Box(part.name, "block", _filled(part.kind, texts), note)
@@ -135,4 +131,5 @@ def _filled(block: Path, values: dict[str, str]) -> str:
         text = values.get(name[0], name[0])
         return f"({text})" if " " in text else text
 
-    return re.sub(r"\w+", value, annotation(block, "symbol")) or block.stem
+    filled = re.sub(r"\w+", value, annotation(block, "symbol"))
+    return filled.partition(" + 0 s/")[0] or block.stem  # a PID without its derivative

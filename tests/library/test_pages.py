@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from plantfit.compile import library_models
+from plantfit.resources import LIBRARY
 from rig import model
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -25,7 +26,8 @@ def test_the_pages_and_the_package_orders_are_current():
 
 
 @pytest.mark.parametrize("name", [name for name in library_models() if ".Blocks." not in name])
-def test_a_model_has_a_diagram(name):
+def test_a_model_has_its_documentation_and_a_diagram(name):
+    assert "Documentation(" in LIBRARY.parent.joinpath(*name.split(".")).with_suffix(".mo").read_text("utf-8")
     picture = re.search(r"!\[.*\]\((.*)\)", section(name))[1]
     assert "<rect" in (DOCS / "library" / picture).read_text(encoding="utf-8")
 

@@ -19,5 +19,5 @@ equation
   der(x) = nonWindup(Ki*u, x <= low, x >= high);
   der(lagged) = (u - lagged)/lag;
   y = clamp(Kp*u + x + Kd*(u - lagged)/lag, low, high);
-  annotation (__PlantFit(symbol = "Kp + Ki/s + s Kd/(1 + s Td)"));
+  annotation (__PlantFit(symbol = "Kp + Ki/s + Kd s/(1 + s Td)"));
 end PID;
