@@ -289,6 +289,12 @@ else:
     EstimatorTable = create_model("EstimatorTable", __base__=_Estimator, **_method_keys())
 
 
+class DiagnoseTable(Table):
+    """`[diagnose]`"""
+
+    trusted: Annotated[list[str], BeforeValidator(_listed)] = []  # names, in which * stands for any text
+
+
 class Case(Table):
     """A whole case."""
 
@@ -297,6 +303,7 @@ class Case(Table):
     records: Annotated[list[RecordTable], BeforeValidator(_listed), Field(min_length=1)]
     estimator: EstimatorTable = Field(default_factory=EstimatorTable)
     validation: Limits = Field(default_factory=Limits)
+    diagnose: DiagnoseTable = Field(default_factory=DiagnoseTable)
 
     @property
     def fixed(self) -> dict[str, float]:

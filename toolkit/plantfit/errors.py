@@ -21,6 +21,12 @@ class InputError(PlantfitError, ValueError):
     exit_code = 2
 
 
+class FrozenParameter(InputError):
+    """A value was given to a parameter that takes none but its own."""
+
+    name = ""
+
+
 class ModelError(PlantfitError, RuntimeError):
     """The model could not be run."""
 

@@ -1,5 +1,6 @@
 """A study put in the terms of the estimators, arrays and callables, and run by the one that it asks for."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -61,6 +62,31 @@ def series_of(study: Study) -> list[Series]:
     return series
 
 
+def simulation_of(study: Study) -> Callable[[Array], Array]:
+    """Return the function that predicts those measurements, one series after another."""
+
+    def simulate(theta: Array) -> Array:
+        parts = [y for trial in study.fitted for y in study.predict(trial, theta).values()]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+    return simulate
+
+
+def doubts_of(study: Study) -> Callable[[Array], list[Array]]:
+    """Return the function that says how the prediction moves with each doubtful initial level."""
+    sizes = [sum(len(signal.time) for signal in trial.measured.values()) for trial in study.fitted]
+
+    def doubts(theta: Array) -> list[Array]:
+        moves = [
+            np.pad(np.hstack(list(doubt.values())), (sum(sizes[:index]), sum(sizes[index + 1 :])))
+            for index, trial in enumerate(study.fitted)
+            for doubt in study.doubts(trial, theta)
+        ]
+        return [move for move in moves if np.isfinite(move).all()]
+
+    return doubts
+
+
 def problem_of(study: Study, method: str) -> Problem:
     """Return what the study asks of a method."""
     marginals, candidates = {}, {}
@@ -77,23 +103,10 @@ def problem_of(study: Study, method: str) -> Problem:
         if isinstance(given, Candidates):
             candidates[name] = given.candidates
 
-    def simulate(theta: Array) -> Array:
-        parts = [y for trial in study.fitted for y in study.predict(trial, theta).values()]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-
-    def doubts(theta: Array) -> list[Array]:
-        sizes = [sum(len(signal.time) for signal in trial.measured.values()) for trial in study.fitted]
-        moves = [
-            np.pad(np.hstack(list(doubt.values())), (sum(sizes[:index]), sum(sizes[index + 1 :])))
-            for index, trial in enumerate(study.fitted)
-            for doubt in study.doubts(trial, theta)
-        ]
-        return [move for move in moves if np.isfinite(move).all()]
-
     def trackings() -> list[Tracking]:
         return [sample_by_sample(study, trial) for trial in study.fitted]
 
-    prior = Prior(marginals)
+    prior, simulate, doubts = Prior(marginals), simulation_of(study), doubts_of(study)
     return Problem(prior, series_of(study), simulate, study.start, doubts, {}, candidates, trackings)
 
 

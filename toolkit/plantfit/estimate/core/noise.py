@@ -7,7 +7,7 @@ sandwich covariance and not the average.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, combinations, pairwise
 from typing import Any, Literal
@@ -55,6 +55,7 @@ class NoiseModel:
     freedom: float  # how many independent samples the series are worth
     basis: Array  # [samples, k]: orthonormal directions in the weighted residuals
     variances: Array  # [k]: of the noise along them, where it is not 1
+    decorrelate: Callable[[Array], Array] | None = None  # rows of weighted residuals, if they are not white
 
     @classmethod
     def of(cls, series: Sequence[Series], levels: Sequence[SeriesNoise]) -> "NoiseModel":
@@ -92,16 +93,19 @@ class NoiseModel:
 
     def cost(self, residuals: Array) -> Array:
         """Return minus the log likelihood of residuals [N, samples], but for `log_constant`."""
-        weighted = residuals * self.weights
+        weighted = self._weighted(residuals)
         along = (weighted @ self.basis) ** 2 @ (1 / self.variances - 1)
         return np.asarray(0.5 * (np.einsum("ij,ij->i", weighted, weighted) + along))
 
     def whiten(self, rows: Array) -> Array:
         """Transform residuals or their derivatives [N, samples] so that the loss is plain least squares."""
-        weighted = rows * self.weights
+        weighted = self._weighted(rows)
         if self.variances.size:
             weighted += (weighted @ self.basis * (self.variances**-0.5 - 1)) @ self.basis.T
         return weighted
+
+    def _weighted(self, rows: Array) -> Array:
+        return self.decorrelate(rows * self.weights) if self.decorrelate else rows * self.weights
 
 
 class UnknownNoise:

@@ -84,14 +84,17 @@ class Objective:
         ((rows, steps),) = replace(self, budget=math.inf)._differences(theta[None], steps[None])
         if np.isnan(rows[0, 0]):
             raise ModelError("The model failed for values with which it had run. It must be repeatable.")
-        return rows[0], np.nan_to_num(rows[1:] / steps[:, None]).T
+        return rows[0], np.nan_to_num(rows[1:] / np.where(steps, steps, 1)[:, None]).T
 
     def expand(self, theta: Array, steps: Array | None = None) -> list[Quadratic]:
-        """Return the quadratic at each row of θ[N, p]. Its cost is infinite where the model failed."""
+        """Return the quadratic at each row of θ[N, p]. Its cost is infinite where the model failed.
+
+        An unknown whose difference step is zero is held: it costs no simulation, and no solver moves it.
+        """
 
         def compute(pairs: Array) -> Array:
             found = self._differences(*np.hsplit(pairs, 2))
-            return np.array([self._summary(rows, np.diag(taken)) for rows, taken in found])
+            return np.array([self._summary(rows, np.diag(taken), taken) for rows, taken in found])
 
         p, steps = len(self.unknowns), self._first_steps(theta) if steps is None else steps
         summaries = self.simulator.outcomes(np.hstack([theta, steps]), compute, p + 1)
@@ -102,7 +105,7 @@ class Objective:
 
         def compute(_: Array) -> Array:
             rows = self._residuals(np.vstack([theta, points]))
-            return self._summary(np.vstack([rows[0], rows[1:] - rows[0]]), points - theta)
+            return self._summary(np.vstack([rows[0], rows[1:] - rows[0]]), points - theta, np.ones(len(theta)))
 
         summary = self.simulator.outcomes(np.append(theta, points)[None], compute)
         return self._quadratic(theta, summary.reshape(-1, len(theta)))
@@ -120,9 +123,11 @@ class Objective:
         """Return each point's residuals followed by their p forward differences, and the steps taken."""
         p, steps = theta.shape[1], self._inward(theta, steps)
         stencils = theta[:, None] + np.eye(p + 1, p, -1) * steps[:, None]
-        blocks = self._residuals(stencils.reshape(-1, p)).reshape(len(theta), p + 1, -1)
+        moved = np.pad(steps != 0, [(0, 0), (1, 0)], constant_values=True)
+        blocks = np.zeros((len(theta), p + 1, len(self.simulator.measured)))
+        blocks[moved] = self._residuals(stencils[moved])
         for point, step, rows in zip(theta, steps, blocks, strict=True):
-            rows[1:] -= rows[0]
+            rows[1:][step != 0] -= rows[0]
             noise = self.noise.at(rows[0])
             for _ in range(RETRIES * np.isfinite(rows[0, 0])):
                 change = np.linalg.norm(rows[1:] * noise.weights, axis=1) / noise.response
@@ -138,7 +143,7 @@ class Objective:
         outside = (theta + steps > self.unknowns.high) | (theta + steps < self.unknowns.low)
         return np.where(outside, -steps, steps)
 
-    def _summary(self, rows: Array, offsets: Array) -> Array:
+    def _summary(self, rows: Array, offsets: Array, steps: Array) -> Array:
         """Reduce residuals, and their differences at these offsets, to the rows that the journal keeps."""
         p, noise, ran = offsets.shape[1], self.noise.at(rows[0]), np.isfinite(rows[:, 0])
         if not ran[0] or self.is_spent:
@@ -149,7 +154,7 @@ class Objective:
         white = noise.whiten(np.vstack([rows[0], slopes]))
         products = white @ white.T
         totals = np.outer([self.noise.cost(rows[:1])[0], products[0, 0] / 2], np.ones(p))
-        return np.vstack([totals, np.copysign(sizes, np.diagonal(offsets)), sensitivity, products[:, 1:]])
+        return np.vstack([totals, steps, sensitivity, products[:, 1:]])
 
     def _quadratic(self, theta: Array, summary: Array) -> Quadratic:
         (cost, squares, steps, sensitivity, gradient), hessian = summary[:5], summary[5:]
@@ -162,7 +167,7 @@ class Objective:
         else:
             width = np.where(unknowns.flat, width, WITHOUT_PRIORS * width)
         reach = 1 / np.maximum(sensitivity, 1e-100)  # the change that would move the output by the response
-        steps = np.copysign(np.minimum(CHANGE * reach, LARGEST_STEP / FIRST_STEP * first), steps)
+        steps = np.sign(steps) * np.minimum(CHANGE * reach, LARGEST_STEP / FIRST_STEP * first)
         cost = np.nan_to_num(cost, nan=np.inf, posinf=np.inf)
         scale = np.minimum(width, FARTHEST * reach)
-        return Quadratic(theta, float(cost[0]), gradient, hessian, steps, scale, float(squares[0]))
+        return Quadratic(theta, float(cost[0]), gradient * (steps != 0), hessian, steps, scale, float(squares[0]))

@@ -13,7 +13,7 @@ from weakref import WeakSet
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.errors import InputError
+from plantfit.errors import FrozenParameter, InputError
 from plantfit.fmi.archive import Archive
 from plantfit.fmi.checks import check_simulation
 from plantfit.fmi.foreign.binary import first_worker
@@ -92,11 +92,13 @@ class ForeignModel:
             if [failure.culprit for failure in failures.values()] == [name] * len(others):
                 if name in self.description.states:
                     raise self._fixed_state(name, failures[0].reason)
-                raise InputError(
+                error = FrozenParameter(
                     f'The parameter "{name}" of {self.description.name} is frozen and cannot be set, though '
                     f"the FMU lists it as one that can: {failures[0].reason}. Leave it out, or ask the FMU's "
                     "maker for an export in which it can be changed."
                 )
+                error.name = name
+                raise error
             self._settable.add(name)
 
     def _fixed_state(self, name: str, cause: str) -> InputError:

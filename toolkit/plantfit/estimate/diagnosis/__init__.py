@@ -1,0 +1,1 @@
+"""Which of a vendor's values are wrong: the suspects, the search among them, and the verdict on each."""

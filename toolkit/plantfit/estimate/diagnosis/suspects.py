@@ -1,0 +1,64 @@
+"""The values that may be wrong, and what is believed of them before the records are seen.
+
+Each is either the vendor's, or off by a log-normal factor. The work is done on the logarithms of those
+factors, called deviations. A value that the vendor gives as zero has no factor, so it deviates by itself.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from plantfit.arrays import Array
+from plantfit.posterior import Normal, Prior
+
+SLAB = 0.7  # the sd of a wrong value's deviation: two in three are within a factor of two
+FARTHEST = math.log(100)  # two misplaced decimals
+ODDS_OF_ZERO = 0.2  # of being wrong, against another value's: a zero mostly says that a block is absent
+SIZE_OF_ZERO = 0.1  # what stands for a zero's size: a short time constant, or a reactance in per unit
+STEP, STEP_OF_ZERO = 0.003, 0.01  # of differences. A shorter time constant would make the model stiff
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """A vendor's value, and the limits within which the true one lies."""
+
+    name: str
+    start: float
+    low: float = -math.inf
+    high: float = math.inf
+
+    def deviations(self) -> tuple[float, float]:
+        """Return the limits as deviations. One that the vendor's value breaks does not count."""
+        limits = np.array([self.low, self.high])
+        limits = np.where([self.low <= self.start, self.high >= self.start], limits, [-np.inf, np.inf])
+        if self.start:
+            limits = np.log(np.maximum(np.sort(limits / self.start), math.exp(-FARTHEST)))
+        low, high = np.clip(limits, -FARTHEST, FARTHEST).tolist()
+        return low, high
+
+
+class Suspects:
+    """All suspects of one diagnosis. Arrays hold them along their last axis."""
+
+    def __init__(self, members: Sequence[Suspect]) -> None:
+        self.members, self.names = tuple(members), [each.name for each in members]
+        self.start = np.array([each.start for each in members], float)
+        self.low, self.high = np.array([each.deviations() for each in members]).T
+        is_zero = self.start == 0
+        self.signs = (self.low == 0).astype(float) - (self.high == 0)
+        self.log_odds = np.where(is_zero, math.log(ODDS_OF_ZERO), 0.0)
+        self.steps = np.where(is_zero, STEP_OF_ZERO, STEP)
+        self.sizes = np.where(is_zero, SIZE_OF_ZERO, 1.0)  # the deviation that counts as 100 %
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def values(self, deviations: Array) -> Array:
+        """Return θ[..., p]."""
+        return np.where(self.start == 0, deviations, self.start * np.exp(deviations))
+
+    def slabs(self, columns: Sequence[int]) -> Prior:
+        """Return the prior of these suspects' deviations, given that they are wrong."""
+        return Prior({self.names[k]: Normal(0, SLAB, self.low[k], self.high[k]) for k in columns})
