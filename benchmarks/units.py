@@ -45,7 +45,7 @@ def event(rng: np.random.Generator) -> pd.DataFrame:
     since, size = np.maximum(time - 2, 0), rng.uniform(0.7, 1.3, 5)
     swing = np.exp(-0.35 * since) * np.sin(2 * np.pi * 0.7 * size[0] * since)
     dip = (since > 0) & (since < 0.12)
-    voltage = 1.02 - 0.1 * size[1] * dip - 0.015 * size[2] * (1 - np.exp(-since / 0.3)) + 0.01 * swing
+    voltage = 1.02 - 0.1 * size[1] * dip - 0.02 * size[2] * (since > 0) * np.exp(-since / 2) + 0.01 * swing
     frequency = -0.003 * size[3] * (1 - np.exp(-since / 4) * np.cos(0.3 * since))
     angle = 2 * np.pi * 60 * np.cumsum(frequency) / 30 + 0.06 * size[4] * swing - 0.04 * (since > 0)
     return pd.DataFrame({"time": time, "V": voltage, "angle": angle})

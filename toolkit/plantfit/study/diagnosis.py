@@ -18,6 +18,6 @@ from plantfit.study.suspects import find_suspects, with_unknowns
 def weigh(study: Study, run: Run):
     suspects = Suspects(find_suspects(study))
     wide = with_unknowns(study, {each.name: Range.model_construct(start=each.start) for each in suspects.members})
-    search = Search(suspects, series_of(wide), simulation_of(wide), doubts_of(wide), run)
+    search = Search(suspects, series_of(wide), simulation_of(wide), doubts_of(wide, jumps=True), run)
     with threadpool_limits(1):
         return Diagnosis(suspects, *search.run()), search

@@ -72,15 +72,15 @@ def simulation_of(study: Study) -> Callable[[Array], Array]:
     return simulate
 
 
-def doubts_of(study: Study) -> Callable[[Array], list[Array]]:
-    """Return the function that says how the prediction moves with each doubtful initial level."""
+def doubts_of(study: Study, jumps: bool = False) -> Callable[[Array], list[Array]]:
+    """Return the function that says how the prediction moves with each of `Study.doubts`."""
     sizes = [sum(len(signal.time) for signal in trial.measured.values()) for trial in study.fitted]
 
     def doubts(theta: Array) -> list[Array]:
         moves = [
             np.pad(np.hstack(list(doubt.values())), (sum(sizes[:index]), sum(sizes[index + 1 :])))
             for index, trial in enumerate(study.fitted)
-            for doubt in study.doubts(trial, theta)
+            for doubt in study.doubts(trial, theta, jumps)
         ]
         return [move for move in moves if np.isfinite(move).all()]
 

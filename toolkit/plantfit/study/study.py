@@ -75,9 +75,13 @@ class Study:
         rows = trial.measured_rows
         return {name: runs.y[:, rows[i], i] for i, name in enumerate(trial.measured)}
 
-    def doubts(self, trial: Trial, theta: Array) -> list[dict[str, Array]]:
-        """Return how the outputs at one θ move when each initial level is off by its standard error."""
-        perturbed = [self.predict(other, theta[None]) for other in trial.perturbed()]
+    def doubts(self, trial: Trial, theta: Array, jumps: bool = False) -> list[dict[str, Array]]:
+        """Return how the outputs at one θ move when each initial level is off by its standard error.
+
+        With `jumps`, so is the instant of each jump in a recorded input.
+        """
+        others = [*trial.perturbed(), *(trial.retimed() if jumps else ())]
+        perturbed = [self.predict(other, theta[None]) for other in others]
         plain = self.predict(trial, theta[None]) if perturbed else {}
         return [{name: y[0] - plain[name][0] for name, y in outputs.items()} for outputs in perturbed]
 

@@ -11,6 +11,7 @@ from plantfit.case import Column, RecordTable, Steps
 from plantfit.errors import located
 from plantfit.fmi.model import Description, Experiment
 from plantfit.records import Level, quiet_level, quiet_until
+from plantfit.signals.jumps import jumps_made_earlier
 from plantfit.study.recording import Recording, notes_on_inputs, notes_on_levels, notes_on_scales
 
 
@@ -66,6 +67,14 @@ class Trial:
             yield replace(self, experiment=replace(self.experiment, values=values))
         for levels in _perturbed(self.experiment.initial_inputs, self.input_levels):
             yield replace(self, experiment=replace(self.experiment, initial_inputs=levels))
+
+    def retimed(self) -> Iterator["Trial"]:
+        """Yield the same trial with each jump of a recorded input in turn made earlier, within its interval."""
+        for name, source in self.table.inputs.items():
+            if isinstance(source, Column):
+                for earlier in jumps_made_earlier(self.experiment.inputs[name], *self.experiment.time[[0, -1]]):
+                    inputs = {**self.experiment.inputs, name: earlier}
+                    yield replace(self, experiment=replace(self.experiment, inputs=inputs))
 
 
 def _perturbed(values: Mapping[str, float], levels: Mapping[str, Level]) -> list[dict[str, float]]:
