@@ -45,7 +45,7 @@ def grid(values: dict[str, float], has_fault: bool) -> andes.System:
 def record(system: andes.System) -> np.ndarray:
     """Return 20 s at 30 Hz of the time, and of the voltage, angle, P and Q at the unit's terminals."""
     system.PFlow.run()
-    system.TDS.config.update(tf=20, tstep=1 / 120 if len(sys.argv) < 3 else 1 / 30, no_tqdm=1, criteria=0)
+    system.TDS.config.update(tf=20, tstep=1 / 120, no_tqdm=1, criteria=0)
     if not system.TDS.run():
         sys.exit("ANDES did not finish.")
     places = [system.Bus.v.a[0], system.Bus.a.a[0], system.GENROU.Pe.a[0], system.GENROU.Qe.a[0]]
@@ -58,4 +58,6 @@ if __name__ == "__main__":
     units = Path(sys.argv[1])
     for index, values in enumerate(json.loads(units.read_text())):
         table = record(grid(values, has_fault=index % 2 == 1))
-        np.savetxt(units.with_name(f"{index}.csv"), table, delimiter=",", header="time,V,angle,P,Q", comments="")
+        np.savetxt(
+            units.with_name(f"{index}.csv"), table, delimiter=",", header="time,V,angle,P,Q", comments=""
+        )

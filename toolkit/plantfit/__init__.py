@@ -7,6 +7,7 @@ from plantfit.errors import Cancelled, InputError, ModelError, PlantfitError
 
 if TYPE_CHECKING:
     from plantfit import observers, posterior, records
+    from plantfit.commands.diagnose import diagnose
     from plantfit.commands.fit import fit
     from plantfit.commands.linearize import linearize
     from plantfit.commands.online import online
@@ -20,6 +21,7 @@ __all__ = [
     "ModelError",
     "PlantfitError",
     "Result",
+    "diagnose",
     "fit",
     "linearize",
     "load",

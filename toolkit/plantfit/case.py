@@ -145,6 +145,7 @@ class Range(Table):
     prior: Literal["uniform", "log-uniform", "normal"] = "uniform"
     mean: float | None = None
     sd: PositiveFloat | None = None
+    within: PositiveFloat | None = None  # the range's half-width, as a fraction of the vendor's value
 
     @model_validator(mode="after")
     def _is_a_distribution(self) -> Self:
@@ -159,10 +160,15 @@ class Range(Table):
                 raise ValueError("has a normal prior, which needs sd, and mean or start")
         elif self.mean is not None or self.sd is not None:
             raise ValueError('has mean or sd, which only prior = "normal" takes')
-        elif self.min is None or self.max is None:
-            raise ValueError("needs both min and max. To fix the parameter, give a bare number")
-        elif self.prior == "log-uniform" and self.min <= 0:
+        elif self.within is None and (self.min is None or self.max is None):
+            raise ValueError("needs both min and max, or within. To fix the parameter, give a bare number")
+        elif self.prior == "log-uniform" and self.min is not None and self.min <= 0:
             raise ValueError("has a log-uniform prior, which needs min above zero")
+        if self.within is not None and self.within > 1:
+            raise ValueError(
+                f"has within = {self.within:g}, which would change its sign. "
+                "It is a fraction, so 30 % is 0.3. For a wider range, give min and max"
+            )
         return self
 
 

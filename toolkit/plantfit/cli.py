@@ -49,6 +49,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "--scheduler": {"metavar": "ADDRESS", "help": "the scheduler of a Dask cluster to work on"},
     "--validate": {"action": "store_true", "help": "judge the start values, and fit nothing"},
+    "--diagnose": {"action": "store_true", "help": "say which values are wrong, in place of a fit"},
     "--record": {"type": int, "default": 0, "help": "which of the case's records, counted from 0"},
 }
 
@@ -104,10 +105,15 @@ def _parser() -> argparse.ArgumentParser:
 
     case: dict[str, Any] = {"type": Path, "metavar": "CASE", "help": "a case.toml, or its folder"}
     command(_fit, *_FITTING, out="DIR").add_argument("case", **case)
+    command(_diagnose, "--compiler", "--jobs", out="DIR").add_argument("case", **case)
     command(_validate, "--compiler", "--jobs", out="DIR").add_argument("case", **case)
     command(_simulate, "--compiler", "--record", out="FILE.csv").add_argument("case", **case)
     command(_compare, "--compiler", "--seed", "--jobs", out="DIR").add_argument("cases", nargs="+", **case)
-    command(_fleet, *_FITTING, "--validate", out="DIR").add_argument("folder", type=Path, metavar="DIR")
+    fleet = command(_fleet, *_FITTING, out="DIR")
+    fleet.add_argument("folder", type=Path, metavar="DIR")
+    tasks = fleet.add_mutually_exclusive_group()
+    for task in ("--validate", "--diagnose"):
+        tasks.add_argument(task, **_OPTIONS[task])
     command(_build, "--compiler", "--source", out="FILE.fmu").add_argument("name", metavar="NAME")
     command(_inspect).add_argument("file", type=Path, metavar="FILE")
     command(_example).add_argument("folder", type=Path, metavar="DIR")
@@ -129,6 +135,18 @@ def _fit(arguments: Arguments) -> None:
         result = plantfit.fit(arguments.case, checkpoint=checkpoint, progress=progress, **_fitting(arguments))
         written = result.save(arguments.out)
     checkpoint.unlink(missing_ok=True)
+    terminal.show_result(result.document, written)
+
+
+def _diagnose(arguments: Arguments) -> None:
+    """Say which of the vendor's values are wrong, and correct only those. The case needs no ranges."""
+    _collect_garbage_seldom()
+    from plantfit import terminal
+
+    with terminal.progress_bar() as progress:
+        options = {"jobs": arguments.jobs, "compiler": arguments.compiler, "progress": progress}
+        result = plantfit.diagnose(arguments.case, **options)
+        written = result.save(arguments.out)
     terminal.show_result(result.document, written)
 
 
@@ -163,8 +181,8 @@ def _fleet(arguments: Arguments) -> int:
     """Fit every case.toml below a folder; a second run redoes only what changed."""
     from plantfit.commands.fleet import fleet
 
-    options = _fitting(arguments)
-    return 0 if fleet(arguments.folder, arguments.out, only_validate=arguments.validate, **options) else 1
+    task: Any = "validate" if arguments.validate else "diagnose" if arguments.diagnose else "fit"
+    return 0 if fleet(arguments.folder, arguments.out, task=task, **_fitting(arguments)) else 1
 
 
 def _build(arguments: Arguments) -> None:

@@ -11,7 +11,8 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from plantfit.report.document import Document
+from plantfit.report import wording
+from plantfit.report.document import Document, Suspect
 from plantfit.report.wording import VERDICTS, estimate, interval, number, percent
 from plantfit.validation import Validation
 
@@ -59,7 +60,9 @@ def show_result(result: Document, written: Iterable[Path]) -> None:
             say(f"{verdict.upper()}: the {whose} values {VERDICTS[verdict]} the records.", _COLOURS[verdict])
     errors = ["RMSE, start", "RMSE, fitted"][: 1 + result.is_fit]
     show_table(["record", "output", "use", *errors, "what fails"], _error_rows(result))
-    if result.is_fit:
+    if result.suspects:
+        _show_suspects(result)
+    elif result.is_fit:
         _show_estimates(result)
     for record in result.records:
         for note in record.notes:
@@ -104,6 +107,25 @@ def _show_estimates(result: Document) -> None:
     say(f"{result.simulations:,} simulations{failed}.")
     for reason in result.failure_reasons[:2]:
         say(f"  {reason}")
+
+
+def _show_suspects(result: Document) -> None:
+    say(wording.findings(result), "bold")
+    if accused := list(filter(wording.is_accused, result.suspects)):
+        show_table(
+            ["value", "status", "probability", "vendor's", "corrected", "95 % interval", "or else"],
+            map(_suspect_row, accused),
+        )
+    for each in result.explanations if len(result.explanations) > 1 else ():
+        say(f"{percent(each.weight)}: {wording.changes(each)}")
+    for test in result.tests:
+        say(f"A {test.name} would narrow {wording.narrowed(test)}. {wording.procedure(test)}")
+    say(f"{result.simulations:,} simulations.")
+
+
+def _suspect_row(each: Suspect) -> list[str]:
+    values = number(each.start), estimate(each) if each.status == "wrong" else "kept", interval(each)
+    return [each.name, each.status, percent(each.probability), *values, ", ".join(each.alternatives)]
 
 
 def _text(text: str, style: str = "") -> Text:

@@ -5,6 +5,7 @@ model Playback "A unit driven by a recorded voltage, which gives P and Q where t
     final speed0 = df0 + drift0);
   parameter Real Xt(unit = "pu", min = 0) = 0 "Step-up reactance from the terminals to the point of measurement";
   parameter Real drift0(unit = "pu") = 0 "Frequency deviation at the start that shows as a drift of the recorded angle";
+  parameter Real breakerOpens(unit = "s") = 1e9 "When the unit is cut off from the grid, in a load rejection; by default, never";
   input Real V(unit = "pu", start = 1) "Recorded voltage: its magnitude, or its real part if Vi is given";
   input Real Vi(unit = "pu", start = 0) "Imaginary part of the recorded voltage (optional)";
   input Real angle(unit = "rad", start = 0) "Angle of the recorded voltage, unwrapped (optional)";
@@ -23,7 +24,7 @@ equation
   machine.er = V*cos(angle + turned) - Vi*sin(angle + turned);
   machine.ei = V*sin(angle + turned) + Vi*cos(angle + turned);
   machine.re = 0;
-  machine.xe = Xt;
+  machine.xe = if time < breakerOpens then Xt else 1/Blocks.tiny;
   Q = machine.qe - Xt*(machine.ir^2 + machine.ii^2);
   annotation (Documentation(info = "<html>
 <p><code>P</code> and <code>Q</code> come out at the point where the voltage was measured, which lies <code>Xt</code> beyond the

@@ -1,7 +1,6 @@
 """Estimating a case's parameters."""
 
 import os
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from threading import Event
@@ -9,7 +8,7 @@ from threading import Event
 from plantfit.case import Compiler
 from plantfit.case_file import CaseSource
 from plantfit.cluster import SpreadModel, connect
-from plantfit.errors import InputError, as_path, expect
+from plantfit.errors import as_path
 from plantfit.report import Result
 from plantfit.seeds import Seed
 from plantfit.study.job import prepare
@@ -37,9 +36,6 @@ def fit(
     `progress` is called with the stage of the work and the fraction done.
     `cancel`, once it is set from any thread, ends the fit with `plantfit.Cancelled`.
     """
-    expect("progress", progress, Callable | None, "a function of the stage and the fraction done")
-    if cancel is not None and not hasattr(cancel, "is_set"):  # multiprocessing's Event will do too
-        raise InputError(f"cancel is {cancel!r}, but must be a threading.Event.")
     path = as_path("checkpoint", checkpoint) if checkpoint else None
     job = prepare(case, compiler, method, seed)
     with ExitStack() as stack:

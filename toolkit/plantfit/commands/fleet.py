@@ -1,11 +1,11 @@
-"""Fitting or validating every case below a folder."""
+"""Fitting, diagnosing or validating every case below a folder."""
 
 from pathlib import Path
 
 from plantfit import terminal
 from plantfit.case import Compiler
 from plantfit.files import write_whole
-from plantfit.fleet.dispatch import Parcel, dispatch
+from plantfit.fleet.dispatch import Parcel, Task, dispatch
 from plantfit.fleet.unit import Standing, Unit, find_units
 from plantfit.report.page import render
 from plantfit.report.wording import percent
@@ -20,7 +20,7 @@ def fleet(
     folder: Path,
     out: Path,
     *,
-    only_validate: bool,
+    task: Task,
     scheduler: str | None,
     jobs: int | None,
     compiler: Compiler | None,
@@ -30,7 +30,7 @@ def fleet(
     """Do the units that have no current result. Return whether all were done and, in a validation, passed."""
 
     def pack(unit: Unit) -> Parcel:
-        return Parcel.of(prepare(unit.case_file, compiler, method, seed), unit.case_file, only_validate)
+        return Parcel.of(prepare(unit.case_file, compiler, method, seed), unit.case_file, task)
 
     units = find_units(folder, out)
     standings: list[Standing] = []
@@ -40,22 +40,24 @@ def fleet(
             if progress:
                 progress(f"{len(standings)} of {len(units)} units", len(standings) / len(units))
     standings.sort(key=Standing.rank)
-    _write_summary(standings, out, is_fit=not only_validate)
+    _write_summary(standings, out, task)
     _show(standings, out)
-    return not any(s.cause or (only_validate and s.verdict_start != "pass") for s in standings)
+    return not any(s.cause or (task == "validate" and s.verdict_start != "pass") for s in standings)
 
 
-def _write_summary(ranked: list[Standing], out: Path, is_fit: bool) -> None:
+def _write_summary(ranked: list[Standing], out: Path, task: Task) -> None:
     names = list(dict.fromkeys(name for standing in ranked for name in standing.estimates))
-    header = [*_COLUMNS, *(f"parameters.{name}" if name in _COLUMNS else name for name in names)]
-    rows = ([*_cells(standing), *map(standing.estimates.get, names)] for standing in ranked)
-    page = render("fleet.html", units=ranked, is_fit=is_fit)
+    columns = [*_COLUMNS, *["findings"] * (task == "diagnose")]
+    header = [*columns, *(f"parameters.{name}" if name in columns else name for name in names)]
+    rows = ([*_cells(each)[: len(columns)], *map(each.estimates.get, names)] for each in ranked)
+    page = render("fleet.html", units=ranked, is_fit=task != "validate", is_diagnosis=task == "diagnose")
     write_whole({out / "summary.csv": csv_text(header, rows), out / "index.html": page})
 
 
 def _cells(s: Standing) -> list[object]:
     status = "failed" if s.cause else "done"
-    return [s.unit, status, s.verdict_start, s.verdict, s.error_start, s.error, s.warnings, s.cause]
+    verdicts = s.verdict_start, s.verdict, s.error_start, s.error
+    return [s.unit, status, *verdicts, s.warnings, s.cause, s.findings]
 
 
 def _show(ranked: list[Standing], out: Path) -> None:
@@ -66,6 +68,9 @@ def _show(ranked: list[Standing], out: Path) -> None:
     ]
     if rows:
         terminal.show_table(["worst units", "start values", "error", "fitted values", "error"], rows)
+    for standing in done[:_SHOWN]:
+        if standing.findings:
+            terminal.say(f"{standing.unit}: {standing.findings}")
     for standing in ranked:
         if standing.cause:
             terminal.complain(f"{standing.unit} could not be done: {standing.cause}")

@@ -39,6 +39,7 @@ class Method:
 METHODS: Mapping[str, Method] = {
     "pf": Method("particle", "particle_filter"),
     "rapid": Method("rapid", "rapid"),
+    "least-squares": Method("least_squares", "least_squares"),
     "batch-ukf": Method("batch_ukf", "batch_ukf"),
     "ukf": Method("ukf", "on_problem", options_of="ukf"),
     "imm": Method("imm", "on_problem", options_of="imm", takes_candidates=True),

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel
 
@@ -16,14 +16,22 @@ from plantfit.compile.request import modelica_files
 from plantfit.errors import PlantfitError
 from plantfit.fleet.unit import Standing, Unit
 from plantfit.records import source_files
+from plantfit.report import Result
+from plantfit.study.diagnosis import diagnosed
 from plantfit.study.document import versions
 from plantfit.study.job import Job
 from plantfit.study.outcomes import fitted, validated
-from plantfit.study.study import open_study
+from plantfit.study.study import Study, open_study
 
 if TYPE_CHECKING:
     from distributed import Future
 
+Task = Literal["fit", "diagnose", "validate"]
+_TASKS: Mapping[Task, Callable[[Study], Result]] = {
+    "fit": fitted,
+    "diagnose": diagnosed,
+    "validate": validated,
+}
 Running = dict["Future", tuple[Unit, str]]
 _UNITS_PER_THREAD = 2  # one running and one waiting, so that no worker is idle
 
@@ -34,10 +42,10 @@ class Parcel:
 
     job: Job
     files: Mapping[Path, bytes]
-    only_validate: bool
+    task: Task
 
     @classmethod
-    def of(cls, job: Job, case_file: Path, only_validate: bool) -> "Parcel":
+    def of(cls, job: Job, case_file: Path, task: Task) -> "Parcel":
         """Read every file that the job names. Each gets a folder of its own, and keeps its name."""
         folders: dict[Path, Path] = {}
         files: dict[Path, bytes] = {}
@@ -50,11 +58,11 @@ class Parcel:
             return folders[path] / path.name
 
         pack(case_file)
-        return cls(_with_paths(job, pack), files, only_validate)
+        return cls(_with_paths(job, pack), files, task)
 
     def fingerprint(self) -> str:
         """Return a digest of all that the unit's result depends on."""
-        task = "validate" if self.only_validate else f"{self.job.method} {self.job.seed}"
+        task = f"{self.job.method} {self.job.seed}" if self.task == "fit" else self.task
         contents = (part for path, content in self.files.items() for part in (bytes(path), content))
         return digest([task, json.dumps(versions()), *contents])
 
@@ -66,7 +74,7 @@ class Parcel:
                 (scratch / path).write_bytes(content)
             try:
                 with open_study(_with_paths(self.job, Path(scratch).joinpath), jobs=1) as study:
-                    return (validated(study) if self.only_validate else fitted(study)).files()
+                    return _TASKS[self.task](study).files()
             except PlantfitError as error:
                 cause = str(error)
                 for path in self.files:  # the scratch folder means nothing to the user

@@ -10,6 +10,7 @@ from plantfit.cache import digest
 from plantfit.errors import InputError
 from plantfit.files import write_whole
 from plantfit.report.document import Document
+from plantfit.report.wording import findings
 from plantfit.validation import Validation
 
 _STAMP = "inputs.sha256"
@@ -28,6 +29,7 @@ class Standing:
     error: float | None = None
     warnings: int = 0
     estimates: Mapping[str, float | None] = field(default_factory=dict)
+    findings: str = ""  # of a diagnosis
 
     def rank(self) -> tuple[Any, ...]:
         """Sort the worst first: broken, then what no fit mends, then by how far the vendor's values miss."""
@@ -79,6 +81,7 @@ class Unit:
             error=_worst_error((output.rmse, output.validation) for output in outputs),
             warnings=len(result.warnings),
             estimates={name: p.estimate for name, p in result.parameters.items() if result.is_fit},
+            findings=_findings(result) if result.suspects else "",
         )
 
 
@@ -99,6 +102,11 @@ def find_units(folder: Path, out: Path) -> list[Unit]:
 
 def _stamp(fingerprint: str, result: bytes) -> bytes:
     return f"{digest([fingerprint, result])}\n".encode()
+
+
+def _findings(diagnosis: Document) -> str:
+    wrong = ", ".join(each.name for each in diagnosis.suspects if each.status == "wrong")
+    return f"{findings(diagnosis)} Wrong: {wrong}." if wrong else findings(diagnosis)
 
 
 def _worst_error(judged: Iterable[tuple[float | None, Validation | None]]) -> float | None:

@@ -11,6 +11,7 @@ from plantfit.validation import Validation, Verdict
 
 FORMAT = 1
 MIGRATIONS: dict[int, Migration] = {}
+DIAGNOSE = "diagnose"  # what stands for the method in a diagnosis
 
 Span = Annotated[list[float], Field(min_length=2, max_length=2)]
 Sha256 = Annotated[str, Field(json_schema_extra={"pattern": "^[0-9a-f]{64}$"})]
@@ -35,6 +36,28 @@ class Parameter(Estimated):
 class Mode(Entry):
     weight: float = Field(ge=0, le=1)
     parameters: dict[str, float]
+
+
+class Suspect(Entry):
+    name: str
+    probability: float = Field(ge=0, le=1, description="Of being wrong by enough to matter.")
+    status: Literal["wrong", "right", "untested"]
+    start: float = Field(description="The vendor's value.")
+    estimate: float = Field(description="The vendor's value, unless that is wrong.")
+    interval95: Span
+    alternatives: list[str] = Field(description="What could be wrong in its place, or it in theirs.")
+    unit: str
+    description: str
+
+
+class StagedTest(Entry):
+    name: str
+    time: float = Field(description="When the step comes or the breaker opens, in seconds.")
+    steps: dict[str, float] = Field(description="By how much each input is stepped.")
+    duration: float
+    rate: float = Field(description="Samples a second.")
+    noise: dict[str, float] = Field(description="The outputs to record, each with the noise that is assumed.")
+    narrows: dict[str, float] = Field(description="How many times narrower each suspect's interval would be.")
 
 
 class Output(Entry):
@@ -80,7 +103,7 @@ class StoredCurves(Entry):
 
 
 class Document(Entry):
-    """The outcome of a fit or a validation. A figure that the method cannot give is null."""
+    """The outcome of a fit, a diagnosis or a validation. A figure that the method cannot give is null."""
 
     model_config = ConfigDict(title="plantfit result.json")
 
@@ -104,6 +127,16 @@ class Document(Entry):
     details: dict[str, Any] = Field(description="The method's own findings.")
     posterior: dict[str, Any] | None = Field(description="What plantfit.load makes the posterior from.")
     curves: list[StoredCurves] = Field([], description="One entry for each output of each record.")
+    suspects: list[Suspect] = Field(
+        [], description="From a diagnosis: every value, the likeliest wrong first."
+    )
+    explained: bool | None = Field(
+        None, description="From a diagnosis: whether its values explain the records."
+    )
+    explanations: list[Mode] = Field(
+        [], description="From a diagnosis: sets of changes that fit about alike."
+    )
+    tests: list[StagedTest] = Field([], description="From a diagnosis: staged tests that would settle more.")
 
     @property
     def is_fit(self) -> bool:

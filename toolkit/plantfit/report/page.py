@@ -61,7 +61,12 @@ def _environment() -> Environment:
         interval=wording.interval,
         percent=wording.percent,
         in_words=wording.VERDICTS.get,
+        findings=wording.findings,
+        changes=wording.changes,
+        procedure=wording.procedure,
+        narrowed=wording.narrowed,
     )
+    environment.tests["accused"] = wording.is_accused
     return _precompiled(environment)
 
 

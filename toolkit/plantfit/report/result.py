@@ -66,7 +66,7 @@ def drawn_rows(values: Array) -> Indices:
 
 
 class Result:
-    """What `fit` and `validate` return, and `load` reads back. `document` is result.json, typed."""
+    """What `fit`, `diagnose` and `validate` return, and `load` reads. `document` is result.json, typed."""
 
     def __init__(
         self,
@@ -97,7 +97,8 @@ class Result:
     def posterior(self) -> Posterior:
         """The posterior over the estimated parameters."""
         if self.document.posterior is None:
-            raise InputError("A validation has no posterior, since it estimates nothing. Use fit.")
+            kind = "A diagnosis that finds nothing wrong" if self.document.suspects else "A validation"
+            raise InputError(f"{kind} has no posterior, since it estimates nothing. Use fit.")
         return Posterior.from_dict(self.document.posterior)
 
     def curves(self, output: str, record: int = 0) -> "pd.DataFrame":

@@ -2,10 +2,11 @@
 
 from math import floor, log10
 
-from plantfit.report.document import Estimated
+from plantfit.report.document import Document, Estimated, Mode, StagedTest, Suspect
 
 VERDICTS = {"pass": "match", "fail": "do not match", "inconclusive": "cannot be judged by"}
 _LAST_DIGIT = 0.001  # of a percentage with one decimal
+_WORTH_SHOWING = 0.25  # a probability well above any suspect's prior
 
 
 def number(value: float | None, spread: float | None = None) -> str:
@@ -24,16 +25,47 @@ def percent(fraction: float | None, limit: float | None = None) -> str:
     return f"{100 * fraction:.{3 if is_close else 1}f} %"
 
 
-def estimate(found: Estimated) -> str:
+def estimate(found: Estimated | Suspect) -> str:
     """Give an estimate, with the digits that its interval calls for."""
     return number(found.estimate, _spread(found))
 
 
-def interval(found: Estimated) -> str:
+def interval(found: Estimated | Suspect) -> str:
     """Give an estimate's 95 % interval."""
     return " to ".join(number(end, _spread(found)) for end in found.interval95 or ()) or "–"
 
 
-def _spread(found: Estimated) -> float | None:
+def findings(diagnosis: Document) -> str:
+    """Sum a diagnosis up in a sentence or two."""
+    statuses: list[str] = [each.status for each in diagnosis.suspects]
+    wrong, right, untested = map(statuses.count, ("wrong", "right", "untested"))
+    counts = f"Of {len(statuses)} values: {wrong or 'none'} wrong, {right} right, {untested} untested."
+    return counts if diagnosis.explained else f"No set of values explains the records. {counts}"
+
+
+def is_accused(suspect: Suspect) -> bool:
+    """Return whether a suspect is wrong, or may well be: enough for a place among the first."""
+    return suspect.status == "wrong" or bool(suspect.alternatives) or suspect.probability > _WORTH_SHOWING
+
+
+def changes(explanation: Mode) -> str:
+    """Give the values that an explanation changes."""
+    return ", ".join(f"{name} = {number(x)}" for name, x in explanation.parameters.items()) or "none"
+
+
+def procedure(test: StagedTest) -> str:
+    """Say how to run a staged test."""
+    action = " and ".join(f"step {name} by {size:+.3g}" for name, size in test.steps.items())
+    recorded = f"record {', '.join(test.noise)} until {test.duration:.3g} s, at {test.rate:.3g} Hz"
+    return f"At {test.time:.3g} s, {action or 'open the breaker'}; {recorded}."
+
+
+def narrowed(test: StagedTest) -> str:
+    """Give what a staged test narrows, and by which factor."""
+    ranked = sorted(test.narrows.items(), key=lambda each: -each[1])
+    return ", ".join(f"{name} {float(f'{factor:.2g}'):g}×" for name, factor in ranked)
+
+
+def _spread(found: Estimated | Suspect) -> float | None:
     """A Gaussian's 95 % interval is about four standard deviations wide."""
     return abs(found.interval95[1] - found.interval95[0]) / 4 if found.interval95 else None

@@ -27,8 +27,8 @@ def describe(
     return stored.Document(
         format=stored.FORMAT,
         method=study.job.method if found else None,
-        verdict=_verdict(fitted) if found else None,
-        verdict_start=_verdict(start),
+        verdict=verdict_of(fitted) if found else None,
+        verdict_start=verdict_of(start),
         warnings=warnings,
         parameters={name: _parameter(study, name, found) for name in study.names},
         fixed=study.case.fixed,
@@ -58,7 +58,7 @@ def describe(
 def json_schema() -> dict[str, Any]:
     """Return the schema of what this release writes. Reading also takes methods that it does not list."""
     schema = stored.Document.model_json_schema()
-    schema["properties"]["method"]["enum"] = [*METHODS, None]
+    schema["properties"]["method"]["enum"] = [*METHODS, stored.DIAGNOSE, None]
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
 
 
@@ -105,7 +105,8 @@ def _record(study: Study, index: int, start: Scores, fitted: Scores) -> stored.R
     )
 
 
-def _verdict(scores: Scores) -> Verdict:
+def verdict_of(scores: Scores) -> Verdict:
+    """Return the worst verdict of any output."""
     return overall(score.judgement.verdict for outputs in scores for score in outputs.values())
 
 

@@ -9,7 +9,7 @@ from threading import Event
 
 from plantfit.cache import digest
 from plantfit.case import Range
-from plantfit.errors import Cancelled
+from plantfit.errors import Cancelled, InputError, expect
 from plantfit.estimate.problem import Estimate, Run
 from plantfit.report import Curves, Document, Result
 from plantfit.study.checkpoint import CheckpointFile
@@ -29,7 +29,7 @@ def validated(study: Study) -> Result:
     start = score(study, study.start)
     if failed := _failed_records(study, start):
         raise study.failure(f"{study.name}: the model could not be run on {failed[0]}.")
-    return _result(study, describe(study, [], start), list(curves(study, start)))
+    return result_of(study, describe(study, [], start), list(curves(study, start)))
 
 
 def fitted(
@@ -39,16 +39,24 @@ def fitted(
     cancel: Event | None = None,
 ) -> Result:
     """Score the vendor's values, estimate better ones, and score those."""
-    run = Run(study.job.seed, Run().progress if progress is None else progress, cancel=cancel)
+    run = run_of(study, progress, cancel)
     start = score(study, study.start)
     found = _resumed(study, run, checkpoint) if checkpoint else estimate(study, run)
     best = score(study, found.posterior.estimate)
     document = describe(study, [*found.warnings, *_start_warnings(study, start)], start, best, found)
-    return _result(study, document, list(curves(study, start, best, found.posterior)))
+    return result_of(study, document, list(curves(study, start, best, found.posterior)))
 
 
-def _result(study: Study, document: Document, drawn: list[Curves]) -> Result:
-    """A case that came from a .dyr file gets that back too, after a fit."""
+def run_of(study: Study, progress: Progress | None, cancel: Event | None) -> Run:
+    """Return the circumstances that a caller has given."""
+    expect("progress", progress, Callable | None, "a function of the stage and the fraction done")
+    if cancel is not None and not hasattr(cancel, "is_set"):  # multiprocessing's Event will do too
+        raise InputError(f"cancel is {cancel!r}, but must be a threading.Event.")
+    return Run(study.job.seed, Run().progress if progress is None else progress, cancel=cancel)
+
+
+def result_of(study: Study, document: Document, drawn: list[Curves]) -> Result:
+    """Return the result. A case that came from a .dyr file gets that back too, after a fit."""
     document.warnings.extend([*study.warnings(), *drift_warnings(study, document)])
     if study.case.model.dyr is None:
         return Result(document, drawn)

@@ -1,5 +1,6 @@
 """A study put in the terms of the estimators, arrays and callables, and run by the one that it asks for."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import reduce
@@ -14,6 +15,7 @@ from plantfit.errors import InputError, ModelError, located
 from plantfit.estimate.methods import METHODS
 from plantfit.estimate.problem import Estimate, Problem, Run, Series
 from plantfit.estimate.tracking import Tracking
+from plantfit.fmi import Variable
 from plantfit.posterior.prior import Distribution, Prior, Uniform, distribution
 from plantfit.study.study import Study
 from plantfit.study.trial import Trial
@@ -35,15 +37,20 @@ def estimate(study: Study, run: Run, **overruling: Any) -> Estimate:
     return replace(found, warnings=[*found.warnings, *notes])
 
 
-def _check_fittable(study: Study) -> None:
+def require_fitted(study: Study) -> None:
+    """Refuse a study that has no measurements to fit."""
     study.require_outputs()
+    if not study.fitted:
+        raise InputError(f'{study.name}: every record has use = "check". One at least must be fitted.')
+
+
+def _check_fittable(study: Study) -> None:
+    require_fitted(study)
     if not study.names:
         raise InputError(
             f"{study.name}: there is nothing to estimate. Give a parameter a range, as in "
-            "R = { min = 0.02, max = 0.1 }, or run plantfit validate."
+            "R = { min = 0.02, max = 0.1 }, or run plantfit diagnose or validate."
         )
-    if not study.fitted:
-        raise InputError(f'{study.name}: every record has use = "check". One at least must be fitted.')
     for name in study.names:
         if all(name in trial.own_values for trial in study.fitted):
             raise InputError(
@@ -90,7 +97,7 @@ def doubts_of(study: Study, jumps: bool = False) -> Callable[[Array], list[Array
 def problem_of(study: Study, method: str) -> Problem:
     """Return what the study asks of a method."""
     marginals, candidates = {}, {}
-    for name, given in study.case.unknown.items():
+    for (name, given), start in zip(study.case.unknown.items(), study.start.tolist(), strict=True):
         if isinstance(given, Candidates) != METHODS[method].takes_candidates:
             raise InputError(
                 f"parameters.{name} has candidates, which need --method imm."
@@ -99,7 +106,7 @@ def problem_of(study: Study, method: str) -> Problem:
                 "Give it candidates = [...] or a fixed value, or use another method."
             )
         with located(f"parameters.{name}"):
-            marginals[name] = _marginal(given)
+            marginals[name] = _marginal(given, start, study.model.description.variables[name])
         if isinstance(given, Candidates):
             candidates[name] = given.candidates
 
@@ -142,9 +149,17 @@ def _on_both_sides(signal: Signal, time: Array) -> Array:
     return signal.at(np.where(before, np.nextafter(time, -np.inf), time))
 
 
-def _marginal(given: Range | Candidates) -> Distribution:
+def _marginal(given: Range | Candidates, start: float, variable: Variable) -> Distribution:
     if isinstance(given, Candidates):
         return Uniform(min(given.candidates), max(given.candidates))
-    mean = given.start if given.mean is None else given.mean
-    keys = {"kind": given.prior, "low": given.min, "high": given.max, "mean": mean, "sd": given.sd}
+    low, high = given.min, given.max
+    if given.within is not None:
+        if not start or math.isnan(start):
+            cause = "the model gives no value" if start else "its value is zero"
+            raise InputError(f"within is a fraction of the vendor's value, but {cause}. Give min and max.")
+        reach = given.within * abs(start)
+        low = max(x for x in (start - reach, low, variable.minimum) if x is not None)
+        high = min(x for x in (start + reach, high, variable.maximum) if x is not None)
+    mean = start if given.mean is None else given.mean
+    keys = {"kind": given.prior, "low": low, "high": high, "mean": mean, "sd": given.sd}
     return distribution({key: value for key, value in keys.items() if value is not None})

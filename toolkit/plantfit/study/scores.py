@@ -54,7 +54,9 @@ def curves(
         for name, measured in trial.measured.items():
             vendors = Curves(index, name, measured, start[index][name].simulated)
             if fitted:
-                band = 1.96 * np.sqrt(spread[name] + _noise(study, fitted, index, name) ** 2)
+                band = 1.96 * np.sqrt(
+                    spread.get(name, 0 * measured.values) + _noise(study, fitted, index, name) ** 2
+                )
                 yield replace(vendors, fitted=fitted[index][name].simulated, band=band)
             else:
                 yield vendors

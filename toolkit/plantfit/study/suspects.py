@@ -12,11 +12,15 @@ from plantfit.errors import FrozenParameter, InputError, suggestion
 from plantfit.estimate.diagnosis.suspects import STEP, Suspect
 from plantfit.study.study import Study
 
-RATINGS = ("fn", "Mbase")  # the library's names for the bases of the other values, which are known
+KNOWN = (
+    "fn",
+    "Mbase",
+    "breakerOpens",
+)  # in the library: the bases of the other values, and a test's own time
 
 
 def find_suspects(study: Study) -> list[Suspect]:
-    """Return every real parameter that can be set, but for ratings, the trusted, and the records' own."""
+    """Return every real parameter that can be set, but for the known, the trusted, and the records' own."""
     real = [name for name, each in study.model.description.having("parameter").items() if each.kind == "real"]
     trusted = study.case.diagnose.trusted
     for pattern in trusted:
@@ -25,7 +29,7 @@ def find_suspects(study: Study) -> list[Suspect]:
     names = [
         name
         for name in real
-        if name.rpartition(".")[2] not in RATINGS
+        if name.rpartition(".")[2] not in KNOWN
         and not any(_matches(name, pattern) for pattern in trusted)
         and not all(name in trial.own_values for trial in study.fitted)
     ]
@@ -40,7 +44,9 @@ def with_unknowns(study: Study, ranges: dict[str, Range]) -> Study:
     starts = {name: x for name, x in zip(study.names, study.start.tolist(), strict=True) if math.isfinite(x)}
     fixed = {name: x for name, x in (study.case.fixed | starts).items() if name not in ranges}
     case: Case = study.case.model_copy(update={"parameters": fixed | ranges})
-    trials = [replace(t, experiment=replace(t.experiment, values=fixed | dict(t.own_values))) for t in study.trials]
+    trials = [
+        replace(t, experiment=replace(t.experiment, values=fixed | dict(t.own_values))) for t in study.trials
+    ]
     return replace(study, job=replace(study.job, case=case), trials=trials)
 
 

@@ -72,7 +72,9 @@ class Trial:
         """Yield the same trial with each jump of a recorded input in turn made earlier, within its interval."""
         for name, source in self.table.inputs.items():
             if isinstance(source, Column):
-                for earlier in jumps_made_earlier(self.experiment.inputs[name], *self.experiment.time[[0, -1]]):
+                for earlier in jumps_made_earlier(
+                    self.experiment.inputs[name], *self.experiment.time[[0, -1]]
+                ):
                     inputs = {**self.experiment.inputs, name: earlier}
                     yield replace(self, experiment=replace(self.experiment, inputs=inputs))
 

@@ -1,8 +1,8 @@
-"""The likelihood for a model that is slightly off: white noise, plus an error that follows the event.
+"""The likelihood for a model that is slightly off: white noise, plus an error of the model itself.
 
-The error is a first-order Markov process, after Kennedy and O'Hagan's model discrepancy. It is as slow as
-the response itself, and as large as the residuals show, but never below a fraction of the response. That
-floor is what the residuals cannot show: the part of the error that a change of values would absorb.
+That error is a first-order Markov process, after Kennedy and O'Hagan's model discrepancy. It is as slow as
+the response, and as large as the residuals show, before the event and after it. Its covariance has a
+tridiagonal inverse, so a series of any length and with any gaps is whitened in linear time.
 """
 
 import math
@@ -17,11 +17,11 @@ from plantfit.estimate.core.noise import NoiseModel, SeriesNoise, resolution, sp
 from plantfit.estimate.problem import Series
 from plantfit.signals import autocorrelation_time, running_median, white_noise_level
 
-import os
-FLOOR = float(os.environ.get("FLOOR", 0.02))  # of the response's RMS
-TAU = float(os.environ.get("TAU", 0))
+# Of the response's RMS. Interpolating inputs that have 20 samples a period errs by four times as much.
+LEAST_ERROR = 0.002
 SIZES = 1.3  # the ratio of neighbouring sizes that are tried: the nearest is within 14 % of the best
-SPIKE, SPIKE_SAMPLES = 5.0, 2  # a burst of at most two samples, beyond five standard deviations
+SPIKE, SPIKE_SAMPLES = 5.0, 2  # a burst beyond five standard deviations, of at most two samples
+FEWEST_FOR_SPIKES = 20  # samples; in a shorter series each may be a feature of the response
 
 
 @dataclass(frozen=True)
@@ -29,42 +29,45 @@ class _Stretch:
     """Part of a series, in units of its white noise."""
 
     memory: Array  # of each sample: the fraction of the last one's error that is left
-    white: Array  # the variance of each sample's own noise
+    white: Array  # the variance of each sample's own noise, which is large for a spike
     size: float  # the standard deviation of the model's error
 
     def band(self) -> Array:
-        """Return the covariance of r[i] − memory[i] r[i − 1], which is tridiagonal, in LAPACK's form."""
+        """Return the covariance of r[i] − memory[i] r[i − 1], as its diagonal and the one below."""
         carried = self.memory * np.roll(self.white, 1)
         variance = self.white + self.memory * carried + self.size**2 * (1 - self.memory**2)
         return np.array([variance, -np.roll(carried, -1)])
 
     def cost(self, residuals: Array) -> float:
         factor = _cholesky(self.band())
-        return float(np.sum(_innovations(self.memory, factor, residuals[None]) ** 2) / 2 + np.log(factor[0]).sum())
+        squares = np.sum(_innovations(self.memory, factor, residuals[None]) ** 2)
+        return float(squares / 2 + np.log(factor[0]).sum())
 
 
-def allow_model_error(series: Sequence[Series], residuals: Array, doubts: Sequence[Array] = ()) -> NoiseModel:
-    """Return the likelihood that suits these residuals. Each of the `doubts` is a further error's shape."""
-    parts = [residuals[span] for span in spans(series)]
-    sigmas = [each.sigma or max(white_noise_level(r), resolution(each)) for each, r in zip(series, parts, strict=True)]
-    stretches = [one for each, r, sigma in zip(series, parts, sigmas, strict=True) for one in _stretches(each, r, sigma)]
-    memory = np.concatenate([each.memory for each in stretches])
-    factor = _cholesky(np.hstack([each.band() for each in stretches]))
-    model = NoiseModel.of(series, [SeriesNoise(sigma) for sigma in sigmas])
-    constant = model.log_constant - float(np.log(factor[0]).sum())
-    model = replace(model, log_constant=constant, decorrelate=partial(_innovations, memory, factor))
-    if not len(doubts):
-        return model
-    basis, sizes, _ = np.linalg.svd(model.whiten(np.array(doubts)).T, full_matrices=False)
-    variances = 1 + sizes**2
-    return replace(model, log_constant=constant - np.log(variances).sum() / 2, basis=basis, variances=variances)
+class ModelErrors:
+    """How far a model is off in each series, as its residuals show."""
 
+    def __init__(self, series: Sequence[Series], residuals: Array, least: float = LEAST_ERROR) -> None:
+        self._series, self._stretches = series, list[_Stretch]()
+        self.sigmas: list[float] = []  # of the white noise
+        self.fractions: list[float] = []  # the model's error after the event, over the response's RMS
+        for each, span in zip(series, spans(series), strict=True):
+            sigma = each.sigma or max(white_noise_level(residuals[span]), resolution(each))
+            response = max(math.sqrt(np.mean(_response(each) ** 2)) / sigma, 1.0)
+            self._stretches += _likeliest(each, residuals[span] / sigma, least * response)
+            self.sigmas.append(sigma)
+            self.fractions.append(self._stretches[-1].size / response)
 
-def response(series: Series) -> Array:
-    """Return how the series departs from its first level, from the event on."""
-    before = _before(series)
-    level = series.measured[:before].mean() if before else series.measured.mean()
-    return np.asarray(series.measured[before:] - level)
+    def noise(self, doubts: Sequence[Array] = ()) -> NoiseModel:
+        """Return the likelihood. Each of the `doubts` is a further error of that shape and size."""
+        memory = np.concatenate([each.memory for each in self._stretches])
+        factor = _cholesky(np.hstack([each.band() for each in self._stretches]))
+        model = NoiseModel.of(self._series, [SeriesNoise(sigma) for sigma in self.sigmas])
+        model = replace(model, decorrelate=partial(_innovations, memory, factor))
+        shapes = model.whiten(np.reshape(doubts, (len(doubts), len(memory))))
+        basis, sizes, _ = np.linalg.svd(shapes.T, full_matrices=False)
+        constant = model.log_constant - np.log(factor[0]).sum() - np.log1p(sizes**2).sum() / 2
+        return replace(model, log_constant=float(constant), basis=basis, variances=1 + sizes**2)
 
 
 def _before(series: Series) -> int:
@@ -73,18 +76,26 @@ def _before(series: Series) -> int:
     return count if count < len(series.time) - 1 else 0
 
 
-def _stretches(series: Series, residuals: Array, sigma: float) -> Iterator[_Stretch]:
-    moves, time, residuals = response(series) / sigma, np.asarray(series.time, float), residuals / sigma
+def _response(series: Series) -> Array:
+    """Return how the series departs from its first level, from the event on."""
+    before = _before(series)
+    return np.asarray(series.measured[before:] - series.measured[: before or None].mean())
+
+
+def _likeliest(series: Series, residuals: Array, least: float) -> Iterator[_Stretch]:
+    """Yield the stretch before the event, if there is one, and the stretch after it."""
+    time, response = np.asarray(series.time, float), _response(series)
     step = float(np.median(np.diff(time))) if len(time) > 1 else 1.0
-    lasts = TAU or step * autocorrelation_time(moves - moves.mean()) / 2
-    floor = FLOOR * max(math.sqrt(np.mean(moves**2)), 1.0)
-    spikes = residuals - running_median(residuals, SPIKE_SAMPLES) if len(time) > 20 else 0 * residuals
+    lasts = step * autocorrelation_time(response - response.mean()) / 2
+    spikes = np.zeros(len(time))
+    if len(time) >= FEWEST_FOR_SPIKES:
+        spikes = residuals - running_median(residuals, SPIKE_SAMPLES)
     for rows in filter(len, np.split(np.arange(len(time)), [_before(series)])):
         memory = np.exp(-np.diff(time[rows], prepend=-np.inf) / lasts)
-        usual = max(white_noise_level(residuals[rows], order=1), 1.0)
-        white = 1 + np.where(np.abs(spikes[rows]) > SPIKE * usual, spikes[rows] ** 2, 0)
-        count = math.ceil(math.log(max(np.abs(residuals[rows]).max() / floor, 1), SIZES)) + 1
-        tried = (_Stretch(memory, white, size) for size in floor * SIZES ** np.arange(count))
+        is_spike = np.abs(spikes[rows]) > SPIKE * max(white_noise_level(residuals[rows], order=1), 1.0)
+        white = 1 + is_spike * spikes[rows] ** 2
+        count = math.ceil(math.log(max(np.abs(residuals[rows]).max() / least, 1), SIZES)) + 1
+        tried = (_Stretch(memory, white, size) for size in least * SIZES ** np.arange(count))
         yield min(tried, key=partial(_Stretch.cost, residuals=residuals[rows]))
 
 

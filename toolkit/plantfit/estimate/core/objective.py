@@ -105,7 +105,9 @@ class Objective:
 
         def compute(_: Array) -> Array:
             rows = self._residuals(np.vstack([theta, points]))
-            return self._summary(np.vstack([rows[0], rows[1:] - rows[0]]), points - theta, np.ones(len(theta)))
+            return self._summary(
+                np.vstack([rows[0], rows[1:] - rows[0]]), points - theta, np.ones(len(theta))
+            )
 
         summary = self.simulator.outcomes(np.append(theta, points)[None], compute)
         return self._quadratic(theta, summary.reshape(-1, len(theta)))
@@ -170,4 +172,6 @@ class Objective:
         steps = np.sign(steps) * np.minimum(CHANGE * reach, LARGEST_STEP / FIRST_STEP * first)
         cost = np.nan_to_num(cost, nan=np.inf, posinf=np.inf)
         scale = np.minimum(width, FARTHEST * reach)
-        return Quadratic(theta, float(cost[0]), gradient * (steps != 0), hessian, steps, scale, float(squares[0]))
+        return Quadratic(
+            theta, float(cost[0]), gradient * (steps != 0), hessian, steps, scale, float(squares[0])
+        )

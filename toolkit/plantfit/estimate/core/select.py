@@ -44,14 +44,12 @@ class Selection:
         """Return the same selection under noise that is this many times as large."""
         return replace(self, gram=self.gram / factor**2, projection=self.projection / factor**2)
 
-    def log_prior(self, subset: Sequence[int]) -> float:
-        """Return the log of a subset's prior, relative to the empty one."""
-        return float(self.log_odds[list(subset)].sum() + sum(map(self._one_more, range(len(subset)))))
-
     def mean(self, subset: Sequence[int]) -> Array:
         """Return the posterior mean of z[p] if just these columns are present."""
         z, chosen = np.zeros(len(self.signs)), list(subset)
-        z[chosen] = np.linalg.solve(np.eye(len(chosen)) + self.gram[chosen][:, chosen], self.projection[chosen])
+        z[chosen] = np.linalg.solve(
+            np.eye(len(chosen)) + self.gram[chosen][:, chosen], self.projection[chosen]
+        )
         return z
 
     def additions(self, subsets: Indices) -> Additions:
@@ -63,7 +61,7 @@ class Selection:
         precision = np.maximum(1 + np.diag(self.gram) - (cross * shares).sum(axis=1), 1)
         mean = (self.projection - (self.projection[subsets][:, :, None] * shares).sum(axis=1)) / precision
         fit = np.where(self.signs * mean < 0, 0, mean**2 * precision)
-        log_odds = (fit - np.log(precision)) / 2 + self.log_odds + self._one_more(size)
+        log_odds = (fit - np.log(precision)) / 2 + self.log_odds + _one_more(size, len(self.signs))
         log_odds[rows, subsets] = -np.inf
         return Additions(log_odds, mean, precision**-0.5)
 
@@ -81,9 +79,15 @@ class Selection:
             found |= {each: float(larger[each]) for each in beam}
         return parsimonious(found)
 
-    def _one_more(self, size: int) -> float:
-        """The prior odds of one more column, if their fraction is Beta(1, p): few, but not a set number."""
-        return float(np.log((1 + size) / max(2 * len(self.signs) - size - 1, 1)))
+
+def log_prior(log_odds: Array, subset: Subset) -> float:
+    """Return the log of a subset's prior probability, relative to that of the empty one."""
+    return float(sum(log_odds[column] + _one_more(size, len(log_odds)) for size, column in enumerate(subset)))
+
+
+def _one_more(size: int, p: int) -> float:
+    """Return the log odds of one more column. Their fraction is Beta(1, p): few, but no set number."""
+    return float(np.log((1 + size) / max(2 * p - size - 1, 1)))
 
 
 def parsimonious(scores: dict[Subset, float]) -> dict[Subset, float]:
