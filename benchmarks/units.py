@@ -44,7 +44,7 @@ def case(record: Any, parameters: Mapping[str, Any], slots: Mapping[str, str] = 
 
 
 def event(rng: np.random.Generator) -> pd.DataFrame:
-    """Return 20 s at 30 Hz of a remote fault that trips a generator: a dip, swings and a falling frequency."""
+    """Return 20 s at 30 Hz of a remote fault that trips a generator: a dip, swings, a falling frequency."""
     time = np.arange(600) / 30
     since, size = np.maximum(time - 2, 0), rng.uniform(0.7, 1.3, 5)
     swing = np.exp(-0.35 * since) * np.sin(2 * np.pi * 0.7 * size[0] * since)
@@ -78,7 +78,7 @@ def unit(rng: np.random.Generator) -> dict[str, float]:
 
 
 def misfiled(true: Values, count: int, rng: np.random.Generator) -> dict[str, float]:
-    """Return a vendor's values. So many are off by a factor of 1.34 to 2, and the reactances keep their order."""
+    """Return a vendor's values: so many are off by a factor of 1.34 to 2, with the reactances in order."""
     while True:
         wrong = rng.choice(list(true), count, replace=False).tolist()
         vendor = {

@@ -17,7 +17,7 @@ EVENT = 2.01  # seconds, between two of the PMU's samples
 
 
 def grid(values: dict[str, float], has_fault: bool) -> andes.System:
-    """Return the unit, a larger machine and two loads. One of the loads is switched on, after a fault or not."""
+    """Return the unit, a larger machine, a load, and one that is switched on, after a fault or not."""
     system = andes.System(default_config=True, no_output=True)
     for bus in (1, 2, 3):
         system.add("Bus", {"idx": bus, "Vn": 110})

@@ -73,7 +73,7 @@ def _findings(study: Study, diagnosis: Diagnosis, best: Scores) -> dict[str, Any
     faults = diagnosis.unexplained() or ["the best that was found fails"] * (verdict_of(fitted) == "fail")
     warning = (
         f"No set of values explains the records: {'; '.join(faults)}. The model's structure is probably "
-        "wrong or incomplete, or an input or a base is. A value that is called wrong may only make up for that."
+        "wrong or incomplete, or an input or a base is. A value called wrong may only make up for that."
     )
     errors = diagnosis.outcome.errors
     levels = zip(diagnosis.series, errors.sigmas, errors.fractions, strict=True)

@@ -69,7 +69,7 @@ class Trial:
             yield replace(self, experiment=replace(self.experiment, initial_inputs=levels))
 
     def retimed(self) -> Iterator["Trial"]:
-        """Yield the same trial with each jump of a recorded input in turn made earlier, within its interval."""
+        """Yield the same trial with each jump of a recorded input in turn a little earlier."""
         for name, source in self.table.inputs.items():
             if isinstance(source, Column):
                 for earlier in jumps_made_earlier(

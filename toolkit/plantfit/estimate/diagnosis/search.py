@@ -108,7 +108,7 @@ class Search:
         ), doubts
 
     def _propose(self, now: Outcome, doubts: Sequence[Array]) -> tuple[NoiseModel, Starts]:
-        """Return the noise that the best subset is expected to leave, and the subsets that are worth a fit."""
+        """Return the noise that the best subset is expected to leave, and the subsets worth a fit."""
         noise, starts = now.noise, Starts()
         local, onsets = secants(self._suspects, self._residuals, now.local, noise)
 

@@ -106,7 +106,7 @@ class Diagnosis:
             if each.status == "wrong" and each.alternatives:
                 yield (
                     f"{each.name} is corrected, but the records fit about as well if "
-                    f"{' or '.join(each.alternatives)} is wrong in its place. A further test must settle that."
+                    f"{' or '.join(each.alternatives)} is wrong in its place. Only a further test can tell."
                 )
         if self.wrong.sum() >= MANY:
             yield (
