@@ -23,8 +23,9 @@ from plantfit.estimate.smc.sampler import Sampler
 from plantfit.posterior import Posterior
 from plantfit.posterior.reconstruction import check_bandwidth
 
-PARTICLES, PARTICLES_EACH = 1000, 150  # in all, and for each unknown: an interval's ends to a tenth of an sd
+PARTICLES, PARTICLES_EACH = (1000, 3000), 150  # in all, and for each: an interval's ends to a tenth of an sd
 FEWEST, FEWEST_EACH = 100, 40  # below these, a proposal cannot be refitted to its own draws
+MOST_STARTS = 18  # each costs a Jacobian for every step, and whole units have needed no more
 BEATEN = 3.0  # in cost: a particle this much better than every optimum is in a valley that the search missed
 NOT_CONVERGED = (
     "The sampler did not converge, so the intervals may be too narrow and the evidence inexact. "
@@ -86,7 +87,7 @@ def _given_noise(problem: Problem, noise: str | Sequence[Mapping[str, Any]]) -> 
 
 def _count(particles: int | None, p: int) -> int:
     if particles is None:
-        return max(PARTICLES, PARTICLES_EACH * p)
+        return int(np.clip(PARTICLES_EACH * p, *PARTICLES))
     if particles < 1:
         raise InputError(f"particles = {particles} is too few. Give a positive number, or leave it out.")
     return max(particles, FEWEST, FEWEST_EACH * p)
@@ -95,7 +96,9 @@ def _count(particles: int | None, p: int) -> int:
 def _explore(objective: Objective, count: int, given: NoiseModel | None, white: bool) -> tuple[Fit, Sample]:
     """Search and sample; and again if the particles beat the search, which then misjudged the noise."""
     p, run = len(objective.unknowns), objective.simulator.run
-    effort = Effort(screened=64 * int(np.clip(p, 4, 16)), starts=8 + p, scanned=24, rounds=6)
+    effort = Effort(
+        screened=64 * int(np.clip(p, 4, 16)), starts=min(8 + p, MOST_STARTS), scanned=24, rounds=6
+    )
     rng, hints = np.random.default_rng(run.seed), list[Array]()
     for _ in range(3):
         solve = partial(least_squares, progress=partial(run.progress, "Finding the modes"))

@@ -1,5 +1,7 @@
 """The peak of each mode, found by the optimiser so that it carries no sampling noise."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from plantfit.arrays import Array
@@ -10,6 +12,7 @@ from plantfit.estimate.smc.importance import Sample
 
 MARGIN = 0.2  # of a mode's extent: a peak at a bound or in a corner lies just beyond its particles
 EXACTLY = 1e-6  # in cost: a peak within 1/700 of a standard deviation hardly depends on the seed
+MOST_STEPS = 40  # after which a climb only creeps along a ridge
 
 
 def find_peaks(fit: Fit, sample: Sample, modes: list[Array]) -> Array:
@@ -23,6 +26,7 @@ def find_peaks(fit: Fit, sample: Sample, modes: list[Array]) -> Array:
         start = max(points, key=lambda theta: heights[bytes(theta)])
         if inside and objective.cost(start[None])[0] > inside[0].cost - NOTICEABLE:
             start = typical(objective.unknowns, inside, np.median(points, axis=0), points.std(axis=0)).theta
-        (peak,) = least_squares(objective, start[None], steps=fit.optima[0].steps, tolerance=EXACTLY)
+        climb = replace(objective, budget=objective.simulator.simulations + MOST_STEPS * (len(start) + 5))
+        (peak,) = least_squares(climb, start[None], steps=fit.optima[0].steps, tolerance=EXACTLY)
         peaks.append(at_rest(objective, peak))
     return np.array(peaks)

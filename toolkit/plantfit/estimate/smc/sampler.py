@@ -1,7 +1,8 @@
 """From proposals at the modes to weighted particles of the posterior.
 
 Where the proposals are near the posterior, weighting them is enough. On ridges and at bounds they are
-not, and the particles are tempered towards it, with resampling and Metropolis moves.
+not. With many unknowns a surrogate then guides the draws. With few, or where that fails, the particles are
+tempered towards the posterior, with resampling and Metropolis moves.
 """
 
 from collections.abc import Callable
@@ -12,6 +13,7 @@ import numpy as np
 from plantfit.arrays import Array
 from plantfit.errors import ModelError
 from plantfit.estimate.core.fit import Fit
+from plantfit.estimate.smc.guided import guided_sample
 from plantfit.estimate.smc.importance import Batch, ImportanceSample, Sample, bridge, tempering_power
 from plantfit.estimate.smc.moves import Particles
 from plantfit.estimate.smc.proposal import Component, Proposal, fitted, seeds
@@ -22,6 +24,10 @@ DRAWS_EACH = 20  # effective draws for each unknown, which make a refit of the p
 REFRESHED = 0.4  # the fraction of the particles to replace before the next tempering step, which halves them
 FEW_JUMPS = 0.25  # below this acceptance, a random walk moves the particles more than independent draws do
 OF_SEEDS = 0.05  # of a proposal: enough to bring back a narrow mode that a flatter likelihood had lost
+FEWEST_GUIDED, MOST_TEMPERED = (
+    8,
+    20,
+)  # unknowns: tempering takes 100,000 simulations or more, and then millions
 
 
 class Sampler:
@@ -40,16 +46,26 @@ class Sampler:
         drawn = ImportanceSample(self._batch(seeds(self._unknowns, self._fit.optima)))
         while (size := drawn.size) < self._count:
             if size < self._efficiency * len(drawn.theta) / 2 or len(drawn.batches) == MOST_BATCHES:
-                return self._temper(drawn.batches[0])
+                return self._guided() or self._temper(drawn.batches[0])
             # Flattened weights give a wider proposal, and one that no single draw dominates.
             power = tempering_power(drawn.log_weights, 1.5 * self._efficiency * self._count, 1.0)
             drawn.add(self._batch(fitted(self._prior, drawn.theta, normalised(power * drawn.log_weights))))
         return drawn.sample(stages=0)
 
-    def _costs(self, theta: Array) -> Array:
-        """Return each point's cost, which is infinite outside the bounds."""
+    def _guided(self) -> Sample | None:
+        """Let a surrogate guide the draws, where there are so many unknowns that tempering is dear."""
+        if len(self._prior) < FEWEST_GUIDED:
+            return None
+        sample = guided_sample(self._fit, self._count, self._rng, self._tick)
+        return sample if sample.converged or len(self._prior) > MOST_TEMPERED else None
+
+    def _tick(self) -> None:
         self._progress(self._calls / (self._calls + 3))
         self._calls += 1
+
+    def _costs(self, theta: Array) -> Array:
+        """Return each point's cost, which is infinite outside the bounds."""
+        self._tick()
         inside, values = np.isfinite(self._prior.log_density(theta)), np.full(len(theta), np.inf)
         values[inside] = self._fit.objective.data_cost(theta[inside])
         return values

@@ -1,7 +1,7 @@
 """A polynomial stand-in for the posterior, which costs a hundredth of a simulation.
 
-A posterior with many unknowns is a thin, curved ridge, which no polynomial describes. But the residuals that
-make it are smooth. So the polynomial is fitted to their principal components, and their squares give the ridge.
+A posterior of many unknowns is a thin, curved ridge, which no polynomial describes. But the residuals that
+make it are smooth. So the polynomial is fitted to their principal components, whose squares give the ridge.
 """
 
 from dataclasses import dataclass
@@ -10,44 +10,62 @@ import numpy as np
 
 from plantfit.arrays import Array
 
-RIDGE = 1e-10  # of the normal equations, against rounding where the points do not tell two terms apart
+POINTS_PER_TERM = 3  # from which a fitted polynomial errs little more at new points than at its own
+MOST_TERMS = 2500  # whose normal equations are solved in about a second
+RIDGE = 1e-10  # of those equations, against rounding where the points do not tell two terms apart
 
 
-def count_terms(p: int) -> int:
-    """Return how many coefficients each output of the polynomial has."""
-    return 1 + 2 * p + p * (p + 1) // 2
+def fewest_points(p: int) -> int:
+    """Return how many points the simpler polynomial needs."""
+    return POINTS_PER_TERM * (1 + 2 * p + p * (p + 1) // 2)
+
+
+def cost_of(outputs: Array) -> Array:
+    """Return half the squares of all outputs [N, k] but the last, plus the last."""
+    return np.asarray(np.einsum("ij,ij->i", outputs[:, :-1], outputs[:, :-1]) / 2 + outputs[:, -1])
 
 
 @dataclass(frozen=True)
 class Surrogate:
-    """Outputs that are quadratic in the coordinates x, with the cube of each coordinate as well.
+    """Outputs that are quadratic in the coordinates, with each xᵢ³, and each xᵢ² xⱼ if the points allow.
 
-    The cost is half the squares of all outputs but the last, plus the last.
+    It is kept in single precision, which is twice as fast, and errs far less than the fit does.
     """
 
     constant: Array  # [k]
-    linear: Array  # [p, k]
-    cubic: Array  # [p, k]
+    linear: Array  # [k, p]
     quadratic: Array  # [p, k · p], and symmetric in the coordinates
+    cubic: Array  # [p, k · p]: of xᵢ² xⱼ
 
     @classmethod
     def fitted(cls, x: Array, outputs: Array, weights: Array) -> "Surrogate":
         """Regress outputs [N, k] on x[N, p]."""
-        p, (rows, columns) = x.shape[1], np.triu_indices(x.shape[1])
-        terms = np.hstack([np.ones((len(x), 1)), x, x**3, x[:, rows] * x[:, columns]]) * weights[:, None]
-        gram = terms.T @ terms
-        gram += RIDGE * np.diag(np.diag(gram))
-        coefficients = np.linalg.solve(gram, terms.T @ (outputs * weights[:, None]))
-        constant, linear, cubic, products = np.split(coefficients, [1, 1 + p, 1 + 2 * p])
-        halves = np.zeros((p, p, outputs.shape[1]))
-        halves[rows, columns] = products / 2
-        return cls(constant[0], linear, cubic, (halves + halves.swapaxes(0, 1)).swapaxes(1, 2).reshape(p, -1))
+        p = x.shape[1]
+        pairs, terms = np.triu_indices(p), fewest_points(p) // POINTS_PER_TERM + p * (p - 1)
+        is_rich = terms <= min(len(x) / POINTS_PER_TERM, MOST_TERMS)
+        cubes = np.nonzero(np.ones((p, p)) if is_rich else np.eye(p))
+        size = 1 + p + len(pairs[0]) + len(cubes[0])
+        gram, moments = np.zeros((size, size)), np.zeros((size, outputs.shape[1]))
+        for rows in np.array_split(np.arange(len(x)), 1 + len(x) // 1000):  # to keep the memory flat
+            own, weight = x[rows], weights[rows, None]
+            products = own[:, pairs[0]] * own[:, pairs[1]], (own**2)[:, cubes[0]] * own[:, cubes[1]]
+            design = weight * np.hstack([np.ones_like(weight), own, *products])
+            gram += design.T @ design
+            moments += design.T @ (weight * outputs[rows])
+        solved = np.linalg.solve(gram + np.diag(RIDGE * np.diag(gram) + 1e-100), moments)
+        quadratic, cubic = np.zeros((2, p, p, outputs.shape[1]))
+        (constant,), linear, quadratic[pairs], cubic[cubes] = np.split(solved, [1, 1 + p, -len(cubes[0])])
+        quadratic = (quadratic + quadratic.swapaxes(0, 1)) / 2
+        flat = (each.swapaxes(1, 2).reshape(p, -1) for each in (quadratic, cubic))
+        return cls(*(each.astype(np.float32) for each in (constant, linear.T, *flat)))
 
     def __call__(self, x: Array) -> tuple[Array, Array]:
         """Return the cost [N] and its gradient [N, p]."""
-        squares, bends = x * x, (x @ self.quadratic).reshape(len(x), -1, x.shape[1])
-        outputs = self.constant + x @ self.linear + (squares * x) @ self.cubic + (bends @ x[:, :, None])[..., 0]
-        cost = np.einsum("ij,ij->i", outputs[:, :-1], outputs[:, :-1]) / 2 + outputs[:, -1]
-        outputs[:, -1] = 1
-        gradient = outputs @ self.linear.T + 3 * squares * (outputs @ self.cubic.T)
-        return cost, gradient + 2 * (outputs[:, None] @ bends)[:, 0]
+        shape, p, x = (len(x), *self.linear.shape), x.shape[1], x.astype(self.linear.dtype)
+        bends, twists = (x @ self.quadratic).reshape(shape), (x * x @ self.cubic).reshape(shape)
+        outputs = self.constant + x @ self.linear.T + ((bends + twists) @ x[:, :, None])[..., 0]
+        cost = cost_of(outputs)
+        outputs[:, -1] = 1  # now the cost's slope along each output
+        through_squares = (outputs[:, :, None] * x[:, None]).reshape(len(x), -1) @ self.cubic.T
+        direct = outputs @ self.linear + (outputs[:, None] @ (2 * bends + twists)).reshape(-1, p)
+        return cost.astype(float), (direct + 2 * x * through_squares).astype(float)
