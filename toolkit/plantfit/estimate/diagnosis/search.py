@@ -50,6 +50,7 @@ class Outcome:
     """Where a search ended."""
 
     explanations: Sequence[Explanation]  # best first
+    first: Linearisation  # at the vendor's values
     local: Linearisation  # at the best
     errors: ModelErrors
     noise: NoiseModel
@@ -69,6 +70,7 @@ class Search:
         (self._vendors,) = self._residuals(self._zero[None])
         if np.isnan(self._vendors).any():
             raise ModelError("The model cannot be run with the vendor's values, so none can be tested.")
+        self._first = self._linearise(self._zero)
 
     @property
     def counts(self) -> tuple[int, int]:
@@ -100,12 +102,14 @@ class Search:
 
     def _at(self, rivals: Sequence[Explanation]) -> tuple[Outcome, Sequence[Array]]:
         deviations = rivals[0].deviations
-        residuals, jacobian = self._all.linearise(deviations, self._suspects.steps.copy())
-        errors = ModelErrors(self._problem.series, residuals)
+        local = self._linearise(deviations) if deviations.any() else self._first
+        errors = ModelErrors(self._problem.series, local.residuals)
         doubts = self._problem.doubts(self._suspects.values(deviations))
-        return Outcome(
-            rivals, Linearisation(deviations, residuals, jacobian.T), errors, errors.noise(doubts)
-        ), doubts
+        return Outcome(rivals, self._first, local, errors, errors.noise(doubts)), doubts
+
+    def _linearise(self, deviations: Array) -> Linearisation:
+        residuals, jacobian = self._all.linearise(deviations, self._suspects.steps.copy())
+        return Linearisation(deviations, residuals, jacobian.T)
 
     def _propose(self, now: Outcome, doubts: Sequence[Array]) -> tuple[NoiseModel, Starts]:
         """Return the noise that the best subset is expected to leave, and the subsets worth a fit."""

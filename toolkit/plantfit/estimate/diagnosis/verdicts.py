@@ -19,9 +19,9 @@ from plantfit.posterior.weighted import normalised
 
 Status = Literal["wrong", "right", "untested"]
 
-# A deviation matters once it moves an output by a share of its range, as an RMS: a third of the verdict's
-# limit on the mean error. But one under 3 % is a data sheet's rounding, and one over 10 % always matters.
-MOVES, NEVER, ALWAYS = 0.01, math.log(1.03), math.log(1.1)
+# A deviation matters if it is large, or if it moves an output's RMS by a third of the verdict's limit on the
+# mean error. One as small as a data sheet's rounding must move it by the whole limit.
+MOVES, FAILS, ROUNDING, LARGE = 0.01, 0.03, math.log(1.03), math.log(1.1)
 TESTED = math.log(1.25)  # a value is right only if the records would have shown this deviation
 DOUBTFUL = 0.1  # a probability of being wrong from which a value is not called right
 AS_WELL = 0.05  # of the best explanation's probability: odds below 20 to 1 do not settle it
@@ -116,13 +116,14 @@ class Diagnosis:
 
     def _least_that_matters(self) -> Array:
         """A zero has no size against which to measure a change, so only its effect counts."""
-        slopes = self.outcome.local.slopes
         effects = [
-            np.sqrt(np.mean(slopes[:, span] ** 2, axis=1)) / max(np.ptp(each.measured), 1e-100)
+            np.sqrt(np.mean(local.slopes[:, span] ** 2, axis=1)) / max(np.ptp(each.measured), 1e-100)
             for each, span in zip(self.series, spans(self.series), strict=True)
+            for local in (self.outcome.first, self.outcome.local)  # a limit may act at only one of them
         ]
-        least = MOVES / np.maximum(np.max(effects, axis=0), 1e-100)
-        return np.where(self.suspects.start == 0, least, np.clip(least, NEVER, ALWAYS))
+        reach = 1 / np.maximum(np.max(effects, axis=0), 1e-100)
+        least = np.minimum(np.clip(MOVES * reach, ROUNDING, LARGE), FAILS * reach)
+        return np.where(self.suspects.start == 0, MOVES * reach, least)
 
     def _changed(self, explanation: Explanation) -> Mask:
         return np.abs(explanation.deviations) > self._least
@@ -162,8 +163,10 @@ class Diagnosis:
     def _intervals(self, mean: Array, sd: Array) -> Array:
         """Return the ends [2, p] that hold each deviation under the best explanation and its rivals."""
         reach = Z95 * np.array([[-1], [1]])
-        ends = [mean + reach * sd, np.where(self.wrong, mean, np.zeros((2, 1)))]  # a kept value may be exact
-        for _, each in self._rivals:
+        own = mean + reach * sd
+        # A wrong value lies on one side of the vendor's, however flat the fit is. A kept one may be exact.
+        ends = [np.where(self.wrong & (own * mean < 0), 0, own), np.where(self.wrong, mean, 0 * own)]
+        for _, each in self._rivals[1:]:
             is_told = (each.sd > 0) | (self.best.sd > 0)
             ends.append(np.where(is_told, each.deviations + reach * each.sd, mean))
         low, high = np.min(ends, axis=(0, 1)), np.max(ends, axis=(0, 1))

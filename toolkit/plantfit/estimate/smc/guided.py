@@ -71,6 +71,7 @@ class _Mode:
         factor /= self._scale[:, None]
         self._chains = Chains(np.zeros((CHAINS, p)), factor, self._bounds, rng)
         x = self._chains.draw(_gaussian(np.zeros(p), factor), fewest_points(p) + 2 * CHAINS, 1)[2 * CHAINS :]
+        self._x, self._costs = x, np.zeros(len(x))  # the particles, and minus their log posterior over x
         self._axes = self._principal_axes(x[-4 * p :])
         self._train(x)
         self._surrogate_mass = self._anneal()
@@ -141,7 +142,7 @@ class _Mode:
                 break
 
     def _anneal(self) -> float:
-        """Return the log of the integral of exp(−surrogate), by annealing from a Gaussian of the same moments."""
+        """Return the log integral of exp(−surrogate), by annealing from a Gaussian of the same moments."""
         mean, factor = moments(self._x, np.ones(len(self._x)))
         draws = mean + self._rng.standard_normal((64 * CHAINS, len(mean))) @ factor.T
         inside = draws[((draws > self._bounds[0]) & (draws < self._bounds[1])).all(axis=1)]

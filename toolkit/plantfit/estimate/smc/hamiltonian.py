@@ -58,7 +58,7 @@ class Chains:
         self._step = min(self._step * math.exp(1.5 * (accepted.mean() - ACCEPTANCE)), LENGTH / FEWEST_STEPS)
 
     def _drift(self, x: Array, momentum: Array, left: Array) -> None:
-        """Move in straight lines for the time that is left, in place, and reflect at each bound on the way."""
+        """Move in straight lines for the time that is left, in place, and reflect at each bound."""
         rows = np.arange(len(x))
         for _ in range(MOST_BOUNCES):
             velocity = momentum[rows] @ self._factor.T
