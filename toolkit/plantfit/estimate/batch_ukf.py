@@ -8,18 +8,14 @@ import numpy as np
 
 from plantfit.arrays import Array
 from plantfit.errors import InputError
-from plantfit.estimate.core.adequacy import assess
-from plantfit.estimate.core.fit import most_probable, weigh_noise
-from plantfit.estimate.core.laplace import curvature, gaussian_posterior
+from plantfit.estimate.core.gaussian import gaussian_estimate
 from plantfit.estimate.core.least_squares import TOLERANCE, Chart, joins
 from plantfit.estimate.core.multistart import Effort, multi_start
-from plantfit.estimate.core.objective import RETRIES, Objective, Quadratic
+from plantfit.estimate.core.objective import Objective, Quadratic
 from plantfit.estimate.problem import Estimate, Problem, Run
 
 CUBE_VARIANCE = 1 / 12  # of a uniform prior, in units of its width
 WIDEST = CUBE_VARIANCE / 4  # the filter starts with half the prior's standard deviation
-CHANCE = 6.0  # χ² by which two fits may differ through noise alone: 95 % for two degrees of freedom
-FAR = 50.0  # in cost for each unknown: ten standard deviations, which no skew of one mode explains
 PLAUSIBLE = 10.0  # in cost: the measurement noise is inflated until a correction expects to gain no more
 LENGTHS = np.array([2.0, 1.0, 0.3])  # of the Kalman step; the best is taken, since the model is not linear
 GAIN = 0.8  # the fraction of the variance along the gradient that a scalar measurement removes
@@ -36,38 +32,21 @@ def batch_ukf(
     simulations: int | None = None,
 ) -> Estimate:
     """Estimate the parameters in at most this many simulations, by default 200 for each, or 800 if scalar."""
-    p, unknowns = len(problem.prior), problem.unknowns
+    p = len(problem.prior)
     if cost not in ("vector", "scalar"):
         raise InputError(f'cost is "{cost}". Choose "vector" or "scalar".')
-    if simulations is not None and simulations < 100 * p:
-        raise InputError(f"simulations is {simulations}, too few for {p} parameters. Give {100 * p} or more.")
-    # Up to three Jacobians are taken whatever the budget.
-    budget = (simulations or (200 if cost == "vector" else 800) * p) - 3 * (1 + RETRIES * p + p)
-    objective = replace(Objective.of(problem, run), budget=budget)
+    usual = (200 if cost == "vector" else 800) * p
+    objective = Objective.of(problem, run).within(usual if simulations is None else simulations)
     solver = _Filter(_vector_form if cost == "vector" else _scalar_form)
     effort, rng = Effort(screened=12 * p, starts=2, scanned=8, rounds=6), np.random.default_rng(run.seed)
-    optima = multi_start(replace(objective, budget=FILTERING * budget), effort, rng, solve=solver)
+    optima = multi_start(replace(objective, budget=FILTERING * objective.budget), effort, rng, solve=solver)
 
     # The filter's own covariance has counted the record many times. This one counts it once.
-    fit = weigh_noise(objective, optima)
-    best, simulator = most_probable(fit), objective.simulator
-    posterior = gaussian_posterior(unknowns, best.theta, curvature(unknowns, best))
-    warnings, level = [], [each for each in fit.optima if each.cost < best.cost + CHANCE / 2]
-    if rivals := [each.theta for each in level if best.rise(each.theta) > FAR * p]:
-        values = ", ".join(f"{name} = {x:.4g}" for name, x in zip(posterior.names, rivals[0], strict=True))
-        warnings += [f"Other values fit as well: {values}. The method pf looks for all, and weighs them."]
-    if objective.is_spent and 2 * Chart(unknowns, best).expected_gain() > CHANCE:
-        warnings.append(
-            f"The filter had not converged after {simulator.simulations:,} simulations, so its intervals "
-            "may miss the best fit. Allow more simulations, or use the method pf."
-        )
-    warnings += [finding.sentence for finding in assess(fit, posterior)]
-    path = min(solver.paths, key=lambda path: best.rise(path[-1]))
-    details = {
-        "iterations": dict(zip(posterior.names, np.transpose(path).tolist(), strict=True)),
-        "noise": fit.noise.to_dicts(problem.series),
-    }
-    return Estimate(posterior, simulator.simulations, simulator.failures, None, warnings, details)
+    found = gaussian_estimate(objective, optima)
+    sd = np.array([found.posterior.summary(name).sd for name in problem.prior.names])
+    path = min(solver.paths, key=lambda path: np.linalg.norm((path[-1] - found.posterior.estimate) / sd))
+    iterations = dict(zip(problem.prior.names, np.transpose(path).tolist(), strict=True))
+    return replace(found, details={"iterations": iterations, **found.details})
 
 
 @dataclass

@@ -1,21 +1,33 @@
 """Least squares from a few starts, and the Gaussian at its best optimum."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
-from plantfit.estimate.core.adequacy import assess
-from plantfit.estimate.core.fit import most_probable, weigh_noise
-from plantfit.estimate.core.laplace import curvature, gaussian_posterior
+from plantfit.estimate.core import least_squares as solver
+from plantfit.estimate.core.gaussian import gaussian_estimate
 from plantfit.estimate.core.multistart import Effort, multi_start
 from plantfit.estimate.core.objective import Objective
 from plantfit.estimate.problem import Estimate, Problem, Run
 
+SIMULATIONS, SIMULATIONS_EACH = 3000, 150  # by default, in all and for each unknown: some 130 Jacobians
+SEARCHING = 0.75  # of the budget. The rest settles the fit under its noise model
 
-def least_squares(problem: Problem, run: Run = Run()) -> Estimate:  # noqa: B008
-    """Estimate the parameters."""
-    objective, unknowns = Objective.of(problem, run), problem.unknowns
-    effort = Effort(screened=64, starts=2, scanned=8, rounds=6)
-    fit = weigh_noise(objective, multi_start(objective, effort, np.random.default_rng(run.seed)))
-    best, simulator = most_probable(fit), objective.simulator
-    posterior = gaussian_posterior(unknowns, best.theta, curvature(unknowns, best))
-    warnings = [finding.sentence for finding in assess(fit, posterior)]
-    return Estimate(posterior, simulator.simulations, simulator.failures, warnings=warnings)
+
+def least_squares(
+    problem: Problem,
+    run: Run = Run(),  # noqa: B008
+    *,
+    simulations: int | None = None,
+) -> Estimate:
+    """Estimate the parameters in at most this many simulations, by default 3,000, or 150 for each."""
+    p = len(problem.prior)
+    usual = max(SIMULATIONS, SIMULATIONS_EACH * p)
+    objective = Objective.of(problem, run).within(usual if simulations is None else simulations)
+    effort = Effort(screened=64, starts=max(2, 8 - p // 2), scanned=8, rounds=6)
+    solve = partial(solver.least_squares, progress=partial(run.progress, "Finding the best fit"))
+    search = replace(objective, budget=SEARCHING * objective.budget)
+    return gaussian_estimate(
+        objective, multi_start(search, effort, np.random.default_rng(run.seed), solve=solve)
+    )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.errors import ModelError
+from plantfit.errors import InputError, ModelError
 from plantfit.estimate.core.noise import NoiseModel, UnknownNoise
 from plantfit.estimate.core.simulator import Simulator
 from plantfit.estimate.core.unknowns import Unknowns
@@ -19,6 +19,7 @@ CHANGE = 5e-4
 OVERSHOOT, RETRIES = 50, 4  # a step that fails, or moves it this many times as far, is taken again
 FIRST_STEP, LARGEST_STEP = 1e-3, 1e-2  # of the value, to which a response is often about proportional
 FARTHEST = 10  # no step of a solver need move the output by more than this many times the response
+FEWEST_EACH = 100  # simulations for each unknown: a few descents, and the Jacobians that end a fit
 WITHOUT_PRIORS = 1e9  # how much wider a prior counts as when its cost is left out: beyond any conflict
 
 
@@ -52,6 +53,15 @@ class Objective:
     def of(cls, problem: Problem, run: Run) -> "Objective":
         """Begin an estimation, with each series' noise level still unknown."""
         return cls(Simulator(problem, run), UnknownNoise(problem.series))
+
+    def within(self, simulations: int) -> "Objective":
+        """Return the objective of an estimation that may run so many simulations in all."""
+        p = len(self.unknowns)
+        if simulations < FEWEST_EACH * p:
+            raise InputError(
+                f"simulations is {simulations}, too few for {p} parameters. Give {FEWEST_EACH * p} or more."
+            )
+        return replace(self, budget=simulations - 3 * (1 + RETRIES * p + p))  # Jacobians that ignore it
 
     @property
     def problem(self) -> Problem:

@@ -5,6 +5,7 @@ make it are smooth. So the polynomial is fitted to their principal components, w
 """
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -57,7 +58,7 @@ class Surrogate:
         (constant,), linear, quadratic[pairs], cubic[cubes] = np.split(solved, [1, 1 + p, -len(cubes[0])])
         quadratic = (quadratic + quadratic.swapaxes(0, 1)) / 2
         flat = (each.swapaxes(1, 2).reshape(p, -1) for each in (quadratic, cubic))
-        return cls(*(each.astype(np.float32) for each in (constant, linear.T, *flat)))
+        return cls(*(cast(Array, each.astype(np.float32)) for each in (constant, linear.T, *flat)))
 
     def __call__(self, x: Array) -> tuple[Array, Array]:
         """Return the cost [N] and its gradient [N, p]."""
