@@ -3,11 +3,13 @@
 # ruff: noqa: C408 (parameter values read best as keywords)
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 from scipy.optimize import fsolve
 
+import plantfit
 from plantfit.arrays import Signal
 from plantfit.resources import LIBRARY
 from rig import experiment, misfit, model, run, steps
@@ -193,3 +195,11 @@ def test_a_recorded_field_voltage_on_any_base_drives_the_machine():
     values = {"P0": 0, "Q0": 0, "machine.Xd": 1.25, "machine.S10": 0, "machine.S12": 0}
     found = run(model(PLAYBACK, **slots(CHOICES[3])), np.arange(40), inputs, values)
     assert found["Q"][-1] == pytest.approx((1.2 - 1) / 1.25, rel=1e-4)
+
+
+def test_after_a_load_rejection_the_rotor_accelerates_as_its_inertia_allows():
+    time, values = np.arange(200) / 100, {"P0": 0.5, "machine.H": 5.0, "breakerOpens": 1.0}
+    record = {"file": pd.DataFrame({"time": time, "V": 1.0}), "inputs": {"V": "V"}, "values": values}
+    y = plantfit.simulate({"model": {"name": "PlantFit.Plants.Playback"}, "records": [record]})
+    assert_allclose(y["P"][0], 0.5 * (time < 1), atol=1e-6)
+    assert_allclose((1 + y["dw"][0]) ** 2, 1 + 0.5 / 5.0 * np.maximum(time - 1, 0), rtol=1e-5)
