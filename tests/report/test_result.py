@@ -67,7 +67,7 @@ def test_another_file_is_not_loaded(tmp_path, text, message):
 def test_the_schema_is_the_generated_one():
     printed = subprocess.check_output([sys.executable, "-m", "plantfit.study.document"])
     assert json.loads(printed) == SCHEMA, "Run: python -m plantfit.study.document > docs/result.schema.json"
-    assert SCHEMA["properties"]["method"]["enum"] == [*METHODS, None]
+    assert SCHEMA["properties"]["method"]["enum"] == [*METHODS, "diagnose", None]
 
 
 @pytest.fixture(scope="module")

@@ -8,6 +8,7 @@ import numpy as np
 
 from plantfit.arrays import Array
 from plantfit.errors import InputError
+from plantfit.estimate.core.gaussian import CHANCE as CHANCE  # a released name
 from plantfit.estimate.core.gaussian import gaussian_estimate
 from plantfit.estimate.core.least_squares import TOLERANCE, Chart, joins
 from plantfit.estimate.core.multistart import Effort, multi_start

@@ -52,6 +52,10 @@ def describe(
         versions=versions(),
         details=found.details if found else {},
         posterior=found.posterior.to_dict() if found else None,
+        suspects=[],
+        explained=None,
+        explanations=[],
+        tests=[],
     )
 
 
