@@ -60,11 +60,10 @@ static inline int wants_only_outputs(const Experiment *e) {
     return 1;
 }
 
-/* Fill v, by value reference, with at least what the experiment wants; fail the lanes where that is not finite. */
-PF_INLINE void observe(System *s, const Experiment *e, int only_outputs, real *v) {
+/* Fill v, by value reference, with at least what the experiment wants. */
+PF_INLINE void observe(const System *s, int only_outputs, real *v) {
     if (only_outputs) pf_outputs(&s->m, v + FIRST_OUTPUT);
     else read_variables(&s->m, v);
-    EACH(j, e->outputs) fail_if(s, s->alive & ~is_finite(v[e->output[j]]), PF_NOT_FINITE);
 }
 
 /* A column of a table as lanes, each from its own row. */
@@ -129,7 +128,7 @@ static int slower_first(const void *a, const void *b) {
  * Return null where that would not pay. */
 static inline Member *queue_members(Solver *s, const Experiment *e, int64_t members, const double *theta,
                                     const double *own_u) {
-    const int pays = PF_LANES > 1 && PF_STATES && members > PF_LANES && e->points > POINTS_TO_QUEUE;
+    const int pays = PF_LANES > 1 && PF_STATES > 0 && members > PF_LANES && e->points > POINTS_TO_QUEUE;
     Member *queue = pays ? malloc((size_t)members * sizeof *queue) : NULL;
     if (!queue) return NULL;
     for (int64_t first = 0; first < members && !*s->cancelled; first += PF_LANES) {
@@ -144,25 +143,39 @@ static inline Member *queue_members(Solver *s, const Experiment *e, int64_t memb
     return queue;
 }
 
-#define POINTS_BETWEEN_LOOKS 64 /* at whether any lane is alive: seldom enough to cost nothing */
+/* Outputs wait in lanes for this many points, and then go to their rows in one piece. Our own: some cache lines. */
+#define WAITING_POINTS 32
+
+/* Copy values from lanes into the rows of y, and fail the lanes where one is not finite. */
+PF_APART void deliver(System *s, const real *restrict waiting, int64_t count, const int64_t *row, int64_t stride,
+                      double *restrict y) {
+    real zero = ZERO;
+    EACH(i, count) zero = fused(waiting[i], ZERO, zero);
+    fail_if(s, IS(zero != 0.0), PF_NOT_FINITE);
+    /* Backwards, so that a parameter set writes over the spare lanes that share its row. */
+    for (int lane = PF_LANES - 1; lane >= 0; lane--) {
+        double *const own = y + row[lane] * stride;
+        EACH_UNROLLED(i, count) own[i] = LANE(waiting[i], lane);
+    }
+}
 
 PF_APART PF_FLAT void run_block(Solver *restrict s, const Experiment *restrict e, const int64_t *restrict row,
-                                const double *restrict own_u, double *restrict y) {
+                                const double *restrict own_u, real *restrict waiting, double *restrict y) {
     real v[PF_ROOM(VARIABLES)], u[PF_ROOM(PF_INPUTS)];
     const int only_outputs = wants_only_outputs(e);
-    int64_t start[PF_LANES];
-    EACH(lane, PF_LANES) start[lane] = row[lane] * e->samples * e->outputs;
-    for (int64_t k = 0; k < e->points && !*s->cancelled; k++) {
-        if (k % POINTS_BETWEEN_LOOKS == 0 && !any(s->system.alive)) return;
-        if (PF_RARELY(own_u)) EACH(i, PF_INPUTS) u[i] = own_input(e, own_u, row, 1 + k, i);
-        else EACH_UNROLLED(i, PF_INPUTS) u[i] = pf_const(e->u[k * PF_INPUTS + i]);
-        if (PF_RARELY(e->time[k] == s->end)) solver_jump(s, e->time[k], u, 1);
-        else solver_advance(s, e->time[k], u);
-        if (!e->sampled[k]) continue;
-        observe(&s->system, e, only_outputs, v);
-        /* Backwards, so that a parameter set writes over the spare lanes that share its row. */
-        for (int j = 0; j < e->outputs; j++, y++)
-            UNROLLED for (int lane = PF_LANES - 1; lane >= 0; lane--) y[start[lane]] = LANE(v[e->output[j]], lane);
+    for (int64_t k = 0; k < e->points && !*s->cancelled && any(s->system.alive);) {
+        int64_t count = 0;
+        for (const int64_t last = k + WAITING_POINTS < e->points ? k + WAITING_POINTS : e->points; k < last; k++) {
+            if (PF_RARELY(own_u)) EACH(i, PF_INPUTS) u[i] = own_input(e, own_u, row, 1 + k, i);
+            else EACH_UNROLLED(i, PF_INPUTS) u[i] = pf_const(e->u[k * PF_INPUTS + i]);
+            if (PF_RARELY(e->time[k] == s->end)) solver_jump(s, e->time[k], u, 1);
+            else solver_advance(s, e->time[k], u);
+            if (!e->sampled[k]) continue;
+            observe(&s->system, only_outputs, v);
+            EACH(j, e->outputs) waiting[count++] = v[e->output[j]];
+        }
+        deliver(&s->system, waiting, count, row, e->samples * e->outputs, y);
+        y += count;
     }
 }
 
@@ -170,7 +183,7 @@ PF_APART PF_FLAT void run_block(Solver *restrict s, const Experiment *restrict e
  * own_u is null where all share the experiment's inputs. Return 0 if there is no memory. */
 PF_EXPORT int64_t plantfit_simulate(const Experiment *e, int64_t members, const double *theta, double *y,
                                     int64_t *failure, const volatile int32_t *cancelled, const double *own_u) {
-    Solver *s = allocate(sizeof(Solver));
+    Solver *s = allocate(sizeof(Solver) + WAITING_POINTS * (size_t)e->outputs * sizeof(real));
     if (!s) return 0;
     s->cancelled = cancelled;
     solver_set_span(s, e->time[e->points - 1] - e->time[0]);
@@ -179,7 +192,7 @@ PF_EXPORT int64_t plantfit_simulate(const Experiment *e, int64_t members, const 
         int64_t row[PF_LANES];
         const int count = rows_of(queue, members, first, row);
         start_members(s, e, theta, own_u, row, count);
-        run_block(s, e, row, own_u, y);
+        run_block(s, e, row, own_u, (real *)(s + 1), y);
         EACH(lane, count) failure[row[lane]] = (int64_t)LANE(s->system.reason, lane);
     }
     free(queue);

@@ -270,7 +270,7 @@ PF_INLINE void take_trial(Solver *s, mask where) {
 }
 
 PF_INLINE mask commit(Solver *s, mask where, real h) {
-    if (any(~where)) take_trial(s, where);
+    if (PF_SMALL || any(~where)) take_trial(s, where);
     else take_trial(s, ALL);
     s->left = pick(where, s->left - h, s->left);
     return system_accept(&s->system, where);

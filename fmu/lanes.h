@@ -62,6 +62,9 @@ PF_INLINE real pick(mask where, real yes, real no) { return (real)((where & (mas
 PF_INLINE real pf_const(double value) { return value - (real){0}; }
 /* Built-ins stand in for immintrin.h, which takes longer to compile than a whole model. */
 PF_INLINE int any(mask where) {
+    int64_t known = 0;
+    EACH_UNROLLED(lane, PF_LANES) known |= where[lane];
+    if (__builtin_constant_p(known)) return known != 0; /* the compiler cannot see through the built-ins */
 #if PF_LANES == 8
     typedef long long words __attribute__((vector_size(64)));
     return __builtin_ia32_cvtq2mask512((words)where) != 0;

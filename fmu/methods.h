@@ -164,8 +164,9 @@ PF_INLINE mask runge_kutta(Solver *s, mask where, real h) {
         const real scale = scales[i] = sixth / allowed_within(s, i, s->high[i] - s->low[i], s->now.x[i], EXPLICIT_TOLERANCE);
         /* k4 - k5 is blind to what depends on time alone, and to corners. The bend sees those, and little of what
          * is linear. A state that stops dead has met a limit, which is left to the other method. */
-        const real miss = k4[i] - k5[i], bend = fused(pf_const(-2), k3[i] + miss, k1[i] + k5[i]);
-        corners = plus_square(corners, bend * scale * pick(IS(k5[i] == 0.0), pf_const(STOP_WEIGHT), pf_const(BEND_WEIGHT)));
+        const real miss = k4[i] - k5[i], bend = fused(pf_const(3), k5[i], fused(pf_const(-2), k3[i] + k4[i], k1[i]));
+        const real weight = scale * pick(IS(k5[i] == 0.0), pf_const(STOP_WEIGHT), pf_const(BEND_WEIGHT));
+        corners = plus_square(corners, weight * bend);
         third_order = plus_square(third_order, miss * scale);
     }
     if (!any(where & ~IS(corners + third_order <= 1.0))) return where;

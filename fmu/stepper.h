@@ -93,7 +93,8 @@ PF_APART PF_FLAT void step_block(Solver *restrict s, const Experiment *restrict 
     EACH(i, PF_INPUTS) switched |= IS(u[2][i] != s->u_end[i]);
     if (PF_RARELY(any(switched))) solver_jump(s, t + dt, u[2], 1);
 
-    observe(&s->system, e, wants_only_outputs(e), v);
+    observe(&s->system, wants_only_outputs(e), v);
+    EACH(j, e->outputs) fail_if(&s->system, s->system.alive & ~is_finite(v[e->output[j]]), PF_NOT_FINITE);
     EACH(j, e->outputs) scatter(pick(s->system.alive, v[e->output[j]], pf_const(NAN)), y + j, e->outputs, count);
     give_states(s, x, count);
 }
