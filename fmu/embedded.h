@@ -105,7 +105,10 @@ PF_INLINE void keep_guesses(System *s, mask where) {
 PF_INLINE void check(System *s, mask where) {
     real holds[PF_ROOM(PF_CHECKS)];
     pf_checks(&s->m, holds);
-    EACH_UNROLLED(i, PF_CHECKS) fail_if(s, where & IS(holds[i] == 0.0), PF_OWN_FAILURES + i);
+    real all = ONE;
+    EACH_UNROLLED(i, PF_CHECKS) all = lesser(pf_fabs(holds[i]), all);
+    if (PF_RARELY(any(where & IS(all == 0.0))))
+        EACH_UNROLLED(i, PF_CHECKS) fail_if(s, where & IS(holds[i] == 0.0), PF_OWN_FAILURES + i);
 }
 
 /* Find the next tick of a clock, or the next jump to leave a delay line. */
