@@ -375,9 +375,9 @@ PF_INLINE mask is_plain(const Solver *s, double width) {
 }
 
 /* Try one classical step across the interval. Return the lanes in which it is accurate and nothing happens. */
-PF_INLINE mask try_classical(Solver *s, mask where, double width) {
+PF_INLINE mask try_classical(Solver *s, mask where, double width, const real *u_midway) {
     system_rewind(&s->system, where);
-    const mask accurate = runge_kutta(s, where, pf_const(width));
+    const mask accurate = runge_kutta(s, where, pf_const(width), u_midway);
     system_crossings(&s->system, s->z);
     const mask grazed = width > FINEST * s->span ? any_crossed(s, s->z_ahead) : NONE;
     return where & accurate & ~(grazed | any_crossed(s, s->z));
@@ -411,7 +411,12 @@ PF_APART PF_FLAT void cross_carefully(Solver *s, mask tried, mask done, double w
 /* Integrate up to the later time `end`, while the inputs move linearly to u. */
 PF_INLINE void solver_advance(Solver *restrict s, double end, const real *restrict u) {
     const double width = end - s->end;
-    EACH_UNROLLED(i, PF_INPUTS) s->slope[i] = (u[i] - s->u_end[i]) * (1 / width), s->u_end[i] = u[i];
+    real u_midway[PF_ROOM(PF_INPUTS)];
+    EACH_UNROLLED(i, PF_INPUTS) {
+        u_midway[i] = 0.5 * (u[i] + s->u_end[i]);
+        s->slope[i] = (u[i] - s->u_end[i]) * (1 / width);
+        s->u_end[i] = u[i];
+    }
     s->end = end;
     s->left = pf_const(width);
     const int cruises = width <= STRETCH * s->cruising && !any(time_event_due(s, ZERO));
@@ -423,7 +428,7 @@ PF_INLINE void solver_advance(Solver *restrict s, double end, const real *restri
         hopeful &= is_plain(s, width) & (s->intervals % QUICK_RETRY ? IS(s->misses < QUICK_MISSES) : ALL);
     }
     s->intervals++;
-    const mask done = cruises || any(hopeful) ? try_classical(s, hopeful, width) : NONE;
+    const mask done = cruises || any(hopeful) ? try_classical(s, hopeful, width, u_midway) : NONE;
     /* A branch that the CPU can foresee lets the next step start before this one's error is known. */
     if (PF_RARELY(!cruises || any(hopeful & ~done))) return cross_carefully(s, hopeful, done, width);
     commit_whole(s, hopeful);

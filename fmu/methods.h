@@ -142,22 +142,28 @@ PF_INLINE real discounted(mask where, real error, double discount) {
     return error * pick(where, pf_const(1 / (discount * discount)), ONE);
 }
 
+/* A small model gets its inputs as they are given, and so need not wait for their slopes. */
+PF_INLINE void classical_stage(Solver *s, mask where, real left, const real *x, const real *u, real *dx) {
+    if (PF_SMALL) system_evaluate(&s->system, where, s->end - left, x, u, dx);
+    else evaluate(s, where, left, x, dx);
+}
+
 /* The classical method, for a record so fine that less than Dormand and Prince's work will do.
  * Return the lanes in which the step is accurate. */
-PF_INLINE mask runge_kutta(Solver *s, mask where, real h) {
+PF_INLINE mask runge_kutta(Solver *s, mask where, real h, const real *u_midway) {
     const real half = 0.5 * h, sixth = h * (1.0 / 6);
     real *const x = system_room(&s->system), k2[STATE_ROOM], k3[STATE_ROOM], k4[STATE_ROOM];
     const real *k1 = s->now.dx, *k5 = s->trial.dx;
     EACH_UNROLLED(i, PF_STATES) x[i] = fused(half, k1[i], s->now.x[i]);
-    explicit_stage(s, where, half, x, k2);
+    classical_stage(s, where, half, x, u_midway, k2);
     system_crossings(&s->system, s->z_ahead);
     EACH_UNROLLED(i, PF_STATES) x[i] = fused(half, k2[i], s->now.x[i]);
-    explicit_stage(s, where, half, x, k3);
+    classical_stage(s, where, half, x, u_midway, k3);
     EACH_UNROLLED(i, PF_STATES) x[i] = fused(h, k3[i], s->now.x[i]);
-    explicit_stage(s, where, ZERO, x, k4);
+    classical_stage(s, where, ZERO, x, s->u_end, k4);
     EACH_UNROLLED(i, PF_STATES)
         s->trial.x[i] = fused(sixth, k4[i], fused(sixth, fused(pf_const(2), k2[i] + k3[i], k1[i]), s->now.x[i]));
-    explicit_stage(s, where, ZERO, s->trial.x, s->trial.dx);
+    classical_stage(s, where, ZERO, s->trial.x, s->u_end, s->trial.dx);
 
     real corners = ZERO, third_order = ZERO, scales[STATE_ROOM];
     EACH_UNROLLED(i, PF_STATES) {
