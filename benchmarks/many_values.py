@@ -16,6 +16,7 @@ USUAL = {
     "stabilizer": "KS1 T1 T3 KS2",
 }
 TWENTY = [f"{slot}.{name}" for slot, names in USUAL.items() for name in names.split()]
+ALL = list(units.TYPICAL)
 
 
 def fit(method: str, names: list[str], seed: int) -> tuple[int, int, float]:
@@ -32,11 +33,7 @@ def fit(method: str, names: list[str], seed: int) -> tuple[int, int, float]:
 
 
 def rows() -> Iterator[list[str]]:
-    for method, names, count in (
-        ("least-squares", TWENTY, 20),
-        ("pf", TWENTY, 6),
-        ("pf", list(units.TYPICAL), 3),
-    ):
+    for method, names, count in (("least-squares", TWENTY, 20), ("pf", TWENTY, 6), ("pf", ALL, 3)):
         simulations, held, seconds = np.transpose([fit(method, names, seed) for seed in range(count)])
         spent = f"{np.median(simulations):,.0f}, {simulations.max():,.0f}"
         times = f"{np.median(seconds):.1f} s, {seconds.max():.1f} s"

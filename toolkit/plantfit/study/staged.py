@@ -78,7 +78,8 @@ def _applicable(study: Study) -> Iterator[_Test]:
     length = OWN_LENGTH * float(np.ptp(experiment.time))
     for name, signal in {} if standard else experiment.inputs.items():
         if model.variables[name].kind == "real":
-            size = float(np.ptp(signal.values)) or OWN_STEP * (abs(float(signal.values[0])) or 1)
+            usual = np.ptp(np.quantile(signal.values, [0.05, 0.95])) or np.ptp(signal.values)
+            size = float(usual) or OWN_STEP * (abs(float(signal.values[0])) or 1)
             yield _Test(f"step of {name}", {name: size}, length, quiet=length / 10)
 
 

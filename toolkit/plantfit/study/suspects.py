@@ -12,11 +12,8 @@ from plantfit.errors import FrozenParameter, InputError, suggestion
 from plantfit.estimate.diagnosis.suspects import STEP, Suspect
 from plantfit.study.study import Study
 
-KNOWN = (
-    "fn",
-    "Mbase",
-    "breakerOpens",
-)  # in the library: the bases of the other values, and a test's own time
+# In the library, these are no values of a vendor's: bases, a test's own time, and the workings of a block.
+KNOWN = ("fn", "*.fn", "Mbase", "*.Mbase", "breakerOpens", "machine.dw0", "stabilizer.sensor?.T")
 
 
 def find_suspects(study: Study) -> list[Suspect]:
@@ -29,8 +26,7 @@ def find_suspects(study: Study) -> list[Suspect]:
     names = [
         name
         for name in real
-        if name.rpartition(".")[2] not in KNOWN
-        and not any(_matches(name, pattern) for pattern in trusted)
+        if not any(_matches(name, pattern) for pattern in (*KNOWN, *trusted))
         and not all(name in trial.own_values for trial in study.fitted)
     ]
     suspects = _settable(study, list(_described(study, names)))
