@@ -32,7 +32,8 @@ LISTENERS = ["IEEEX1", "EXDC2", "ESDC1A", "ESDC2A", "EXAC1", "ESAC1A", "EXAC2", 
 LISTENERS += ["EXST1", "SCRX", "ESST3A", "ESST4B", "EXPIC1"]
 SPREAD = {"P0": (0.1, 0.4), "Q0": (-0.1, 0.3), "V0": (0.95, 1.05), "Xt": (0.05, 0.15), "Re": (0, 0.05)}
 SPREAD |= {"Ra": (0, 0.01), "D": (0, 2), "Taa": (0, 0.01), "Xppq": (0.2, 0.3)}
-SPREAD |= {"Dt": (0, 1), "Dturb": (0, 1), "KLR": (0, 1), "ILR": (1, 2)}
+SPREAD |= {"Dt": (0, 1), "Dturb": (0, 1), "KLR": (0, 1), "ILR": (1, 2), "Rt": (0, 0.01), "tap": (0.97, 1.03)}
+SPREAD |= {"E1": (2.4, 3.2), "E2": (3.3, 4.4)}  # apart, or the saturation curve could fall
 
 
 def slots(choice):

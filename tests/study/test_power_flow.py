@@ -10,6 +10,7 @@ DYR = """\
 1 'SEXS' 1 0.1 10 100 0.1 0 5 /
 1 'TGOV1' 1 0.05 0.5 1 0 2.1 7 0 /
 """
+CONVERTER = "1 0.02 10 0.9 0.4 1.22 1.2 0.8 0.4 -1.3 0.02 0.7 99 -99 0.7 /\n"
 RAW = """\
 0, 100.0, 33, 0, 0, 50.0
 
@@ -45,6 +46,18 @@ def test_a_bus_and_the_two_files_give_a_running_unit(write):
     for name, value in expected.items():
         assert outputs[name] == pytest.approx(value, abs=1e-8)
     assert prepare(write()).case.fixed["machine.fn"] == 50
+
+
+@pytest.mark.parametrize("inverter", [False, True])
+def test_the_transformer_has_its_losses_and_its_ratio(write, inverter):
+    impedance = 0.12j if inverter else 0.01 + 0.12j
+    raw = RAW.replace("0, 0.12, 1.0,", f"{impedance.real}, 0.12, 1.05,")
+    outputs = plantfit.simulate(write(raw=raw, dyr=f"1 'REGCA1' 1 {CONVERTER}" if inverter else DYR))
+    current = (0.8 - 0.1j) * 1.05
+    expected = {"P": 0.8, "Q": 0.1, "it": abs(current), "vt": abs(1 / 1.05 + impedance * current)}
+    for name, value in expected.items():
+        assert outputs[name] == pytest.approx(value, abs=1e-8)
+    assert plantfit.simulate(write(f"{CASE}parameters.Xt = 0", raw))["vt"] == pytest.approx(1)
 
 
 def test_what_the_case_gives_comes_first(write):
@@ -97,9 +110,6 @@ def test_a_classical_machine_and_a_rated_turbine_take_their_values(write):
     assert not job.warnings
     without = prepare(write(CASE.replace('raw = "grid.raw"', "frequency = 50"), dyr=dyr))
     assert [warning.split()[4] for warning in without.warnings] == ["machine.Xpd,", "governor.Mbase,"]
-
-
-CONVERTER = "1 0.02 10 0.9 0.4 1.22 1.2 0.8 0.4 -1.3 0.02 0.7 99 -99 0.7 /\n"
 
 
 @pytest.mark.parametrize("head", ["'REGCA1' 1", "'REGCAU1' 1", "'USRMDL' '1 ' 'REGCAU1' 101 1 1 14 3 4\n"])

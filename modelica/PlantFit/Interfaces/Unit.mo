@@ -4,14 +4,15 @@ partial model Unit "A synchronous machine and its controls, each in a slot, wire
   parameter Real deadband(unit = "pu", min = 0) = 0 "Half-width of the dead band in the speed that the governor sees";
   // The default serves a model that holds a plant as its part and gives no pref. The FMU of a plant has the input.
   input Real pref(unit = "pu", start = 0) = 0 "Power reference; only its change acts (optional)";
-  replaceable Machines.GENROU machine(P0 = P0, Q0 = qe0, V0 = vt0, angle0 = angle0, dw0 = speed0)
-    constrainedby Machine(P0 = P0, Q0 = qe0, V0 = vt0, angle0 = angle0, dw0 = speed0);
+  replaceable Machines.GENROU machine(P0 = pe0, Q0 = qe0, V0 = vt0, angle0 = angle0, dw0 = speed0)
+    constrainedby Machine(P0 = pe0, Q0 = qe0, V0 = vt0, angle0 = angle0, dw0 = speed0);
   replaceable Governors.ConstantPower governor(p0 = machine.pm0, plantSlot(inPlant = true, pe = machine.pe, dpref = powerStep.y))
     constrainedby Governor(p0 = machine.pm0, plantSlot(inPlant = true, pe = machine.pe, dpref = powerStep.y));
   replaceable Exciters.ConstantField exciter(efd0 = machine.efd0, plantSlot(inPlant = true, ip = activeCurrent, iq = reactiveCurrent))
     constrainedby Exciter(efd0 = machine.efd0, plantSlot(inPlant = true, ip = activeCurrent, iq = reactiveCurrent));
   replaceable Stabilizers.None stabilizer(fn = machine.fn) constrainedby Stabilizer(fn = machine.fn);
 protected
+  parameter Real pe0(unit = "pu") "Active power at the terminals at the start; each plant gives it";
   parameter Real qe0(unit = "pu") "Reactive power at the terminals at the start; each plant gives it";
   parameter Real vt0(unit = "pu") "Terminal voltage at the start; each plant gives it";
   parameter Real angle0(unit = "rad") "Its angle; each plant gives it";
@@ -36,7 +37,6 @@ equation
   exciter.ifd = ifd;
   machine.pm = pm;
   machine.efd = efd;
-  P = machine.pe;
   vt = machine.vt;
   it = sqrt(machine.ir^2 + machine.ii^2);
   dw = machine.dw;
@@ -49,7 +49,7 @@ equation
       Rectangle(extent = {{-100, -100}, {100, 100}}),
       Text(extent = {{-90, -25}, {90, 25}}, textString = "%name")}),
     Documentation(info = "<html>
-<p>A plant gives the machine's source <code>er + j ei</code> behind <code>re + j xe</code>, the output <code>Q</code>, and the
-start at the terminals.</p>
+<p>A plant gives the machine's source <code>er + j ei</code> behind <code>re + j xe</code>, the outputs <code>P</code> and
+<code>Q</code>, and the start at the terminals.</p>
 </html>"));
 end Unit;

@@ -6,6 +6,7 @@ model InverterPlayback "A solar, wind or storage plant driven by a recorded volt
   parameter Real fn(unit = "Hz", min = 0) = 50 "Rated frequency, which turns the angle's rate into per unit";
   parameter Real Tf(unit = "s", min = 0) = 0.02 "Time constant with which the frequency is taken from the angle";
   parameter Real drift0(unit = "pu") = 0 "Frequency deviation at the start that shows as a drift of the recorded angle";
+  parameter Real tap(unit = "1", min = 0) = 1 "Step-up ratio: the recorded voltage over the voltage at the end of Xt";
   input Real V(unit = "pu", start = 1) "Recorded voltage: its magnitude, or its real part if Vi is given";
   input Real Vi(unit = "pu", start = 0) "Imaginary part of the recorded voltage (optional)";
   input Real angle(unit = "rad", start = 0) "Angle of the recorded voltage, unwrapped (optional)";
@@ -32,13 +33,13 @@ model InverterPlayback "A solar, wind or storage plant driven by a recorded volt
   replaceable Wind.ConstantPower aerodynamics(p0 = P0) constrainedby Interfaces.Aerodynamics(p0 = P0);
   replaceable Wind.ConstantPitch pitch(pitch0 = aerodynamics.pitch0) constrainedby Interfaces.PitchControl(pitch0 = aerodynamics.pitch0);
 protected
-  parameter Real bus0(unit = "pu", fixed = false, start = 1) "Recorded voltage at the start";
+  parameter Real bus0(unit = "pu", fixed = false, start = 1) "Recorded voltage at the start, over tap";
   final parameter Real qe0(unit = "pu") = Q0 + Xt*(P0^2 + Q0^2)/bus0^2 "Reactive power at the terminals at the start";
   final parameter Real vt0(unit = "pu") = sqrt((bus0^2 + Xt*Q0)^2 + (Xt*P0)^2)/bus0 "Terminal voltage at the start";
   Real bus(unit = "pu") "Magnitude of the recorded voltage";
   Real turning(unit = "rad/s") "Rate of the recorded angle";
 initial equation
-  bus0 = bus;
+  bus0 = bus/tap;
   tracked = angle + atan2(Vi, V) - 2*Blocks.pi*fn*drift0*Blocks.nonzero(Tf);
 equation
   bus = sqrt(V^2 + Vi^2);
@@ -46,7 +47,7 @@ equation
   turning = atan2(V*sin(angle - tracked) + Vi*cos(angle - tracked), V*cos(angle - tracked) - Vi*sin(angle - tracked))
     /Blocks.nonzero(Tf);
   der(tracked) = turning;
-  converter.v = bus;
+  converter.v = bus/tap;
   converter.ipcmd = electrical.ipcmd;
   converter.iqcmd = electrical.iqcmd;
   electrical.vt = vt;

@@ -3,7 +3,7 @@ model SMIB "A single machine that feeds an infinite bus through a step-up transf
   extends Interfaces.Unit(redeclare replaceable Machines.Order6 machine(dw0 = 0),
     redeclare replaceable Governors.TypeI governor, redeclare replaceable Exciters.TypeIII exciter,
     redeclare replaceable Stabilizers.TypeII stabilizer,
-    final qe0 = Q0, final vt0 = V0, final angle0 = -atan2(busi0, busr0), final speed0 = 0);
+    final pe0 = P0, final qe0 = Q0, final vt0 = V0, final angle0 = -atan2(busi0, busr0), final speed0 = 0);
   extends Interfaces.Fault; // after the slots, since a saved filter holds the discrete variables in their order
   parameter Real V0(unit = "pu", min = 0) = 1 "Terminal voltage at the start";
   parameter Real Xt(unit = "pu", min = 0) = 0.1 "Reactance from the terminals to the bus of the fault";
@@ -29,6 +29,7 @@ equation
   machine.ei = ki*bus;
   machine.re = kr*Re - ki*Xe;
   machine.xe = Xt + kr*Xe + ki*Re;
+  P = machine.pe;
   Q = machine.qe;
   angle = machine.angle;
   ir = machine.ir;

@@ -24,7 +24,7 @@ class FiledUnit:
         self._fields: dict[str, Field] = {}
         grid = Grid(self._file)
         self._unit = unit = grid.unit(source.bus, source.id)
-        self._flow = PowerFlow(source, unit.bus, unit.id)
+        self._flow = PowerFlow(case, source, unit.bus, unit.id)
         self._remarks: list[str] = []
         self._needs: list[str] = []  # parameters that an entry rests on, and only the power flow holds
         if alone := _ALONE.get(str(self._name)):
@@ -49,7 +49,7 @@ class FiledUnit:
         """Return `case` with what the compiled model takes of the power flow, and warnings about that."""
         values = self._flow.values(model, [name for name in self._needs if name.endswith("Xpd")])
         case = _with_values(self.case(), values)
-        return case, [*self._flow.warnings(self._case, values), *self._unset(case)]
+        return case, [*self._flow.warnings(values), *self._unset(case)]
 
     def warnings(self) -> list[str]:
         """Say where the model that runs differs from the file, and what cannot be right in the file."""

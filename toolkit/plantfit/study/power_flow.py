@@ -1,6 +1,7 @@
 """What a unit needs beside its .dyr entries: from a .raw file, or from the case's own `dyr` table."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 from plantfit.case import Case, Dyr
 from plantfit.fmi.model import Description
@@ -13,10 +14,12 @@ _ANYWHERE = ("fn", "Mbase", "Ra")  # a component may have these; the others are 
 class PowerFlow:
     """The rated frequency, and a unit's rating, impedances and starting power, as far as they are given."""
 
-    def __init__(self, source: Dyr, bus: str, identifier: str) -> None:
-        self._source = source
+    def __init__(self, case: Case, source: Dyr, bus: str, identifier: str) -> None:
+        self._case, self._source = case, source
         self._raw = raw = RawFile(source.raw) if source.raw else None
         self._generator = generator = raw.generator(bus, identifier) if raw else None
+        if generator and "Xt" in case.fixed:  # the case says for itself where it was measured
+            self._generator = replace(generator, transformer=0j)
         self.frequency = source.frequency or ((raw.frequency or _USUAL_FREQUENCY) if raw else None)
         self._rating = source.rating or (generator.rating if generator else None)
 
@@ -33,14 +36,14 @@ class PowerFlow:
         found = {name: known.get(_last(name) if _last(name) in _ANYWHERE else name) for name in settable}
         return {name: float(value) for name, value in found.items() if value is not None}
 
-    def warnings(self, case: Case, taken: Collection[str]) -> Iterator[str]:
+    def warnings(self, taken: Collection[str]) -> Iterator[str]:
         """Say what is odd in the unit's record, and what of it the model has no parameter for."""
         if not self._raw or not (generator := self._generator):
             return
         place = f"{self._raw.name}: the generator at line {generator.line}"
         own = {
-            *case.parameters,
-            *(name for record in case.records for name in (*record.initial, *record.values)),
+            *self._case.parameters,
+            *(name for record in self._case.records for name in (*record.initial, *record.values)),
         }
         if not (self._raw.frequency or self._source.frequency or any(_last(name) == "fn" for name in own)):
             yield (
