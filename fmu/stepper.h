@@ -135,7 +135,7 @@ PF_EXPORT int64_t plantfit_save(const Stepper *stepper, char *bytes) {
 /* The nominals never change, so finding them in their place tells this layout from another of the same size. */
 static int load_blocks(Stepper *stepper, const char *bytes, size_t size, Growth growth) {
     const Experiment *e = stepper->experiment;
-    const int has_grown = growth.values || growth.slopes;
+    const int has_grown = growth.values || growth.slopes || growth.relations;
     size_t used = 0;
     EACH(b, blocks_of(stepper->members)) {
         Solver *s = &stepper->blocks[b];
@@ -153,8 +153,9 @@ static int load_blocks(Stepper *stepper, const char *bytes, size_t size, Growth 
 
 /* Return 0 if the bytes are not those of as many parameter sets, in today's layout or an earlier one. */
 PF_EXPORT int64_t plantfit_load(Stepper *stepper, const char *bytes, int64_t size) {
-    if (load_blocks(stepper, bytes, (size_t)size, (Growth){0, 0})) return 1;
-    for (int64_t values = -MOST_VALUES; values <= MOST_VALUES; values++)
-        EACH(slopes, 2 * PF_INPUTS + 1) if (load_blocks(stepper, bytes, (size_t)size, (Growth){values, slopes})) return 1;
+    if (load_blocks(stepper, bytes, (size_t)size, (Growth){0})) return 1;
+    EACH(relations, PF_ROOM(PF_RELATIONS)) EACH(slopes, 2 * PF_INPUTS + 1)
+        for (int64_t values = -MOST_VALUES; values <= MOST_VALUES; values++)
+            if (load_blocks(stepper, bytes, (size_t)size, (Growth){values, slopes, relations})) return 1;
     return 0;
 }

@@ -123,3 +123,26 @@ def test_memory_of_the_first_release_fits_a_model_that_has_gained_an_input_and_p
             one.step(x, theta, u[k : k + 2], time[k], 0.1) for one in (earlier, grown)
         )
         assert_allclose(found, expected, rtol=1e-12)
+
+
+def test_memory_of_the_first_release_fits_a_model_that_has_gained_a_relation():
+    counter = """model Counter
+      input Real u;
+      output Real y(start = 0, fixed = true), peaks(start = 0, fixed = true);
+    equation
+      der(y) = u - y;
+      when y > 0.2 then peaks = pre(peaks) + 1; end when;
+    end Counter;"""
+    gained = "parameter Real opens = 100; output Real z = if time < opens then y else 0;"
+    time, theta = np.arange(100) * 0.1, np.empty((10, 0))
+    u = np.sin(time)[:, None]
+    experiment = rig.experiment(time, {"u": u[:, 0]}, ["y", "peaks"])
+    earlier = rig.model(counter).stepper(experiment)
+    grown = rig.model(f"{counter} model Grown extends Counter; {gained} end Grown;").stepper(experiment)
+    x = earlier.initial(theta)
+    for k in range(15):
+        x, _ = earlier.step(x, theta, u[k : k + 2], time[k], 0.1)
+    grown.restore(bytes(32) + earlier.memory()[40:])
+    for k in range(15, 99):
+        x, y = grown.step(x, theta, u[k : k + 2], time[k], 0.1)
+    assert_allclose(y, np.tile([(np.sin(9.9) - np.cos(9.9) + np.exp(-9.9)) / 2, 2], (10, 1)), atol=1e-3)
