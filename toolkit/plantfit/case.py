@@ -156,7 +156,7 @@ class Range(Table):
                 "Make min the smaller, or give a bare number to fix the parameter"
             )
         if self.prior == "normal":
-            if self.sd is None or (self.mean is None and self.start is None):
+            if self.sd is None or (self.mean is None and self.start is None and self.within is None):
                 raise ValueError("has a normal prior, which needs sd, and mean or start")
         elif self.mean is not None or self.sd is not None:
             raise ValueError('has mean or sd, which only prior = "normal" takes')

@@ -17,6 +17,7 @@ from plantfit.report.wording import VERDICTS, estimate, interval, number, percen
 from plantfit.validation import Validation
 
 _COLOURS = {"pass": "green", "fail": "red", "inconclusive": "yellow"}
+_MOST_NARROWED = 5  # values that are named for each staged test, to fit two lines
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -119,7 +120,7 @@ def _show_suspects(result: Document) -> None:
     for each in result.explanations if len(result.explanations) > 1 else ():
         say(f"{percent(each.weight)}: {wording.changes(each)}")
     for test in result.tests:
-        say(f"A {test.name} would narrow {wording.narrowed(test)}. {wording.procedure(test)}")
+        say(f"A {test.name} would narrow {wording.narrowed(test, _MOST_NARROWED)}. {wording.procedure(test)}")
     say(f"{result.simulations:,} simulations.")
 
 

@@ -60,10 +60,11 @@ def procedure(test: StagedTest) -> str:
     return f"At {test.time:.3g} s, {action or 'open the breaker'}; {recorded}."
 
 
-def narrowed(test: StagedTest) -> str:
+def narrowed(test: StagedTest, most: int | None = None) -> str:
     """Give what a staged test narrows, and by which factor."""
     ranked = sorted(test.narrows.items(), key=lambda each: -each[1])
-    return ", ".join(f"{name} {float(f'{factor:.2g}'):g}×" for name, factor in ranked)
+    listed = ", ".join(f"{name} {float(f'{factor:.2g}'):g}×" for name, factor in ranked[:most])
+    return f"{listed}, and {len(ranked) - most} more" if most and len(ranked) > most else listed
 
 
 def _spread(found: Estimated | Suspect) -> float | None:

@@ -10,7 +10,7 @@ from plantfit.case import Range
 from plantfit.errors import ModelError, located
 from plantfit.estimate.diagnosis.search import Search
 from plantfit.estimate.diagnosis.suspects import Suspects
-from plantfit.estimate.diagnosis.verdicts import Diagnosis
+from plantfit.estimate.diagnosis.verdicts import MOVES, Diagnosis
 from plantfit.estimate.problem import Estimate, Problem, Run
 from plantfit.posterior import Posterior
 from plantfit.report import Result
@@ -19,6 +19,7 @@ from plantfit.study.document import describe, verdict_of
 from plantfit.study.outcomes import Progress, result_of, run_of
 from plantfit.study.problems import doubts_of, require_fitted, series_of, simulation_of
 from plantfit.study.scores import Scores, curves, score
+from plantfit.study.smoothed import with_smoothed_inputs
 from plantfit.study.staged import recommend
 from plantfit.study.study import Study
 from plantfit.study.suspects import find_suspects, with_unknowns
@@ -50,6 +51,7 @@ def diagnosed(study: Study, progress: Progress | None = None, cancel: Event | No
 def _weigh(study: Study, run: Run) -> tuple[Diagnosis, list[stored.StagedTest], tuple[int, int]]:
     suspects = Suspects(find_suspects(study))
     study = with_unknowns(study, {x.name: Range.model_construct(start=x.start) for x in suspects.members})
+    study = with_smoothed_inputs(study)
     prior, series = suspects.slabs(range(len(suspects))), series_of(study)
     problem = Problem(prior, series, simulation_of(study), doubts=doubts_of(study, jumps=True))
     search = Search(suspects, problem, run)
@@ -70,12 +72,15 @@ def _ranges(suspects: Suspects, posterior: Posterior) -> Iterator[tuple[str, Ran
 def _findings(study: Study, diagnosis: Diagnosis, best: Scores) -> dict[str, Any]:
     """Return the keys in which a diagnosis differs from a fit."""
     fitted = [scores for trial, scores in zip(study.trials, best, strict=True) if trial.table.use == "fit"]
-    faults = diagnosis.unexplained() or ["the best that was found fails"] * (verdict_of(fitted) == "fail")
+    errors = diagnosis.outcome.errors
+    # A verdict can also fail for a reason that is no misfit, such as a model that does not start at rest.
+    misses = verdict_of(fitted) == "fail" and max(errors.fractions) > MOVES
+    faults = diagnosis.unexplained or ["the best that was found fails"] * bool(misses)
     warning = (
         f"No set of values explains the records: {'; '.join(faults)}. The model's structure is probably "
-        "wrong or incomplete, or an input or a base is. A value called wrong may only make up for that."
+        "wrong or incomplete, or a signal is, or the records contradict each other. A value called wrong may "
+        "only make up for that, so do not file it."
     )
-    errors = diagnosis.outcome.errors
     levels = zip(diagnosis.series, errors.sigmas, errors.fractions, strict=True)
     return {
         "method": stored.DIAGNOSE,

@@ -160,6 +160,8 @@ def _marginal(given: Range | Candidates, start: float, variable: Variable) -> Di
         reach = given.within * abs(start)
         low = max(x for x in (start - reach, low, variable.minimum) if x is not None)
         high = min(x for x in (start + reach, high, variable.maximum) if x is not None)
+        if low >= high:
+            raise InputError(f"within leaves no range about {start:g} that its min and max allow.")
     mean = start if given.mean is None else given.mean
     keys = {"kind": given.prior, "low": low, "high": high, "mean": mean, "sd": given.sd}
     return distribution({key: value for key, value in keys.items() if value is not None})

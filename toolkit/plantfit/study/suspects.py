@@ -14,6 +14,8 @@ from plantfit.study.study import Study
 
 # In the library, these are no values of a vendor's: bases, a test's own time, and the workings of a block.
 KNOWN = ("fn", "*.fn", "Mbase", "*.Mbase", "breakerOpens", "machine.dw0", "stabilizer.sensor?.T")
+# Some tools' shaft equation has torques, and others' powers. That differs by a damping of the power's size.
+SLACK = {"machine.D": 1.0}
 
 
 def find_suspects(study: Study) -> list[Suspect]:
@@ -60,7 +62,7 @@ def _described(study: Study, names: list[str]) -> Iterator[Suspect]:
         low = max((x for x, _ in limits if x is not None), default=-math.inf)
         high = min((x for _, x in limits if x is not None), default=math.inf)
         if not variable.frozen and start is not None and math.isfinite(start) and low < high:
-            yield Suspect(name, start, low, high)
+            yield Suspect(name, start, low, high, SLACK.get(name, 0.0))
 
 
 def _settable(study: Study, suspects: list[Suspect]) -> list[Suspect]:

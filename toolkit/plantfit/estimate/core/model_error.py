@@ -19,6 +19,9 @@ from plantfit.signals import autocorrelation_time, running_median, white_noise_l
 
 # Of the response's RMS. Interpolating inputs that have 20 samples a period errs by four times as much.
 LEAST_ERROR = 0.002
+# Of the misfit's RMS, added to the white noise. While a smooth misfit is large, the fastest details would
+# else decide, and there a noisy input or the sampling errs most.
+NUGGET = 0.5
 SIZES = 1.3  # the ratio of neighbouring sizes that are tried: the nearest is within 14 % of the best
 SPIKE, SPIKE_SAMPLES = 5.0, 2  # a burst beyond five standard deviations, of at most two samples
 FEWEST_FOR_SPIKES = 20  # samples; in a shorter series each may be a feature of the response
@@ -70,6 +73,14 @@ class ModelErrors:
         return replace(model, log_constant=float(constant), basis=basis, variances=1 + sizes**2)
 
 
+def spikes(residuals: Array, noise: float = 0.0) -> Array:
+    """Return by how much each lone spike stands out of the residuals, and zero for all other samples."""
+    if len(residuals) < FEWEST_FOR_SPIKES:
+        return np.zeros(len(residuals))
+    heights = residuals - running_median(residuals, SPIKE_SAMPLES)
+    return np.where(np.abs(heights) > SPIKE * max(white_noise_level(residuals, order=1), noise), heights, 0)
+
+
 def _before(series: Series) -> int:
     """Count the samples before the event, if there are some on both sides of it."""
     count = 0 if series.event is None else int(np.searchsorted(series.time, series.event, "right"))
@@ -87,16 +98,13 @@ def _likeliest(series: Series, residuals: Array, least: float) -> Iterator[_Stre
     time, response = np.asarray(series.time, float), _response(series)
     step = float(np.median(np.diff(time))) if len(time) > 1 else 1.0
     lasts = step * autocorrelation_time(response - response.mean()) / 2
-    spikes = np.zeros(len(time))
-    if len(time) >= FEWEST_FOR_SPIKES:
-        spikes = residuals - running_median(residuals, SPIKE_SAMPLES)
     for rows in filter(len, np.split(np.arange(len(time)), [_before(series)])):
         memory = np.exp(-np.diff(time[rows], prepend=-np.inf) / lasts)
-        is_spike = np.abs(spikes[rows]) > SPIKE * max(white_noise_level(residuals[rows], order=1), 1.0)
-        white = 1 + is_spike * spikes[rows] ** 2
+        white = 1 + spikes(residuals[rows], 1.0) ** 2
         count = math.ceil(math.log(max(np.abs(residuals[rows]).max() / least, 1), SIZES)) + 1
         tried = (_Stretch(memory, white, size) for size in least * SIZES ** np.arange(count))
-        yield min(tried, key=partial(_Stretch.cost, residuals=residuals[rows]))
+        best = min(tried, key=partial(_Stretch.cost, residuals=residuals[rows]))
+        yield replace(best, white=white + NUGGET**2 * max(np.mean(residuals[rows] ** 2 / white) - 1, 0))
 
 
 def _cholesky(band: Array) -> Array:

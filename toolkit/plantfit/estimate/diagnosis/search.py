@@ -20,19 +20,21 @@ from plantfit.estimate.core.noise import NoiseModel
 from plantfit.estimate.core.objective import Objective
 from plantfit.estimate.core.select import Selection, Subset, log_prior, parsimonious
 from plantfit.estimate.diagnosis.probes import Linearisation, leaps, secants
-from plantfit.estimate.diagnosis.suspects import SLAB, Suspects
+from plantfit.estimate.diagnosis.suspects import LARGE, SLAB, Suspects
 from plantfit.estimate.problem import Problem, Run
 
 Starts = dict[Subset, Array]
 
 MOST_WRONG = 12  # a unit with more wrong values needs another model, or a fit of all its values
-MOST_ROUNDS = 8  # twice what whole units mostly need
-PASSES = 3  # of the search and the model's error in turn, on one linearisation
-TEMPERED = 4.0  # times the noise, under which the linearisation's own error hides no rival
-PROPOSED = 5  # subsets from each search
+MOST_ROUNDS = 10  # twice what whole units mostly need
+GROWTH = 2  # values that a round may add: more would be chosen to explain the linearisation's own error
+PASSES = 2  # of the search and the model's error in turn, on one linearisation
+TEMPERED = 4.0  # times the noise, under which that error hides no rival
+PROPOSED, FOLLOWED = 4, 2  # subsets from each search, and rivals at which the model is linearised too
 ITERATIONS, ROUGHLY = 8, 0.3  # of a subset's fit in one round, and its tolerance in log probability
 SETTLED = 2.0  # in log likelihood: the model's error has stopped changing with the fit
 STUCK = 0.05  # a model's error, as a fraction of the response, that may well come from a wrong valley
+FEW = 3  # values that matter. An explanation with more is as likely to come from a wrong valley
 
 
 @dataclass(frozen=True)
@@ -79,26 +81,49 @@ class Search:
         return sum(each.simulations for each in simulators), sum(each.failures for each in simulators)
 
     def run(self) -> Outcome:
-        """Follow the slopes from the vendor's values. If they lead nowhere, begin again with long leaps."""
-        found = self._descend([Explanation((), self._zero, self._zero, 0.0)])
-        if max(found.errors.fractions) < STUCK:
+        """Follow the slopes from the vendor's values. If the end is doubtful, begin again with long leaps."""
+        found = self._descend([Explanation((), self._zero, self._zero, 0.0)], GROWTH)
+        large = np.sum(np.abs(found.local.deviations) > np.maximum(self._suspects.slack, LARGE))
+        if max(found.errors.fractions) < STUCK and large <= FEW:
             return found
         noise = ModelErrors(self._problem.series, self._vendors).noise()
-        other = self._descend(self._refit(leaps(self._suspects, self._residuals, noise, 2 * PROPOSED), noise))
-        return max(found, other, key=lambda one: one.noise.log_constant + one.explanations[0].log_posterior)
+        other = self._descend(
+            self._refit(leaps(self._suspects, self._residuals, noise, 3 * PROPOSED), noise), 1
+        )
+        noise = max(
+            found, other, key=lambda one: one.noise.log_constant + one.explanations[0].log_posterior
+        ).noise
+        ends = {
+            each.subset: each.deviations for one in (found, other) for each in one.explanations[:PROPOSED]
+        }
+        return self._end(self._refit(ends, noise), noise)
 
-    def _descend(self, rivals: Sequence[Explanation]) -> Outcome:
+    def _descend(self, rivals: list[Explanation], growth: int) -> Outcome:
         """Go round until the best subset and the model's error agree."""
+        followed: set[Subset] = {()}
         for _ in range(MOST_ROUNDS):
-            self._run.progress("Weighing the suspects", self._rounds / (self._rounds + 2))
+            self._run.progress("Weighing the suspects", self._rounds / (self._rounds + 3))
             self._rounds += 1
             now, doubts = self._at(rivals)
-            noise, starts = self._propose(now, doubts)
-            rivals = self._refit(starts | {each.subset: each.deviations for each in rivals[:PROPOSED]}, noise)
+            largest = min(len(rivals[0].subset) + growth, MOST_WRONG)
+            noise, starts = self._propose(now, doubts, largest)
+            for rival in [each for each in rivals[1 : 1 + FOLLOWED] if each.subset not in followed]:
+                followed.add(rival.subset)
+                selection = self._linearise(rival.deviations).selection(self._suspects, noise)
+                starts |= {
+                    x: SLAB * selection.mean(x)
+                    for x in islice(selection.search(largest), 2)
+                    if x not in starts
+                }
+            kept = rivals[:1] + [each for each in rivals[1:PROPOSED] if _rivals(each, rivals[0])]
+            rivals = self._refit(starts | {each.subset: each.deviations for each in kept}, noise)
             has_settled = abs(now.log_likelihood - _log_likelihood(noise, now.local)) < SETTLED
             if has_settled and rivals[0].subset == now.explanations[0].subset:
                 break
-        return replace(self._at(rivals)[0], noise=noise)
+        return self._end(rivals, noise)
+
+    def _end(self, rivals: Sequence[Explanation], noise: NoiseModel) -> Outcome:
+        return replace(self._at([each for each in rivals if _rivals(each, rivals[0])])[0], noise=noise)
 
     def _at(self, rivals: Sequence[Explanation]) -> tuple[Outcome, Sequence[Array]]:
         deviations = rivals[0].deviations
@@ -111,7 +136,7 @@ class Search:
         residuals, jacobian = self._all.linearise(deviations, self._suspects.steps.copy())
         return Linearisation(deviations, residuals, jacobian.T)
 
-    def _propose(self, now: Outcome, doubts: Sequence[Array]) -> tuple[NoiseModel, Starts]:
+    def _propose(self, now: Outcome, doubts: Sequence[Array], largest: int) -> tuple[NoiseModel, Starts]:
         """Return the noise that the best subset is expected to leave, and the subsets worth a fit."""
         noise, starts = now.noise, Starts()
         local, onsets = secants(self._suspects, self._residuals, now.local, noise)
@@ -123,25 +148,25 @@ class Search:
 
         for left in reversed(range(PASSES)):
             selection = local.selection(self._suspects, noise)
-            take(selection, found := selection.search(MOST_WRONG), 1 if left else PROPOSED)
+            take(selection, found := selection.search(largest), 1 if left else PROPOSED)
             if left:
                 expected = local.residuals_at(SLAB * selection.mean(next(iter(found))))
                 noise = ModelErrors(self._problem.series, expected).noise(doubts)
         selection = selection.tempered(TEMPERED)
-        take(selection, flatter := selection.search(MOST_WRONG), PROPOSED)
+        take(selection, flatter := selection.search(largest), PROPOSED)
         for column in next(iter(found)):  # what could stand in for each
             for ranked in (found, flatter):
                 take(selection, (each for each in ranked if column not in each and each not in starts), 1)
         return noise, starts
 
     def _refit(self, starts: Starts, noise: NoiseModel) -> list[Explanation]:
-        """Fit all the subsets at once on the model itself, and return those that may matter, best first."""
+        """Fit all the subsets at once on the model itself, and return them, the best first."""
         found: dict[Subset, Explanation] = {
             (): Explanation((), self._zero, self._zero, -float(noise.cost(self._vendors[None])[0]))
         }
         found |= {each.subset: each for each in self._fits(starts, noise)} if any(starts) else {}
         ranked = parsimonious({subset: each.log_posterior for subset, each in found.items()})
-        return [found[each] for each in ranked if ranked[each] > max(ranked.values()) - RIVAL]
+        return [found[each] for each in ranked]
 
     def _fits(self, starts: Starts, noise: NoiseModel) -> Iterable[Explanation]:
         suspects, subsets = self._suspects, list(filter(None, starts))
@@ -172,6 +197,10 @@ class Search:
 
     def _residuals(self, deviations: Array) -> Array:
         return self._all.simulator.residuals(deviations)
+
+
+def _rivals(explanation: Explanation, best: Explanation) -> bool:
+    return explanation.log_posterior > best.log_posterior - RIVAL
 
 
 def _log_likelihood(noise: NoiseModel, local: Linearisation) -> float:

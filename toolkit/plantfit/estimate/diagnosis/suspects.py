@@ -16,6 +16,8 @@ from plantfit.posterior import Normal, Prior
 SLAB = 0.7  # the sd of a wrong value's deviation: two in three are within a factor of two
 FARTHEST = math.log(100)  # two misplaced decimals
 ODDS_OF_ZERO = 0.2  # of being wrong, against another value's: a zero mostly says that a block is absent
+ODDS_OF_SLACK = 10.0  # of a value in which tools differ: about one record in five comes from another tool
+LARGE = math.log(1.1)  # a deviation that matters whatever its effect
 SIZE_OF_ZERO = 0.1  # what stands for a zero's size: a short time constant, or a reactance in per unit
 STEP, STEP_OF_ZERO = 0.003, 0.01  # of differences. A shorter time constant would make the model stiff
 
@@ -28,6 +30,7 @@ class Suspect:
     start: float
     low: float = -math.inf
     high: float = math.inf
+    slack: float = 0.0  # by how much it may differ between two tools whose models both are right
 
     def deviations(self) -> tuple[float, float]:
         """Return the limits as deviations. One that the vendor's value breaks does not count."""
@@ -49,6 +52,9 @@ class Suspects:
         is_zero = self.start == 0
         self.signs = (self.low == 0).astype(float) - (self.high == 0)
         self.log_odds = np.where(is_zero, math.log(ODDS_OF_ZERO), 0.0)
+        slack = np.array([each.slack for each in members])
+        self.slack = np.where(is_zero, slack, np.log1p(slack / np.abs(self.start + is_zero)))
+        self.log_odds[slack > 0] = math.log(ODDS_OF_SLACK)
         self.steps = np.where(is_zero, STEP_OF_ZERO, STEP)
         self.sizes = np.where(is_zero, SIZE_OF_ZERO, 1.0)  # the deviation that counts as 100 %
 

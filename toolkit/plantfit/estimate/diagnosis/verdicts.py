@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Literal
 
 import numpy as np
@@ -10,9 +11,10 @@ import numpy as np
 from plantfit.arrays import Array, Mask
 from plantfit.estimate.core.adequacy import wrong_structure
 from plantfit.estimate.core.laplace import gaussian_posterior, inverse
+from plantfit.estimate.core.model_error import spikes
 from plantfit.estimate.core.noise import fit_noise, spans
 from plantfit.estimate.diagnosis.search import Explanation, Outcome
-from plantfit.estimate.diagnosis.suspects import SLAB, Suspects
+from plantfit.estimate.diagnosis.suspects import LARGE, SLAB, Suspects
 from plantfit.estimate.problem import Series, unknowns_of
 from plantfit.posterior import LogUniform, Posterior, Prior, Uniform
 from plantfit.posterior.weighted import normalised
@@ -21,7 +23,7 @@ Status = Literal["wrong", "right", "untested"]
 
 # A deviation matters if it is large, or if it moves an output's RMS by a third of the verdict's limit on the
 # mean error. One as small as a data sheet's rounding must move it by the whole limit.
-MOVES, FAILS, ROUNDING, LARGE = 0.01, 0.03, math.log(1.03), math.log(1.1)
+MOVES, FAILS, ROUNDING = 0.01, 0.03, math.log(1.03)
 TESTED = math.log(1.25)  # a value is right only if the records would have shown this deviation
 DOUBTFUL = 0.1  # a probability of being wrong from which a value is not called right
 AS_WELL = 0.05  # of the best explanation's probability: odds below 20 to 1 do not settle it
@@ -53,6 +55,7 @@ class Diagnosis:
         weights = normalised(np.array([each.log_posterior for each in outcome.explanations])).tolist()
         self._weighed = list(zip(weights, outcome.explanations, strict=True))
         self._rivals = [(weight, each) for weight, each in self._weighed if weight > AS_WELL * weights[0]]
+        self.unexplained = self._unexplained()
         self.verdicts = list(self._verdicts())
 
     def explanations(self) -> list[tuple[float, dict[str, float]]]:
@@ -93,15 +96,17 @@ class Diagnosis:
         covariance = inverse(precision)[kept][:, kept] * np.outer(scales, scales)
         return gaussian_posterior(unknowns_of(prior, None), theta, inverse(covariance))
 
-    def unexplained(self) -> list[str]:
-        """Say of each series that the best explanation misses by enough to matter, how it does."""
-        residuals = self.outcome.local.residuals
-        parts = zip(self.series, spans(self.series), fit_noise(self.series, residuals).levels, strict=True)
-        reasons = ((one.name, wrong_structure(one, residuals[at], level, MOVES)) for one, at, level in parts)
-        return [f"the residuals of {name} {reason}" for name, reason in reasons if reason]
-
     def warnings(self) -> Iterator[str]:
         """Say where a correction is not to be relied on."""
+        suspects, best = self.suspects, self.best
+        for k in np.flatnonzero(self.wrong):
+            if not suspects.low[k] < best.deviations[k] < suspects.high[k]:
+                yield f"{suspects.names[k]} would have to change by more than it can. Check the bases."
+            elif best.sd[k] > SLAB / 2:
+                yield (
+                    f"{suspects.names[k]} is wrong, but the records give only a bound, as for a limit that "
+                    "they do not reach. Its true value may lie far beyond the corrected one."
+                )
         for each in self.verdicts:
             if each.status == "wrong" and each.alternatives:
                 yield (
@@ -111,8 +116,16 @@ class Diagnosis:
         if self.wrong.sum() >= MANY:
             yield (
                 f"{self.wrong.sum()} values had to change. So many may only make up for a wrong component, "
-                "base or input: check those first."
+                "base or input, or for a wrong value that the search has missed."
             )
+
+    def _unexplained(self) -> list[str]:
+        """Say of each series that the best explanation misses by enough to matter, how it does."""
+        whole = self.outcome.local.residuals
+        parts = [whole[span] - spikes(whole[span]) for span in spans(self.series)]
+        levels = fit_noise(self.series, np.concatenate(parts)).levels
+        reasons = map(wrong_structure, self.series, parts, levels, repeat(MOVES))
+        return [f"the residuals of {one.name} {x}" for one, x in zip(self.series, reasons, strict=True) if x]
 
     def _least_that_matters(self) -> Array:
         """A zero has no size against which to measure a change, so only its effect counts."""
@@ -123,7 +136,7 @@ class Diagnosis:
         ]
         reach = 1 / np.maximum(np.max(effects, axis=0), 1e-100)
         least = np.minimum(np.clip(MOVES * reach, ROUNDING, LARGE), FAILS * reach)
-        return np.where(self.suspects.start == 0, MOVES * reach, least)
+        return np.maximum(np.where(self.suspects.start == 0, MOVES * reach, least), self.suspects.slack)
 
     def _changed(self, explanation: Explanation) -> Mask:
         return np.abs(explanation.deviations) > self._least
@@ -150,6 +163,7 @@ class Diagnosis:
         # A suspect that was fitted, and moved too little to matter, is tested whatever its size.
         tested = np.maximum(TESTED * suspects.sizes, 2 * self._least * (best.sd > 0))
         is_right = (np.abs(ends).max(axis=0) < tested) & ((probability < DOUBTFUL) | (best.sd > 0))
+        is_right &= not self.unexplained  # a model that is wrong clears no value
         intervals = np.sort(suspects.values(ends), axis=0).T.tolist()
         estimates = suspects.values(best.deviations * self.wrong).tolist()
         for k, suspect in enumerate(suspects.members):
