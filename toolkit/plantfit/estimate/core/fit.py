@@ -100,7 +100,7 @@ def typical(unknowns: Unknowns, optima: Sequence[Quadratic], centre: Array, spre
     masses = np.array([log_mass(unknowns, each) for each in optima])
     heavy = [each for each, mass in zip(optima, masses, strict=True) if mass > masses.max() - SPIKE]
     # Symmetric optima differ by what noise and the solver leave. A point beside the best is merely worse.
-    margins = [SETTLED if heavy[0].rise(each.theta) > RIVAL else TOLERANCE for each in heavy]
+    margins = [SPIKE if heavy[0].rise(each.theta) > RIVAL else TOLERANCE for each in heavy]
     level = [each for each, margin in zip(heavy, margins, strict=True) if each.cost < heavy[0].cost + margin]
     return min(level, key=lambda each: np.linalg.norm((each.theta - centre) / (spread + 1e-100)))
 

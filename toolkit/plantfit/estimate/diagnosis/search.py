@@ -32,6 +32,7 @@ PASSES = 2  # of the search and the model's error in turn, on one linearisation
 TEMPERED = 4.0  # times the noise, under which that error hides no rival
 PROPOSED, FOLLOWED = 4, 2  # subsets from each search, and rivals at which the model is linearised too
 ITERATIONS, ROUGHLY = 8, 0.3  # of a subset's fit in one round, and its tolerance in log probability
+CREDIT = 1.5  # in log probability. With more, values are accused for what another tool's equations cause
 SETTLED = 2.0  # in log likelihood: the model's error has stopped changing with the fit
 STUCK = 0.05  # a model's error, as a fraction of the response, that may well come from a wrong valley
 FEW = 3  # values that matter. An explanation with more is as likely to come from a wrong valley
@@ -58,8 +59,13 @@ class Outcome:
     noise: NoiseModel
 
     @property
+    def log_posterior(self) -> float:
+        """Of the best explanation, on a footing that other sizes of the model's error share."""
+        return self.noise.log_constant + self.explanations[0].log_posterior
+
+    @property
     def log_likelihood(self) -> float:
-        return _log_likelihood(self.noise, self.local)
+        return _log_likelihood(self.noise, self.local.residuals)
 
 
 class Search:
@@ -90,9 +96,7 @@ class Search:
         other = self._descend(
             self._refit(leaps(self._suspects, self._residuals, noise, 3 * PROPOSED), noise), 1
         )
-        noise = max(
-            found, other, key=lambda one: one.noise.log_constant + one.explanations[0].log_posterior
-        ).noise
+        noise = max(found, other, key=lambda one: one.log_posterior).noise
         ends = {
             each.subset: each.deviations for one in (found, other) for each in one.explanations[:PROPOSED]
         }
@@ -117,13 +121,25 @@ class Search:
                 }
             kept = rivals[:1] + [each for each in rivals[1:PROPOSED] if _rivals(each, rivals[0])]
             rivals = self._refit(starts | {each.subset: each.deviations for each in kept}, noise)
-            has_settled = abs(now.log_likelihood - _log_likelihood(noise, now.local)) < SETTLED
+            has_settled = abs(now.log_likelihood - _log_likelihood(noise, now.local.residuals)) < SETTLED
             if has_settled and rivals[0].subset == now.explanations[0].subset:
                 break
         return self._end(rivals, noise)
 
     def _end(self, rivals: Sequence[Explanation], noise: NoiseModel) -> Outcome:
-        return replace(self._at([each for each in rivals if _rivals(each, rivals[0])])[0], noise=noise)
+        """Rank the close rivals again: one that leaves the model a smaller error breaks a tie."""
+        close = [each for each in rivals if _rivals(each, rivals[0])]
+        doubts = self._problem.doubts(self._suspects.values(close[0].deviations))
+        # With one level of white noise for all, the chance in its estimate favours none.
+        levels = zip(self._problem.series, noise.levels, strict=True)
+        series = [replace(each, sigma=level.sigma) for each, level in levels]
+        gains = [
+            _log_likelihood(ModelErrors(series, row).noise(doubts), row) - _log_likelihood(noise, row)
+            for row in self._residuals(np.array([each.deviations for each in close]))
+        ]
+        credits = np.clip(np.array(gains) - gains[0], -CREDIT, CREDIT)
+        close = [replace(x, log_posterior=x.log_posterior + c) for x, c in zip(close, credits, strict=True)]
+        return replace(self._at(sorted(close, key=lambda each: -each.log_posterior))[0], noise=noise)
 
     def _at(self, rivals: Sequence[Explanation]) -> tuple[Outcome, Sequence[Array]]:
         deviations = rivals[0].deviations
@@ -203,5 +219,5 @@ def _rivals(explanation: Explanation, best: Explanation) -> bool:
     return explanation.log_posterior > best.log_posterior - RIVAL
 
 
-def _log_likelihood(noise: NoiseModel, local: Linearisation) -> float:
-    return noise.log_constant - float(noise.cost(local.residuals[None])[0])
+def _log_likelihood(noise: NoiseModel, residuals: Array) -> float:
+    return noise.log_constant - float(noise.cost(residuals[None])[0])
