@@ -52,7 +52,7 @@ def can_show(trial: Trial, slots: Mapping[str, str]) -> list[str]:
 
 
 def score(title: str, trials: Sequence[Trial], slots: Mapping[str, str]) -> list[str]:
-    counts, alarms, seconds, simulations = np.zeros(3, int), [], [], []
+    counts, alarms, seconds, simulations = np.zeros(4, int), [], [], []
     plantfit.validate(units.case(trials[0][0], {}, slots))  # compiles
     for record, true, vendor in trials:
         began = perf_counter()
@@ -61,7 +61,8 @@ def score(title: str, trials: Sequence[Trial], slots: Mapping[str, str]) -> list
         simulations.append(result.simulations)
         accused = {each.name: each.estimate for each in result.suspects if each.status == "wrong"}
         wrong, shown = {x for x in true if true[x] != vendor[x]}, can_show((record, true, vendor), slots)
-        counts += len(wrong), len(shown), sum(abs(accused.get(x, 0) / true[x] - 1) < 0.1 for x in shown)
+        found = {x for x in wrong if abs(accused.get(x, 0) / true[x] - 1) < 0.1}
+        counts += len(wrong), len(found), len(shown), len(found.intersection(shown))
         alarms.append(len(accused.keys() - wrong))
     times = f"{np.median(seconds):.1f} s, {max(seconds):.1f} s"
     return [
@@ -144,7 +145,7 @@ def main() -> None:
             yield score("ANDES", misfiled, WITHOUT_STABILIZER)
             yield score("ANDES, correct values", correct, WITHOUT_STABILIZER)
 
-    counts = ["wrong values", "that the record can show", "found within 10 %"]
+    counts = ["wrong values", "found within 10 %", "that the record can show", "of those, found"]
     others = ["false alarms: in all, most in a unit", "time: median, longest", "simulations"]
     print_table(["units simulated by", *counts, *others], rows())
     header = ["test", "narrowed as predicted, within two", "found over predicted: least", "median", "most"]

@@ -21,7 +21,8 @@
 
 /* How much looser a step is judged where errors decay, and for how many steps that is remembered. */
 #define CLASSICAL_DISCOUNT 50.0 /* large, since its estimate is of only the third order */
-#define DECAY_DISCOUNT (IMPLICIT_TOLERANCE / EXPLICIT_TOLERANCE) /* of Dormand and Prince's */
+/* Of Dormand and Prince's. A small model is quick without, and its fit to a clean record would feel it. */
+#define DECAY_DISCOUNT (PF_STATES > FEW_STATES ? IMPLICIT_TOLERANCE / EXPLICIT_TOLERANCE : 1.0)
 #define LEAST_DECAY 0.1    /* of -h lambda: the errors of at most ten steps then add up */
 #define MOST_DECAY 2.5     /* nearer to the limit of stability, 3.3, the method no longer damps what the model does */
 #define CREDIT 32.0

@@ -229,3 +229,15 @@ def test_a_fleet_names_each_units_wrong_values(tmp_path):
     bad, good = csv.DictReader((tmp_path / "out" / "summary.csv").read_text().splitlines())
     assert bad["findings"].endswith("Wrong: R.") and "none wrong" in good["findings"] and good["R"] == ""
     assert "Wrong: R." in (tmp_path / "out" / "index.html").read_text()
+
+
+def test_noise_on_an_input_accuses_nothing():
+    record = step_test(noise=0.02)
+    record["Hz"] += np.random.default_rng(1).normal(0, 0.01, len(record))
+    result = plantfit.diagnose(governor(record, R=0.05))
+    assert result.estimates == {"R": pytest.approx(TRUE["R"], rel=0.05)}
+
+
+def test_records_that_contradict_each_other_clear_no_value():
+    result = plantfit.diagnose(governor(step_test(), step_test(seed=1, R=0.06)))
+    assert not result.document.explained and not having("right", result)
