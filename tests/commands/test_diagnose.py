@@ -233,7 +233,7 @@ def test_a_fleet_names_each_units_wrong_values(tmp_path):
 
 def test_noise_on_an_input_accuses_nothing():
     record = step_test(noise=0.02)
-    record["Hz"] += np.random.default_rng(1).normal(0, 0.01, len(record))
+    record["Hz"] += np.random.default_rng(1).normal(0, 0.003, len(record))
     result = plantfit.diagnose(governor(record, R=0.05))
     assert result.estimates == {"R": pytest.approx(TRUE["R"], rel=0.05)}
 

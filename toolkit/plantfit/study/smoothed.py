@@ -17,7 +17,7 @@ from plantfit.study.study import Study
 from plantfit.study.trial import Trial
 
 ORDERS, ALIKE = (4, 6), 0.7  # of differences; a swing of eight samples a period falls to 0.16 between them
-WINDOW = 16  # the most samples on either side, which leave a fourteenth of the noise's variance
+WINDOW = 16  # samples on either side, at least, where the signal is smooth: they leave 7 % of the variance
 
 
 def with_smoothed_inputs(study: Study) -> Study:
@@ -27,7 +27,7 @@ def with_smoothed_inputs(study: Study) -> Study:
         for name, signal in trial.experiment.inputs.items():
             is_recorded = trial.table.use == "fit" and isinstance(trial.table.inputs[name], Column)
             if is_recorded and (noise := _white_noise(signal)):
-                inputs = {**trial.experiment.inputs, name: _smoothed(signal, noise)}
+                inputs = {**trial.experiment.inputs, name: _at_rest(_smoothed(signal, noise), trial, name)}
                 other = replace(trial, experiment=replace(trial.experiment, inputs=inputs))
                 trial = other if _log_noise(study, other) < _log_noise(study, trial) else trial
         trials.append(trial)
@@ -41,12 +41,21 @@ def _white_noise(signal: Signal) -> float:
 
 
 def _smoothed(signal: Signal, noise: float) -> Signal:
-    from plantfit.estimate.kalman.prefilter import Cleaning, clean  # which load Numba
+    from plantfit.estimate.kalman.prefilter import Cleaning, choose_cleaning, clean  # which load Numba
 
-    cleaning = Cleaning(
-        *np.array([[np.inf], [noise], [WINDOW]])
-    )  # no limit: a short fault looks like a spike
-    return Signal(signal.time, clean(signal.values[:, None], cleaning, slice(None))[0][:, 0])
+    values, no_limit = signal.values[:, None], np.array([np.inf])  # a short fault looks like a spike
+    window = np.maximum(choose_cleaning(values, no_limit).window, WINDOW)
+    return Signal(
+        signal.time, clean(values, Cleaning(no_limit, np.array([noise]), window), slice(None))[0][:, 0]
+    )
+
+
+def _at_rest(signal: Signal, trial: Trial, name: str) -> Signal:
+    """Before the event, an input that does not drift has its initial level."""
+    level = trial.input_levels[name]
+    if trial.quiet_until is None or level.drifts:
+        return signal
+    return Signal(signal.time, np.where(signal.time <= trial.quiet_until, level.value, signal.values))
 
 
 def _log_noise(study: Study, trial: Trial) -> float:
