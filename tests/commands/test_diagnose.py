@@ -9,6 +9,7 @@ import pytest
 from scipy import signal
 
 import plantfit
+import vendors
 from plantfit.cli import main
 from step_test import TRUE, step_test
 
@@ -155,6 +156,16 @@ def test_two_gains_in_series_are_alternatives_until_a_recommended_step(tmp_path,
     assert [test.name for test in tied.document.tests] == ["step of v"]
     case["records"].append(record("v", 0.5 * 4.5))
     assert plantfit.diagnose(case).estimates == {"b": pytest.approx(4.5, rel=0.01)}
+
+
+def test_a_vendors_fmu_is_diagnosed_without_the_parameters_that_only_look_settable():
+    time = np.arange(200) / 100
+    x = 1 - np.exp(-np.maximum(time - 0.3, 0) / 0.31) + np.random.default_rng(0).normal(0, 0.003, len(time))
+    table = {"inputs": {"u": {"steps": [[0.3, 1]]}}, "outputs": {"x": "x"}}
+    record = table | {"file": pd.DataFrame({"time": time, "x": x})}
+    result = plantfit.diagnose({"model": {"fmu": vendors.moody()}, "records": [record]})
+    assert result.estimates == {"T": pytest.approx(0.31, rel=0.02)}
+    assert suspects(result).keys() == {"K", "T", "clamped"} and having("right", result) == {"K"}
 
 
 def playback(model, slots, true, inputs):

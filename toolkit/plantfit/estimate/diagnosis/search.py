@@ -93,14 +93,11 @@ class Search:
         if max(found.errors.fractions) < STUCK and large <= FEW:
             return found
         noise = ModelErrors(self._problem.series, self._vendors).noise()
-        other = self._descend(
-            self._refit(leaps(self._suspects, self._residuals, noise, 3 * PROPOSED), noise), 1
-        )
-        noise = max(found, other, key=lambda one: one.log_posterior).noise
-        ends = {
-            each.subset: each.deviations for one in (found, other) for each in one.explanations[:PROPOSED]
-        }
-        return self._end(self._refit(ends, noise), noise)
+        starts = leaps(self._suspects, self._residuals, noise, 3 * PROPOSED)
+        ends = found, self._descend(self._refit(starts, noise), growth=1)
+        noise = max(ends, key=lambda end: end.log_posterior).noise
+        starts = {each.subset: each.deviations for end in ends for each in end.explanations[:PROPOSED]}
+        return self._end(self._refit(starts, noise), noise)
 
     def _descend(self, rivals: list[Explanation], growth: int) -> Outcome:
         """Go round until the best subset and the model's error agree."""
@@ -114,11 +111,8 @@ class Search:
             for rival in [each for each in rivals[1 : 1 + FOLLOWED] if each.subset not in followed]:
                 followed.add(rival.subset)
                 selection = self._linearise(rival.deviations).selection(self._suspects, noise)
-                starts |= {
-                    x: SLAB * selection.mean(x)
-                    for x in islice(selection.search(largest), 2)
-                    if x not in starts
-                }
+                for subset in islice(selection.search(largest), FOLLOWED):
+                    starts.setdefault(subset, SLAB * selection.mean(subset))
             kept = rivals[:1] + [each for each in rivals[1:PROPOSED] if _rivals(each, rivals[0])]
             rivals = self._refit(starts | {each.subset: each.deviations for each in kept}, noise)
             has_settled = abs(now.log_likelihood - _log_likelihood(noise, now.local.residuals)) < SETTLED
