@@ -9,7 +9,7 @@ import numpy as np
 from plantfit.arrays import Array
 from plantfit.errors import InputError
 from plantfit.estimate.core.gaussian import CHANCE as CHANCE  # a released name
-from plantfit.estimate.core.gaussian import gaussian_estimate
+from plantfit.estimate.core.gaussian import SEARCHING, gaussian_estimate
 from plantfit.estimate.core.least_squares import TOLERANCE, Chart, joins
 from plantfit.estimate.core.multistart import Effort, multi_start
 from plantfit.estimate.core.objective import Objective, Quadratic
@@ -20,7 +20,6 @@ WIDEST = CUBE_VARIANCE / 4  # the filter starts with half the prior's standard d
 PLAUSIBLE = 10.0  # in cost: the measurement noise is inflated until a correction expects to gain no more
 LENGTHS = np.array([2.0, 1.0, 0.3])  # of the Kalman step; the best is taken, since the model is not linear
 GAIN = 0.8  # the fraction of the variance along the gradient that a scalar measurement removes
-FILTERING = 0.75  # of the budget. The rest settles the fit under its noise model
 
 Form = Callable[[Objective, Quadratic], Iterator[Quadratic]]  # yields its best point after each correction
 
@@ -40,7 +39,7 @@ def batch_ukf(
     objective = Objective.of(problem, run).within(usual if simulations is None else simulations)
     solver = _Filter(_vector_form if cost == "vector" else _scalar_form)
     effort, rng = Effort(screened=12 * p, starts=2, scanned=8, rounds=6), np.random.default_rng(run.seed)
-    optima = multi_start(replace(objective, budget=FILTERING * objective.budget), effort, rng, solve=solver)
+    optima = multi_start(replace(objective, budget=SEARCHING * objective.budget), effort, rng, solve=solver)
 
     # The filter's own covariance has counted the record many times. This one counts it once.
     found = gaussian_estimate(objective, optima)

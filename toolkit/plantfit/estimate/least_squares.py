@@ -6,13 +6,12 @@ from functools import partial
 import numpy as np
 
 from plantfit.estimate.core import least_squares as solver
-from plantfit.estimate.core.gaussian import gaussian_estimate
+from plantfit.estimate.core.gaussian import SEARCHING, gaussian_estimate
 from plantfit.estimate.core.multistart import Effort, multi_start
 from plantfit.estimate.core.objective import Objective
 from plantfit.estimate.problem import Estimate, Problem, Run
 
 SIMULATIONS, SIMULATIONS_EACH = 3000, 150  # by default, in all and for each unknown: some 130 Jacobians
-SEARCHING = 0.75  # of the budget. The rest settles the fit under its noise model
 
 
 def least_squares(

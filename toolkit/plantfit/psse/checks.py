@@ -14,7 +14,7 @@ _FALLING_REACTANCES = ("Xd Xpd Xppd Xl", "Xq Xpq Xppq Xl", "Xq Xpq Xppd", "Xq Xp
 _FALLING_TIMES = ("Tpd0 Tppd0", "Tpq0 Tppq0")
 
 
-def doubts(standard: Standard, values: Values) -> Iterator[tuple[str, str]]:
+def implausible(standard: Standard, values: Values) -> Iterator[tuple[str, str]]:
     """Yield a parameter's name, and a clause that says what cannot be right about it."""
     yield from _out_of_range(standard, values)
     yield from _crossed_limits(values)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
 from plantfit.errors import InputError, suggestion
-from plantfit.psse.checks import doubts
+from plantfit.psse.checks import implausible
 from plantfit.psse.dyr import DyrFile, Entry, Field, key
 from plantfit.psse.models import ABSENT, PLANTS, PLAYBACK, Standard, standard_of, values_of
 
@@ -100,7 +100,7 @@ class Unit:
                 raise InputError(f'{place} has "{given.text}" for {name}, which is not {kind}.')
             else:
                 named[name], values[name] = given, given.number
-        for name, clause in doubts(standard, values):
+        for name, clause in implausible(standard, values):
             further = "" if named[name].line == entry.line else f" (see line {named[name].line})"
             warnings.append(f"{place} has {clause}{further}.")
         return Component(entry, standard, named, warnings)

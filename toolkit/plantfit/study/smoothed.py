@@ -28,7 +28,7 @@ def with_smoothed_inputs(study: Study) -> Study:
             is_recorded = trial.table.use == "fit" and isinstance(trial.table.inputs[name], Column)
             if is_recorded and (noise := _white_noise(signal)):
                 inputs = {**trial.experiment.inputs, name: _at_rest(_smoothed(signal, noise), trial, name)}
-                other = replace(trial, experiment=replace(trial.experiment, inputs=inputs))
+                other = trial.changed(inputs=inputs)
                 trial = other if _log_noise(study, other) < _log_noise(study, trial) else trial
         trials.append(trial)
     return replace(study, trials=trials)

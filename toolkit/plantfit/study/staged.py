@@ -63,8 +63,10 @@ def recommend(study: Study, diagnosis: Diagnosis) -> list[StagedTest]:
             found.append((simulated[0], [diagnosis.narrowing(k, simulated[1]) for k in unsettled]))
     for place, column in enumerate(unsettled if found else ()):
         enough = max(WORTH_IT, max(factors[place] for _, factors in found) / WORTH_IT)
-        for test, factors in [each for each in found if each[1][place] >= enough][:1]:
-            test.narrows[diagnosis.suspects.names[column]] = factors[place]
+        for test, factors in found:
+            if factors[place] >= enough:
+                test.narrows[diagnosis.suspects.names[column]] = factors[place]
+                break
     return sorted((test for test, _ in found if test.narrows), key=lambda test: -len(test.narrows))
 
 
@@ -91,10 +93,10 @@ def _simulated(
     corrected = dict(zip(suspects.names, suspects.values(diagnosis.best.deviations).tolist(), strict=True))
     experiment = _experiment(study, test, corrected | dict(own) | dict(test.values))
     columns = [k for k in columns if suspects.names[k] not in {*own, *test.values}]
-    steps = np.where(diagnosis.best.deviations < suspects.high - suspects.steps, 1, -1) * suspects.steps
-    theta = suspects.values(diagnosis.best.deviations + np.vstack([0 * steps, np.diag(steps)[columns]]))
     if experiment is None or not columns:
         return None
+    steps = np.where(diagnosis.best.deviations < suspects.high - suspects.steps, 1, -1) * suspects.steps
+    theta = suspects.values(diagnosis.best.deviations + np.vstack([0 * steps, np.diag(steps)[columns]]))
     names = [suspects.names[k] for k in columns]
     values = {name: x for name, x in experiment.values.items() if name not in names}
     theta = theta[:, columns] + [experiment.values[name] - corrected[name] for name in names]

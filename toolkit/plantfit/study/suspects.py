@@ -42,9 +42,7 @@ def with_unknowns(study: Study, ranges: dict[str, Range]) -> Study:
     starts = {name: x for name, x in zip(study.names, study.start.tolist(), strict=True) if math.isfinite(x)}
     fixed = {name: x for name, x in (study.case.fixed | starts).items() if name not in ranges}
     case: Case = study.case.model_copy(update={"parameters": fixed | ranges})
-    trials = [
-        replace(t, experiment=replace(t.experiment, values=fixed | dict(t.own_values))) for t in study.trials
-    ]
+    trials = [trial.changed(values=fixed | dict(trial.own_values)) for trial in study.trials]
     return replace(study, job=replace(study.job, case=case), trials=trials)
 
 

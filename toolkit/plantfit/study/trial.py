@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
@@ -48,6 +49,10 @@ class Trial:
         values = {name: value for name, value in self.experiment.values.items() if name not in names}
         return replace(self.experiment, parameters=list(names), values=values)
 
+    def changed(self, **parts: Any) -> "Trial":
+        """Return the same trial with these parts of its experiment replaced."""
+        return replace(self, experiment=replace(self.experiment, **parts))
+
     @property
     def starts_at_rest(self) -> bool:
         """Whether the model should stay put with its inputs held: not in a free response, nor on a drift."""
@@ -59,14 +64,14 @@ class Trial:
         """Return the same trial with every input held at its initial level."""
         ends = self.experiment.time[[0, -1]]
         held = {name: Signal(ends, np.full(2, u)) for name, u in self.experiment.initial_inputs.items()}
-        return replace(self, experiment=replace(self.experiment, inputs=held))
+        return self.changed(inputs=held)
 
     def perturbed(self) -> Iterator["Trial"]:
         """Yield the same trial with each initial level in turn moved by its standard error."""
         for values in _perturbed(self.experiment.values, self.parameter_levels):
-            yield replace(self, experiment=replace(self.experiment, values=values))
+            yield self.changed(values=values)
         for levels in _perturbed(self.experiment.initial_inputs, self.input_levels):
-            yield replace(self, experiment=replace(self.experiment, initial_inputs=levels))
+            yield self.changed(initial_inputs=levels)
 
     def retimed(self) -> Iterator["Trial"]:
         """Yield the same trial with each jump of a recorded input in turn a little earlier."""
@@ -76,7 +81,7 @@ class Trial:
                     self.experiment.inputs[name], *self.experiment.time[[0, -1]]
                 ):
                     inputs = {**self.experiment.inputs, name: earlier}
-                    yield replace(self, experiment=replace(self.experiment, inputs=inputs))
+                    yield self.changed(inputs=inputs)
 
 
 def _perturbed(values: Mapping[str, float], levels: Mapping[str, Level]) -> list[dict[str, float]]:

@@ -12,6 +12,7 @@ from plantfit.estimate.core.least_squares import Chart, least_squares
 from plantfit.estimate.core.objective import Objective, Quadratic
 from plantfit.estimate.problem import Estimate
 
+SEARCHING = 0.75  # of the budget. The rest settles the fit under its noise model
 CHANCE = 6.0  # χ² by which two fits may differ through noise alone: 95 % for two degrees of freedom
 FAR = 50.0  # in cost for each unknown: ten standard deviations, which no skew of one mode explains
 TIED, NEAR = -0.5, 6.0  # the correlation of a pair that is tried at its mean, and the most sds away that is

@@ -32,7 +32,7 @@ Z95 = 1.96
 
 
 @dataclass(frozen=True)
-class Verdict:
+class SuspectVerdict:
     """What the records say of one suspect."""
 
     name: str
@@ -149,7 +149,7 @@ class Diagnosis:
         above, below = (ndtr((side * mean - self._least) / sd) * (side * signs >= 0) for side in (1, -1))
         return np.asarray((above + below) / np.where(signs, np.maximum(ndtr(signs * mean / sd), 1e-100), 1))
 
-    def _verdicts(self) -> Iterator[Verdict]:
+    def _verdicts(self) -> Iterator[SuspectVerdict]:
         suspects, best = self.suspects, self.best
         added = self.selection.additions(np.array([best.subset], np.intp))
         mean, sd = SLAB * added.mean[0], SLAB * added.sd[0]
@@ -172,7 +172,9 @@ class Diagnosis:
                 "wrong" if self.wrong[k] else "right" if is_right[k] and not others else "untested"
             )
             chance = min(float(probability[k]), 1.0)
-            yield Verdict(suspect.name, chance, status, suspect.start, estimates[k], (low, high), others)
+            yield SuspectVerdict(
+                suspect.name, chance, status, suspect.start, estimates[k], (low, high), others
+            )
 
     def _intervals(self, mean: Array, sd: Array) -> Array:
         """Return the ends [2, p] that hold each deviation under the best explanation and its rivals."""

@@ -1,7 +1,7 @@
 """Particles of a posterior with many unknowns: drawn from a surrogate, and weighted by the model itself.
 
 Each separate answer has a surrogate of its own. That is fitted again to the simulations at its own draws,
-until their importance weights are even. So the surrogate decides the cost, and never the result.
+until their importance weights are even. The weights correct the surrogate wherever its chains go.
 """
 
 import math
