@@ -8,6 +8,7 @@ from plantfit.arrays import Array, Complex, Signal
 from plantfit.errors import InputError
 from plantfit.records.columns import Columns
 from plantfit.records.filters import lowpass
+from plantfit.records.held import Log, held, is_logged_on_change
 from plantfit.records.keys import Channel, Phasor
 from plantfit.records.phasors import (
     check_rotation,
@@ -18,6 +19,7 @@ from plantfit.records.phasors import (
     waveform_phasor,
 )
 from plantfit.records.table import Column
+from plantfit.records.units import product
 
 _PHASORS_PER_CYCLE = 4
 # By judgement, from what a running plant can show:
@@ -31,10 +33,14 @@ def take_signal(record: Columns, channel: Channel) -> Signal:
     """Derive, unwrap, filter, scale and shift, in that order."""
     if channel.column is not None:
         column = record.find(channel.column)
-        signal = _present(record, record.time, column.values, f'the column "{column.name}"')
+        log = _log(record, column)
+        signal = log.signal
         if channel.unwrap:
             turn = _full_turn(record, column, channel)
             signal = Signal(signal.time, unwrapped(signal.time, signal.values, turn))
+        if len(signal.time) and holds(record, channel):
+            signal = held(log._replace(signal=signal))
+        signal = _present(record, signal.time, signal.values, f'the column "{column.name}"')
     elif channel.power and channel.speed and channel.H:
         power, speed = take_signal(record, channel.power), take_signal(record, channel.speed)
         signal = _mechanical_power(record, power, speed, channel.H, channel.D)
@@ -43,6 +49,34 @@ def take_signal(record: Columns, channel: Channel) -> Signal:
     if channel.lowpass:
         signal = lowpass(signal, channel.lowpass)
     return Signal(signal.time + channel.shift, (signal.values - channel.offset) / channel.base)
+
+
+def holds(record: Columns, channel: Channel) -> bool:
+    """Say whether each of a column's values holds until the next: by the key, or else by the data."""
+    if channel.column is None or channel.hold is not None:
+        return bool(channel.hold)
+    return is_logged_on_change(_log(record, record.find(channel.column)))
+
+
+def signal_unit(record: Columns, channel: Channel) -> str:
+    """Return the unit that the file marks a signal with, before `offset` and `base`."""
+    if channel.column is not None:
+        return record.find(channel.column).unit
+    sources = (source for source in (channel.voltage, channel.current) if source)
+    units = [record.find((source.waveforms or source.magnitude or source.real)[0]).unit for source in sources]
+    if channel.derive in ("P", "Q"):
+        return product(*units)
+    return {"angle": "rad", "frequency": "Hz", "Pm": ""}.get(str(channel.derive), "".join(units))
+
+
+def _log(record: Columns, column: Column) -> Log:
+    known = ~np.isnan(column.values)
+    signal = (
+        Signal(record.time, column.values)
+        if known.all()
+        else Signal(record.time[known], column.values[known])
+    )
+    return Log(signal, record.time, column.lost, record.dated)
 
 
 def _present(record: Columns, time: Array, values: Array, what: str) -> Signal:

@@ -87,6 +87,7 @@ class Channel(Table):
     speed: "Channel | None" = None
     H: PositiveFloat | None = None
     D: float = 0.0
+    hold: bool | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -97,6 +98,8 @@ class Channel(Table):
     def _one_source(self) -> Self:
         if self.base == 0:
             raise ValueError("base must not be 0")
+        if self.hold and self.derive:
+            raise ValueError("has hold, which only a column takes. For Pm, give it to power or speed")
         sources = ("column", "voltage", "current", "power", "speed", "H")
         given = {key for key in sources if getattr(self, key) is not None} | ({"H"} if self.D else set())
         if self.derive is None:

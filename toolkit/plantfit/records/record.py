@@ -11,7 +11,7 @@ import numpy as np
 
 from plantfit.arrays import Array, Signal
 from plantfit.errors import InputError, expect
-from plantfit.records.channels import take_signal
+from plantfit.records.channels import holds, signal_unit, take_signal
 from plantfit.records.columns import Columns, align
 from plantfit.records.formats import read_file, read_frame
 from plantfit.records.keys import Channel, Reading
@@ -50,6 +50,24 @@ class Record:
         """Return a column, or what is derived from several, without its missing samples."""
         expect("channel", channel, Channel | str, "a column's name or a plantfit.records.Channel")
         return take_signal(self._columns, Channel(column=channel) if isinstance(channel, str) else channel)
+
+    def unit(self, channel: Channel) -> str:
+        """Return the unit of a column, or of what is derived, before `offset` and `base`."""
+        return signal_unit(self._columns, channel)
+
+    def holds(self, channel: Channel) -> bool:
+        """Say whether `signal` holds each value until the next."""
+        return holds(self._columns, channel)
+
+    def notes_on(self, channel: Channel) -> list[str]:
+        """Say what is assumed of one signal."""
+        parts = [note for part in (channel.power, channel.speed) if part for note in self.notes_on(part)]
+        if channel.hold is not None or not self.holds(channel):
+            return parts
+        return [
+            f'"{channel.column}" seems to be logged on change, so each value holds until the next. '
+            "With hold = false, straight lines join them."
+        ]
 
 
 def read_record(source: "str | os.PathLike[str] | DataFrame", reading: Reading | None = None) -> Record:
@@ -117,6 +135,7 @@ def summarize(record: Record) -> Summary:
     """Describe the channels, the sampling, and where the event seems to be."""
     time, found = record.time, spacing(record.time)
     present = ((values, ~np.isnan(values)) for values in record.columns.values())
+    held = (note for name in record.columns for note in record.notes_on(Channel(column=name)))
     return Summary(
         name=record.name,
         samples=len(time),
@@ -126,7 +145,7 @@ def summarize(record: Record) -> Summary:
         gaps=tuple((float(time[gap]), float(time[gap + 1])) for gap in found.gaps),
         event=event_time(Signal(time[known], values[known]) for values, known in present),
         channels=tuple(_channel(name, record.units[name], values) for name, values in record.columns.items()),
-        notes=record.notes,
+        notes=(*record.notes, *held),
     )
 
 

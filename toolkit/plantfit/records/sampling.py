@@ -8,6 +8,7 @@ from plantfit.arrays import Array, Indices, Mask
 from plantfit.errors import InputError
 from plantfit.records.table import Column, Table, counted
 
+INSTANT = 1e-9  # seconds from the value before a jump to the one after it
 _USUAL = 0.55  # of the median step: jitter stays within this, and a lost sample does not
 _EVEN = 0.75  # the fraction of usual steps that makes a record even
 _LONG_STEP = 20  # times the longer steps of an uneven record: a gap
@@ -170,7 +171,7 @@ def _jumps(table: Table, time: Array, rows: Indices) -> tuple[Array, Indices]:
     table.notes.append(
         f"Different values share a time in {counted((opens & ~closes).sum(), 'place')}: read as jumps."
     )
-    instant = np.maximum(1e-9, 4 * np.spacing(np.abs(time)))
+    instant = np.maximum(INSTANT, 4 * np.spacing(np.abs(time)))
     before = opens & ~closes & (np.diff(time, prepend=time[0]) > 2 * instant)
     keep = before | closes
     return (time - before * instant)[keep], rows[keep]

@@ -34,6 +34,8 @@ class Column:
     skew: float = 0.0
     """How many seconds after its row's time the column was sampled."""
     refusal: str = ""
+    lost: Array = field(default_factory=lambda: np.empty(0))
+    """Once aligned, the times at which the file marks the value as bad, and does not just leave it out."""
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import json
 import platform
+from collections.abc import Iterator
 from importlib.metadata import version
 from typing import Any
 
@@ -10,6 +11,7 @@ from plantfit.estimate.problem import Estimate
 from plantfit.report import document as stored
 from plantfit.study.scores import Scores
 from plantfit.study.study import Study
+from plantfit.study.units import mirrored_powers
 from plantfit.validation import Verdict, overall
 
 
@@ -29,7 +31,7 @@ def describe(
         method=study.job.method if found else None,
         verdict=verdict_of(fitted) if found else None,
         verdict_start=verdict_of(start),
-        warnings=warnings,
+        warnings=[*warnings, *_wrong_signs(study, start)],
         parameters={name: _parameter(study, name, found) for name in study.names},
         fixed=study.case.fixed,
         modes=[stored.Mode(weight=mode.weight, parameters=mode.parameters) for mode in modes],
@@ -64,6 +66,12 @@ def json_schema() -> dict[str, Any]:
     schema = stored.Document.model_json_schema()
     schema["properties"]["method"]["enum"] = [*METHODS, stored.DIAGNOSE, None]
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
+
+
+def _wrong_signs(study: Study, start: Scores) -> Iterator[str]:
+    for trial, scores in zip(study.trials, start, strict=True):
+        simulated = {name: score.simulated for name, score in scores.items()}
+        yield from mirrored_powers(trial.name, trial.measured, simulated, study.model.description)
 
 
 def _parameter(study: Study, name: str, found: Estimate | None) -> stored.Parameter:

@@ -25,6 +25,7 @@ class FiledUnit:
         grid = Grid(self._file)
         self._unit = unit = grid.unit(source.bus, source.id)
         self._flow = PowerFlow(case, source, unit.bus, unit.id)
+        self.rating = self._flow.rating
         self._remarks: list[str] = []
         self._needs: list[str] = []  # parameters that an entry rests on, and only the power flow holds
         if alone := _ALONE.get(str(self._name)):

@@ -26,6 +26,7 @@ class Job:
     compiler: str | None = None  # None for a vendor's FMU
     compiler_reason: str = ""
     warnings: tuple[str, ...] = ()  # about the unit's PSS/E files
+    rating: float | None = None  # in MVA, from those files
 
 
 def prepare(
@@ -50,4 +51,5 @@ def prepare(
     if unit:
         case, warnings = unit.with_power_flow(read_manifest(Archive(built.path)).description)
         warnings = unit.warnings() + warnings
-    return Job(name, case, method, seed, built.path, built.compiler, built.reason, tuple(warnings))
+    rating = unit.rating if unit else None
+    return Job(name, case, method, seed, built.path, built.compiler, built.reason, tuple(warnings), rating)

@@ -21,13 +21,13 @@ class PowerFlow:
         if generator and "Xt" in case.fixed:  # the case says for itself where it was measured
             self._generator = replace(generator, transformer=0j)
         self.frequency = source.frequency or ((raw.frequency or _USUAL_FREQUENCY) if raw else None)
-        self._rating = source.rating or (generator.rating if generator else None)
+        self.rating = source.rating or (generator.rating if generator else None)
 
     def values(self, model: Description, classical: Collection[str]) -> dict[str, float]:
         """Return the values that the model can take. Those named in `classical` are ZSORCE's reactance."""
-        known = {"fn": self.frequency, "Mbase": self._rating}
+        known = {"fn": self.frequency, "Mbase": self.rating}
         if generator := self._generator:
-            start = generator.power / (self._rating or generator.rating)
+            start = generator.power / (self.rating or generator.rating)
             known |= {"P0": start.real, "Q0": start.imag, "Ra": generator.source.real}
             if transformer := generator.transformer:
                 known |= {"Rt": transformer.real, "Xt": transformer.imag, "tap": generator.tap}
@@ -54,7 +54,7 @@ class PowerFlow:
             return
         if "P0" not in own and not generator.in_service:
             yield f"{place} is out of service, but runs here at {generator.power.real:g} MW."
-        if "P0" not in own and abs(generator.power.real) > (rating := self._rating or generator.rating):
+        if "P0" not in own and abs(generator.power.real) > (rating := self.rating or generator.rating):
             yield f"{place} gives {generator.power.real:g} MW, which is above its rating of {rating:g} MVA."
         parts = {"Rt": generator.transformer.real, "Xt": generator.transformer.imag, "tap": generator.tap - 1}
         if generator.transformer and (lost := [name for name in parts if parts[name] and name not in taken]):

@@ -22,12 +22,18 @@ class _Binding:
     bind: Callable[[], Trial] = field(compare=False)
 
 
-def bind_again(place: str, table: RecordTable, fixed: Mapping[str, float], model: Description) -> Trial:
+def bind_again(
+    place: str,
+    table: RecordTable,
+    fixed: Mapping[str, float],
+    model: Description,
+    rating: float | None = None,
+) -> Trial:
     """Like `bind`, but the same settings and file contents give the same trial, which must not be changed."""
-    afresh, files = partial(bind, place, table, fixed, model), _content(table)
+    afresh, files = partial(bind, place, table, fixed, model, rating), _content(table)
     if files is None:
         return afresh()
-    settings = repr([table.model_dump(exclude_unset=True, warnings=False), fixed])
+    settings = repr([table.model_dump(exclude_unset=True, warnings=False), fixed, rating])
     return _bound(_Binding(digest([files, settings, model.sha256]), afresh))
 
 

@@ -59,7 +59,7 @@ class Recording:
     def input(self, column: Column) -> Signal:
         """Return the whole of a recorded input. All inputs are read before any measurement."""
         signal, time = self._signal(column)
-        usual = np.median(steps := np.diff(time))
+        usual = np.median(steps := np.diff(_without_jumps(Signal(time, time)).time))
         # An input without a rate of its own, such as one logged on change, cannot be said to lack a sample.
         if len(time) > _FEWEST_REGULAR and np.mean(np.abs(steps - usual) < usual / 2) >= 0.5:
             self._sampled.append((time, _MISSING * usual))
@@ -68,6 +68,7 @@ class Recording:
     def measurement(self, name: str, column: Column) -> Signal:
         """Return the samples in the window, without those for which an input is missing."""
         signal = self.within(self._signal(column)[0])
+        signal = _without_jumps(signal) if self.record_of(column).holds(column) else signal
         kept = np.ones(len(signal.time), bool)
         for time, reach in self._sampled:
             kept &= np.searchsorted(time, signal.time - reach) < np.searchsorted(time, signal.time + reach)
@@ -81,7 +82,8 @@ class Recording:
 
     def _signal(self, column: Column) -> tuple[Signal, Array]:
         """Return the whole signal, which has samples in the window, and its times before decimation."""
-        record = self._record_of(column)
+        record = self.record_of(column)
+        self.notes += [note for note in record.notes_on(column) if note not in self.notes]
         signal, lead = record.signal(column), record.origin - self.record.origin
         time = signal.time + lead
         signal = self._thinned(Signal(time, signal.values))
@@ -105,7 +107,8 @@ class Recording:
         times, levels = np.array([*points, (self.end, points[-1][1])]).T
         return Signal(times.copy(), levels.copy())
 
-    def _record_of(self, column: Column) -> Record:
+    def record_of(self, column: Column) -> Record:
+        """Return the file that holds a signal."""
         if column.file is None:
             return self.record
         key = column.file if isinstance(column.file, Path) else id(column.file)
@@ -116,6 +119,12 @@ class Recording:
 
     def _thinned(self, signal: Signal) -> Signal:
         return decimate(signal, self.table.decimate) if self.table.decimate else signal
+
+
+def _without_jumps(signal: Signal) -> Signal:
+    """Leave out the point an instant before each jump, which is no sample."""
+    sampled = np.diff(signal.time, append=np.inf) > 2 * _CLOSE
+    return Signal(signal.time[sampled], signal.values[sampled])
 
 
 def notes_on_scales(signals: Mapping[str, Signal], model: Description) -> Iterator[str]:
@@ -161,5 +170,6 @@ def _unrecorded_stretches(name: str, signal: Signal, recording: Recording) -> It
     if moves[gap := moves.argmax()] > 0.2 * np.ptp(signal.values):
         yield (
             f"{name} changes while it has no samples, from {signal.time[gap]:g} to "
-            f"{signal.time[gap + 1]:g} s, and is taken as a straight line there."
+            f"{signal.time[gap + 1]:g} s, and is taken as a straight line there. "
+            "If it was logged on change, add hold = true."
         )

@@ -17,6 +17,7 @@ from plantfit.study.job import Job
 from plantfit.study.limits import Widened, names_a_limit, needed_moves
 from plantfit.study.names import check_names
 from plantfit.study.trial import Trial, bind
+from plantfit.study.units import inward_power
 
 _REASONS_KEPT = 5
 
@@ -88,13 +89,16 @@ class Study:
     def failure(self, message: str) -> ModelError:
         """Return the error for a model that cannot run, with all that may explain it."""
         notes = [f"Note on {trial.name}: {note}" for trial in self.trials for note in trial.recording.notes]
-        return ModelError("\n  ".join([message, *self.failure_reasons, *self.warnings(message), *notes]))
+        reasons = [r for r in self.failure_reasons if not (names_a_limit(r) and self._inward_powers())]
+        return ModelError("\n  ".join([message, *reasons, *self.warnings(message), *notes]))
 
     def warnings(self, *failures: str) -> list[str]:
         """Say what is odd in the unit's files, and which limits the start values lie beyond."""
         is_widened, sentences = isinstance(self.model, Widened), list(self.job.warnings)
         if not is_widened and not any(map(names_a_limit, [*failures, *self.failure_reasons])):
             return sentences
+        if (signs := self._inward_powers()) and not is_widened:
+            return sentences + signs
         advice = ' Add limits = "widen" to dyr to move it.' if self.case.model.dyr else ""
         for trial in self.trials:
             for move in needed_moves(self.model, self.at_start_values(trial)):
@@ -119,6 +123,10 @@ class Study:
         records = (r for t in self.trials for r in (t.recording.record, *t.recording.others.values()))
         return digest([settings, self.model.description.sha256, *(record.sha256 for record in records)])
 
+    def _inward_powers(self) -> list[str]:
+        found = (inward_power(t.name, t.measured, self.model.description) for t in self.trials)
+        return list(filter(None, found))
+
     def _note(self, failures: Mapping[int, str]) -> None:
         for _, reason in sorted(failures.items()):
             if len(self.failure_reasons) < _REASONS_KEPT and reason not in self.failure_reasons:
@@ -134,7 +142,7 @@ def open_study(job: Job, jobs: int | None = None, binder: Callable[..., Trial] =
         with located(job.name):
             check_names(job.case, model.description)
             trials = [
-                binder(f"records[{index}]", table, job.case.fixed, model.description)
+                binder(f"records[{index}]", table, job.case.fixed, model.description, job.rating)
                 for index, table in enumerate(job.case.records)
             ]
         if job.case.model.dyr and job.case.model.dyr.limits == "widen":

@@ -14,6 +14,7 @@ from plantfit.fmi.model import Description, Experiment
 from plantfit.records import Level, quiet_level, quiet_until
 from plantfit.signals.jumps import jumps_made_earlier
 from plantfit.study.recording import Recording, notes_on_inputs, notes_on_levels, notes_on_scales
+from plantfit.study.units import Ratings, in_model_units
 
 
 @dataclass(frozen=True)
@@ -88,10 +89,18 @@ def _perturbed(values: Mapping[str, float], levels: Mapping[str, Level]) -> list
     return [{**values, name: level.value + level.error} for name, level in levels.items() if level.error]
 
 
-def bind(place: str, table: RecordTable, fixed: Mapping[str, float], model: Description) -> Trial:
+def bind(
+    place: str,
+    table: RecordTable,
+    fixed: Mapping[str, float],
+    model: Description,
+    rating: float | None = None,
+) -> Trial:
     """Read the record, and find its pre-disturbance interval and its initial levels."""
     with located(place):
         recording = Recording(table)
+    table, conversions = in_model_units(place, table, recording.record_of, model, Ratings.of(fixed, rating))
+    recording.notes += conversions
 
     def read(key: str, name: str, given: Column | Steps | float) -> Signal:
         if not isinstance(given, Column):
