@@ -197,6 +197,7 @@ class Output(Column):
     """A recorded signal that the model should match."""
 
     sigma: Annotated[FiniteFloat, Field(gt=0)] | None = None
+    judge: bool = True
 
 
 def _in_order(steps: list[tuple[float, float]]) -> list[tuple[float, float]]:
@@ -235,7 +236,7 @@ Input = Annotated[
     Number | Annotated[Column, Tag("<column>")] | Annotated[Steps, Tag("<steps>")],
     Discriminator(_input_kind),
 ]
-_SIGNALS = _flattened(frozenset(Output.model_fields) | {"steps"})
+_SIGNALS = _flattened(frozenset(Output.model_fields) - {"hold", "judge"} | {"steps"})
 _PARAMETERS = _flattened(frozenset(Range.model_fields) | {"candidates"})
 
 
@@ -244,6 +245,7 @@ class RecordTable(Reading):
 
     file: RecordFile
     window: Annotated[tuple[float, float], _pair("[start, end], in seconds")] | None = None
+    exclude: list[Annotated[tuple[float, float], _pair("[start, end], as in exclude = [[1.0, 1.1]]")]] = []
     decimate: Annotated[FiniteFloat, Field(gt=0)] | None = None  # the new rate, in Hz
     use: Literal["fit", "check"] = "fit"
     inputs: Annotated[dict[str, Input], _SIGNALS] = Field(default_factory=dict)

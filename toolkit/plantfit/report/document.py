@@ -31,6 +31,19 @@ class Parameter(Estimated):
     unit: str
     description: str
     prior: dict[str, Any] = Field(description="The parameter's table in the case, without its start.")
+    caveats: list[str] = Field([], description="Why the value may be wrong although its interval is narrow.")
+
+
+class Flaw(Estimated):
+    """A flaw of the recording that the case does not declare."""
+
+    key: str = Field(description="The place in the case that would declare it, or `start` if not at rest.")
+    sentence: str
+
+
+class Varying(Entry):
+    name: str
+    records: list[Estimated] = Field(description="In the order of records. Null for one that is not fitted.")
 
 
 class Mode(Entry):
@@ -67,6 +80,7 @@ class Output(Entry):
     samples: NonNegativeInt
     validation: Validation | None
     validation_start: Validation
+    judged: bool = Field(True, description="Whether it is part of the verdict.")
 
 
 class Record(Entry):
@@ -78,6 +92,8 @@ class Record(Entry):
     quiet_until: float | None = Field(description="Where the pre-disturbance interval ends, in seconds.")
     values: dict[str, float] = Field(description="From the record's values and initial.")
     estimated: dict[str, Estimated] = Field({}, description="Its own unknowns, by their place in the case.")
+    flaws: list[Flaw] = Field([], description="Those that were found. Each sentence is among the warnings.")
+    excluded: list[Span] = Field([], description="The times that are neither fitted nor judged.")
     notes: list[str]
     outputs: dict[str, Output]
 
@@ -127,6 +143,7 @@ class Document(Entry):
     details: dict[str, Any] = Field(description="The method's own findings.")
     posterior: dict[str, Any] | None = Field(description="What plantfit.load makes the posterior from.")
     curves: list[StoredCurves] = Field([], description="One entry for each output of each record.")
+    varies: list[Varying] = Field([], description="The values on which the records disagree.")
     suspects: list[Suspect] = Field(
         [], description="From a diagnosis: every value, the likeliest wrong first."
     )

@@ -54,6 +54,7 @@ def describe(
         versions=versions(),
         details=found.details if found else {},
         posterior=found.posterior.to_dict() if found else None,
+        varies=[],
         suspects=[],
         explained=None,
         explanations=[],
@@ -87,6 +88,7 @@ def _parameter(study: Study, name: str, found: Estimate | None) -> stored.Parame
         unit=variable.unit,
         description=variable.description,
         prior=study.case.unknown[name].model_dump(exclude={"start"}, exclude_none=True),
+        caveats=[],
     )
 
 
@@ -102,6 +104,8 @@ def _record(study: Study, index: int, start: Scores, fitted: Scores) -> stored.R
         quiet_until=trial.quiet_until,
         values=trial.own_values,
         estimated={},
+        flaws=[],
+        excluded=[list(span) for span in trial.table.exclude],
         notes=recording.notes,
         outputs={
             name: stored.Output(
@@ -111,6 +115,7 @@ def _record(study: Study, index: int, start: Scores, fitted: Scores) -> stored.R
                 samples=len(score.simulated),
                 validation=fitted[index][name].judgement if fitted else None,
                 validation_start=score.judgement,
+                judged=trial.table.outputs[name].judge,
             )
             for name, score in start[index].items()
         },
@@ -119,7 +124,9 @@ def _record(study: Study, index: int, start: Scores, fitted: Scores) -> stored.R
 
 def verdict_of(scores: Scores) -> Verdict:
     """Return the worst verdict of any output."""
-    return overall(score.judgement.verdict for outputs in scores for score in outputs.values())
+    return overall(
+        score.judgement.verdict for outputs in scores for score in outputs.values() if score.counts
+    )
 
 
 if __name__ == "__main__":

@@ -56,6 +56,13 @@ class Recording:
         first, last = np.searchsorted(signal.time, [self.start - _CLOSE, self.end + _CLOSE])
         return Signal(signal.time[first:last], signal.values[first:last])
 
+    def unexcluded(self, signal: Signal) -> Signal:
+        """Return the samples that `exclude` leaves."""
+        for start, end in self.table.exclude:
+            kept = (signal.time < start - _CLOSE) | (signal.time > end + _CLOSE)
+            signal = Signal(signal.time[kept], signal.values[kept])
+        return signal
+
     def input(self, column: Column) -> Signal:
         """Return the whole of a recorded input. All inputs are read before any measurement."""
         signal, time = self._signal(column)
@@ -69,6 +76,11 @@ class Recording:
         """Return the samples in the window, without those for which an input is missing."""
         signal = self.within(self._signal(column)[0])
         signal = _without_jumps(signal) if self.record_of(column).holds(column) else signal
+        signal = self.unexcluded(signal)
+        if len(signal.time) < 2:
+            raise InputError(
+                "exclude leaves fewer than two of its samples. Exclude less, or widen the window."
+            )
         kept = np.ones(len(signal.time), bool)
         for time, reach in self._sampled:
             kept &= np.searchsorted(time, signal.time - reach) < np.searchsorted(time, signal.time + reach)

@@ -22,6 +22,7 @@ class Score:
     simulated: Array
     rmse: float  # NaN if the model could not be run
     judgement: Validation
+    counts: bool = True  # in the verdict
 
 
 Scores = Sequence[Mapping[str, Score]]  # by record, then by output
@@ -41,7 +42,8 @@ def _score_trial(study: Study, trial: Trial, theta: Array) -> dict[str, Score]:
         y, flat = simulated[name][0], held[name][0] if held else None
         moves = [doubt[name] for doubt in doubts]
         judgement = judge(measured, y, study.case.validation, trial.quiet_until, flat, moves)
-        scores[name] = Score(y, float(np.sqrt(np.mean((y - measured.values) ** 2))), judgement)
+        rmse = float(np.sqrt(np.mean((y - measured.values) ** 2)))
+        scores[name] = Score(y, rmse, judgement, trial.table.outputs[name].judge)
     return scores
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import NonNegativeInt, PositiveFloat, ValidationInfo, field_validator
+from pydantic import Field, NonNegativeInt, PositiveFloat, ValidationInfo, field_validator
 
 from plantfit.arrays import Array, Signal
 from plantfit.tables import Entry, Table
@@ -70,6 +70,7 @@ class Validation(Entry):
     averaged_samples: NonNegativeInt
     note: str
     outliers: NonNegativeInt = 0
+    no_step_figures: list[str] = Field([], description="For each event that has none, the reason.")
 
 
 def overall(verdicts: Iterable[Verdict]) -> Verdict:
@@ -109,7 +110,7 @@ def judge(
                 "Give the record a longer pre-disturbance interval, or estimate those levels."
             )
             found = found.model_copy(update={"verdict": "inconclusive", "note": note})
-    return found.model_copy(update={"outliers": outliers})
+    return found.model_copy(update={"outliers": outliers, "no_step_figures": found.no_step_figures})
 
 
 def _judge(
@@ -147,7 +148,13 @@ def _judge(
 
 def _unchecked(verdict: Verdict, note: str) -> Validation:
     return Validation(
-        verdict=verdict, checks=[], response_range=None, averaged_samples=1, note=note, outliers=0
+        verdict=verdict,
+        checks=[],
+        response_range=None,
+        averaged_samples=1,
+        note=note,
+        outliers=0,
+        no_step_figures=[],
     )
 
 
