@@ -126,6 +126,7 @@ class ModelTable(Table):
     slots: dict[str, str] = {}
     dyr: Dyr | None = None
     compiler: Compiler = "auto"
+    constraints: Annotated[list[str], BeforeValidator(_listed)] = []
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:

@@ -2,7 +2,7 @@ within PlantFit.Exciters;
 model ESAC1A "IEEE type AC1A excitation system: an alternator with diodes"
   extends BaseClasses.ACSystem(va0 = vfe0, amplifier(low = VAMIN, high = VAMAX));
   parameter Real VAMAX(unit = "pu") = 14.5 "Upper amplifier limit";
-  parameter Real VAMIN(unit = "pu") = -14.5 "Lower amplifier limit";
+  parameter Real VAMIN(unit = "pu") = -14.5 "Lower amplifier limit (order: VAMAX >= VAMIN)";
 equation
   assert(Blocks.between(va0, VAMIN, VAMAX),
     "ESAC1A cannot start at rest: the field voltage needs an amplifier output outside VAMIN to VAMAX");

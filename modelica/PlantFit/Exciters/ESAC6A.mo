@@ -4,7 +4,7 @@ model ESAC6A "IEEE type AC6A excitation system: an alternator with diodes, whose
   parameter Real TA(unit = "s", min = 0) = 15 "Lag time constant of the regulator";
   parameter Real TK(unit = "s", min = 0) = 3 "Lead time constant of the regulator";
   parameter Real VAMAX(unit = "pu") = 75 "Upper amplifier limit";
-  parameter Real VAMIN(unit = "pu") = -75 "Lower amplifier limit";
+  parameter Real VAMIN(unit = "pu") = -75 "Lower amplifier limit (order: VAMAX >= VAMIN)";
   parameter Real VFELIM(unit = "pu") = 19 "Field current of the alternator at which the limiter starts";
   parameter Real KH(unit = "pu", min = 0) = 92 "Gain of the field current limiter";
   parameter Real VHMAX(unit = "pu", min = 0) = 75 "Largest output of the limiter";

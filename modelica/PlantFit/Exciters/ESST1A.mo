@@ -4,7 +4,7 @@ model ESST1A "IEEE type ST1A static excitation system, without under- and overex
   parameter Integer VOS(min = 1, max = 2) = 1 "Where the stabiliser acts: 1 on the error, 2 after the amplifier";
   parameter Real TR(unit = "s", min = 0) = 0.02 "Measurement time constant";
   parameter Real VIMAX(unit = "pu") = 0.3 "Upper limit of the error";
-  parameter Real VIMIN(unit = "pu") = -0.3 "Lower limit of the error";
+  parameter Real VIMIN(unit = "pu") = -0.3 "Lower limit of the error (order: VIMAX >= VIMIN)";
   parameter Real TC(unit = "s", min = 0) = 1 "First lead time constant";
   parameter Real TB(unit = "s", min = 0) = 10 "First lag time constant";
   parameter Real TC1(unit = "s", min = 0) = 0 "Second lead time constant";
@@ -12,9 +12,9 @@ model ESST1A "IEEE type ST1A static excitation system, without under- and overex
   parameter Real KA(unit = "pu", min = 0) = 200 "Amplifier gain";
   parameter Real TA(unit = "s", min = 0) = 0.02 "Amplifier time constant";
   parameter Real VAMAX(unit = "pu") = 7 "Upper amplifier limit";
-  parameter Real VAMIN(unit = "pu") = -7 "Lower amplifier limit";
+  parameter Real VAMIN(unit = "pu") = -7 "Lower amplifier limit (order: VAMAX >= VAMIN)";
   parameter Real VRMAX(unit = "pu") = 6 "Largest field voltage, per unit of terminal voltage";
-  parameter Real VRMIN(unit = "pu") = -6 "Smallest field voltage, per unit of terminal voltage";
+  parameter Real VRMIN(unit = "pu") = -6 "Smallest field voltage, per unit of terminal voltage (order: VRMAX >= VRMIN)";
   parameter Real KC(unit = "pu") = 0.05 "Rectifier loading factor";
   parameter Real KF(unit = "s", min = 0) = 0 "Rate feedback gain";
   parameter Real TF(unit = "s", min = 0) = 1 "Rate feedback time constant; zero for no feedback";

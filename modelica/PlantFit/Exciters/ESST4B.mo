@@ -4,12 +4,12 @@ model ESST4B "IEEE type ST4B excitation system: a compound source under two PI r
   parameter Real KPR(unit = "pu", min = 0) = 3.15 "Proportional gain of the voltage regulator";
   parameter Real KIR(unit = "1/s", min = 0) = 3.15 "Integral gain of the voltage regulator";
   parameter Real VRMAX(unit = "pu") = 1 "Upper limit of the voltage regulator";
-  parameter Real VRMIN(unit = "pu") = -0.87 "Lower limit of the voltage regulator";
+  parameter Real VRMIN(unit = "pu") = -0.87 "Lower limit of the voltage regulator (order: VRMAX >= VRMIN)";
   parameter Real TA(unit = "s", min = 0) = 0.02 "Time constant of the voltage regulator";
   parameter Real KPM(unit = "pu", min = 0) = 1 "Proportional gain of the inner regulator";
   parameter Real KIM(unit = "1/s", min = 0) = 0 "Integral gain of the inner regulator";
   parameter Real VMMAX(unit = "pu") = 1 "Upper limit of the inner regulator";
-  parameter Real VMMIN(unit = "pu") = -0.87 "Lower limit of the inner regulator";
+  parameter Real VMMIN(unit = "pu") = -0.87 "Lower limit of the inner regulator (order: VMMAX >= VMMIN)";
   parameter Real KG(unit = "pu", min = 0) = 0 "Feedback gain of the field voltage";
   Blocks.LimitedPI regulator(Kp = KPR, Ki = KIR, low = VRMIN, high = VRMAX, x0 = vr0);
   Blocks.Lag amplifier(T = TA);

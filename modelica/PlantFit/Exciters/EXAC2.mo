@@ -2,7 +2,7 @@ within PlantFit.Exciters;
 model EXAC2 "IEEE type AC2 excitation system of 1981: an alternator with diodes and a high initial response"
   extends BaseClasses.ACSystem(VRMAX = 105, VRMIN = -95, va0 = vfe0/KB + KH*vfe0, amplifier(low = VAMIN, high = VAMAX));
   parameter Real VAMAX(unit = "pu") = 8 "Upper amplifier limit";
-  parameter Real VAMIN(unit = "pu") = -8 "Lower amplifier limit";
+  parameter Real VAMIN(unit = "pu") = -8 "Lower amplifier limit (order: VAMAX >= VAMIN)";
   parameter Real KB(unit = "pu", min = 0) = 25 "Gain of the second stage";
   parameter Real KH(unit = "pu", min = 0) = 1 "Feedback gain of the alternator's field current";
   parameter Real KL(unit = "pu", min = 0) = 4 "Gain of the field current limiter; zero for no limiter";

@@ -4,17 +4,17 @@ model EXPIC1 "A compound source under a PI regulator, with or without a rotating
   parameter Real KA(unit = "1/s", min = 0) = 3.5 "Integral gain of the regulator";
   parameter Real TA1(unit = "s", min = 0) = 1 "Its proportional gain, as a multiple of KA";
   parameter Real VR1(unit = "pu") = 1 "Upper limit of the PI regulator";
-  parameter Real VR2(unit = "pu") = -0.87 "Lower limit of the PI regulator";
+  parameter Real VR2(unit = "pu") = -0.87 "Lower limit of the PI regulator (order: VR1 >= VR2)";
   parameter Real TA2(unit = "s", min = 0) = 0 "First lag time constant";
   parameter Real TA3(unit = "s", min = 0) = 0 "Lead time constant";
   parameter Real TA4(unit = "s", min = 0) = 0 "Second lag time constant";
   parameter Real VRMAX(unit = "pu") = 1 "Upper regulator limit";
-  parameter Real VRMIN(unit = "pu") = -0.87 "Lower regulator limit";
+  parameter Real VRMIN(unit = "pu") = -0.87 "Lower regulator limit (order: VRMAX >= VRMIN)";
   parameter Real KF(unit = "s", min = 0) = 0 "Rate feedback gain";
   parameter Real TF1(unit = "s", min = 0) = 1 "First time constant of the rate feedback";
   parameter Real TF2(unit = "s", min = 0) = 0 "Second time constant of the rate feedback; no feedback if both are zero";
   parameter Real EFDMAX(unit = "pu") = 7.5 "Largest voltage of the rectifier";
-  parameter Real EFDMIN(unit = "pu") = 0 "Smallest voltage of the rectifier";
+  parameter Real EFDMIN(unit = "pu") = 0 "Smallest voltage of the rectifier (order: EFDMAX >= EFDMIN)";
   extends BaseClasses.RotatingExciter(TE = 0);
   Blocks.PID regulator(Kp = KA*TA1, Ki = KA, low = VR2, high = VR1, y0 = vr0);
   // In each pair the longer time constant comes first, so that a single zero leaves the numerator in place.

@@ -3,13 +3,13 @@ model EXST1 "IEEE type ST1 excitation system of 1981: a controlled rectifier tha
   extends Interfaces.Exciter;
   parameter Real TR(unit = "s", min = 0) = 0.02 "Measurement time constant";
   parameter Real VIMAX(unit = "pu") = 0.3 "Upper limit of the error";
-  parameter Real VIMIN(unit = "pu") = -0.3 "Lower limit of the error";
+  parameter Real VIMIN(unit = "pu") = -0.3 "Lower limit of the error (order: VIMAX >= VIMIN)";
   parameter Real TC(unit = "s", min = 0) = 1 "Lead time constant";
   parameter Real TB(unit = "s", min = 0) = 10 "Lag time constant";
   parameter Real KA(unit = "pu", min = 0) = 200 "Amplifier gain";
   parameter Real TA(unit = "s", min = 0) = 0.02 "Amplifier time constant";
   parameter Real VRMAX(unit = "pu") = 6 "Largest field voltage, per unit of terminal voltage";
-  parameter Real VRMIN(unit = "pu") = -6 "Smallest field voltage, per unit of terminal voltage";
+  parameter Real VRMIN(unit = "pu") = -6 "Smallest field voltage, per unit of terminal voltage (order: VRMAX >= VRMIN)";
   parameter Real KC(unit = "pu") = 0.05 "Rectifier loading factor";
   parameter Real KF(unit = "s", min = 0) = 0 "Rate feedback gain";
   parameter Real TF(unit = "s", min = 0) = 1 "Rate feedback time constant; zero for no feedback";

@@ -5,7 +5,7 @@ model SCRX "A controlled rectifier that is fed from the terminals or from a soli
   parameter Real TB(unit = "s", min = 0) = 10 "Lag time constant";
   parameter Real K(unit = "pu", min = 0) = 100 "Gain";
   parameter Real TE(unit = "s", min = 0) = 0.05 "Exciter time constant";
-  parameter Real EMIN(unit = "pu") = -4 "Lower limit of the rectifier";
+  parameter Real EMIN(unit = "pu") = -4 "Lower limit of the rectifier (order: EMAX >= EMIN)";
   parameter Real EMAX(unit = "pu") = 5 "Upper limit of the rectifier";
   parameter Integer CSWITCH(min = 0, max = 1) = 0 "0 if fed from the terminals, 1 if from a solid source";
   parameter Real RCRFD(unit = "1", min = 0) = 0

@@ -5,7 +5,7 @@ model SEXS "Simplified excitation system"
   parameter Real TB(unit = "s", min = 0) = 10 "Lag time constant";
   parameter Real K(unit = "pu", min = 0) = 100 "Gain";
   parameter Real TE(unit = "s", min = 0) = 0.1 "Exciter time constant";
-  parameter Real EMIN(unit = "pu") = -5 "Smallest field voltage";
+  parameter Real EMIN(unit = "pu") = -5 "Smallest field voltage (order: EMAX >= EMIN)";
   parameter Real EMAX(unit = "pu") = 5 "Largest field voltage";
   Blocks.LeadLag regulator(Tlead = TATB*TB, Tlag = TB);
   Blocks.LimitedLag field(T = TE, low = EMIN, high = EMAX);

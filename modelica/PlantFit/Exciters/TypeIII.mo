@@ -8,7 +8,7 @@ model TypeIII "PSAT's voltage regulator type III"
   parameter Real Tr(unit = "s", min = 0) = 0 "Measurement time constant";
   parameter Real s0(unit = "1", min = 0, max = 1) = 0 "1 if the exciter is fed from the terminals, else 0";
   parameter Real vfmax(unit = "pu") = 5 "Largest field voltage";
-  parameter Real vfmin(unit = "pu") = -5 "Smallest field voltage";
+  parameter Real vfmin(unit = "pu") = -5 "Smallest field voltage (order: vfmax >= vfmin)";
   Blocks.Lag sensor(T = Tr);
   Blocks.LeadLag regulator(Tlead = T1, Tlag = T2);
   Blocks.LimitedLag field(T = Te, low = vfmin, high = vfmax);

@@ -8,7 +8,7 @@ model GAST "Gas turbine and governor, with a load limit on the exhaust temperatu
   parameter Real AT(unit = "pu") = 1 "Load limit at the ambient temperature";
   parameter Real KT(unit = "pu", min = 0) = 2 "Gain of the temperature limiter";
   parameter Real VMAX(unit = "pu") = 1 "Upper valve limit";
-  parameter Real VMIN(unit = "pu") = 0 "Lower valve limit";
+  parameter Real VMIN(unit = "pu") = 0 "Lower valve limit (order: VMAX >= VMIN)";
   parameter Real Dturb(unit = "pu") = 0 "Turbine damping";
   Blocks.LimitedLag valve(T = T1, low = VMIN, high = VMAX);
   Blocks.Lag fuel(T = T2);

@@ -7,13 +7,13 @@ model GGOV1 "General governor and turbine, with a load limiter and acceleration 
   parameter Real R(unit = "pu", min = 0) = 0.04 "Permanent droop";
   parameter Real Tpelec(unit = "s", min = 0) = 1 "Time constant of the power transducer";
   parameter Real maxerr(unit = "pu") = 0.05 "Largest speed error";
-  parameter Real minerr(unit = "pu") = -0.05 "Smallest speed error";
+  parameter Real minerr(unit = "pu") = -0.05 "Smallest speed error (order: maxerr >= minerr)";
   parameter Real Kpgov(unit = "pu", min = 0) = 10 "Proportional gain of the governor";
   parameter Real Kigov(unit = "1/s", min = 0) = 2 "Integral gain of the governor";
   parameter Real Kdgov(unit = "s") = 0 "Derivative gain of the governor";
   parameter Real Tdgov(unit = "s", min = 0) = 1 "Time constant of the derivative";
   parameter Real Vmax(unit = "pu") = 1 "Upper valve limit";
-  parameter Real Vmin(unit = "pu") = 0.15 "Lower valve limit";
+  parameter Real Vmin(unit = "pu") = 0.15 "Lower valve limit (order: Vmax >= Vmin)";
   parameter Real Tact(unit = "s", min = 0) = 0.5 "Actuator time constant";
   parameter Real Kturb(unit = "pu", min = 0) = 1.5 "Turbine gain";
   parameter Real Wfnl(unit = "pu") = 0.2 "Fuel flow at no load";

@@ -8,7 +8,7 @@ model HYGOV "Hydro turbine and governor, with an inelastic water column"
   parameter Real Tg(unit = "s", min = 0) = 0.5 "Servo time constant";
   parameter Real VELM(unit = "pu/s", min = 0) = 0.2 "Gate velocity limit";
   parameter Real GMAX(unit = "pu") = 1 "Upper gate limit";
-  parameter Real GMIN(unit = "pu") = 0 "Lower gate limit";
+  parameter Real GMIN(unit = "pu") = 0 "Lower gate limit (order: GMAX >= GMIN)";
   parameter Real TW(unit = "s", min = 0) = 1.25 "Water time constant";
   parameter Real At(unit = "pu", min = 0) = 1.2 "Turbine gain";
   parameter Real Dturb(unit = "pu") = 0.2 "Turbine damping";

@@ -11,7 +11,7 @@ model IEESGO "IEEE standard turbine and governor of 1973"
   parameter Real K2(unit = "1") = 0.7 "Share of the power that comes after the reheater";
   parameter Real K3(unit = "1") = 0.6 "Share of that which comes after the crossover";
   parameter Real PMAX(unit = "pu") = 1 "Upper power limit";
-  parameter Real PMIN(unit = "pu") = 0 "Lower power limit";
+  parameter Real PMIN(unit = "pu") = 0 "Lower power limit (order: PMAX >= PMIN)";
   // The lead goes with whichever lag is not zero.
   Blocks.Lag relay(T = min(T1, T3));
   Blocks.LeadLag servo(Tlead = T2, Tlag = max(T1, T3));

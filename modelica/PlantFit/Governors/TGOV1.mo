@@ -4,7 +4,7 @@ model TGOV1 "Steam turbine and governor"
   parameter Real R(unit = "pu", min = 0) = 0.05 "Droop";
   parameter Real T1(unit = "s", min = 0) = 0.5 "Valve time constant";
   parameter Real VMAX(unit = "pu") = 1 "Upper valve limit";
-  parameter Real VMIN(unit = "pu") = 0 "Lower valve limit";
+  parameter Real VMIN(unit = "pu") = 0 "Lower valve limit (order: VMAX >= VMIN)";
   parameter Real T2(unit = "s") = 2.1 "Lead time constant: T3 times the high-pressure share";
   parameter Real T3(unit = "s", min = 0) = 7.2 "Reheater time constant";
   parameter Real Dt(unit = "pu") = 0 "Turbine damping";

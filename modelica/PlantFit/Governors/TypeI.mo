@@ -8,7 +8,7 @@ model TypeI "PSAT's turbine governor type I"
   parameter Real T4(unit = "s") = 5 "Power fraction time constant";
   parameter Real T5(unit = "s", min = 0) = 4 "Reheat time constant";
   parameter Real pmax(unit = "pu") = 0.5 "Largest power order";
-  parameter Real pmin(unit = "pu") = 0 "Smallest power order";
+  parameter Real pmin(unit = "pu") = 0 "Smallest power order (order: pmax >= pmin)";
   Blocks.Lag relay(T = Ts);
   Blocks.LeadLag servo(Tlead = T3, Tlag = Tc);
   Blocks.LeadLag reheater(Tlead = T4, Tlag = T5);

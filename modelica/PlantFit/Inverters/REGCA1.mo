@@ -5,11 +5,11 @@ model REGCA1 "A converter as a current source, with its management of low and hi
   parameter Real Tg(unit = "s", min = 0) = 0.02 "Converter time constant";
   parameter Real Rrpwr(unit = "pu/s", min = 0) = 10 "Fastest rise of the active current; zero for no limit";
   parameter Real Brkpt(unit = "pu") = 0.9 "Voltage below which the active current is limited";
-  parameter Real Zerox(unit = "pu") = 0.4 "Voltage at which that limit is zero";
+  parameter Real Zerox(unit = "pu") = 0.4 "Voltage at which that limit is zero (order: Brkpt >= Zerox)";
   parameter Real Lvpl1(unit = "pu", min = 0) = 1.22 "That limit at Brkpt";
   parameter Real Volim(unit = "pu") = 1.2 "Voltage above which the reactive current is reduced";
   parameter Real Lvpnt1(unit = "pu") = 0.8 "Voltage below which the active current fades";
-  parameter Real Lvpnt0(unit = "pu") = 0.4 "Voltage at which it has faded to zero";
+  parameter Real Lvpnt0(unit = "pu") = 0.4 "Voltage at which it has faded to zero (order: Lvpnt1 >= Lvpnt0)";
   parameter Real Iolim(unit = "pu") = -1.3 "Lowest reactive current";
   parameter Real Tfltr(unit = "s", min = 0) = 0.02 "Time constant of the voltage for the low-voltage limit";
   parameter Real Khv(unit = "pu", min = 0) = 0.7 "Reduction of the reactive current, per unit of voltage above Volim";

@@ -3,7 +3,7 @@ model GENSAL "Salient-pole machine with quadratic saturation on the d axis"
   extends DirectAxis(Tpd0 = 6.7, Tppd0 = 0.04, Tppq0 = 0.06, H = 4, Xd = 1.2, Xq = 0.75, Xpd = 0.3,
     final xq = if Xppq > 0 then Xppq else Xppd, final xq0 = Xq,
     final efd0 = epq0 + (Xd - Xpd)*id0 + Blocks.quadraticSaturation(epq0, 1.0, S10, 1.2, S12));
-  parameter Real Xppq(unit = "pu", min = 0) = 0 "q-axis subtransient reactance X''q; zero for Xppd, as in PSS/E";
+  parameter Real Xppq(unit = "pu", min = 0) = 0 "q-axis subtransient reactance X''q; zero for Xppd, as in PSS/E (order: Xq >= Xppq)";
 initial equation
   ed = ed0;
 equation

@@ -2,9 +2,9 @@ within PlantFit.Machines;
 model GENTPJ "WECC's type J machine, in which the air-gap flux and the current saturate every reactance"
   extends BaseClasses.Rotor(final xq = Xppq, final xq0 = Xl + (Xppq - Xl + fastq + slowq)/satq0,
     final efd0 = satd0*eppq0 + (fastd + slowd)*id0, eq(start = 1));
-  parameter Real Tpq0(unit = "s", min = 0) = 0.9 "q-axis open-circuit transient time constant T'q0; zero for salient poles";
-  parameter Real Xpq(unit = "pu", min = 0) = 0.6 "q-axis transient reactance X'q; Xq for salient poles";
-  parameter Real Xppq(unit = "pu", min = 0) = 0.2 "q-axis subtransient reactance X''q";
+  parameter Real Tpq0(unit = "s", min = 0) = 0.9 "q-axis open-circuit transient time constant T'q0; zero for salient poles (order: Tpq0 > Tppq0)";
+  parameter Real Xpq(unit = "pu", min = 0) = 0.6 "q-axis transient reactance X'q; Xq for salient poles (order: Xq >= Xpq)";
+  parameter Real Xppq(unit = "pu", min = 0) = 0.2 "q-axis subtransient reactance X''q (order: Xpq >= Xppq > Xl)";
   parameter Real Kis(unit = "pu", min = 0) = 0 "Weight of the stator current in the saturation";
   Real epq(unit = "pu") "Transient q-axis voltage";
   Real epd(unit = "pu") "Transient d-axis voltage";

@@ -2,7 +2,7 @@ within PlantFit.Machines;
 model OpenCircuit "One-axis machine with saturation, on open circuit at rated speed"
   parameter Real v0(unit = "pu", min = 0) = 1 "Terminal voltage at the start";
   parameter Real Tpd0(unit = "s", min = 0) = 5 "Open-circuit transient time constant T'd0";
-  parameter Real S10(unit = "1", min = 0) = 0.1 "Saturation at 1.0 pu";
+  parameter Real S10(unit = "1", min = 0) = 0.1 "Saturation at 1.0 pu (order: S12 >= S10)";
   parameter Real S12(unit = "1", min = 0) = 0.4 "Saturation at 1.2 pu";
   input Real uf(unit = "pu", start = 1) "Field voltage, on any base: its value at the start holds v0";
   output Real vt(unit = "pu") "Terminal voltage";

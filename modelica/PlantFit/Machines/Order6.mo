@@ -6,14 +6,14 @@ model Order6 "PSAT's sixth-order machine, without saturation"
   parameter Real D(unit = "pu") = 0 "Damping";
   parameter Real Xd(unit = "pu", min = 0) = 2.08 "d-axis synchronous reactance";
   parameter Real Xq(unit = "pu", min = 0) = 2 "q-axis synchronous reactance";
-  parameter Real Xpd(unit = "pu", min = 0) = 0.305 "d-axis transient reactance X'd";
-  parameter Real Xpq(unit = "pu", min = 0) = 0.49 "q-axis transient reactance X'q";
+  parameter Real Xpd(unit = "pu", min = 0) = 0.305 "d-axis transient reactance X'd (order: Xd > Xpd > Xppd)";
+  parameter Real Xpq(unit = "pu", min = 0) = 0.49 "q-axis transient reactance X'q (order: Xq >= Xpq >= Xppq)";
   parameter Real Xppd(unit = "pu", min = 0) = 0.245 "d-axis subtransient reactance X''d";
   parameter Real Xppq(unit = "pu", min = 0) = 0.245 "q-axis subtransient reactance X''q";
   parameter Real Tpd0(unit = "s", min = 0) = 6.8 "d-axis open-circuit transient time constant T'd0";
   parameter Real Tpq0(unit = "s", min = 0) = 0.62 "q-axis open-circuit transient time constant T'q0";
-  parameter Real Tppd0(unit = "s", min = 0) = 0.0402 "d-axis open-circuit subtransient time constant T''d0";
-  parameter Real Tppq0(unit = "s", min = 0) = 0.077 "q-axis open-circuit subtransient time constant T''q0";
+  parameter Real Tppd0(unit = "s", min = 0) = 0.0402 "d-axis open-circuit subtransient time constant T''d0 (order: Tpd0 > Tppd0)";
+  parameter Real Tppq0(unit = "s", min = 0) = 0.077 "q-axis open-circuit subtransient time constant T''q0 (order: Tpq0 > Tppq0)";
   parameter Real Taa(unit = "s", min = 0) = 0 "d-axis additional leakage time constant";
   Real epd(unit = "pu") "Transient d-axis voltage";
   Real epq(unit = "pu") "Transient q-axis voltage";

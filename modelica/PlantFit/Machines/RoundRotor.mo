@@ -1,8 +1,8 @@
 within PlantFit.Machines;
 partial model RoundRotor "PSS/E's round-rotor machine, but for the shape of its saturation"
   extends BaseClasses.SaturatingFlux;
-  parameter Real Tpq0(unit = "s", min = 0) = 0.9 "q-axis open-circuit transient time constant T'q0";
-  parameter Real Xpq(unit = "pu", min = 0) = 0.6 "q-axis transient reactance X'q";
+  parameter Real Tpq0(unit = "s", min = 0) = 0.9 "q-axis open-circuit transient time constant T'q0 (order: Tpq0 > Tppq0)";
+  parameter Real Xpq(unit = "pu", min = 0) = 0.6 "q-axis transient reactance X'q (order: Xq >= Xpq >= Xppd)";
   Real epd(unit = "pu") "Transient d-axis voltage";
   Real psikq(unit = "pu") "Flux of the q-axis damper";
 protected

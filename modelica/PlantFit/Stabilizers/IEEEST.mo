@@ -17,7 +17,7 @@ model IEEEST "IEEE single-input stabiliser"
   parameter Real T6(unit = "s", min = 0) = 10 "Washout time constant";
   parameter Real KS(unit = "pu") = 5 "Gain";
   parameter Real LSMAX(unit = "pu") = 0.1 "Largest output";
-  parameter Real LSMIN(unit = "pu") = -0.1 "Smallest output";
+  parameter Real LSMIN(unit = "pu") = -0.1 "Smallest output (order: LSMAX >= LSMIN)";
   parameter Real VCU(unit = "pu") = 0 "Terminal voltage above which the output is cut off; zero for none";
   parameter Real VCL(unit = "pu") = 0 "Terminal voltage below which the output is cut off; zero for none";
   Blocks.StabilizerInput sensor(code = MODE, fn = fn, dw = dw, pe = pe, pm = pm, vt = vt, angle = angle);

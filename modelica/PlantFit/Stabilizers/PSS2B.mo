@@ -4,9 +4,9 @@ model PSS2B "IEEE dual-input stabiliser of 2005: PSS2A with limits on its inputs
   parameter Real T10(unit = "s") = 0 "Third lead time constant";
   parameter Real T11(unit = "s", min = 0) = 0 "Third lag time constant";
   parameter Real VS1MAX(unit = "pu") = 0.08 "Largest first input";
-  parameter Real VS1MIN(unit = "pu") = -0.08 "Smallest first input";
+  parameter Real VS1MIN(unit = "pu") = -0.08 "Smallest first input (order: VS1MAX >= VS1MIN)";
   parameter Real VS2MAX(unit = "pu") = 1.25 "Largest second input";
-  parameter Real VS2MIN(unit = "pu") = -1.25 "Smallest second input";
+  parameter Real VS2MIN(unit = "pu") = -1.25 "Smallest second input (order: VS2MAX >= VS2MIN)";
   Blocks.Change limited1;
   Blocks.Change limited2;
   Blocks.LeadLag third(Tlead = T10, Tlag = T11);

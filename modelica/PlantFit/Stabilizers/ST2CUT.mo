@@ -17,7 +17,7 @@ model ST2CUT "Stabiliser on the sum of two inputs, cut off when the voltage has 
   parameter Real T9(unit = "s") = 0 "Third lead time constant";
   parameter Real T10(unit = "s", min = 0) = 0 "Third lag time constant";
   parameter Real LSMAX(unit = "pu") = 0.1 "Largest output";
-  parameter Real LSMIN(unit = "pu") = -0.1 "Smallest output";
+  parameter Real LSMIN(unit = "pu") = -0.1 "Smallest output (order: LSMAX >= LSMIN)";
   parameter Real VCU(unit = "pu") = 0 "Change in the terminal voltage above which the output is cut off; zero for none";
   parameter Real VCL(unit = "pu") = 0 "Change in the terminal voltage below which the output is cut off; zero for none";
   Blocks.StabilizerInput sensor1(code = if ICS1 == 0 then 1 else ICS1, fn = fn, dw = dw, pe = pe, pm = pm, vt = vt, angle = angle);

@@ -8,7 +8,7 @@ model TypeII "PSAT's stabiliser type II, on speed"
   parameter Real T3(unit = "s") = 0.15 "Second lead time constant";
   parameter Real T4(unit = "s", min = 0) = 0.01 "Second lag time constant";
   parameter Real vsmax(unit = "pu") = 0.1 "Largest output";
-  parameter Real vsmin(unit = "pu") = -0.1 "Smallest output";
+  parameter Real vsmin(unit = "pu") = -0.1 "Smallest output (order: vsmax >= vsmin)";
   Blocks.Change change;
   Blocks.Washout washout(T = Tw);
   Blocks.LeadLag first(Tlead = T1, Tlag = T2);

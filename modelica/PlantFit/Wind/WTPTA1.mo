@@ -8,7 +8,7 @@ model WTPTA1 "Pitch control, by the speed and by the power order"
   parameter Real Kcc(unit = "pu") = 0 "Gain from the power error to the speed regulator";
   parameter Real Tp(unit = "s", min = 0) = 0.3 "Time constant of the blades";
   parameter Real TetaMax(unit = "deg") = 27 "Largest pitch angle";
-  parameter Real TetaMin(unit = "deg") = 0 "Smallest pitch angle";
+  parameter Real TetaMin(unit = "deg") = 0 "Smallest pitch angle (order: TetaMax >= TetaMin)";
   parameter Real RTetaMax(unit = "deg/s") = 10 "Fastest rise of the pitch angle; zero for no limit";
   parameter Real RTetaMin(unit = "deg/s") = -10 "Fastest fall of the pitch angle; zero for no limit";
   Blocks.PID regulator(Kp = Kpw, Ki = Kiw, low = TetaMin, high = TetaMax, y0 = pitch0);

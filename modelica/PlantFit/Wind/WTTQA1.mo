@@ -7,7 +7,7 @@ model WTTQA1 "Torque control of a doubly fed turbine, by the speed or by the pow
   parameter Real Tp(unit = "s", min = 0) = 0.05 "Time constant of the power measurement";
   parameter Real Twref(unit = "s", min = 0) = 60 "Time constant of the speed reference";
   parameter Real Temax(unit = "pu") = 1.2 "Largest torque";
-  parameter Real Temin(unit = "pu") = 0 "Smallest torque";
+  parameter Real Temin(unit = "pu") = 0 "Smallest torque (order: Temax >= Temin)";
   parameter Real p1(unit = "pu") = 0.2 "First power of the speed curve";
   parameter Real spd1(unit = "pu", min = 0) = 0.58 "Speed at p1; zero for rated speed at any power";
   parameter Real p2(unit = "pu") = 0.4 "Second power of the speed curve";

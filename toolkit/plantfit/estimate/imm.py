@@ -13,6 +13,7 @@ from plantfit.estimate.kalman.options import FilterOptions
 from plantfit.estimate.problem import Estimate, Problem, Run
 from plantfit.estimate.tracking import Tracking
 from plantfit.posterior import Posterior
+from plantfit.posterior.constraint import Constraint
 
 MOST_CANDIDATES = 256  # each has a filter, so beyond these a range and pf are the quicker way
 
@@ -27,6 +28,7 @@ def imm(
     gate: float = 3.0,
     prefilter: bool = True,
     input_limits: Mapping[str, float] | None = None,
+    constraints: Sequence[Constraint] = (),
 ) -> Estimate:
     """Weigh every combination of the candidates. Without a switching rate, one of them holds throughout."""
     from plantfit.estimate.kalman import bank, findings, passes, plan, structure  # which load Numba
@@ -34,7 +36,7 @@ def imm(
     options = FilterOptions(process_noise, gate, prefilter, input_limits or {})
     options.check(records)
     rate = positive("switching_rate", switching_rate or 0.0, or_zero=True)
-    table, none = _combinations(candidates), np.zeros(0)
+    (table, left_out), none = _allowed(candidates, constraints), np.zeros(0)
     even = np.full(len(table), -np.log(len(table)))
     hypotheses = bank.Hypotheses(Gaussian(none, np.zeros((0, 0))), none, none, none, table, even, rate)
     chosen = plan.plan_candidates(records, hypotheses, options, run)
@@ -57,9 +59,26 @@ def imm(
         posterior=posterior,
         simulations=chosen.simulations + runs[0].bank.members,
         failures=len(failed) * runs[0].bank.members // len(table),
-        warnings=warnings + findings.warnings(runs),
+        warnings=left_out + warnings + findings.warnings(runs),
         details={"probabilities": {"time": time, "candidates": series}} | findings.details(runs),
     )
+
+
+def _allowed(
+    candidates: Mapping[str, Sequence[float]], constraints: Sequence[Constraint]
+) -> tuple[Array, list[str]]:
+    """Return the combinations that keep the constraints, and warnings of the others."""
+    table, warnings = _combinations(candidates), []
+    for each in constraints:
+        kept = each.holds(dict(zip(candidates, table.T, strict=True)))
+        if not kept.any():
+            raise InputError(f"No combination of the candidates keeps {each.text}. Change the candidates.")
+        if not kept.all():
+            warnings.append(
+                f"Candidates that break {each.text} are left out: {np.sum(~kept)} of {len(kept)}."
+            )
+        table = table[kept]
+    return table, warnings
 
 
 def _combinations(candidates: Mapping[str, Sequence[float]]) -> Array:
@@ -77,4 +96,4 @@ def _combinations(candidates: Mapping[str, Sequence[float]]) -> Array:
 
 def on_problem(problem: Problem, run: Run, **options: Any) -> Estimate:
     """Run `imm` as a method."""
-    return imm(problem.stepped(), problem.candidates, run, **options)
+    return imm(problem.stepped(), problem.candidates, run, constraints=problem.prior.constraints, **options)

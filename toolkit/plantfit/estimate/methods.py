@@ -30,7 +30,8 @@ class Method:
     def options(self) -> dict[str, Any]:
         """The type of each keyword-only argument. These are the method's keys of `[estimator]`."""
         arguments = inspect.signature(self._find(self.options_of or self.function), eval_str=True).parameters
-        return {name: each.annotation for name, each in arguments.items() if each.kind == each.KEYWORD_ONLY}
+        keywords = (each for each in arguments.values() if each.kind == each.KEYWORD_ONLY)
+        return {each.name: each.annotation for each in keywords if each.name != "constraints"}  # the prior's
 
     def _find(self, name: str) -> Any:
         return getattr(import_module(f"plantfit.estimate.{self.module}"), name)

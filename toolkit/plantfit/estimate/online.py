@@ -59,6 +59,7 @@ class OnlineUKF:
         self._options = FilterOptions(process_noise, gate, prefilter, input_limits or {}, drift)
         self._options.check([record])
         self._record, self._unknowns = record.rows(slice(0)), unknowns_of(prior, start)
+        self._centre = prior.support.nearest(self._unknowns.moments.mean)
         self._run, self._identity = Run(seed), identity
         self._buffer = np.zeros((BUFFER, 1 + len(record.input_names) + len(record.output_names)))
         self._held = self._dropped = self._tuned_on = 0  # samples: in the buffer, before it, behind the plan
@@ -80,13 +81,13 @@ class OnlineUKF:
         """Return the present estimates alone, which is quick enough to ask after every sample."""
         self._catch_up()
         unknowns, white = self._unknowns, np.ones(len(self._unknowns))
-        theta = peak(self._filter[1:], unknowns, white)[0] if self._filter else unknowns.moments.mean
+        theta = peak(self._filter[1:], unknowns, white)[0] if self._filter else self._centre
         return dict(zip(unknowns.prior.names, theta.tolist(), strict=True))
 
     def estimate(self) -> Estimate:
         """Return the posterior, the warnings and the details of all that has been fed."""
         self._catch_up()
-        unknowns, centre = self._unknowns, self._unknowns.moments.mean
+        unknowns, centre = self._unknowns, self._centre
         if self._filter:
             return conclude(self._filter[0], self._filter[1:], unknowns)
         posterior = gaussian_posterior(unknowns, centre, np.diag(unknowns.slopes(centre)[1]))

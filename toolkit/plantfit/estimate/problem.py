@@ -74,7 +74,8 @@ def unknowns_of(prior: Prior, start: Any, owners: Mapping[str, int] | None = Non
     for name in (values.keys() | owners.keys()) - set(names):
         raise InputError(f'"{name}" is not among the unknowns. {suggestion(str(name), names)}')
     priors = prior.distributions
-    return Unknowns([Unknown(name, priors[name], values[name], owners.get(name)) for name in names])
+    members = [Unknown(name, priors[name], values[name], owners.get(name)) for name in names]
+    return Unknowns(members, prior.constraints)
 
 
 class Checkpoint(Protocol):

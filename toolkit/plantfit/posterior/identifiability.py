@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from plantfit.arrays import Array, Indices
+from plantfit.arrays import Array, Indices, Mask
 from plantfit.posterior.marginal import Marginal
 from plantfit.posterior.prior import Distribution, Normal, Prior
 from plantfit.posterior.transform import Transform
@@ -16,6 +16,7 @@ Verdict = tuple[Identifiability, str]
 
 LEAST_MODE = 0.025  # a lighter mode lies outside the 95 % region
 REACH = 0.065  # of the posterior's span: a bound this near cuts a Gaussian at about two sd
+TAIL = 0.015  # the probability beyond each end of that span
 TIE = 0.4  # the share of its spread that a tied parameter keeps once its partners are known
 
 
@@ -40,7 +41,8 @@ def judge(
     main = theta[labels == heavy[0]]
     low, middle, high = np.quantile(main, [0.025, 0.5, 0.975], axis=0)
     covered = prior.to_unit(high) - prior.to_unit(low)
-    reached = [_reach(*pair) for pair in zip(prior.distributions.values(), marginals, strict=True)]
+    reached = np.array([_reach(*pair) for pair in zip(prior.distributions.values(), marginals, strict=True)])
+    reached |= _meets_constraints(prior, theta)
     vague = (high - low > 0.7 * np.abs(middle)) & (low * high > 0)
     loose = (covered > 0.5) | vague | (np.any(reached, axis=1) & (covered > 0.1))
     verdicts: list[Verdict] = []
@@ -88,14 +90,23 @@ def _alone(name: str, marginal: Marginal, reaches_low: bool, reaches_high: bool)
 
 def _reach(distribution: Distribution, marginal: Marginal) -> tuple[bool, bool]:
     """Return whether the posterior runs into the prior's lower end, and into its upper end."""
-    values = marginal.quantile(np.array([0.015, 0.985]))
+    values = marginal.quantile(np.array([TAIL, 1 - TAIL]))
     if isinstance(distribution, Normal):
-        prior_values = distribution.from_unit(np.array([0.015, 0.985]))
+        prior_values = distribution.from_unit(np.array([TAIL, 1 - TAIL]))
         if np.ptp(values) < 0.4 * np.ptp(prior_values):  # a narrow peak far out in a tail is not cut off
             margin = REACH * np.ptp(values)
             return values[0] - distribution.low < margin, distribution.high - values[1] < margin
     low, high = distribution.to_unit(values)
     return bool(low < REACH * (high - low)), bool(1 - high < REACH * (high - low))
+
+
+def _meets_constraints(prior: Prior, theta: Array) -> Mask:
+    """Return whether the draws run into a constraint, below and above each parameter, as [p, 2]."""
+    met = np.zeros((len(prior), 2), bool)
+    moves = np.diag(REACH * np.ptp(np.quantile(theta, [TAIL, 1 - TAIL], axis=0), axis=0))
+    for column in {prior.index(name) for each in prior.constraints for name in each.unknown}:
+        met[column] = [np.mean(~prior.support.keeps(theta + side * moves[column])) > TAIL for side in (-1, 1)]
+    return met
 
 
 def _separate_values(by_mode: list[Array]) -> list[float]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from plantfit.arrays import Array, Indices, Mask
+from plantfit.arrays import Array, Indices
 from plantfit.posterior.prior import Prior
 from plantfit.posterior.shape import Shape
 from plantfit.posterior.transform import Transform
@@ -50,7 +50,7 @@ class Kernels:
 
 
 class Mixture:
-    """A Gaussian mixture in transformed coordinates, cut off at the prior's bounds and normalised there."""
+    """A Gaussian mixture in transformed coordinates, cut off at the prior's support and normalised there."""
 
     def __init__(self, prior: Prior, warp: Transform, groups: Sequence[Kernels]) -> None:
         self.prior, self.warp, self.groups = prior, warp, tuple(groups)
@@ -63,12 +63,13 @@ class Mixture:
         for attempt in range(_ATTEMPTS, -1, -1):
             points, modes = self._unbounded(n if attempt == _ATTEMPTS else max(n, _BATCH), rng)
             # Only a Gaussian that lies almost wholly outside reaches the last attempt, and is clipped.
-            inside = np.flatnonzero(self._inside(points) | (attempt == 0))[:missing]
+            inside = np.flatnonzero(self.warp.inside(points) | (attempt == 0))[:missing]
             kept.append((np.clip(points[inside], self.low, self.high), modes[inside]))
             if not (missing := missing - len(inside)):
                 break
         theta = self.warp.backward(np.concatenate([points for points, _ in kept]))
-        return np.clip(theta, self.prior.low, self.prior.high), np.concatenate([modes for _, modes in kept])
+        theta = self.prior.redrawn(self.prior.support.nearest(theta), rng)
+        return theta, np.concatenate([modes for _, modes in kept])
 
     def log_density(self, theta: Array) -> Array:
         """Return the log density at θ[N, p]."""
@@ -115,12 +116,9 @@ class Mixture:
             points[owners == index] = group.place(chosen[owners == index] - firsts[index], rng)
         return points, np.array([group.mode for group in self.groups])[owners]
 
-    def _inside(self, points: Array) -> Mask:
-        return np.asarray(((points >= self.low) & (points <= self.high)).all(axis=1))
-
     @cached_property
     def _log_mass(self) -> float:
-        inside = self._inside(self._unbounded(40_000, np.random.default_rng(0))[0])
+        inside = self.warp.inside(self._unbounded(40_000, np.random.default_rng(0))[0])
         total = sum(group.weights.sum() for group in self.groups)
         return math.log(total * max(inside.sum(), 1) / len(inside))
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,11 +13,13 @@ from numpy.typing import ArrayLike
 from plantfit.arrays import Array, as_numbers, by_name, finite
 from plantfit.errors import InputError
 from plantfit.posterior.clusters import find_modes
+from plantfit.posterior.constraint import Constraint, read_constraints
 from plantfit.posterior.identifiability import Summary, Verdict, judge, judge_candidates
 from plantfit.posterior.marginal import Curve, Marginal, Surface, curve, stepped, surface
 from plantfit.posterior.mixture import Candidates, Kernels, Mixture, joint_from_dict
 from plantfit.posterior.prior import Prior, Uniform
 from plantfit.posterior.reconstruction import marginalise, reconstruct
+from plantfit.posterior.support import TOUCHING
 from plantfit.posterior.transform import Transform
 from plantfit.posterior.weighted import distinct, quantile, triangular, whiten
 from plantfit.seeds import Seed, generator
@@ -25,6 +28,7 @@ from plantfit.stored import Migration, upgraded
 FORMAT = 1
 MIGRATIONS: dict[int, Migration] = {}
 REGIONS = (0.5, 0.95)
+AT_BOUND = 0.02  # standard deviations from a bound or a constraint: a solver's tolerance
 Point = ArrayLike | Mapping[str, float]
 
 
@@ -37,7 +41,7 @@ class Mode:
 
 
 class Posterior:
-    """A distribution over the parameters, with no mass outside their bounds.
+    """A distribution over the parameters, with no mass outside their bounds and constraints.
 
     Make one with a `from_` method. Wherever θ is asked for, give one vector in the order of `names`,
     an array of them, or by name a mapping, a pandas Series or a DataFrame.
@@ -86,7 +90,7 @@ class Posterior:
             raise InputError(f"The mean and the covariance must be those of the {len(prior)} parameters.")
         if not (np.isfinite(centre).all() and (np.diag(spread) >= 0).all()):
             raise InputError("The mean must be finite, and no variance negative.")
-        centre = np.clip(centre, prior.low, prior.high)
+        centre = prior.support.nearest(centre)
         kernel = Kernels.single(centre, _factor(spread, centre, prior.high - prior.low))
         joint = Mixture(prior, Transform(prior, ("plain",) * len(prior)), [kernel])
         return cls(prior, joint, marginalise(joint), [_mode(prior.names, 1.0, centre)])
@@ -111,6 +115,15 @@ class Posterior:
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
         """Return the shortest interval that holds this fraction of a parameter's probability."""
         return self._marginals[self.prior.index(name)].shortest(_level(level))
+
+    def binding(self) -> list[Constraint]:
+        """Return the constraints at which the estimate sits."""
+        support = self.prior.support
+        if not support.constraints:
+            return []
+        spreads = support.rooms(self.sample(400)).std(axis=0)
+        is_at = support.rooms(self.estimate, TOUCHING) < AT_BOUND * spreads
+        return list(compress(support.constraints, is_at))
 
     def sample(self, n: int, seed: Seed = 0) -> Array:
         """Draw θ[n, p]."""
@@ -167,10 +180,12 @@ class Posterior:
 
     def to_dict(self) -> dict[str, Any]:
         """Return JSON values from which `from_dict` makes the same posterior."""
+        constraints = [{"text": each.text, "known": dict(each.known)} for each in self.prior.constraints]
         return {
             "format": FORMAT,
             "names": list(self.names),
             "prior": self.prior.to_dict(),
+            **({"constraints": constraints} if constraints else {}),
             "modes": [{"weight": mode.weight, "parameters": dict(mode.parameters)} for mode in self.modes],
             "joint": self._joint.to_dict(),
             "marginals": [
@@ -184,7 +199,12 @@ class Posterior:
         """Undo `to_dict`."""
         stored = upgraded(stored, "the posterior", FORMAT, MIGRATIONS)
         try:
-            prior = Prior.from_dict({name: stored["prior"][name] for name in stored["names"]})
+            constraints = [
+                constraint.given(each["known"])
+                for each in stored.get("constraints", ())
+                for constraint in read_constraints(each["text"])
+            ]
+            prior = Prior.from_dict({name: stored["prior"][name] for name in stored["names"]}, constraints)
             joint = joint_from_dict(prior, stored["joint"])
             marginals = [
                 Marginal(np.array(m["levels"], float), np.array(m["values"], float), m["mean"], m["sd"])

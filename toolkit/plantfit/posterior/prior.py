@@ -1,8 +1,9 @@
 """What is believed of each parameter before the data are seen."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +11,11 @@ from numpy.typing import ArrayLike
 
 from plantfit.arrays import Array
 from plantfit.errors import InputError, suggestion
+from plantfit.posterior.constraint import Constraint
+from plantfit.posterior.support import Support
 from plantfit.seeds import Seed, generator
+
+_TRIED = 2**15  # draws that tell what fraction of a prior keeps its constraints: a tenth, to within 2 %
 
 
 @dataclass(frozen=True)
@@ -101,15 +106,22 @@ Distribution = Uniform | LogUniform | Normal
 
 
 class Prior:
-    """Independent distributions, by parameter name. Arrays hold the parameters along their last axis."""
+    """Independent distributions by parameter name, cut off where a constraint is broken.
 
-    def __init__(self, distributions: Mapping[str, Distribution]) -> None:
+    Arrays hold the parameters along their last axis.
+    """
+
+    def __init__(
+        self, distributions: Mapping[str, Distribution], constraints: Sequence[Constraint] = ()
+    ) -> None:
         if not distributions:
             raise InputError("There is nothing to estimate. Give at least one parameter a range.")
         self.distributions = dict(distributions)
         self.names = tuple(distributions)
         self.low = np.array([each.low for each in distributions.values()], dtype=float)
         self.high = np.array([each.high for each in distributions.values()], dtype=float)
+        self.constraints = tuple(constraints)
+        self.support = Support(self.names, self.low, self.high, self.constraints)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -125,17 +137,38 @@ class Prior:
 
     def sample(self, n: int, seed: Seed = 0) -> Array:
         """Draw θ[n, p]."""
-        return self.from_unit(generator(seed).random((n, len(self))))
+        rng = generator(seed)
+        return self.redrawn(self.from_unit(rng.random((n, len(self)))), rng)
+
+    def redrawn(self, theta: Array, rng: np.random.Generator) -> Array:
+        """Return θ[N, p] with a draw of the prior in place of each row that breaks a constraint."""
+        theta, broken = theta.copy(), np.flatnonzero(~self.support.keeps(theta))
+        if len(broken) and not self.kept_fraction:
+            raise InputError("The constraints leave no room within the ranges. Change one or the other.")
+        while len(broken):
+            count = min(math.ceil(2 * len(broken) / self.kept_fraction), _TRIED)
+            draws = self.from_unit(rng.random((count, len(self))))
+            draws = draws[self.support.keeps(draws)][: len(broken)]
+            theta[broken[: len(draws)]], broken = draws, broken[len(draws) :]
+        return theta
+
+    @cached_property
+    def kept_fraction(self) -> float:
+        """The probability with which the independent distributions would keep the constraints."""
+        if not self.constraints:
+            return 1.0
+        draws = self.from_unit(np.random.default_rng(0).random((_TRIED, len(self))))
+        return float(self.support.keeps(draws).mean())
 
     def log_density(self, theta: ArrayLike) -> Array:
-        """Return the log density, which is −∞ outside the bounds."""
+        """Return the log density, which is −∞ outside the support."""
         values = np.asarray(theta, dtype=float)
-        inside = ((values >= self.low) & (values <= self.high)).all(axis=-1)
+        inside = ((values >= self.low) & (values <= self.high)).all(axis=-1) & self.support.keeps(values)
         terms = self._each("log_density", np.clip(values, self.low, self.high))
-        return np.where(inside, terms.sum(axis=-1), -np.inf)
+        return np.where(inside, terms.sum(axis=-1) - math.log(self.kept_fraction or 1 / _TRIED), -np.inf)
 
     def to_unit(self, theta: ArrayLike) -> Array:
-        """Map θ to the unit cube, where the prior is uniform. Values outside the bounds go to its faces."""
+        """Map θ to the unit cube, where each distribution is uniform. What is outside goes to its faces."""
         return self._each("to_unit", np.clip(np.asarray(theta, dtype=float), self.low, self.high))
 
     def from_unit(self, shares: ArrayLike) -> Array:
@@ -144,13 +177,13 @@ class Prior:
         return np.clip(theta, self.low, self.high)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return JSON values, which leave out infinite bounds."""
+        """Return the distributions as JSON values, which leave out infinite bounds."""
         return {name: _stored(each) for name, each in self.distributions.items()}
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> "Prior":
+    def from_dict(cls, stored: Mapping[str, Any], constraints: Sequence[Constraint] = ()) -> "Prior":
         """Undo `to_dict`."""
-        return cls({name: distribution(fields) for name, fields in stored.items()})
+        return cls({name: distribution(fields) for name, fields in stored.items()}, constraints)
 
     def _each(self, method: str, points: Array) -> Array:
         columns = zip(self.distributions.values(), np.moveaxis(points, -1, 0), strict=True)

@@ -70,7 +70,7 @@ def marginalise(mixture: Mixture) -> list[Marginal]:
 
 
 def _matched(mixture: Mixture, theta: Array) -> Array:
-    """Give the draws of a single Gaussian its exact moments, unless the bounds cut it."""
+    """Give the draws of a single Gaussian its exact moments, unless a bound or a constraint cuts it."""
     centre, factor = mixture.groups[0].shape.centre, mixture.groups[0].shape.factor
     room = np.minimum(centre - mixture.low, mixture.high - centre)
     if (room < _UNCUT * np.linalg.norm(factor, axis=1)).any():
@@ -78,12 +78,12 @@ def _matched(mixture: Mixture, theta: Array) -> Array:
     deviations = mixture.warp.forward(theta[: DRAWS // 2]) - centre
     deviations = np.vstack([deviations, -deviations])
     exact = centre + whiten(deviations, moments(deviations, np.ones(DRAWS))[1]) @ factor.T
-    return np.clip(mixture.warp.backward(exact), mixture.prior.low, mixture.prior.high)
+    matched = np.clip(mixture.warp.backward(exact), mixture.prior.low, mixture.prior.high)
+    return matched if mixture.prior.support.keeps(matched).all() else theta
 
 
 def _marginals(prior: Prior, theta: Array, weights: Array, modes: list[Indices]) -> list[Marginal]:
-    columns = zip(theta.T, prior.low, prior.high, strict=True)
-    return [smoothed(values, weights, modes, (low, high)) for values, low, high in columns]
+    return [smoothed(x, weights, modes, prior.support.ends(theta[0], k)) for k, x in enumerate(theta.T)]
 
 
 def _adaptive(
@@ -165,7 +165,7 @@ def _finished(
         centres, weights = centres[kept], copies * (weights.sum() / most)
     kernels, count = replace(kernels, centres=centres.round(3)), max(48, 8192 // len(weights))
     draws = kernels.place(np.repeat(np.arange(len(weights)), count), rng)
-    inside = ((draws >= warp.forward(warp.prior.low)) & (draws <= warp.forward(warp.prior.high))).all(axis=1)
+    inside = warp.inside(draws)
     weights = weights / np.maximum(inside.reshape(-1, count).mean(axis=1), 1 / count)
     if points is not None and masses is not None and len(weights) >= _LEAST_KERNELS:
         for drawn, values in [*zip(draws.T, points.T, strict=True)] * _SWEEPS:

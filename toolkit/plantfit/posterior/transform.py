@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plantfit.arrays import Array, Indices
+from plantfit.arrays import Array, Indices, Mask
 from plantfit.posterior.prior import Distribution, LogUniform, Normal, Prior
 from plantfit.posterior.weighted import effective_size, log_volume, moments, triangular
 
@@ -35,6 +35,14 @@ class Transform:
 
     def backward(self, warped: Array) -> Array:
         return self._each(_backward, warped)
+
+    def inside(self, warped: Array) -> Mask:
+        """Tell which points [N, p] lie in the prior's support."""
+        prior = self.prior
+        inside = ((warped >= self.forward(prior.low)) & (warped <= self.forward(prior.high))).all(axis=1)
+        return np.asarray(
+            inside & prior.support.keeps(self.backward(warped)) if prior.constraints else inside
+        )
 
     def log_slopes(self, theta: Array) -> Array:
         """Return the log of each coordinate's derivative. Their sum carries a log density back to θ."""

@@ -7,6 +7,7 @@ from functools import cached_property
 from math import inf
 from pathlib import Path
 
+from plantfit.posterior.constraint import Constraint, stated_orders
 from plantfit.psse.dyr import USER_MODEL, Entry, Field, number
 from plantfit.resources import LIBRARY
 
@@ -23,6 +24,7 @@ _ANNOTATION = re.compile(r'__PlantFit\s*\(((?:[^()"]|"[^"]*")*)\)')
 _KEY = re.compile(r'(\w+)\s*=\s*"([^"]*)"')
 _BASE = re.compile(r"^\s*extends\s+([\w.]+)", re.MULTILINE)
 _PARAMETER = re.compile(r"^\s*parameter\s+(Real|Integer|Boolean)\s+(\w+)\s*(?:\(([^)]*)\))?", re.MULTILINE)
+_DESCRIPTION = re.compile(r'"([^"]*)"\s*;')
 _BOUND = re.compile(r"\b(min|max)\s*=\s*([^\s,]+)")
 _USER_HEAD = 6  # IC, IT, NI, NC, NS and NV stand before the values of a user-written model
 
@@ -50,7 +52,13 @@ class Standard:
     @cached_property
     def parameters(self) -> Mapping[str, Parameter]:
         """All of the model's parameters, whether an entry holds them or not."""
-        return dict(_parameters(self.file))
+        return dict(pair for text in _lineage(self.file) for pair in _parameters(text))
+
+    @cached_property
+    def orders(self) -> list[Constraint]:
+        """The orders that its parameters' descriptions state."""
+        descriptions = (each for text in _lineage(self.file) for each in _DESCRIPTION.findall(text))
+        return [order for each in descriptions for order in stated_orders(each)]
 
 
 def _read_library() -> Iterator[Standard]:
@@ -69,13 +77,17 @@ def _read_library() -> Iterator[Standard]:
             )
 
 
-def _parameters(file: Path) -> Iterator[tuple[str, Parameter]]:
-    """Yield a class's parameters, inherited ones too. The library keeps each class in a file of its name."""
+def _lineage(file: Path) -> Iterator[str]:
+    """Yield the text of a class's bases, and then its own. The library keeps each in a file of its name."""
     text = file.read_text(encoding="utf-8")
     for base in _BASE.findall(text):
         places = (folder.joinpath(*base.split(".")).with_suffix(".mo") for folder in file.parents)
         if found := next(filter(Path.is_file, places), None):
-            yield from _parameters(found)
+            yield from _lineage(found)
+    yield text
+
+
+def _parameters(text: str) -> Iterator[tuple[str, Parameter]]:
     for kind, name, attributes in _PARAMETER.findall(text):
         bounds = {"min": 0.0, "max": 1.0} if kind == "Boolean" else {"min": -inf, "max": inf}
         bounds |= {side: value for side, x in _BOUND.findall(attributes) if (value := number(x)) is not None}

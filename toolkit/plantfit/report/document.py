@@ -13,6 +13,7 @@ FORMAT = 1
 MIGRATIONS: dict[int, Migration] = {}
 DIAGNOSE = "diagnose"  # what stands for the method in a diagnosis
 
+Source = Literal["model", "case"]
 Span = Annotated[list[float], Field(min_length=2, max_length=2)]
 Sha256 = Annotated[str, Field(json_schema_extra={"pattern": "^[0-9a-f]{64}$"})]
 
@@ -98,6 +99,13 @@ class Record(Entry):
     outputs: dict[str, Output]
 
 
+class Constraint(Entry):
+    text: str
+    source: Source
+    kept: bool = Field(description="By the fitted values, or in a validation by the vendor's.")
+    binding: bool = Field(description="Whether the estimate sits at it.")
+
+
 class Provenance(Entry):
     name: str
     slots: dict[str, str]
@@ -154,6 +162,9 @@ class Document(Entry):
         [], description="From a diagnosis: sets of changes that fit about alike."
     )
     tests: list[StagedTest] = Field([], description="From a diagnosis: staged tests that would settle more.")
+    constraints: list[Constraint] = Field(
+        [], description="The case's, and the model's that bear on the result."
+    )
 
     @property
     def is_fit(self) -> bool:

@@ -15,6 +15,7 @@ from plantfit.estimate.problem import Estimate, Problem, Run
 from plantfit.posterior import Posterior
 from plantfit.report import Result
 from plantfit.report import document as stored
+from plantfit.study.constraints import on_suspects
 from plantfit.study.document import describe, verdict_of
 from plantfit.study.outcomes import Progress, result_of, run_of
 from plantfit.study.problems import doubts_of, require_fitted, series_of, simulation_of
@@ -40,7 +41,9 @@ def diagnosed(study: Study, progress: Progress | None = None, cancel: Event | No
     start = score(study, study.start)
     best = score(study, posterior.estimate) if posterior else start
     document = describe(study, [], start, best, Estimate(posterior, *counts) if posterior else None)
-    keys = _findings(study, diagnosis, best) | {
+    keys = _findings(study, diagnosis, best)
+    keys |= {
+        "warnings": keys["warnings"] + document.warnings,
         "tests": tests,
         "simulations": counts[0],
         "failures": counts[1],
@@ -49,7 +52,8 @@ def diagnosed(study: Study, progress: Progress | None = None, cancel: Event | No
 
 
 def _weigh(study: Study, run: Run) -> tuple[Diagnosis, list[stored.StagedTest], tuple[int, int]]:
-    suspects = Suspects(find_suspects(study))
+    members = find_suspects(study)
+    suspects = Suspects(members, on_suspects(study, [each.name for each in members]))
     study = with_unknowns(study, {x.name: Range.model_construct(start=x.start) for x in suspects.members})
     study = with_smoothed_inputs(study)
     prior, series = suspects.slabs(range(len(suspects))), series_of(study)

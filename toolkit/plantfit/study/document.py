@@ -9,6 +9,7 @@ from typing import Any
 from plantfit.estimate.methods import METHODS
 from plantfit.estimate.problem import Estimate
 from plantfit.report import document as stored
+from plantfit.study.constraints import review
 from plantfit.study.scores import Scores
 from plantfit.study.study import Study
 from plantfit.study.units import mirrored_powers
@@ -26,12 +27,13 @@ def describe(
 ) -> stored.Document:
     """Describe the study, and how the vendor's and the fitted values do. What needs a fit is null without."""
     model, modes = study.model.description, found.posterior.modes if found else []
+    constraints, remarks = review(study, found.posterior if found else None)
     return stored.Document(
         format=stored.FORMAT,
         method=study.job.method if found else None,
         verdict=verdict_of(fitted) if found else None,
         verdict_start=verdict_of(start),
-        warnings=[*warnings, *_wrong_signs(study, start)],
+        warnings=[*warnings, *_wrong_signs(study, start), *remarks],
         parameters={name: _parameter(study, name, found) for name in study.names},
         fixed=study.case.fixed,
         modes=[stored.Mode(weight=mode.weight, parameters=mode.parameters) for mode in modes],
@@ -59,6 +61,7 @@ def describe(
         explained=None,
         explanations=[],
         tests=[],
+        constraints=constraints,
     )
 
 

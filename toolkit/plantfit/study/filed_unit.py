@@ -35,16 +35,15 @@ class FiledUnit:
             self._fill_slots()
 
     @property
-    def filed(self) -> set[str]:
-        """The names of the model's parameters that the entries hold."""
-        return set(self._fields)
+    def filed(self) -> dict[str, float]:
+        """The values that the entries hold, by the model's names for them."""
+        return {name: float(field.number or 0) for name, field in self._fields.items()}
 
     def case(self) -> Case:
         """Return the case with the unit's components and values, wherever it does not give its own."""
         slots = self._slots | self._case.model.slots
         model = self._case.model.model_copy(update={"name": self._name, "slots": slots})
-        filed = {name: float(field.number or 0) for name, field in self._fields.items()}
-        return _with_values(self._case.model_copy(update={"model": model}), filed)
+        return _with_values(self._case.model_copy(update={"model": model}), self.filed)
 
     def with_power_flow(self, model: Description) -> tuple[Case, list[str]]:
         """Return `case` with what the compiled model takes of the power flow, and warnings about that."""

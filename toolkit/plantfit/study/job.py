@@ -1,6 +1,7 @@
 """A case with its model compiled and its options settled: all that a machine needs in order to run it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from plantfit.case import Case, Compiler
@@ -27,6 +28,7 @@ class Job:
     compiler_reason: str = ""
     warnings: tuple[str, ...] = ()  # about the unit's PSS/E files
     rating: float | None = None  # in MVA, from those files
+    filed: Mapping[str, float] = field(default_factory=dict)  # the values of its .dyr entries
 
 
 def prepare(
@@ -51,5 +53,5 @@ def prepare(
     if unit:
         case, warnings = unit.with_power_flow(read_manifest(Archive(built.path)).description)
         warnings = unit.warnings() + warnings
-    rating = unit.rating if unit else None
-    return Job(name, case, method, seed, built.path, built.compiler, built.reason, tuple(warnings), rating)
+    from_files = (tuple(warnings), unit.rating, unit.filed) if unit else ((), None, {})
+    return Job(name, case, method, seed, built.path, built.compiler, built.reason, *from_files)

@@ -4,6 +4,7 @@ from plantfit.case import Case, Range, RecordTable
 from plantfit.errors import InputError, located
 from plantfit.fmi.checks import find, require_inputs
 from plantfit.fmi.model import Description
+from plantfit.posterior.constraint import read_constraints
 
 # The keys of a record that name variables, and the role that those must have.
 _ROLES = {"initial": "parameter", "values": "parameter", "inputs": "input", "outputs": "output"}
@@ -18,6 +19,11 @@ def check_names(case: Case, model: Description) -> None:
                 raise InputError(
                     f"it is {variable.kind}, so it has no range. Give it a value, or candidates."
                 )
+    for index, text in enumerate(case.model.constraints):
+        with located(f"model.constraints[{index}]"):
+            for name in (name for each in read_constraints(text) for name in each.names):
+                if find(model, name, "parameter").start is None and name not in case.parameters:
+                    raise InputError(f"the model gives {name} no value. Give it one in [parameters].")
     for index, table in enumerate(case.records):
         _check_record(f"records[{index}]", table, model)
 

@@ -16,7 +16,8 @@ from plantfit.estimate.methods import METHODS
 from plantfit.estimate.problem import Estimate, Problem, Run, Series
 from plantfit.estimate.tracking import Tracking
 from plantfit.fmi import Variable
-from plantfit.posterior.prior import Distribution, Prior, Uniform, distribution
+from plantfit.posterior.prior import Distribution, Uniform, distribution
+from plantfit.study.constraints import constrained
 from plantfit.study.study import Study
 from plantfit.study.trial import Trial
 
@@ -113,7 +114,11 @@ def problem_of(study: Study, method: str) -> Problem:
     def trackings() -> list[Tracking]:
         return [sample_by_sample(study, trial) for trial in study.fitted]
 
-    prior, simulate, doubts = Prior(marginals), simulation_of(study), doubts_of(study)
+    prior, simulate, doubts = (
+        constrained(study, marginals, candidates),
+        simulation_of(study),
+        doubts_of(study),
+    )
     return Problem(prior, series_of(study), simulate, study.start, doubts, {}, candidates, trackings)
 
 

@@ -6,7 +6,7 @@ partial model ACExciter "An alternator that feeds the field through diodes"
   parameter Real TB(unit = "s", min = 0) = 0 "Lag time constant";
   parameter Real TC(unit = "s", min = 0) = 0 "Lead time constant";
   parameter Real VRMAX(unit = "pu") = 10 "Upper regulator limit";
-  parameter Real VRMIN(unit = "pu") = -10 "Lower regulator limit";
+  parameter Real VRMIN(unit = "pu") = -10 "Lower regulator limit (order: VRMAX >= VRMIN)";
   parameter Real KC(unit = "pu", min = 0) = 0.2 "Rectifier loading factor";
   parameter Real KD(unit = "pu", min = 0) = 0.38 "Demagnetising factor";
   extends RotatingExciter(TE = 0.8, E1 = 3.14, SE1 = 0.03, E2 = 4.18, SE2 = 0.1);

@@ -5,7 +5,7 @@ partial model DCExciter "A commutator exciter and its regulator's values, with P
   parameter Real KA(unit = "pu", min = 0) = 50 "Regulator gain";
   parameter Real TA(unit = "s", min = 0) = 0.05 "Regulator time constant";
   parameter Real VRMAX(unit = "pu") = 7 "Upper regulator limit; zero to take both limits from the ceiling E2";
-  parameter Real VRMIN(unit = "pu") = -7 "Lower regulator limit";
+  parameter Real VRMIN(unit = "pu") = -7 "Lower regulator limit (order: VRMAX >= VRMIN)";
   parameter Real KF(unit = "s") = 0.06 "Rate feedback gain";
   extends RotatingExciter;
 protected

@@ -8,7 +8,7 @@ partial model SteamStages "The servo and the four turbine stages that IEEEG1 and
   parameter Real UO(unit = "pu/s", min = 0) = 0.1 "Fastest opening of the valve";
   parameter Real UC(unit = "pu/s", max = 0) = -0.1 "Fastest closing of the valve; negative";
   parameter Real PMAX(unit = "pu") = 1 "Upper valve limit";
-  parameter Real PMIN(unit = "pu") = 0 "Lower valve limit";
+  parameter Real PMIN(unit = "pu") = 0 "Lower valve limit (order: PMAX >= PMIN)";
   parameter Real T4(unit = "s", min = 0) = 0.25 "Steam chest time constant";
   parameter Real K1(unit = "1") = 0.25 "Share of the first stage on this shaft";
   parameter Real K2(unit = "1") = 0 "Share of the first stage on the second shaft";

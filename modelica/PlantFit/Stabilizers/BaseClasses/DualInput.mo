@@ -22,7 +22,7 @@ partial model DualInput "What PSS2A and PSS2B share: from the washouts to the se
   parameter Real T3(unit = "s") = 0.15 "Second lead time constant";
   parameter Real T4(unit = "s", min = 0) = 0.03 "Second lag time constant";
   parameter Real VSTMAX(unit = "pu") = 0.1 "Largest output";
-  parameter Real VSTMIN(unit = "pu") = -0.1 "Smallest output";
+  parameter Real VSTMIN(unit = "pu") = -0.1 "Smallest output (order: VSTMAX >= VSTMIN)";
   Blocks.StabilizerInput sensor1(code = ICS1, fn = fn, dw = dw, pe = pe, pm = pm, vt = vt, angle = angle);
   Blocks.StabilizerInput sensor2(code = ICS2, fn = fn, dw = dw, pe = pe, pm = pm, vt = vt, angle = angle);
   Blocks.Washout washout1(T = TW1);

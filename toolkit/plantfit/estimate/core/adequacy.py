@@ -14,6 +14,7 @@ from plantfit.estimate.core.noise import CLEARLY, EXCESS, SeriesNoise, spans
 from plantfit.estimate.core.unknowns import Unknowns
 from plantfit.estimate.problem import Series
 from plantfit.posterior import Posterior
+from plantfit.posterior.posterior import AT_BOUND
 from plantfit.signals import autocorrelation_time, quiet_until
 
 NEGLIGIBLE = 2e-4  # of a series' range: a misfit that the integrator's errors could be all of
@@ -22,7 +23,7 @@ FEWEST_BEFORE = 20  # samples before the event, which give their variance to a t
 SMOOTH_SLOPE = 2.6  # of the spectrum: between noise through a lag, at 2, and a misfit with a kink, at 4
 SMOOTH_CORNER = 0.04  # cycles a sample: a spectrum that falls only beyond this says little of its slope
 WORTH_SAYING = 4.0  # the inflation that doubles an interval
-AT_BOUND, OUTSIDE = 0.02, 0.1  # standard deviations: a solver's tolerance, and the noise in an interval's end
+OUTSIDE = 0.1  # standard deviations: the noise in an interval's end
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from plantfit.posterior.mixture import Kernels, Mixture
 from plantfit.posterior.posterior import Mode, Posterior
 from plantfit.posterior.reconstruction import marginalise
 from plantfit.posterior.shape import Shape
+from plantfit.posterior.support import TOUCHING
 from plantfit.posterior.transform import Transform
 from plantfit.posterior.weighted import Mask, log_volume, triangular
 
@@ -34,10 +35,16 @@ def insensitive(unknowns: Unknowns, point: Quadratic) -> Mask:
 
 
 def curvature(unknowns: Unknowns, point: Quadratic) -> Array:
-    """Return the Hessian, with what confines an unknown that the gradient presses against a bound."""
+    """Return the Hessian, with what confines a point that is pressed against a bound or a constraint."""
     room = np.where(point.gradient > 0, point.theta - unknowns.low, unknowns.high - point.theta)
     pressed = np.where(room < AT_BOUND * point.scale, point.gradient, 0)
-    return np.asarray(point.hessian + np.diag((pressed / EXPONENTIAL_SD) ** 2))
+    forces, support = np.diag(pressed), unknowns.support
+    if (touched := support.rooms(point.theta, TOUCHING) < 0).any():
+        from scipy.optimize import nnls
+
+        normals = np.vstack([support.normals(point.theta)[touched], np.sign(forces[pressed != 0])])
+        forces = normals * nnls((normals * point.scale).T, point.gradient * point.scale)[0][:, None]
+    return np.asarray(point.hessian + (forces / EXPONENTIAL_SD).T @ (forces / EXPONENTIAL_SD))
 
 
 def laplace(unknowns: Unknowns, theta: Array, precision: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from plantfit.arrays import Array
 from plantfit.estimate.core.objective import Objective, Quadratic
 from plantfit.estimate.core.unknowns import FLAT_PRECISION, Unknowns
+from plantfit.posterior.support import AIMED, least_move
 
 TOLERANCE = 0.05  # in log posterior: the gain of a third of a standard deviation
 RIVAL = 10.0  # an optimum that is worse than the best by more holds under 1/20,000 of an equal's probability
@@ -42,7 +43,11 @@ def least_squares(
     slow to catch up with them. `steps` are difference steps that are known to suit.
     """
     unknowns = objective.unknowns
-    points = objective.expand(starts, None if steps is None else np.broadcast_to(steps, starts.shape))
+    steps = None if steps is None else np.broadcast_to(steps, starts.shape)
+    starts, free = starts.copy(), np.ones(starts.shape) if steps is None else steps != 0
+    for row in np.flatnonzero(~unknowns.support.keeps(starts)):
+        starts[row] = unknowns.support.nearest(starts[row], np.diag(unknowns.widths(starts[row]) * free[row]))
+    points = objective.expand(starts, steps)
     descents = [_Descent(point) for point in points if np.isfinite(point.cost)]
     for iteration in range(40 + 4 * len(unknowns)):
         _expand(objective, [each for each in descents if each.moved and not each.done], tolerance)
@@ -91,19 +96,36 @@ class Chart:
         self.gradient = point.gradient * self._scale
         self.hessian = point.hessian * np.outer(self._scale, self._scale)
         self.free = np.where(point.gradient > 0, theta > unknowns.low, theta < unknowns.high)  # of the bounds
+        self._held = point.steps == 0
 
     def at(self, steps: Array) -> Array:
-        """Return θ after each step, within the bounds."""
+        """Return θ after each step, within the bounds and the constraints."""
         change = steps * self._scale
         factor = np.exp(np.clip(change / self._base, -LARGEST_LOG_STEP, LARGEST_LOG_STEP))
         theta = np.where(self._logarithmic, self._base * factor, self._theta + change)
-        return np.clip(theta, self._unknowns.low, self._unknowns.high)
+        return self._unknowns.support.nearest(theta, np.diag(self._scale * ~self._held))
 
     def bounded_step(self, hessian: Array) -> Array:
-        """Minimise the quadratic with this Hessian, holding each unknown at the first bound that it meets."""
+        """Minimise the quadratic with this Hessian, within the bounds and the constraints' tangents."""
         bounds = np.array([self._unknowns.low, self._unknowns.high])
         logs = np.clip(np.log(np.maximum(bounds / self._base, 1e-300)), -LARGEST_LOG_STEP, LARGEST_LOG_STEP)
         low, high = np.where(self._logarithmic, self._base * logs, bounds - self._theta) / self._scale
+        step, support = self._within_bounds(hessian, low, high), self._unknowns.support
+        if not support.constraints:
+            return step
+        normals, rooms = support.normals(self._theta) * self._scale, support.rooms(self._theta, AIMED).clip(0)
+        if (normals @ step >= -rooms).all():
+            return step
+        moving = np.eye(len(step))[:, ~self._held]
+        curvatures, axes = np.linalg.eigh(moving.T @ hessian @ moving)
+        factor = moving @ axes / np.sqrt(np.maximum(curvatures, LEAST_DAMPING * curvatures.max()))
+        newton = -factor @ (self.gradient @ factor)
+        lacks = np.concatenate([-rooms - normals @ newton, low - newton, newton - high])
+        move = least_move(np.vstack([normals @ factor, factor, -factor]), lacks)
+        return np.asarray(np.clip(newton + factor @ move, low, high))
+
+    def _within_bounds(self, hessian: Array, low: Array, high: Array) -> Array:
+        """Hold each unknown at the first bound that it meets."""
         gradient, step, free = self.gradient, np.zeros(len(low)), self.free.copy()
         while free.any():
             move = np.zeros(len(step))

@@ -103,15 +103,18 @@ def _best(objective: Objective, theta: Array, keep: int) -> Array:
 
 
 def _screen(objective: Objective, count: int, keep: int, rng: np.random.Generator) -> Array:
-    return _best(objective, _spread(objective.unknowns, count, rng), keep)
+    return _best(
+        objective, objective.problem.prior.redrawn(_spread(objective.unknowns, count, rng), rng), keep
+    )
 
 
 def _start(objective: Objective, count: int, rng: np.random.Generator) -> Array:
     """Return the user's start, if any, as one row. What it leaves open is filled by screening."""
     start, absent = objective.unknowns.start, np.isnan(objective.unknowns.start)
+    nearest = objective.unknowns.support.nearest
     if absent.all() or not absent.any():
-        return start[None][: int(not absent.any())]
-    return _best(objective, np.where(absent, _spread(objective.unknowns, count, rng), start), 1)
+        return nearest(start[None][: int(not absent.any())])
+    return _best(objective, nearest(np.where(absent, _spread(objective.unknowns, count, rng), start)), 1)
 
 
 def _exchanges(objective: Objective, optima: Sequence[Quadratic]) -> Array:

@@ -76,8 +76,9 @@ class Objective:
         return self.simulator.simulations >= self.budget
 
     def scores(self, theta: Array, score: Callable[[Array], Array]) -> Array:
-        """Return a score of the residuals of each row of θ[N, p], which is infinite where it failed."""
-        values = self.simulator.outcomes(theta, lambda rows: score(self._residuals(rows)))
+        """Return a score of the residuals of each row of θ[N, p]: infinite if it fails or is not allowed."""
+        values, kept = np.full(len(theta), np.inf), self.unknowns.support.keeps(theta)
+        values[kept] = self.simulator.outcomes(theta[kept], lambda rows: score(self._residuals(rows)))
         return np.where(np.isfinite(values), values, np.inf)
 
     def data_cost(self, theta: Array) -> Array:
@@ -180,7 +181,7 @@ class Objective:
             width = np.where(unknowns.flat, width, WITHOUT_PRIORS * width)
         reach = 1 / np.maximum(sensitivity, 1e-100)  # the change that would move the output by the response
         steps = np.sign(steps) * np.minimum(CHANGE * reach, LARGEST_STEP / FIRST_STEP * first)
-        cost = np.nan_to_num(cost, nan=np.inf, posinf=np.inf)
+        cost = np.where(np.isfinite(cost) & unknowns.support.keeps(theta), cost, np.inf)
         scale = np.minimum(width, FARTHEST * reach)
         return Quadratic(
             theta, float(cost[0]), gradient * (steps != 0), hessian, steps, scale, float(squares[0])

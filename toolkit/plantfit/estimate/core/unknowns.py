@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plantfit.arrays import Array
+from plantfit.posterior.constraint import Constraint
 from plantfit.posterior.prior import Distribution, LogUniform, Prior, Uniform
 from plantfit.posterior.transform import Transform
 
@@ -38,9 +39,10 @@ class Unknowns:
     Densities are taken over each one's natural `transform`: its logarithm under a log-uniform prior.
     """
 
-    def __init__(self, members: Sequence[Unknown]) -> None:
+    def __init__(self, members: Sequence[Unknown], constraints: Sequence[Constraint] = ()) -> None:
         self.members = tuple(members)
-        self.prior = prior = Prior({each.name: each.prior for each in members})
+        self.prior = prior = Prior({each.name: each.prior for each in members}, constraints)
+        self.support = prior.support
         self.low, self.high, self.transform = prior.low, prior.high, Transform.natural(prior)
         self.start = np.clip([each.start for each in members], self.low, self.high)  # NaN where there is none
         self.flat = np.array([type(each.prior) in (Uniform, LogUniform) for each in members])

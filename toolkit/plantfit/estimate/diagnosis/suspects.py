@@ -5,13 +5,14 @@ factors, called deviations. A value that the vendor gives as zero has no factor,
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from plantfit.arrays import Array
 from plantfit.posterior import Normal, Prior
+from plantfit.posterior.constraint import Constraint, Values
 
 SLAB = 0.7  # the sd of a wrong value's deviation: two in three are within a factor of two
 FARTHEST = math.log(100)  # two misplaced decimals
@@ -42,10 +43,30 @@ class Suspect:
         return low, high
 
 
+@dataclass(frozen=True)
+class _OnDeviations(Constraint):
+    """A constraint on the deviations from `starts`. The vendor's values may break it, but no change may."""
+
+    starts: Mapping[str, float] = field(default_factory=dict)
+
+    def room(self, values: Values, margins: float = 1.0) -> Array:
+        moved = {name: _value(start, values[name]) for name, start in self.starts.items()}
+        room, is_changed = (
+            super().room(moved, margins),
+            np.any([values[name] for name in self.starts], axis=0),
+        )
+        return np.where(is_changed, room, np.abs(room))
+
+
+def _value(start: Array | float, deviation: Array) -> Array:
+    return np.where(start == 0, deviation, start * np.exp(deviation))
+
+
 class Suspects:
     """All suspects of one diagnosis. Arrays hold them along their last axis."""
 
-    def __init__(self, members: Sequence[Suspect]) -> None:
+    def __init__(self, members: Sequence[Suspect], constraints: Sequence[Constraint] = ()) -> None:
+        self._constraints = constraints
         self.members, self.names = tuple(members), [each.name for each in members]
         self.start = np.array([each.start for each in members], float)
         self.low, self.high = np.array([each.deviations() for each in members]).T
@@ -63,8 +84,21 @@ class Suspects:
 
     def values(self, deviations: Array) -> Array:
         """Return θ[..., p]."""
-        return np.where(self.start == 0, deviations, self.start * np.exp(deviations))
+        return _value(self.start, deviations)
+
+    def constraints(self, columns: Iterable[int]) -> list[Constraint]:
+        """Return the constraints on these suspects' values, while the others keep the vendor's."""
+        chosen = set(columns)
+        others = {each.name: each.start for k, each in enumerate(self.members) if k not in chosen}
+        return [given for each in self._constraints if (given := each.given(others)).unknown]
 
     def slabs(self, columns: Sequence[int]) -> Prior:
         """Return the prior of these suspects' deviations, given that they are wrong."""
-        return Prior({self.names[k]: Normal(0, SLAB, self.low[k], self.high[k]) for k in columns})
+        starts = {each.name: each.start for each in self.members}
+        constraints = [
+            _OnDeviations(each.text, each.known, {name: starts[name] for name in each.unknown})
+            for each in self.constraints(columns)
+        ]
+        return Prior(
+            {self.names[k]: Normal(0, SLAB, self.low[k], self.high[k]) for k in columns}, constraints
+        )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import repeat
+from itertools import compress, repeat
 from typing import Literal
 
 import numpy as np
@@ -50,6 +50,7 @@ class Diagnosis:
     def __init__(self, suspects: Suspects, series: Sequence[Series], outcome: Outcome) -> None:
         self.suspects, self.series, self.outcome = suspects, series, outcome
         self.best, self.selection = outcome.explanations[0], outcome.local.selection(suspects, outcome.noise)
+        self._support = suspects.slabs(range(len(suspects))).support
         self._least = self._least_that_matters()
         self.wrong = self._changed(self.best)
         weights = normalised(np.array([each.log_posterior for each in outcome.explanations])).tolist()
@@ -90,7 +91,9 @@ class Diagnosis:
         precision, kept = np.eye(len(subset)) + self.selection.gram[subset][:, subset], self.wrong[subset]
         ends = np.sort(suspects.values(np.array([suspects.low, suspects.high])), axis=0).T.tolist()
         kinds = {k: LogUniform if ends[k][0] > 0 else Uniform for k in wrong}
-        prior = Prior({suspects.names[k]: kind(*ends[k]) for k, kind in kinds.items()})
+        prior = Prior(
+            {suspects.names[k]: kind(*ends[k]) for k, kind in kinds.items()}, suspects.constraints(wrong)
+        )
         theta = suspects.values(self.best.deviations)[wrong]
         scales = SLAB * np.where(suspects.start[wrong] == 0, 1, theta)
         covariance = inverse(precision)[kept][:, kept] * np.outer(scales, scales)
@@ -139,7 +142,16 @@ class Diagnosis:
         return np.maximum(np.where(self.suspects.start == 0, MOVES * reach, least), self.suspects.slack)
 
     def _changed(self, explanation: Explanation) -> Mask:
-        return np.abs(explanation.deviations) > self._least
+        """A deviation that is too small to matter still counts where a constraint needs it."""
+        deviations, support = explanation.deviations, self._support
+        changed = np.abs(deviations) > self._least
+        for _ in support.constraints:
+            if not (broken := list(compress(support.constraints, support.rooms(deviations * changed) < 0))):
+                break
+            changed |= np.isin(support.names, [name for each in broken for name in each.names]) & (
+                deviations != 0
+            )
+        return changed
 
     def _matters(self, mean: Array, sd: Array) -> Array:
         """Return the probability that each deviation is large enough, given the signs that it can have."""

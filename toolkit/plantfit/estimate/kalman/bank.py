@@ -13,6 +13,7 @@ from plantfit.errors import ModelError
 from plantfit.estimate.core.unknowns import Gaussian, Unknowns
 from plantfit.estimate.kalman import loop
 from plantfit.estimate.tracking import Tracking
+from plantfit.posterior.support import AIMED, Support
 
 HOUR = 3600.0
 _WORD, _DOUBLE = ctypes.c_void_p, ctypes.c_double
@@ -45,12 +46,22 @@ class Hypotheses:
     candidates: Array  # [filters, values]; with estimated parameters, one row of none
     log_probability: Array  # [filters]
     switching_rate: float = 0.0
+    support: Support | None = None  # for its constraints
 
     @classmethod
     def of(cls, unknowns: Unknowns, start: Gaussian, drift: float) -> "Hypotheses":
         """Return those of one filter, whose unknowns wander by this fraction of their range in an hour."""
         per_second = drift * np.sqrt(12 * np.diag(unknowns.moments.covariance) / HOUR)
-        return cls(start, unknowns.low, unknowns.high, per_second, np.zeros((1, 0)), np.zeros(1))
+        bounds = unknowns.low, unknowns.high
+        return cls(start, *bounds, per_second, np.zeros((1, 0)), np.zeros(1), support=unknowns.support)
+
+    def tangents(self) -> tuple[Array, Array]:
+        """Return the normals and floors of the constraints, as planes that hold near the start."""
+        if self.support is None:
+            return np.zeros((0, len(self.lower))), np.zeros(0)
+        point = self.support.nearest(self.start.mean)
+        normals = self.support.normals(point)
+        return normals, normals @ point - self.support.rooms(point, AIMED)
 
 
 class Bank:
@@ -58,9 +69,12 @@ class Bank:
 
     def __init__(self, record: Tracking, hypotheses: Hypotheses, noise: FilterNoise, gate: float) -> None:
         self._record = record
+        normals, floors = map(_doubles, hypotheses.tangents())
         self._rules = loop.Rules(
             lower=_doubles(hypotheses.lower),
             upper=_doubles(hypotheses.upper),
+            normals=normals,
+            floors=floors,
             columns=record.taken(np.arange(len(hypotheses.lower))) if len(hypotheses.lower) else np.arange(0),
             diffusion=np.concatenate([hypotheses.drift, noise.process]) ** 2,
             after_gap=np.concatenate([np.zeros(len(hypotheses.drift)), noise.after_gap]) ** 2,

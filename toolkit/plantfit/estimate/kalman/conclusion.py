@@ -10,7 +10,7 @@ import numpy as np
 
 from plantfit.arrays import Array
 from plantfit.estimate.core.adequacy import of_estimates, prior_conflicts
-from plantfit.estimate.core.laplace import gaussian_posterior, inverse
+from plantfit.estimate.core.laplace import gaussian_posterior, inverse, laplace
 from plantfit.estimate.core.noise import fit_noise
 from plantfit.estimate.core.unknowns import Gaussian, Unknowns
 from plantfit.estimate.kalman import findings
@@ -62,8 +62,12 @@ def peak(runs: Sequence[FilterRun], unknowns: Unknowns, factors: Array) -> tuple
     hessian = information(Gaussian(mean, covariance), end, factors)
     gradient = inverse(covariance) @ offset / factors
     (slope, curvature), flat = unknowns.slopes(end.mean), unknowns.flat / np.diag(moments.covariance)
-    step = inverse(hessian + np.diag(curvature + flat)) @ (flat * offset - gradient - slope)
-    return np.clip(end.mean + step, unknowns.low, unknowns.high), gradient + hessian @ step, hessian
+    covariance = inverse(hessian + np.diag(curvature + flat))
+    step = covariance @ (flat * offset - gradient - slope)
+    theta = np.clip(end.mean + step, unknowns.low, unknowns.high)
+    if not unknowns.support.keeps(theta):
+        theta = unknowns.support.nearest(theta, laplace(unknowns, theta, inverse(covariance)))
+    return theta, gradient + hessian @ step, hessian
 
 
 def information(start: Gaussian, end: Gaussian, factors: Array) -> Array:

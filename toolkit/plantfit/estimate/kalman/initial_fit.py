@@ -84,4 +84,6 @@ def start_at(unknowns: Unknowns, theta: Array, information: Array) -> Gaussian:
     mean = theta + covariance @ (unknowns.flat * (centre - theta) / variance)
     floor = np.minimum(THINNING * np.abs(theta), np.sqrt(WIDENING * np.diag(covariance)).clip(max=0.05 * sd))
     floor = np.maximum(floor, RESOLVED * np.abs(theta) * ~unknowns.flat)
-    return Gaussian(mean.clip(unknowns.low, unknowns.high), covariance + np.diag(floor**2))
+    return Gaussian(
+        unknowns.support.nearest(mean, np.diag(np.sqrt(np.diag(covariance)))), covariance + np.diag(floor**2)
+    )

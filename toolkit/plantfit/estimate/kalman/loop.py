@@ -41,6 +41,8 @@ class Rules(NamedTuple):
 
     lower: Array  # [parameters]
     upper: Array
+    normals: Array  # [constraints, parameters], whose products with the parameters are at least the floors
+    floors: Array
     columns: NDArray[np.intp]  # the parameters that the model takes
     diffusion: Array  # [parameters + states]: the variance gained in a second
     after_gap: Array  # [parameters + states]: the variance gained in a gap
@@ -179,7 +181,17 @@ def _condition(
 
 @compiled
 def _confine(mean: Array, covariance: Array, rules: Rules) -> None:
-    """Move to the nearest point within the bounds, taking along whatever is correlated."""
+    """Move to the nearest point within the constraints and bounds, taking along whatever is correlated."""
+    for k in range(len(rules.floors)):
+        lack, variance = rules.floors[k], 0.0
+        for j in range(len(rules.lower)):
+            lack -= rules.normals[k, j] * mean[j]
+        for j in range(len(rules.lower) if lack > 0 else 0):
+            for i in range(len(rules.lower)):
+                variance += rules.normals[k, i] * covariance[i, j] * rules.normals[k, j]
+        for j in range(len(rules.lower) if variance > 0 else 0):
+            for i in range(len(mean)):
+                mean[i] += covariance[i, j] * rules.normals[k, j] / variance * lack
     for j in range(len(rules.lower)):
         excess = mean[j] - min(max(mean[j], rules.lower[j]), rules.upper[j])
         if excess != 0 and covariance[j, j] > 0:

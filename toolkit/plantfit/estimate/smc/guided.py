@@ -69,7 +69,7 @@ class _Mode:
             self._transform.forward(np.array([prior.low, prior.high])) - self._centre
         ) / self._scale
         factor /= self._scale[:, None]
-        self._chains = Chains(np.zeros((CHAINS, p)), factor, self._bounds, rng)
+        self._chains = self._chains_from(np.zeros((CHAINS, p)), factor)
         x = self._chains.draw(_gaussian(np.zeros(p), factor), fewest_points(p) + 2 * CHAINS, 1)[2 * CHAINS :]
         self._x, self._costs = x, np.zeros(len(x))  # the particles, and minus their log posterior over x
         self._axes = self._principal_axes(x[-4 * p :])
@@ -146,13 +146,14 @@ class _Mode:
         mean, factor = moments(self._x, np.ones(len(self._x)))
         draws = mean + self._rng.standard_normal((64 * CHAINS, len(mean))) @ factor.T
         inside = draws[((draws > self._bounds[0]) & (draws < self._bounds[1])).all(axis=1)]
+        inside = inside[self._transform.prior.support.keeps(self._values(inside))]
         log_mass = (
             math.log(max(len(inside), 1) / len(draws))
             + log_volume(factor)
             + len(mean) / 2 * math.log(math.tau)
         )
         start, power = _gaussian(mean, factor), 0.0
-        chains = Chains(np.vstack([inside, self._x])[:CHAINS], factor, self._bounds, self._rng)
+        chains = self._chains_from(np.vstack([inside, self._x])[:CHAINS], factor)
 
         def between(x: Array) -> tuple[Array, Array]:
             (first, its_slope), (last, slope) = start(x), self._surrogate(x)
@@ -166,6 +167,19 @@ class _Mode:
             chains.x = chains.x[resample(normalised(rise * gains), CHAINS, self._rng)]
             chains.draw(between, CHAINS, 2)
         return log_mass
+
+    def _chains_from(self, x: Array, factor: Array) -> Chains:
+        support = self._transform.prior.support
+
+        def walls(x: Array) -> Array:
+            theta, normals = self._values(x), np.zeros(x.shape)
+            rooms = support.rooms(theta)
+            if len(rows := np.flatnonzero((rooms < 0).any(axis=1))):
+                slopes = support.normals(theta[rows])[np.arange(len(rows)), rooms[rows].argmin(axis=1)]
+                normals[rows] = slopes * self._scale / np.exp(self._transform.log_slopes(theta[rows]))
+            return normals
+
+        return Chains(x, factor, self._bounds, self._rng, walls if support.constraints else None)
 
     def _values(self, x: Array) -> Array:
         prior = self._transform.prior

@@ -61,7 +61,7 @@ class Component:
 
 
 class Proposal:
-    """A mixture of components and the prior, cut off at the bounds so that no simulation is wasted."""
+    """A mixture of components and the prior, cut off at its support so that no simulation is wasted."""
 
     def __init__(
         self, prior: Prior, components: Sequence[Component], count: int, rng: np.random.Generator
@@ -86,7 +86,8 @@ class Proposal:
         counts = np.bincount(resample(weights, n, rng), minlength=len(weights))
         parts = [each.draw(count, rng) for each, count in zip(self.components, counts[1:], strict=True)]
         theta = np.vstack([self.prior.sample(counts[0], rng), *parts])
-        return np.asarray(theta[((theta > self.prior.low) & (theta < self.prior.high)).all(axis=1)])
+        inside = ((theta > self.prior.low) & (theta < self.prior.high)).all(axis=1)
+        return np.asarray(theta[inside & self.prior.support.keeps(theta)])
 
 
 def _thinned(theta: Array, count: int, rng: np.random.Generator) -> Array:
