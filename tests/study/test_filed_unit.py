@@ -115,7 +115,7 @@ def test_each_value_of_each_model_is_written_back_alone(tmp_path, name):
     model = {"name": STANDARDS[name].component, "dyr": {"file": tmp_path / "grid.dyr", "bus": 7}}
     case = read_case({"model": model, "records": {"file": tmp_path / "grid.dyr"}})
     unit = FiledUnit(case, case.model.dyr)
-    assert unit.filed == {field for field in fields if not field.startswith("[")}
+    assert unit.filed == {field: 100 + i for i, field in enumerate(fields) if not field.startswith("[")}
     assert unit.corrected({})[0]["grid.fitted.dyr"] == text.encode()
     for parameter in unit.filed:
         files, _ = unit.corrected({parameter: {"estimate": 0.125, "identifiability": "identified"}})
