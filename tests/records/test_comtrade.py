@@ -118,3 +118,55 @@ def test_data_of_another_type_than_declared_is_refused(comtrade):
 def test_a_configuration_without_its_data_is_refused(read):
     with pytest.raises(InputError, match=r"a\.dat, which is missing"):
         read(config(), "a.cfg")
+
+
+@pytest.mark.parametrize("kind", ["ASCII", "BINARY"])
+@pytest.mark.parametrize("declared", [20, 23])
+def test_frames_that_were_lost_leave_their_gap(comtrade, kind, declared):
+    stamps = 1000 * (np.arange(20) + 3 * (np.arange(20) > 7))
+    record = comtrade(config(kind, rates=f"1\n1000,{declared}"), samples(kind, stamps))
+    assert_whole(record, stamps / 1e6)
+    assert "3 lost samples" in record.notes[0]
+
+
+def test_coarse_stamps_are_no_gaps_and_stamps_at_another_pace_are_noted(comtrade):
+    coarse = 1000 * (np.arange(20) * 1.25).astype(int)
+    record = comtrade(config(rates="1\n800,20"), samples(stamps=coarse))
+    assert_whole(record, np.arange(20) / 800)
+    assert not record.notes
+    record = comtrade(config(), samples(stamps=range(0, 40_000, 2000)))
+    assert_whole(record)
+    assert "the stamps 0.038 s" in record.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("start", "read_as", "note"),
+    [
+        ("03/02/2024,10:00:18250000", None, "cannot be read"),
+        ("03/02/2024,10:00:75.0", None, "cannot be read"),
+        ("33/13/2024,10:00:00.0", None, "cannot be read"),
+        ("02/13/2024,10:00:00.0", "2024-02-13T10:00:00", "the other way round"),
+        ("03/02/2024,10:00:18,25", "2024-02-03T10:00:18.250000", ""),
+    ],
+)
+def test_a_start_is_never_misread_in_silence(comtrade, start, read_as, note):
+    record = comtrade(config().replace("03/02/2024,10:00:00.500000", start), samples())
+    assert record.start == read_as
+    assert note in "".join(record.notes)
+
+
+@pytest.mark.parametrize(
+    ("year", "decimals", "tick", "is_noted"),
+    [("1999", 7, 1e-6, True), ("1999", 9, 1e-6, True), ("2013", 9, 1e-9, False), ("2013", 6, 1e-6, False)],
+)
+def test_only_the_latest_revision_counts_nanoseconds(comtrade, year, decimals, tick, is_noted):
+    text = config(year=year, rates="0\n0,20").replace(".500000", ".5".ljust(decimals + 1, "0"))
+    record = comtrade(text, samples())
+    assert_whole(record, 1000 * tick * np.arange(20))
+    assert bool(record.notes) == is_noted
+
+
+def test_since_2013_the_largest_number_is_a_value(comtrade):
+    stored = np.column_stack([99_980 + np.arange(20), np.arange(20)])
+    text = config(year="2013").replace("-32767,32767", "-99999,99999")
+    assert_array_equal(comtrade(text, samples(stored=stored)).columns["Spänning"], 0.5 * stored[:, 0] + 2)

@@ -23,7 +23,7 @@ _VERSION_TIMEOUT = 30  # seconds; generous, so that a slow first start does not 
 _CORE = {"rumoca": "embedded compiler: rumoca", "casadi": "embedded compiler: CasADi", "fmpy": "FMPy"}
 _EXTRAS = {
     "openmodelica": ("OMPython, to speak to omc", ["OMPython"]),
-    "formats": ("Parquet and HDF5 records", ["pyarrow", "h5py"]),
+    "formats": ("Parquet, HDF5 and TDMS records", ["pyarrow", "h5py", "nptdms"]),
     "fleet": ("fleets on many machines", ["dask", "distributed"]),
     "arviz": ("export to ArviZ", ["arviz"]),
 }

@@ -4,7 +4,7 @@ import json
 import os
 import re
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from plantfit.case import Compiler
@@ -14,6 +14,8 @@ from plantfit.files import write_whole
 from plantfit.fmi import describe
 from plantfit.fmi.model import Description, Variable
 from plantfit.records import Summary, read_record, summarize
+from plantfit.records.units import Scale
+from plantfit.study.proposals import Proposal, propose_signals
 
 _RANGE_FACTOR = 2  # either way from the vendor's value; only a first proposal, which the user is to check
 
@@ -24,11 +26,13 @@ def write_draft(
     """Write a case that lists the model's variables and the record's columns. An existing file is kept."""
     if out.exists():
         raise InputError(f"{out}: exists, and would be lost. Remove it, or name another file with --out.")
-    summary = summarize(read_record(record))
+    recorded = read_record(record)
+    summary = summarize(recorded)
     if model.lower().endswith(".mo"):
         model, sources = Path(model).stem, [Path(model), *sources]
     is_fmu = model.lower().endswith(".fmu")
     description = describe(Path(model) if is_fmu else build_fmu(model, sources, compiler or "auto").path)
+    proposals = propose_signals(recorded, description)
     lines = [
         "[model]",
         f"fmu = {_path(Path(model), out)}" if is_fmu else f"name = {_quoted(model)}",
@@ -40,8 +44,8 @@ def write_draft(
         "[[records]]",
         f"file = {_path(record, out)}",
         *_record(summary),
-        *_signals("inputs", description, summary),
-        *_signals("outputs", description, summary),
+        *_signals("inputs", description, proposals),
+        *_signals("outputs", description, proposals),
     ]
     write_whole({out: "\n".join(lines) + "\n"})
 
@@ -76,16 +80,20 @@ def _record(summary: Summary) -> Iterator[str]:
         yield _comment(f"#   {_quoted(channel.name)}  {span} {channel.unit}")
 
 
-def _signals(key: str, model: Description, summary: Summary) -> Iterator[str]:
+def _signals(key: str, model: Description, proposals: Mapping[str, Proposal]) -> Iterator[str]:
     """Only a column of the variable's own name is taken: a guess could fit the wrong signal in silence."""
     yield f"\n[records.{key}]"
     if key == "inputs":
         yield "# One that was not recorded is a number, or { steps = [[time, value], ...] }."
-    columns = {channel.name.casefold(): channel.name for channel in summary.channels}
     for variable in model.having(key.removesuffix("s")).values():
-        column = columns.get(variable.name.casefold())
-        signal = f"{{ column = {_quoted(column or 'COLUMN')}, offset = 0, base = 1 }}"
-        yield f"{'' if column else '# '}{_key(variable.name)} = {signal}{_meaning(variable)}"
+        column, scale, is_named, remark = proposals.get(variable.name, Proposal("COLUMN", Scale(base=1)))
+        base = f"{scale.base:.9g}" if scale.base else "BASE"
+        unwrap = ", unwrap = true" * (key == "inputs" and variable.unit == "rad" and scale.base != 1)
+        signal = f"{{ column = {_quoted(column)}, offset = {scale.offset:g}, base = {base}{unwrap} }}"
+        if remark:
+            yield _comment(f"# {remark}")
+        is_taken = is_named and scale.is_certain
+        yield f"{'' if is_taken else '# '}{_key(variable.name)} = {signal}{_meaning(variable)}"
 
 
 def _meaning(variable: Variable) -> str:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from plantfit.errors import InputError
+from plantfit.other_formats import DYR, naming_other_formats
 from plantfit.text import read_bytes
 
 # A slash ends an entry, and the rest of its line is a comment.
@@ -86,9 +87,10 @@ class DyrFile:
             raise InputError(f"{path}: is cut short or damaged: it is not valid {self._encoding}.") from None
         self.name = path.name
         self.remarks: list[Remark] = []
-        self.entries = list(self._entries())
-        if not self.entries:
-            raise InputError(f"{self.name}: has no entries such as 101 'TGOV1' 1 0.05 … /.")
+        with naming_other_formats(path, DYR):
+            self.entries = list(self._entries())
+            if not self.entries:
+                raise InputError(f"{self.name}: has no entries such as 101 'TGOV1' 1 0.05 … /.")
 
     def with_values(self, values: Mapping[Field, float]) -> bytes:
         """Return the file with these fields changed. Columns stay aligned where the spaces allow."""

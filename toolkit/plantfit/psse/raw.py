@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from plantfit.errors import InputError, suggestion
+from plantfit.other_formats import RAW, naming_other_formats
 from plantfit.psse.dyr import key, number
 from plantfit.text import read_text
 
@@ -42,9 +43,10 @@ class RawFile:
         lines = [line for line in enumerate(read_text(path).split("\n"), 1) if line[1].lstrip()[:2] != "@!"]
         head = _fields(lines[0][1]) if lines else []
         if not head or head[0] not in ("0", "1"):
-            raise InputError(
-                f"{self.name}: is no PSS/E power flow, whose first line is like 0, 100.0, 33, 0, 0, 60.0."
-            )
+            with naming_other_formats(path, RAW):
+                raise InputError(
+                    f"{self.name}: is no PSS/E power flow, whose first line is like 0, 100.0, 33, 0, 0, 60.0."
+                )
         self._base = self._number(lines[0], 1, "SBASE", 100) or 100
         self.frequency = self._number(lines[0], 5, "BASFRQ", 0) or None
         body = [line for line in lines[3:] if line[1].strip() and line[1].lstrip()[0] != "/"]

@@ -55,7 +55,7 @@ def holds(record: Columns, channel: Channel) -> bool:
     """Say whether each of a column's values holds until the next: by the key, or else by the data."""
     if channel.column is None or channel.hold is not None:
         return bool(channel.hold)
-    return is_logged_on_change(_log(record, record.find(channel.column)))
+    return record.rows_on_change or is_logged_on_change(_log(record, record.find(channel.column)))
 
 
 def signal_unit(record: Columns, channel: Channel) -> str:

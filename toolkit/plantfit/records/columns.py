@@ -2,16 +2,19 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from plantfit.arrays import Array
 from plantfit.errors import InputError
+from plantfit.records.held import are_rows_on_change
 from plantfit.records.keys import Reading
-from plantfit.records.names import find_column, words
+from plantfit.records.names import words
 from plantfit.records.numerals import is_number, numbers
 from plantfit.records.sampling import in_order, spacing_notes
-from plantfit.records.table import Cells, Column, Table, counted
+from plantfit.records.status import flagged
+from plantfit.records.table import Cells, Column, Table, column_named, counted
 from plantfit.records.timing import read_times
 
 _PLACEHOLDERS = (-999.0, -999.9, -999.99, -9999.0, -99999.0, -999999.0, 9999.0, 99999.0, 999999.0)
@@ -45,9 +48,14 @@ class Columns:
     all: list[Column]
     encoding: str | None
 
+    @cached_property
+    def rows_on_change(self) -> bool:
+        """Whether a historian wrote a row when any value changed, and repeated the others in it."""
+        return self.dated and are_rows_on_change(self.time, [c.values for c in self.all if not c.refusal])
+
     def find(self, name: str) -> Column:
         """Return the column of numbers that is meant. Only now does a fault in it matter."""
-        column = self.all[find_column(name, [column.name for column in self.all], self.name, self.encoding)]
+        column = column_named(name, self.all, self.name, self.encoding)
         if column.refusal:
             raise InputError(column.refusal)
         return column
@@ -58,16 +66,19 @@ def align(table: Table, reading: Reading) -> Columns:
     times, used = read_times(table, reading)
     columns = [_column(table, column, column in used, reading) for column in table.columns]
     seconds = times.seconds
+    _mark_lost(table, columns, seconds, reading)
     if source := _source_column(table, seconds, used):
         others = [column for column in columns if column.name != source.name and not column.refusal]
         seconds, columns = _side_by_side(table, source, seconds, others)
     signals = [column for column in columns if not column.refusal]
-    seconds = in_order(table, seconds, signals)
+    seconds = in_order(table, replace(times, seconds=seconds), signals)
+    for signal in signals:
+        signal.lost = np.sort(signal.lost) - seconds[0]
     unused = (column for column, raw in zip(columns, table.columns, strict=False) if raw not in used)
     if not signals and (unusable := next(unused, None)):
         raise InputError(unusable.refusal)
     time = seconds - seconds[0] if seconds[0] else seconds
-    table.notes += spacing_notes(time) + _missing_notes(signals)
+    table.notes += spacing_notes(time) + _missing_notes(signals, bool(source))
     return Columns(table.file, time, times.origin + seconds[0], times.dated, columns, table.encoding)
 
 
@@ -82,6 +93,20 @@ def _column(table: Table, column: Column, is_time: bool, reading: Reading) -> Co
             table.notes.append(f"A column cannot be used. {error}")
         return Column(name, refusal=str(error))
     return replace(column, values=_without_placeholders(table, name, values))
+
+
+def _mark_lost(table: Table, columns: list[Column], seconds: Array, reading: Reading) -> None:
+    """Leave out the values that are flagged. With those that read "Bad Input" or the like, they are lost."""
+    for column, raw in zip(columns, table.columns, strict=True):
+        if raw.values.dtype == object and not column.refusal:
+            holes = np.flatnonzero(np.isnan(column.values))
+            said = [row for row in holes if isinstance(cell := raw.values[row], str) and cell.strip()]
+            column.lost = seconds[np.array(said, int)]
+    for column, bad in flagged(table, [column for column in columns if not column.refusal], reading.status):
+        column.values, column.lost = (
+            np.where(bad, np.nan, column.values),
+            np.append(column.lost, seconds[bad]),
+        )
 
 
 def _has_numbers(column: Column) -> bool:
@@ -100,8 +125,9 @@ def _without_placeholders(table: Table, name: str, values: Array) -> Array:
     return values
 
 
-def _missing_notes(columns: list[Column]) -> list[str]:
-    counts = {column.name: np.count_nonzero(np.isnan(column.values)) for column in columns}
+def _missing_notes(columns: list[Column], in_turn: bool) -> list[str]:
+    """A source that is listed in turn with others does not miss the times that only they have."""
+    counts = {c.name: len(c.lost) if in_turn else np.count_nonzero(np.isnan(c.values)) for c in columns}
     listed = [f'{count:,} in "{name}"' for name, count in counts.items() if count]
     if len(listed) > 8:
         listed[8:] = [f"and more in {counted(len(listed) - 8, 'other column')}"]
@@ -149,6 +175,7 @@ def _side_by_side(
             values = np.full(len(time), np.nan)
             values[rows[own]] = signal.values[timed][own]
             name = f"{label} {signal.name}" if len(signals) > 1 else str(label)
-            columns.append(Column(name, values, signal.unit))
+            lost = time[rows[own]][np.isnan(values[rows[own]])]
+            columns.append(Column(name, values, signal.unit, lost=lost))
     table.notes.append(f'The rows list {len(labels)} sources, by "{by.name}"; each gets its own columns.')
     return time, columns

@@ -4,6 +4,7 @@ The thresholds are by judgement. They must leave alone a solver's uneven steps, 
 an archive that keeps the corners of straight lines, and such corners that somebody typed.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ _CROSSINGS = 8  # moves just over the dead band with none under it: by chance, o
 _FEW, _SPARSE = 20, 0.1  # samples, or the fraction of a record's rows, that can be a list of changes
 _LEAST_CHANGE = 0.02  # of the range; in a list of changes, a smaller one is the flat part of a line
 _ALIKE = 0.05  # the fraction by which equal steps of a logger differ
+_MOSTLY = 0.75
 _MOST_FILLED = 2_000_000  # samples that are put back; bounds the memory for a fast scan over a long time
 
 
@@ -31,30 +33,56 @@ class Log(NamedTuple):
 
 def is_logged_on_change(log: Log) -> bool:
     """Say whether the samples that are absent were left out because nothing changed."""
-    steps, moves = np.diff(log.signal.time), np.abs(np.diff(log.signal.values))
-    if len(steps) < 2 or steps.max() < (1 + _ALIKE) * steps.min():
+    steps, values = np.diff(log.signal.time), log.signal.values
+    is_sparse = len(steps) < _SPARSE * len(log.rows)
+    if len(steps) < 2 or not (is_sparse or steps.max() > (1 + _ALIKE) * steps.min()):
         return False
+    moves = np.abs(np.diff(values))
     changes = ~_are_reminders(steps, moves)
     if not changes.any() or not (band := moves[changes].min()):
         return False
-    skips = changes & (steps > _SKIP * np.quantile(steps, _SCANNED, method="lower"))
-    if np.count_nonzero(skips & (moves < 2 * band)) >= _CROSSINGS:
+    if np.count_nonzero(_skips(steps) & changes & (moves < 2 * band)) >= _CROSSINGS:
         return True
-    is_list = len(steps) < _SPARSE * len(log.rows) or (log.dated and len(steps) < _FEW)
-    is_uneven = regularity(steps[changes], _ALIKE if len(steps) < _FEW else 0.5) < 1 or not changes[:-1].all()
-    is_scanned = _scan(steps[changes]) is not None
-    return is_list and is_uneven and not is_scanned and band > _LEAST_CHANGE * np.ptp(log.signal.values)
+    if band < _LEAST_CHANGE * np.ptp(values) or _scan(steps[changes]):
+        return False
+    if len(steps) >= _FEW:
+        has_reminders = not changes[:-1].all()
+        return (has_reminders or _is_uneven(steps, 0.5)) if is_sparse else (has_reminders and log.dated)
+    returns = len(np.unique(values)) < len(values)
+    if is_sparse:
+        return returns or _is_uneven(steps, _ALIKE)
+    return log.dated and _is_uneven(steps, _ALIKE) and _is_uneven(np.diff(log.rows), _ALIKE)
+
+
+def are_rows_on_change(time: Array, columns: Sequence[Array]) -> bool:
+    """Say whether a row was written whenever one of its values had moved by its dead band."""
+    skips = _skips(np.diff(time))
+    if np.count_nonzero(skips) < _CROSSINGS:
+        return False
+    changed, small = np.zeros(len(skips), bool), skips.copy()
+    for moves in (np.abs(np.diff(values)) for values in columns):
+        changed |= moves > 0
+        small &= moves < 2 * moves[moves > 0].min(initial=np.inf)
+    return bool(changed[:-1].all() and small.sum() >= max(_CROSSINGS, _MOSTLY * skips.sum()))
+
+
+def _skips(steps: Array) -> Mask:
+    return steps > _SKIP * np.quantile(steps, _SCANNED, method="lower")
+
+
+def _is_uneven(steps: Array, tolerance: float) -> bool:
+    return regularity(steps, tolerance) < _MOSTLY
 
 
 def _are_reminders(steps: Array, moves: Array) -> Mask:
-    """Mark the samples that are logged whether or not the value changed.
+    """Mark the samples that were logged although the value had not moved by the dead band.
 
-    An export ends with one, and a logger writes one when it has been silent for its longest time.
+    An export ends with one, and a logger writes one whenever it has been silent for its longest time.
     """
     longest = steps > (1 - _ALIKE) * steps.max()
-    reminders = longest if (longest[1:] & longest[:-1]).any() else np.zeros(len(steps), bool)
-    reminders[-1] |= moves[-1] < moves[:-1][~reminders[:-1]].min(initial=np.inf)
-    return reminders
+    due = longest if (longest[1:] & longest[:-1]).any() else np.zeros(len(steps), bool)
+    due[-1] = True
+    return due & (moves < moves[~due if not due.all() else moves > 0].min(initial=np.inf))
 
 
 def _scan(steps: Array) -> float | None:

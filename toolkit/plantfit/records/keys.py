@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, StrictBool, model_validator
 
 from plantfit.tables import Table
 
@@ -39,6 +39,7 @@ class Reading(Table):
     decimal: Literal[".", ","] | None = None
     header: Annotated[int, Field(ge=0)] | None = None
     sheet: Name | None = None
+    status: StrictBool | Name | None = None
     missing: Annotated[tuple[float | str, ...], BeforeValidator(_as_names)] = ()
 
 

@@ -9,6 +9,7 @@ from contextlib import suppress
 from plantfit.errors import InputError, suggestion
 from plantfit.text import CODE_PAGES
 
+SYSTEM_PER_UNIT = "pu of SBASE"
 _UNIT = re.compile(
     r"[kmµμun]?(v|a|w|va|var|vars|hz|s|pa|bar|nm|wh|m|g)(rms|dc|ac)?|p\.?u\.?|%|-+|1|°[cf]?|deg(rees?|c|f)?"
     r"|rad(ians?)?|rpm|[mµμu]?sec(onds?|s)?|min|h|d|k|psi|volts?|amps?|units?|text|utc|\S{1,4}/\S{1,3}"
@@ -16,9 +17,16 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]\d][^\[\]]*|1/\w+)\]|\(([^()]+)\)|(?: in | / )(\S+))")
+_PSSE = re.compile(
+    r"(?:\d+ *- *)?(ANGL|VOLT|ETRM|EFD|PMEC|SPD|FREQ|POWR|VARS|PLOD|QLOD|VREF) +\d+ *(\[|TO\b)", re.IGNORECASE
+)
+_BUS_LABEL = re.compile(r".*\d\.\d+")  # PSS/E puts a bus's name and voltage in brackets
+_POWERWORLD = re.compile(
+    r"(?:Bus|Gen|Load|Line|Branch|Area) .*\d.* (pu|kV|MW|Mvar|Hz)(?: \w+)?$", re.IGNORECASE
+)
 _TIME_WORDS = {
     *("time", "times", "timestamp", "timestamps", "datetime", "date", "stamp", "epoch", "utc", "elapsed"),
-    *("seconds", "secs", "sec", "millis", "milliseconds", "microseconds", "nanoseconds", "tout"),
+    *("seconds", "secs", "sec", "millis", "milliseconds", "microseconds", "nanoseconds", "tout", "tnow"),
     *("zeit", "uhrzeit", "zeitstempel", "datum", "temps", "heure", "tiempo", "fecha", "hora", "tempo"),
     *("tijd", "tid", "czas", "čas", "vrijeme", "aika", "время", "дата", "时间", "時間", "時刻", "시간"),
 }
@@ -36,6 +44,16 @@ def split_unit(name: str) -> tuple[str, str]:
         if match[1] and (match[2] or (is_unit(unit) and unit != "1" and match[1] != "der")):
             return match[1], unit.strip()
     return name, ""
+
+
+def marked_unit(name: str) -> str:
+    """Return the unit in a name, or the one that PSS/E or PowerWorld gives a channel of that name."""
+    if channel := _PSSE.match(name):
+        units = {"ANGL": "deg", **dict.fromkeys(("POWR", "VARS", "PLOD", "QLOD"), SYSTEM_PER_UNIT)}
+        flows = {"POWR": "MW", "VARS": "Mvar"} if channel[2].upper() == "TO" else {}
+        return (units | flows).get(channel[1].upper(), "pu")
+    unit, field = split_unit(name)[1], _POWERWORLD.match(name)
+    return "" if _BUS_LABEL.fullmatch(unit) else unit or (field[1] if field else "")
 
 
 def words(name: str) -> list[str]:
@@ -60,7 +78,9 @@ def distinct(names: Sequence[str]) -> list[str]:
     return [name if counts[name] == 1 else f"{name} #{number}" for number, name in enumerate(names, 1)]
 
 
-def find_column(wanted: str, names: Sequence[str], file: str, encoding: str | None = None) -> int:
+def find_column(
+    wanted: str, names: Sequence[str], file: str, encoding: str | None, aliases: Sequence[Sequence[str]]
+) -> int:
     """Return the place of the one column that is meant, trying the strictest likeness first."""
     likenesses: list[Callable[[str], str]] = [
         str,
@@ -73,6 +93,7 @@ def find_column(wanted: str, names: Sequence[str], file: str, encoding: str | No
     tests += [(spelling, _tidy) for spelling in _misreadings(wanted, encoding)]
     for target, likeness in tests:
         places = [place for place, name in enumerate(names) if likeness(name) == target]
+        places = places or [place for place, own in enumerate(aliases) if target in map(likeness, own)]
         if len(places) == 1:
             return places[0]
         if places:

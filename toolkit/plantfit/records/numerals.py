@@ -15,8 +15,8 @@ from plantfit.records.table import Cells, Column, Table
 
 _MISSING = re.compile(
     r"|[-–—?*.]+|[+-]?(nan|inf|infinity|∞|1\.#\w+)(\(ind\))?|na|nat|n/a|n\.a\.|<na>|null|none|nil|missing"
-    r"|#+|#[^\W\d][\w/ ]*[!?]?|err(or)?(:\d+)?|invalid|bad( input| data)?|no data|i/o timeout|comm fail"
-    r"|calc failed|scan off|intf shut|shutdown|pt created|(over|under) ?(range|flow)",
+    r"|#+|#[^\W\d][\w/ ]*[!?]?|err(or)?(:\d+)?|invalid|bad( input| data| quality)?|no data"
+    r"|i/o timeout|comm fail|calc failed|scan off|intf shut|shutdown|pt created|(over|under) ?(range|flow)",
     re.IGNORECASE,
 )
 _STATES = {
@@ -24,6 +24,7 @@ _STATES = {
     **dict.fromkeys(("false", "off", "no", "falsch", "faux"), 0.0),
 }
 _NUMERAL = re.compile(r"([+-]?)([.,]?\d[\d.,' ]*?)(?:[eEdD]([+-]?\d+))?(-?)(?: ?([^\d\s.,+-]\D{0,7}))?")
+_FORTRAN = re.compile(r"^([+-]?\d?\.\d+)([+-]\d{3})$")  # it drops the E to make room for a third digit
 _DIGITS = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}([,' ]\d{3})+)(\.\d*)?"),
     ",": re.compile(r"(\d*|[1-9]\d{0,2}([.' ]\d{3})+)(,\d*)?"),
@@ -132,6 +133,7 @@ def _readings(cell: str) -> tuple[dict[str, float], str]:
         text = unicodedata.normalize("NFKC", text).translate(str.maketrans("−–’", "--'", "\u200b\u200e"))
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"
+    text = _FORTRAN.sub(r"\1e\2", text)
     match = _NUMERAL.fullmatch(text) if len(text) < 400 else None
     if not match or (match[1] and match[4]) or (match[5] and not is_unit(match[5])):
         return {}, ""

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -11,10 +12,12 @@ import numpy as np
 
 from plantfit.arrays import Array, Signal
 from plantfit.errors import InputError, expect
+from plantfit.other_formats import naming_other_formats
 from plantfit.records.channels import holds, signal_unit, take_signal
 from plantfit.records.columns import Columns, align
 from plantfit.records.formats import read_file, read_frame
 from plantfit.records.keys import Channel, Reading
+from plantfit.records.names import SYSTEM_PER_UNIT
 from plantfit.records.sampling import spacing
 from plantfit.signals import event_time
 
@@ -61,23 +64,29 @@ class Record:
 
     def notes_on(self, channel: Channel) -> list[str]:
         """Say what is assumed of one signal."""
-        parts = [note for part in (channel.power, channel.speed) if part for note in self.notes_on(part)]
-        if channel.hold is not None or not self.holds(channel):
-            return parts
-        return [
-            f'"{channel.column}" seems to be logged on change, so each value holds until the next. '
-            "With hold = false, straight lines join them."
-        ]
+        notes = [note for part in (channel.power, channel.speed) if part for note in self.notes_on(part)]
+        if channel.hold is None and self.holds(channel):
+            notes.append(
+                f'"{channel.column}" seems to be logged on change, so each value holds until the next. '
+                "With hold = false, straight lines join them."
+            )
+        if "base" not in channel.model_fields_set and self.unit(channel) == SYSTEM_PER_UNIT:
+            notes.append(
+                "PSS/E gives a machine's or a load's power per unit of the system's base, SBASE. "
+                "For per unit of a unit's rating, set base to that rating over SBASE."
+            )
+        return notes
 
 
 def read_record(source: "str | os.PathLike[str] | DataFrame", reading: Reading | None = None) -> Record:
     """Read a file of any supported format, or a DataFrame. Whatever is wrong with it raises InputError."""
     reading = reading or Reading()
     expect("reading", reading, Reading, 'a plantfit.records.Reading, such as Reading(time="t")')
+    is_file = isinstance(source, str | os.PathLike)
+    named = naming_other_formats(Path(source)) if is_file else nullcontext()
     try:
         # Damaged numbers may overflow; they are refused or left out further on.
-        with np.errstate(over="ignore", invalid="ignore"):
-            is_file = isinstance(source, str | os.PathLike)
+        with np.errstate(over="ignore", invalid="ignore"), named:
             table, sha256 = read_file(Path(source), reading) if is_file else read_frame(source)
             columns = align(table, reading)
     except MemoryError:
@@ -135,7 +144,7 @@ def summarize(record: Record) -> Summary:
     """Describe the channels, the sampling, and where the event seems to be."""
     time, found = record.time, spacing(record.time)
     present = ((values, ~np.isnan(values)) for values in record.columns.values())
-    held = (note for name in record.columns for note in record.notes_on(Channel(column=name)))
+    assumed = (note for name in record.columns for note in record.notes_on(Channel(column=name)))
     return Summary(
         name=record.name,
         samples=len(time),
@@ -145,7 +154,7 @@ def summarize(record: Record) -> Summary:
         gaps=tuple((float(time[gap]), float(time[gap + 1])) for gap in found.gaps),
         event=event_time(Signal(time[known], values[known]) for values, known in present),
         channels=tuple(_channel(name, record.units[name], values) for name, values in record.columns.items()),
-        notes=(*record.notes, *held),
+        notes=tuple(dict.fromkeys((*record.notes, *assumed))),
     )
 
 

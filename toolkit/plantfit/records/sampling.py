@@ -6,7 +6,7 @@ import numpy as np
 
 from plantfit.arrays import Array, Indices, Mask
 from plantfit.errors import InputError
-from plantfit.records.table import Column, Table, counted
+from plantfit.records.table import Column, Table, Times, counted
 
 INSTANT = 1e-9  # seconds from the value before a jump to the one after it
 _USUAL = 0.55  # of the median step: jitter stays within this, and a lost sample does not
@@ -71,8 +71,9 @@ def spacing_notes(time: Array) -> list[str]:
     return notes
 
 
-def in_order(table: Table, seconds: Array, columns: list[Column]) -> Array:
+def in_order(table: Table, times: Times, columns: list[Column]) -> Array:
     """Return strictly increasing times, put the columns in that order, and note what that took."""
+    seconds = times.seconds
     if (np.diff(seconds) > 0).all():
         return seconds
     rows = np.flatnonzero(~np.isnan(seconds))
@@ -88,7 +89,8 @@ def in_order(table: Table, seconds: Array, columns: list[Column]) -> Array:
         table.notes.append("The rows are newest first, and are read in reverse.")
     order = np.argsort(seconds[rows], kind="stable")
     order = order[_merge_repeats(table, seconds, columns, rows[order])]
-    _check_resolution(table, seconds[rows[order]])
+    if not (times.simulated and np.ptp(seconds[rows])) and not _are_events(times, columns, rows[order]):
+        _check_resolution(table, seconds[rows[order]])
     _check_order(table, seconds, rows[np.sort(order)])
     time, rows = _jumps(table, seconds[rows[order]], rows[order])
     for column in columns:
@@ -121,6 +123,15 @@ def _merge_repeats(table: Table, seconds: Array, columns: list[Column], rows: In
             f"Merged {counted(len(repeats), 'duplicate row')} into the row with the same time."
         )
     return keep
+
+
+def _are_events(times: Times, columns: list[Column], rows: Indices) -> bool:
+    """Recognise a simulator's sampled variable: it changes often, and only where a time stands twice."""
+    ties = np.diff(times.seconds[rows]) == 0
+    if times.dated or not ties.any() or (ties[2:] & ties[1:-1] & ties[:-2]).any():
+        return False
+    changes = (np.abs(np.diff(column.values[rows])) > 0 for column in columns)
+    return any(moves.sum() >= _FEW_JUMPS and not moves[~ties].any() for moves in changes)
 
 
 def _check_resolution(table: Table, time: Array) -> None:

@@ -5,7 +5,6 @@ stamps are then read together, so that millions take a second.
 """
 
 import re
-import unicodedata
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 
 from plantfit.arrays import Integers, Mask
 from plantfit.errors import InputError
+from plantfit.records.months import MONTH, in_ascii, month_number
 from plantfit.records.numerals import is_missing
 from plantfit.records.table import Cells, Column, Table, as_text
 from plantfit.records.threads import in_threads
@@ -23,23 +23,12 @@ SECOND = 10**9
 DAY = 86_400 * SECOND
 FIRST_YEAR = 70  # a year of two digits is one of 1970 to 2069, since Unix time begins in 1970
 
-_MONTHS = {
-    name: number
-    for number, names in enumerate(
-        [
-            *("jan ene", "feb fev", "mar mrz", "apr avr abr", "may mai", "jun"),
-            *("jul", "aug aou ago", "sep", "oct okt", "nov", "dec dez dic"),
-        ],
-        1,
-    )
-    for name in names.split()
-}
 _ZONE_HOURS = {
     **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2},
     **{"eet": 2, "eest": 3, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
     **{"cst": -6, "cdt": -5, "aest": 10, "aedt": 11},
 }
-_NAME = rf"(?P<name>(?:{'|'.join(_MONTHS)})[a-z]*)\.?"
+_NAME = rf"(?P<name>{MONTH})\.?"
 _CLOCK = (
     r"(?P<hour>\d\d?){0}(?P<minute>\d\d?)(?:{0}(?P<second>\d\d?)(?:(?:[.,]|:(?=\d{{3}}))(?P<fraction>\d+))?)?"
 )
@@ -51,11 +40,11 @@ _DATES = (
     r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
     r"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?(?P<year>\d{4}|\d\d)\.?",
     r"(?P<first>\d\d?)[-/](?P<other>\d\d?)[-/](?P<year>\d{4}|\d\d)",
-    rf"(?P<day>\d\d?)\.?[-/ ]?{_NAME}[-/ ,]*(?P<year>\d{{4}}|\d\d)",
+    rf"(?P<day>\d\d?)\.?[-/ ]?(?:de )?{_NAME}[-/ ,]*(?:de )?(?P<year>\d{{4}}|\d\d)",
     rf"{_NAME}[-/ ]+(?P<day>\d\d?)[-/ ,]+(?P<year>\d{{4}})",
-    rf"(?P<year>\d{{4}})[-/ ]{_NAME}[-/ ](?P<day>\d\d?)",
+    rf"(?P<year>\d{{4}})\.?[-/ ]{_NAME}[-/ ](?P<day>\d\d?)\.?",
 )
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +|[a-z-]{2,13}\.?, +)?"
 _FORMS = (
     *(rf"{_WEEKDAY}{date}(?:(?:t|[ ,_:-]+){_CLOCK.format('[:.-]')}{_SUFFIX})?" for date in _DATES),
     rf"(?P<year>\d{{4}})(?P<month>\d\d)(?P<day>\d\d)[t _-](?=\d{{6}}|\d\d:){_CLOCK.format(':?')}{_SUFFIX}",
@@ -176,7 +165,7 @@ def _fill(stamps: Stamps, rows: Integers | slice, digits: NDArray[np.uint8], mat
     if "year" in parts:
         stamps.open_order[rows] = "first" in parts
         stamps.date[0, rows] = field("year")
-        month = _MONTHS[match["name"][:3].lower()] if "name" in parts else field("month") + field("first")
+        month = month_number(match["name"]) if "name" in parts else field("month") + field("first")
         stamps.date[1, rows] = month
         stamps.date[2, rows] = field("day") + field("other")
     hour = field("hour")
@@ -210,8 +199,7 @@ def _parts(match: re.Match[str]) -> set[str]:
 
 
 def _ascii(cell: object) -> str:
-    text = re.sub("[年月]", "-", as_text(cell)[:80])
-    return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return in_ascii(as_text(cell)[:80])
 
 
 def _letters(cells: Cells) -> NDArray[np.uint8]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from plantfit.arrays import Array
 from plantfit.errors import InputError
-from plantfit.records.names import distinct, split_unit
+from plantfit.records.names import distinct, find_column, marked_unit
 
 Cells = NDArray[Any]
 """Numbers, NumPy's dates and durations, stamps as bytes, or objects: text among numbers."""
@@ -22,6 +22,8 @@ class Times:
     seconds: Array
     origin: float = 0.0
     dated: bool = False
+    simulated: bool = False
+    """A simulator's times are exact, so one that stands twice is an event."""
 
 
 @dataclass(eq=False)
@@ -34,6 +36,8 @@ class Column:
     skew: float = 0.0
     """How many seconds after its row's time the column was sampled."""
     refusal: str = ""
+    aliases: tuple[str, ...] = ()
+    """Other names that find it, such as each of the two rows that make up its name."""
     lost: Array = field(default_factory=lambda: np.empty(0))
     """Once aligned, the times at which the file marks the value as bad, and does not just leave it out."""
 
@@ -58,7 +62,7 @@ class Table:
     def __post_init__(self) -> None:
         self.columns = [part for column in self.columns for part in _real_parts(column)]
         for column, name in zip(self.columns, distinct([c.name for c in self.columns]), strict=True):
-            column.name, column.unit = name, column.unit or split_unit(column.name.strip())[1]
+            column.name, column.unit = name, column.unit or marked_unit(column.name.strip())
         if not self.columns or len(self.columns[0].values) < 2:
             raise InputError(f"{self.file}: has fewer than two rows of data. Export the record again.")
 
@@ -73,6 +77,12 @@ def _real_parts(column: Column) -> list[Column]:
         return [column]
     parts = {"real": column.values.real, "imag": column.values.imag}
     return [replace(column, name=f"{column.name}.{part}", values=values) for part, values in parts.items()]
+
+
+def column_named(wanted: str, columns: Sequence[Column], file: str, encoding: str | None) -> Column:
+    """Return the one column that a name, an alias or a number means."""
+    names, aliases = [column.name for column in columns], [column.aliases for column in columns]
+    return columns[find_column(wanted, names, file, encoding, aliases)]
 
 
 def as_text(cell: object) -> str:

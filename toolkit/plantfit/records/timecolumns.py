@@ -10,11 +10,11 @@ from plantfit.arrays import Array
 from plantfit.errors import InputError
 from plantfit.records.clock import HOUR
 from plantfit.records.keys import Reading
-from plantfit.records.names import find_column, is_just_time, names_time, split_unit, words
+from plantfit.records.names import is_just_time, names_time, split_unit, words
 from plantfit.records.numerals import is_missing, is_number, numbers
 from plantfit.records.sampling import regularity
 from plantfit.records.stamps import stamp_parts
-from plantfit.records.table import Column, Table, as_text
+from plantfit.records.table import Column, Table, as_text, column_named
 
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": HOUR, "d": 24 * HOUR}
 _UNIT_WORDS = {
@@ -49,8 +49,7 @@ _MOSTLY = 0.8  # by judgement: the fraction of rows that must behave as times do
 def time_columns(table: Table, reading: Reading) -> list[Column]:
     """Return the time column, or the two that make up the time."""
     if reading.time:
-        names = [column.name for column in table.columns]
-        return [table.columns[find_column(name, names, table.file, table.encoding)] for name in reading.time]
+        return [column_named(name, table.columns, table.file, table.encoding) for name in reading.time]
     found: dict[str, list[Column]] = defaultdict(list)
     for column in table.columns:
         found[column_kind(column)].append(column)

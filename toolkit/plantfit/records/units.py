@@ -80,6 +80,11 @@ def unit_in_name(name: str) -> str:
     return _IN_NAMES.get("".join(words(name)[-1:]), "")
 
 
+def is_reactive(unit: str) -> bool:
+    """Tell Mvar from MW."""
+    return unit.casefold().endswith(("var", "vars"))
+
+
 def product(voltage: str, current: str) -> str:
     """Return the unit of a power that is derived from these."""
     volts, amperes = unit_of(voltage), unit_of(current)

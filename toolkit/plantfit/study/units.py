@@ -14,7 +14,7 @@ from plantfit.records import Channel, Record
 from plantfit.records.units import Scale, Target, cannot_be, scale, unit_in_name, unit_of
 
 _C = TypeVar("_C", bound=Channel)
-_ACTIVE, _REACTIVE = ("P", "pe", "pm", "p", "P0", "p0"), ("Q", "qe", "q")
+ACTIVE, REACTIVE = ("P", "pe", "pm", "p", "P0", "p0"), ("Q", "qe", "q")
 _LEAST_POWER = 0.05  # per unit, by judgement: a machine that idles draws less than this
 _OPPOSITE = -0.8  # the correlation of two responses; by judgement, no wrong value turns a response that far
 _MIRRORED = 0.2  # the least ratio of their sizes, below which one of them is only noise
@@ -106,12 +106,12 @@ def _names_a_signal(column: Column, table: RecordTable) -> bool:
 
 def is_power(variable: Variable) -> bool:
     """Say whether a variable is the active or reactive power that a unit gives."""
-    return variable.unit == "pu" and variable.name.rpartition(".")[2] in _ACTIVE + _REACTIVE
+    return variable.unit == "pu" and variable.name.rpartition(".")[2] in ACTIVE + REACTIVE
 
 
 def is_counted_inward(variable: Variable, level: float) -> bool:
     """Say whether an active power is that of a unit which takes power from the grid."""
-    return is_power(variable) and variable.name.rpartition(".")[2] in _ACTIVE and level < -_LEAST_POWER
+    return is_power(variable) and variable.name.rpartition(".")[2] in ACTIVE and level < -_LEAST_POWER
 
 
 def inward_power(record: str, signals: Mapping[str, Signal], model: Description) -> str | None:

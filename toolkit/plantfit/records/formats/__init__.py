@@ -10,9 +10,13 @@ from pathlib import Path
 from plantfit.errors import InputError
 from plantfit.records.formats.comtrade import comtrade_files, is_cff, read_cff, read_comtrade
 from plantfit.records.formats.delimited import read_delimited
+from plantfit.records.formats.described import described_files, read_described
 from plantfit.records.formats.frames import read_frame, read_parquet
 from plantfit.records.formats.matlab import is_matlab, read_matlab
+from plantfit.records.formats.modelica import is_text_table, read_text_tables
 from plantfit.records.formats.packed import OPENING, in_pieces, is_packed, is_workbook, load, unpacked
+from plantfit.records.formats.psse import is_channel_file, read_channels
+from plantfit.records.formats.tdms import is_tdms, read_tdms
 from plantfit.records.formats.workbook import read_workbook
 from plantfit.records.keys import Reading
 from plantfit.records.table import Table, damaged
@@ -25,8 +29,8 @@ _BINARY = {".parquet": "Parquet", ".mat": "MATLAB", ".xlsx": "Excel", ".xlsm": "
 
 
 def source_files(path: Path) -> list[Path]:
-    """Return the files that make up a record: a COMTRADE configuration and its data, or else just the one."""
-    return comtrade_files(Path(path)) or [Path(path)]
+    """Return the files that make up a record: one, or a COMTRADE pair, or data and their names."""
+    return comtrade_files(Path(path)) or described_files(Path(path)) or [Path(path)]
 
 
 def read_file(path: Path, reading: Reading) -> tuple[Table, Callable[[], str]]:
@@ -34,6 +38,8 @@ def read_file(path: Path, reading: Reading) -> tuple[Table, Callable[[], str]]:
     if parts := comtrade_files(path):
         config, data = (b"".join(load(part)) for part in parts)
         table = read_comtrade(config, data, parts[0].name, parts[1].name, reading)
+    elif parts := described_files(path):
+        table = read_described(parts, reading)
     else:
         table = _table(load(path), path, reading)
     return table, _hasher([part.absolute() for part in parts or [path]])
@@ -75,6 +81,12 @@ def _table(pieces: Iterator[bytes], path: Path, reading: Reading) -> Table:
         return read_matlab(b"".join([data, *pieces]), path.name, reading)
     if is_cff(data):
         return read_cff(b"".join([data, *pieces]), path.name, reading)
+    if is_tdms(data):
+        return read_tdms(b"".join([data, *pieces]), path.name, reading)
+    if is_channel_file(data):
+        return read_channels(b"".join([data, *pieces]), path.name)
+    if is_text_table(data):
+        return read_text_tables(b"".join([data, *pieces]), path.name, reading)
     if (kind := _BINARY.get(path.suffix.lower())) and (len(data) < _SHORTEST_TEXT or b"\0" in data[:OPENING]):
         raise damaged(path.name, f"it does not begin as {kind} files do")
     return read_delimited(chain([data], pieces), path.name, reading)

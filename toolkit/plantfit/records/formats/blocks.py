@@ -11,10 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from plantfit.errors import InputError
 from plantfit.records.formats.dialect import split_rows
-from plantfit.records.formats.ending import judge_last_cell
+from plantfit.records.formats.ending import ends_on_time, is_added, judge_last_cell
 from plantfit.records.formats.layout import Layout, footer_start, padded, trimmed
-from plantfit.records.numerals import is_missing, plain_numbers
+from plantfit.records.numerals import is_missing, is_number, plain_numbers
 from plantfit.records.stamps import stamp_parts
 from plantfit.records.table import Cells, Column, counted, damaged
 from plantfit.records.threads import in_threads
@@ -81,7 +82,7 @@ def joined(blocks: Sequence[Block], layout: Layout, place: int) -> Column:
     pieces = [block.columns[place] for block in blocks]
     if any(piece.dtype.kind == "S" for piece in pieces):
         pieces = [one if one.dtype.kind == "S" else np.strings.encode(one.astype(str)) for one in pieces]
-    return Column(layout.names[place], np.concatenate(pieces), layout.units[place])
+    return layout.column(place, np.concatenate(pieces))
 
 
 def check_text(data: bytes, file: str, line: int) -> None:
@@ -89,9 +90,12 @@ def check_text(data: bytes, file: str, line: int) -> None:
     if len(data.translate(None, _CONTROL)) < len(data):
         offset = min(place for code in _CONTROL if (place := data.find(code)) >= 0)
         line += data.count(b"\n", 0, offset) + 1
-        raise damaged(
-            f"{file}, line {line}", "has bytes that are not text, and it is in no other known format"
-        )
+        if line == 1:
+            raise InputError(
+                f"{file}: has bytes that are not text from its first line on, and is in no format that "
+                "plantfit reads. Export the record as CSV or COMTRADE."
+            )
+        raise damaged(f"{file}, line {line}", "has bytes that are not text")
 
 
 def _with_tail(pieces: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
@@ -198,6 +202,12 @@ def _check_ending(line: str, columns: list[list[str]], count: int, place: str, b
         verdict = "cut"
     elif count <= len(columns) and not line.endswith('"'):
         verdict = judge_last_cell(columns[count - 1])
+        if verdict != "whole" and is_added(columns[0]) and is_number(columns[count - 1][-1]):
+            body.notes.append(
+                f'The last line, "{line[:60]}", lies far after the others, and is taken as whole.'
+            )
+            return
+        verdict = "doubtful" if verdict == "cut" and ends_on_time(columns[0], columns[count - 1]) else verdict
     else:
         return
     if verdict == "cut":

@@ -21,7 +21,8 @@ _SECTION = re.compile(rb"--- *file type: *([a-z]+)[ a-z\d]*(?:: *(\d+))? *--- *\
 # By judgement:
 _FIRST_SECTION = 200  # bytes within which a .cff file names its first section, even in UTF-32
 _LEAST_BEND, _USUAL_BENDS = 2, 0.9  # counts, and a quantile of the bends, by which a true -1 may stand out
-_RATE_ERROR, _STAMP_ERROR = 0.01, 2  # a fraction of the span, and ticks, by which rate and stamps may differ
+_RATE_ERROR, _CLOCK_ERROR = 0.01, 0.001  # fractions of the span: stamps keep the rate, and need no note
+_STAMP_ERROR = 2  # steps by which a stamp may be off
 _MOST_SKIPS = 0.2  # a larger fraction of sample numbers that skip means a wrong layout, not lost samples
 
 
@@ -73,7 +74,7 @@ def read_comtrade(config_data: bytes, data: bytes, file: str, data_file: str, re
         for analog, values in zip(config.analogs, stored, strict=False)
     ]
     columns += map(Column, config.digitals, stored[len(columns) :])
-    table = Table(file, columns, encoding=None if reading.encoding else encoding)
+    table = Table(file, columns, config.notes, encoding=None if reading.encoding else encoding)
     seconds = _seconds(_sample_numbers(numbers, data_file), stamps, config, data_file, table.notes)
     table.times = Times(seconds, config.start or 0.0, config.start is not None)
     if reading.time_zone and table.times.dated and not config.zoned:
@@ -115,9 +116,13 @@ def _ascii(data: bytes, config: Config, file: str) -> list[Cells]:
 
 
 def _marked(stored: Array, analog: Analog, config: Config) -> Array:
-    """Blank the number that marks a missing ASCII value, unless the declared range goes beyond it."""
-    marker = 999_999 if config.first_revision else 99_999
-    return stored if analog.largest > marker else np.where(stored == marker, np.nan, stored)
+    """Blank the number that marks a missing ASCII value, unless the declared range goes beyond it.
+
+    Since 2013 only an empty field does, so that number stays wherever the range allows it.
+    """
+    marker = 999_999 if config.revision == 1991 else 99_999
+    is_value = analog.largest > marker or (config.revision == 2013 and not 0 < analog.largest < marker)
+    return stored if is_value else np.where(stored == marker, np.nan, stored)
 
 
 def _binary(data: bytes, config: Config, file: str) -> list[Cells]:
@@ -137,7 +142,7 @@ def _binary(data: bytes, config: Config, file: str) -> list[Cells]:
     analogs = rows["analog"].T.astype(float)
     if sample_type.kind == "i":
         analogs[analogs == np.iinfo(sample_type).min] = np.nan
-    if config.first_revision:
+    if config.revision == 1991:
         for stored in analogs:
             _blank_stray_ones(stored)
     bits = np.unpackbits(rows["bits"], axis=1, bitorder="little").T[: len(config.digitals)]
@@ -158,25 +163,56 @@ def _seconds(numbers: Cells, stamps: Array, config: Config, file: str, notes: li
     rates, ends = (np.array(values) for values in zip(*config.rates, strict=True))
     if (np.diff(ends) <= 0).any() or (len(ends) > 1 and ends.sum() == numbers[-1]):
         ends = np.cumsum(ends)  # counts in place of last samples
-    if numbers[-1] < ends[-1]:
-        raise damaged(file, f"has {counted(len(numbers), 'sample')} of the {ends[-1]:,} declared")
     if numbers[-1] > ends[-1] > 0:
         notes.append(f"The file has {numbers[-1]:,} samples and declares {ends[-1]:,}; all are read.")
     stamps = stamps + 2.0**32 * np.cumsum(np.diff(stamps, prepend=stamps[0]) < -(2.0**31))
     stamped = (stamps - stamps[0]) * config.tick if not np.isnan(stamps[0]) else stamps * config.tick
     usable = bool((np.diff(stamped) > 0).all())
+    lost = 0
     if not (rates > 0).all() or (usable and config.stamps_rule):
         if not np.nansum(np.abs(stamped)):
             raise InputError(f"{file}: has neither a sample rate nor time stamps. Export the record again.")
-        return stamped
-    # Where the rate changes, recorders differ on whether the step between belongs to the old rate or the new.
-    options = [_at_rates(numbers, rates, ends + lag) for lag in (0, 1)]
-    seconds = min(options, key=lambda option: np.abs(option - stamped).max()) if usable else options[0]
-    if usable and abs(stamped[-1] - seconds[-1]) > _RATE_ERROR * seconds[-1] + _STAMP_ERROR * config.tick:
-        notes.append(
-            f"The declared rate, which is used, spans {seconds[-1]:.6g} s; the stamps {stamped[-1]:.6g} s."
-        )
+        seconds = stamped
+    else:
+        # Where the rate changes, recorders differ on whether the step between has the old rate or the new.
+        options = [_at_rates(numbers, rates, ends + lag) for lag in (0, 1)]
+        seconds = min(options, key=lambda option: np.abs(option - stamped).max()) if usable else options[0]
+        if usable and (lost := _lost_frames(seconds, stamped)):
+            notes.append(
+                f"The stamps show {counted(lost, 'lost sample')}, so they give the time, and not the rate."
+            )
+            seconds = stamped
+        else:
+            notes += _disagreement(seconds, stamped, config.tick)
+    if numbers[-1] + lost < ends[-1]:
+        raise damaged(file, f"has {counted(len(numbers), 'sample')} of the {ends[-1]:,} declared")
     return seconds
+
+
+def _lost_frames(seconds: Array, stamped: Array) -> int:
+    """Count the samples for which the stamps leave room, where they otherwise keep the declared rate."""
+    steps = np.diff(seconds)
+    room = np.diff(stamped) / steps - 1
+    gaps = room > 0.5
+    # Coarse stamps also leap, but make up for it in between.
+    rest = np.sum((room * steps)[~gaps])
+    keep_pace = abs(rest) < _RATE_ERROR * seconds[-1] and -rest < 0.5 * np.sum((room * steps)[gaps])
+    return int(np.rint(room[gaps]).sum()) if keep_pace and gaps.mean() < 0.5 else 0
+
+
+def _disagreement(seconds: Array, stamped: Array, tick: float) -> list[str]:
+    """Say where stamps that run do not bear out the declared rate."""
+    steps = np.diff(stamped[~np.isnan(stamped)])
+    if not (steps > 0).any():
+        return []
+    apart = np.abs(stamped - seconds)
+    allowed = _STAMP_ERROR * max(tick, float(np.median(steps[steps > 0]))) + _CLOCK_ERROR * seconds[-1]
+    if not (apart > allowed).any():
+        return []
+    return [
+        f"The declared rate, which is used, spans {seconds[-1]:.6g} s; the stamps "
+        f"{np.nanmax(stamped):.6g} s. They differ from {seconds[np.argmax(apart > allowed)]:.6g} s on."
+    ]
 
 
 def _sample_numbers(stored: Array, file: str) -> Cells:

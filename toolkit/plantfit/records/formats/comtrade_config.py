@@ -31,7 +31,8 @@ class Analog:
 class Config:
     """What the data file cannot be read without."""
 
-    first_revision: bool
+    revision: int
+    """1991, 1999 or 2013."""
     analogs: list[Analog]
     digitals: list[str]
     rates: list[tuple[float, int]]
@@ -42,6 +43,7 @@ class Config:
     data_type: str
     tick: float
     """The seconds in one unit of a sample's stamp."""
+    notes: list[str]
 
 
 def read_config(text: str, file: str, day_first: bool | None) -> Config:
@@ -68,6 +70,7 @@ def _config(station: list[str], rows: Iterator[list[str]], day_first: bool | Non
         raise ValueError
     analog_rows = [next(rows) for _ in range(counts.get("A", 0))]
     first_revision = year == "1991" or (not year.isdecimal() and all(len(row) < 13 for row in analog_rows))
+    revision = 1991 if first_revision else 2013 if year.isdecimal() and int(year) >= 2013 else 1999
     analogs = [_analog(row) for row in analog_rows]
     digitals = [next(rows)[1] for _ in range(counts.get("D", 0))]
     _number(next(rows)[0], 0)  # the line frequency, which is text if the counts are wrong
@@ -79,8 +82,9 @@ def _config(station: list[str], rows: Iterator[list[str]], day_first: bool | Non
         row = next(rows)
     if len(rates) < declared or any(rate < 0 for rate, _ in rates):
         raise ValueError
-    start = _moment(row, not first_revision if day_first is None else day_first)
-    nanoseconds = bool(re.search(r"\.\d{7}", row[-1]))
+    notes: list[str] = []
+    start = _moment(row, not first_revision if day_first is None else day_first, notes)
+    digits = max(map(len, re.findall(r":\d+[.,](\d+)", ",".join(row))), default=0)
     next(rows)
     data_type = next(rows)[0].upper().replace(" ", "")
     if data_type not in SAMPLE_TYPES:
@@ -89,9 +93,17 @@ def _config(station: list[str], rows: Iterator[list[str]], day_first: bool | Non
     zone = re.fullmatch(r"([+-]?)(\d\d?)(?:h(\d\d)?)?", next(rows, [""])[0], re.IGNORECASE)
     if zone and start is not None:
         start -= int(f"{zone[1]}1") * (int(zone[2]) * 3600 + int(zone[3] or 0) * 60)
-    tick = factor * (1e-9 if nanoseconds else 1e-6)
     rates = rates or [(0, 0)]
-    return Config(first_revision, analogs, digitals, rates, not declared, start, bool(zone), data_type, tick)
+    # Since 2013, a start with nine decimals says that the stamps count nanoseconds.
+    nanoseconds = revision == 2013 and digits > 6
+    by_stamps = not declared or not rates[0][0]
+    if by_stamps and digits > 6 and not (nanoseconds and digits == 9):
+        notes.append(
+            f"The start has {digits} decimals. By the revision of {revision}, the stamps are read as "
+            f"{'nano' if nanoseconds else 'micro'}seconds; check the rate, which sample_rate overrules."
+        )
+    tick = factor * (1e-9 if nanoseconds else 1e-6)
+    return Config(revision, analogs, digitals, rates, not declared, start, bool(zone), data_type, tick, notes)
 
 
 def _analog(row: list[str]) -> Analog:
@@ -114,16 +126,23 @@ def _number(cell: str, blank: float) -> float:
     return value
 
 
-def _moment(row: list[str], day_first: bool) -> float | None:
+def _moment(row: list[str], day_first: bool, notes: list[str]) -> float | None:
     """Return a date and time as seconds since 1970, in the other order if this one gives no date."""
-    match = re.fullmatch(r"(\d+)\D(\d+)\D(\d+)\D+(\d+):(\d+):(\d+(?:\.\d*)?),*", ",".join(row))
-    if not match:
-        return None
-    first, other, year, hour, minute = map(int, match.groups()[:5])
-    if first > 31:
-        year, first, other, day_first = first, other, year, False
-    year += 0 if year >= 100 else 2000 if year < FIRST_YEAR else 1900
-    for day, month in ((first, other), (other, first))[:: 1 if day_first else -1]:
-        with suppress(ValueError, OverflowError):
-            return datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp() + float(match[6])
+    text = ",".join(row).rstrip(",")
+    if match := re.fullmatch(r"(\d{1,4})\D(\d\d?)\D(\d{1,4})\D+(\d\d?):(\d\d?):(\d\d?(?:[.,]\d*)?)", text):
+        first, other, year, hour, minute = map(int, match.groups()[:5])
+        second = float(match[6].replace(",", "."))
+        orders = [(first, other), (other, first)][:: 1 if day_first else -1]
+        if first > 31:
+            year, orders = first, [(year, other)]
+        year += 0 if year >= 100 else 2000 if year < FIRST_YEAR else 1900
+        for tried, (day, month) in enumerate(orders if second < 61 and year >= 1900 else ()):
+            with suppress(ValueError):
+                moment = datetime(year, month, day, hour, minute, tzinfo=UTC)
+                if tried:
+                    notes.append(
+                        f'The start "{text}" has day and month the other way round: {moment:%Y-%m-%d}.'
+                    )
+                return moment.timestamp() + second
+    notes.append(f'The start "{text[:40]}" cannot be read as a date and a time, so the record has no date.')
     return None

@@ -10,10 +10,13 @@ import numpy as np
 
 from plantfit.records.numerals import is_missing, plain_numbers
 from plantfit.records.stamps import stamp_parts
+from plantfit.records.table import Cells
 
 _LOOK_BACK = 60  # cells that are compared
 _FEW, _SOME, _MANY = 4, 10, 20  # cells that show a pattern, the usual length, and the usual decimals
 _REPEATED = 3  # cells; a value that also stands among the last so many is whole
+_FAR = 10  # times the longest step above
+_ROUND = 10  # seconds
 _STRAIGHT = 1e-12  # a bend below this fraction of the value is an error of arithmetic
 _ODD_BEND, _LOST_DIGITS = 3, 2  # what shows a cut: times the largest bend above, or digits below the median
 
@@ -51,6 +54,24 @@ def judge_last_cell(cells: Sequence[str]) -> str:
         return "whole"
     lost = np.median([*map(_length, above)]) - _length(last)
     return "cut" if short and (odd or lost >= _LOST_DIGITS) else "doubtful"
+
+
+def is_added(times: Sequence[str]) -> bool:
+    """Say whether the last time lies so far after the others that somebody typed it, to close a profile."""
+    steps = np.diff(_last_numbers(times))
+    return len(steps) > _FEW and steps.min() >= 0 and bool(steps[-1] > _FAR * steps[:-1].max() > 0)
+
+
+def ends_on_time(times: Sequence[str], cells: Sequence[str]) -> bool:
+    """Say whether numbers of varying length end at a round time, which a cut seldom leaves as the last."""
+    last = _last_numbers(times)[-2:]
+    varying = len({_decimals(cell.strip().replace(",", ".")) for cell in cells[-_LOOK_BACK:-1]}) > 1
+    return varying and len(last) == 2 and last[1] % _ROUND == 0 and bool(0 < last[1] - last[0] < _ROUND / 100)
+
+
+def _last_numbers(cells: Sequence[str]) -> Cells:
+    values = plain_numbers([cell.strip().replace(",", ".") for cell in cells[-_LOOK_BACK:]], ".")
+    return np.empty(0) if values is None else values
 
 
 def _decimals(cell: str) -> int:

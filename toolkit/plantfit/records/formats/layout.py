@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from statistics import median_low
 
 from plantfit.errors import InputError
-from plantfit.records.names import is_unit, names_time, split_unit
+from plantfit.records.names import distinct, is_unit, names_time, split_unit
 from plantfit.records.numerals import is_missing, is_number
 from plantfit.records.stamps import stamp_parts
-from plantfit.records.table import counted
+from plantfit.records.table import Cells, Column, counted
 
 Row = Sequence[str]
 HEAD, FOOT = 400, 30  # the rows that are searched for the header, and for closing remarks
@@ -31,6 +31,12 @@ class Layout:
     needed: int
     heading: list[list[str]]
     """The rows of names and units, which stand again where files were joined."""
+    aliases: Sequence[tuple[str, ...]] = ()
+
+    def column(self, place: int, values: Cells) -> Column:
+        """Return these values under the name and the unit of their place."""
+        aliases = self.aliases[place] if self.aliases else ()
+        return Column(self.names[place], values, self.units[place], aliases=aliases)
 
     @property
     def kept(self) -> list[int]:
@@ -62,6 +68,7 @@ def find_layout(raw: Sequence[Row], header: int | None, file: str) -> Layout:
             f"{file}: has no rows of numbers. Export the record again or, if it has some, "
             "set separator, or header to the number of the line with the names."
         )
+    has_objects = header is None and _has_objects(rows[:start], valued)
     if header is None:
         header = _names_row(rows[:start], valued)
     above = range(header + 1 if header >= 0 else max(start - 1, 0), start)
@@ -79,7 +86,28 @@ def find_layout(raw: Sequence[Row], header: int | None, file: str) -> Layout:
         max((c + 1 for c, cell in enumerate(rows[place]) if is_value(cell)), default=0) for place in sample
     ]
     needed = min(max(*reached, min(len(raw[place]) for place in sample)), len(names))
-    return Layout(names, padded(units, len(names)), start, needed, [rows[header], *between])
+    layout = Layout(names, padded(units, len(names)), start, needed, [rows[header], *between])
+    return _with_objects(layout, *[row for row in rows[:start] if row][-2:]) if has_objects else layout
+
+
+def _has_objects(above: Sequence[Row], valued: list[int]) -> bool:
+    """Recognise PowerFactory's two rows: the objects, and below them variables such as "b:tnow in s"."""
+    objects, variables = [[], [], *(row for row in above if row)][-2:]
+    if not valued[-1] < len(objects) == len(variables) or not all(objects[1:]) or _are_units(objects):
+        return False
+    time, worded, _ = variables[0].partition(" in ")
+    return time.lower() == "b:tnow" or (bool(worded) and names_time(time) and not names_time(objects[0]))
+
+
+def _with_objects(layout: Layout, objects: list[str], variables: list[str]) -> Layout:
+    """Put each object before its variable, without its folders and class where the rest tells it apart."""
+    short = [re.sub(r"^.*\\|\.(Elm|Sta|Rel)\w+$", "", name) for name in objects]
+    owners = short if len(set(short)) == len(set(objects)) else objects
+    names = [variables[0], *map(" ".join, zip(owners[1:], variables[1:], strict=True))]
+    aliases = list(zip(distinct(objects), distinct(variables), objects, variables, strict=True))
+    return replace(
+        layout, names=names, units=[""] * len(names), heading=[objects, variables], aliases=aliases
+    )
 
 
 def _valued_columns(rows: Sequence[Row]) -> list[int]:
@@ -91,11 +119,24 @@ def _valued_columns(rows: Sequence[Row]) -> list[int]:
 
 def footer_start(rows: Sequence[Row], first: Row) -> int:
     """Return where the closing remarks or totals begin: rows that open with a word, as the data's do not."""
-    end = len(rows)
+    end, last = len(rows), max(len(rows) - FOOT, 0)
     if first and _has_digit(first[0]) and is_value(first[0]):
-        while end > max(len(rows) - FOOT, 0) and _is_remark(trimmed(rows[end - 1])):
+        while end > last and _is_remark(trimmed(rows[end - 1])):
+            end -= 1
+    else:
+        while end > last and _closes_labelled(trimmed(rows[end - 1]), rows[last : end - 1], trimmed(first)):
             end -= 1
     return end
+
+
+def _closes_labelled(row: Row, above: Sequence[Row], first: Row) -> bool:
+    """Where the data open with a label, a remark has another one, and lacks a time and some of the values."""
+    if not _has_content(row):
+        return True
+    is_known = bool(row[0]) and any(other[0].strip().startswith(row[0]) for other in [first, *above] if other)
+    is_timed = any(stamp_parts(cell) and stamp_parts(usual) for cell, usual in zip(row, first, strict=False))
+    filled = sum(is_value(cell) or (is_missing(cell) and cell != "") for cell in row)
+    return _is_remark(row) and not is_known and not is_timed and filled < sum(map(is_value, first))
 
 
 def trimmed(row: Row) -> list[str]:
@@ -113,8 +154,9 @@ def _has_content(row: Row) -> bool:
 def _is_remark(row: Row) -> bool:
     if not _has_content(row):
         return True
-    is_text = not (is_value(row[0]) or is_missing(row[0]))
-    return is_text and bool(re.match(r"[-=*\[(< ]*[^\W\d]|[-=*_]{3}", row[0]))
+    opening = next(filter(None, row))
+    is_text = not (is_value(opening) or is_missing(opening))
+    return is_text and bool(re.match(r"[-=*\[(< ]*(\d+ [^\W\d]{2})?[^\W\d]|[-=*_]{3}", opening))
 
 
 def _has_digit(cell: str) -> bool:
@@ -132,13 +174,15 @@ def _opens_data(rows: Sequence[Row], place: int, valued: list[int]) -> bool:
     below = rows[place + 1 : place + 1 + _LOOK_AHEAD]
     following = [row for row in below if _has_content(row) and row not in rows[:place]]
     wide = (row for row in following[:-1] if len(row) > valued[-1])
-    named = any(not any(map(is_value, row)) and _texts(row, valued) for row in wide)
+    # Below a row that is too short for data, names may have a number among them.
+    most = len(valued) / 2 if len(rows[place]) <= valued[-1] else 1
+    named = any(sum(map(is_value, row)) < most and _texts(row, valued) for row in wide)
     return _is_data(rows[place], valued) and not named
 
 
 def _is_faulty_data(row: Row, valued: list[int]) -> bool:
-    if not _has_content(row):
-        return False
+    if not _has_content(row) or (len(row) == 1 and row[0].isdecimal() and len(valued) > 1):
+        return False  # PowerFactory and PSCAD count the signals on a line of its own
     opening = row[valued[0]] if valued[0] < len(row) else ""
     return is_value(opening) or (_has_digit(opening) and 2 * sum(map(is_value, row)) >= len(valued))
 

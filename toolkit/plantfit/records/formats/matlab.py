@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from plantfit.errors import InputError
+from plantfit.records.formats.modelica import read_result
 from plantfit.records.formats.packed import SIZE_LIMIT, check_size, refusing_damage
 from plantfit.records.keys import Reading
 from plantfit.records.names import distinct, names_time, words
-from plantfit.records.table import Cells, Column, Table, Times
+from plantfit.records.table import Cells, Column, Table
 
 _MATRIX, _COMPRESSED = 14, 15
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -36,7 +37,7 @@ def read_matlab(data: bytes, file: str, reading: Reading) -> Table:
         else:
             variables = _read_classic(data, file)
             if "Aclass" in variables:
-                return _modelica_result(variables, file)
+                return read_result(variables, file)
             found = list(_flattened("", variables))
             arrays = dict(zip(distinct([name for name, _ in found]), (v for _, v in found), strict=True))
     return _table({name: array.squeeze() for name, array in arrays.items() if array.size > 1}, file, reading)
@@ -146,28 +147,3 @@ def _table(arrays: dict[str, Cells], file: str, reading: Reading) -> Table:
     others = [f'"{name}"' for name, array in arrays.items() if length not in array.shape]
     notes = [f"Left out, since their length is not the time's: {', '.join(others[:8])}."] if others else []
     return Table(file, columns, notes)
-
-
-def _modelica_result(variables: dict[str, Any], file: str) -> Table:
-    """Read Dymola's format, in which a name points at a column of the constants or of the trajectories."""
-    transposed = "binTrans" in _lines(variables["Aclass"])
-
-    def matrix(name: str) -> Cells:
-        return np.asarray(variables[name].T if transposed else variables[name])
-
-    trajectories = matrix("data_2").astype(float)
-    columns = []
-    described = zip(_lines(matrix("name")), _lines(matrix("description")), matrix("dataInfo"), strict=True)
-    for name, description, (block, index, *_) in described:
-        if block == 0:
-            continue
-        stored = (matrix("data_1")[0] if block == 1 else trajectories.T)[abs(int(index)) - 1]
-        values = np.broadcast_to(-stored if index < 0 else stored, len(trajectories))
-        unit = re.search(r"\[([^\[\]|:]*)[^\[\]]*\]$", description)
-        columns.append(Column(name, values, unit[1] if unit else ""))
-    return Table(file, columns, times=Times(trajectories[:, 0]))
-
-
-def _lines(characters: Cells) -> list[str]:
-    encoded = ("".join(row).encode("latin-1", "replace") for row in characters)
-    return [line.decode(errors="replace").strip(" \0") for line in encoded]

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from plantfit.errors import InputError, suggestion
+from plantfit.errors import InputError
 from plantfit.records.formats.delimited import read_delimited
 from plantfit.records.formats.layout import FOOT, HEAD, Layout, find_layout, footer_start
 from plantfit.records.formats.packed import refusing_damage
+from plantfit.records.formats.sheets import choices, sheet_named
 from plantfit.records.keys import Reading
 from plantfit.records.numerals import decimal_mark
 from plantfit.records.table import Column, Table
@@ -23,7 +24,11 @@ def read_workbook(data: bytes, file: str, reading: Reading) -> Table:
         from python_calamine import CalamineWorkbook
 
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = book.sheet_names if reading.sheet is None else [_named(book.sheet_names, reading.sheet, file)]
+        names = (
+            book.sheet_names
+            if reading.sheet is None
+            else [sheet_named(book.sheet_names, reading.sheet, file)]
+        )
         sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     tables, refusals = {}, []
     for name, rows in sorted(sheets.items(), key=lambda sheet: -len(sheet[1])):
@@ -35,23 +40,15 @@ def read_workbook(data: bytes, file: str, reading: Reading) -> Table:
         except InputError as refusal:
             refusals.append(refusal)
     if len(tables) > 1:
-        choices = " or ".join(f'sheet = "{name}"' for name in names if name in tables)
-        raise InputError(f"{file}: several sheets hold records. Set {choices}.")
+        raise InputError(
+            f"{file}: several sheets hold records. Set {choices([n for n in names if n in tables])}."
+        )
     if not tables:
         raise refusals[0] if refusals else InputError(f"{file}: has no sheets. Export the record again.")
     name, table = tables.popitem()
     if len(sheets) > 1:
         table.notes.append(f'The record is taken from the sheet "{name}".')
     return table
-
-
-def _named(names: list[str], wanted: str, file: str) -> str:
-    for name in [*(name for name in names if name == wanted), *names]:
-        if name.strip().casefold() == wanted.strip().casefold():
-            return name
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
-        return names[int(wanted) - 1]
-    raise InputError(f'{file} has no sheet "{wanted}". {suggestion(wanted, names)}')
 
 
 def _table(rows: list[list[Any]], file: str, reading: Reading) -> Table:
@@ -94,4 +91,4 @@ def _cell(cell: Any) -> float | str:
 def _column(rows: Iterable[list[Any]], layout: Layout, place: int) -> Column:
     cells = [np.nan if place >= len(row) or row[place] == "" else _cell(row[place]) for row in rows]
     values = np.array(cells, object if any(isinstance(cell, str) for cell in cells) else float)
-    return Column(layout.names[place], values, layout.units[place])
+    return layout.column(place, values)
