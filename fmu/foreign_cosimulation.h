@@ -17,15 +17,17 @@ enum { NOT_FINITE = 1 }; /* as the integrator numbers it */
 #define SAME_FAILURES 3            /* halvings that leave a failure in its place, after which it is the model's own */
 #define SAME_PLACE 2               /* steps of the coarser run, within which that place is known */
 #define HAIR 1e-6                  /* of a step: times this close differ by rounding only */
+#define NUDGE 1e-3                 /* of a step: long enough for any solver, and too short to matter */
 
-/* What the FMU allows. */
-enum { ANY_STEPS = 1, EQUAL_STEPS, STATED_STEP };
+/* What the FMU allows. plantfit/fmi/foreign/habits.py has the same numbers. */
+enum { ANY_STEPS = 1, EQUAL_STEPS, FIXED_STEP };
 
 typedef struct {
     void *instance;
     const Plan *plan;
     double t, h; /* the end of the last step that was tried, and its length */
     int ended;   /* whether the model has ended itself */
+    int too_long; /* whether it has asked for a shorter first step */
 } Run;
 
 static inline void blend(const double *from, const double *to, double share, int64_t count, double *between) {
@@ -53,21 +55,24 @@ static int step_to(Run *run, double end, double h, const double *from, const dou
     fmi2Boolean terminate = 0;
     double reached = t;
     if (status == DISCARD && fine(fmi.GetBooleanStatus(run->instance, fmi2Terminated, &terminate)) && terminate)
-        fmi.GetRealStatus(run->instance, fmi2LastSuccessfulTime, &reached);
+        fine(fmi.GetRealStatus(run->instance, fmi2LastSuccessfulTime, &reached));
 #else
     fmi3Boolean event, terminate = 0, early;
     double reached = end;
     const int status = fmi.DoStep(run->instance, t, h, 1, &event, &terminate, &early, &reached);
 #endif
+    const int done = fine(status);
     run->ended = terminate;
     if (terminate) return reached < end - HAIR * h ? TERMINATED : 0;
-    return fine(status) ? 0 : CALL_FAILED;
+    run->too_long = status == DISCARD && t == run->plan->time[0];
+    if (done) *words = 0;
+    return done ? 0 : CALL_FAILED;
 }
 
-/* The inputs are set first, for the outputs that follow them at once. */
+/* The inputs are set first, for the outputs that follow them at once, unless the FMU objects to that. */
 static int observe(Run *run, const double *u, double *y) {
     const Ports *outputs = &run->plan->outputs;
-    if (!run->ended && !put_inputs(run->instance, run->plan, u)) return CALL_FAILED;
+    if (!run->ended && !run->plan->strict_reads && !put_inputs(run->instance, run->plan, u)) return CALL_FAILED;
     if (!fine(take(run->instance, outputs, y))) return CALL_FAILED;
     return all_finite(y, outputs->columns) ? 0 : NOT_FINITE;
 }
@@ -87,7 +92,12 @@ static int run_on_grid(Run *run, int64_t split, double *y) {
             if (end > run->t) reason = step_to(run, end, end - run->t, from, to);
         }
         if (reason || !plan->sampled[k]) continue;
-        reason = observe(run, u, y);
+        /* A strict FMU shows a jump of its inputs only after a step. */
+        if (plan->strict_reads && !steps && memcmp(u, k ? u - PF_INPUTS : plan->u_initial, PF_INPUTS * sizeof *u)) {
+            const double end = run->t + NUDGE * *plan->step / split;
+            reason = step_to(run, end, end - run->t, u, u);
+        }
+        if (!reason) reason = observe(run, u, y);
         y += plan->outputs.columns;
     }
     return reason;
@@ -99,6 +109,18 @@ static void inputs_at(const Plan *plan, int64_t *k, double t, double reach, doub
     const int64_t next = *k + 1 < plan->points ? *k + 1 : *k;
     const double width = plan->time[next] - plan->time[*k];
     blend(plan->u + *k * PF_INPUTS, plan->u + next * PF_INPUTS, width > 0 ? (t - plan->time[*k]) / width : 0, PF_INPUTS, u);
+}
+
+/* Where the inputs bend or jump within a step, move both of its ends so that the FMU gets the inputs' true mean.
+ * The points from `first` to `last` lie within it. */
+static void keep_mean(const Plan *plan, int64_t first, int64_t last, double t, double h, double *from, double *to) {
+    EACH(j, plan->smooth.columns) {
+        double area = 0, at = t, u = from[j];
+        for (int64_t k = first; k <= last; at = plan->time[k], u = plan->u[k++ * PF_INPUTS + j])
+            area += (plan->time[k] - at) * (u + plan->u[k * PF_INPUTS + j]) / 2;
+        const double shift = (area + (t + h - at) * (u + to[j]) / 2) / h - (from[j] + to[j]) / 2;
+        from[j] += shift, to[j] += shift;
+    }
 }
 
 /* Take equal steps, whatever the grid is, and interpolate the outputs between them. */
@@ -121,7 +143,9 @@ static int run_evenly(Run *run, int64_t split, double *y) {
         if (k == plan->points) return 0;
         memcpy(before, after, sizeof before);
         const double end = plan->time[0] + i * h;
+        const int64_t passed = input;
         inputs_at(plan, &input, end, end - hair, to);
+        if (input > passed) keep_mean(plan, passed + 1, input, run->t, h, from, to);
         EACH(j, plan->held.columns) to[plan->smooth.columns + j] = from[plan->smooth.columns + j];
         if ((reason = step_to(run, end, h, from, to))) return reason;
     }
@@ -162,35 +186,37 @@ typedef struct {
     void *instance;
 } Workspace;
 
-PF_EXPORT void *plantfit_workspace(void) { return calloc(1, sizeof(Workspace)); }
+/* How far the refinement of one parameter set has come. It starts as zeros, and can go on in another process. */
+typedef struct {
+    int halvings, known, repeats, reason;
+    double failed_at, failed_step;
+    double table[]; /* [ORDERS][samples][outputs] */
+} Progress;
 
-static int refine(Workspace *work, const Plan *plan, const double *theta, double *table, double *y) {
-    const double steps = fmax(plan->points, (plan->time[plan->points - 1] - plan->time[0]) / *plan->step);
-    Run last = {.t = NAN};
-    int reason = 0, known = 0, repeats = 0;
-    for (int64_t split = 1; split <= LEAST_SPLIT || split * steps <= MOST_STEPS; split *= 2) {
-        if ((reason = initialise(&work->instance, plan, theta, plan->time[0]))) return reason;
-        Run run = {work->instance, plan, plan->time[0]};
-        reason = PF_COSIMULATION == ANY_STEPS ? run_on_grid(&run, split, y) : run_evenly(&run, split, y);
-        if (PF_COSIMULATION == STATED_STEP || plantfit_spoilt) return reason;
-        if (!reason && converge(plan, table, known, y)) return 0;
-        known = reason ? 0 : known + (known < ORDERS);
-
-        /* A failure that comes of long steps moves as they shorten. One that stays is the model's own. */
-        repeats = reason && fabs(run.t - last.t) <= SAME_PLACE * last.h ? repeats + 1 : 0;
-        if (repeats == SAME_FAILURES) return reason;
-        last = run;
-        if (!reason) last.t = NAN;
-    }
-    return reason ? reason : UNCONVERGED;
+static int64_t progress_size(const Plan *plan) {
+    return sizeof(Progress) + ORDERS * plan->samples * plan->outputs.columns * sizeof(double);
 }
 
 /* Fill y[samples][outputs] for one parameter set, and return 0 or the reason for failing. */
-PF_EXPORT int plantfit_simulate(Workspace *work, const Plan *plan, const double *theta, double *y) {
-    double *table = malloc((size_t)(ORDERS * plan->samples * plan->outputs.columns + 1) * sizeof(double));
-    const int reason = table ? refine(work, plan, theta, table, y) : NO_MEMORY;
-    free(table);
-    return reason;
+static int simulate(Workspace *work, const Plan *plan, const double *theta, double *y, Progress *p) {
+    const double steps = fmax(plan->points, (plan->time[plan->points - 1] - plan->time[0]) / *plan->step);
+    for (int64_t split = (int64_t)1 << p->halvings; split <= LEAST_SPLIT || split * steps <= MOST_STEPS; split *= 2) {
+        if (plan->isolation == NEW_PROCESS && binary.used) return UNFINISHED;
+        int reason = initialise(&work->instance, plan, theta, plan->time[0]);
+        if (reason) return reason;
+        Run run = {work->instance, plan, plan->time[0]};
+        reason = plan->steps == ANY_STEPS ? run_on_grid(&run, split, y) : run_evenly(&run, split, y);
+        if (plan->steps == FIXED_STEP || spoilt) return reason;
+        if (!reason && (plan->unrefined || converge(plan, p->table, p->known, y))) return 0;
+        p->known = reason ? 0 : p->known + (p->known < ORDERS);
+
+        /* A failure that comes of long steps moves as they shorten. One that stays is the model's own. */
+        const int stays = reason && p->reason && !run.too_long && fabs(run.t - p->failed_at) <= SAME_PLACE * p->failed_step;
+        p->repeats = stays ? p->repeats + 1 : 0;
+        if (p->repeats == SAME_FAILURES) return reason;
+        p->halvings++, p->reason = reason, p->failed_at = run.t, p->failed_step = run.h;
+    }
+    return p->reason ? p->reason : UNCONVERGED;
 }
 
 #endif

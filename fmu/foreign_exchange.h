@@ -82,7 +82,7 @@ static inline void system_crossings(System *s, real *z) {
 static inline mask system_accept(System *s, mask where) {
     FMI(Boolean) event = 0, terminate = 0;
     if (!where || s->reason || !must(s, fmi.CompletedIntegratorStep(s->instance, 1, &event, &terminate))) return NONE;
-    *plantfit_message = 0; /* whatever the FMU held against earlier attempts is overcome */
+    *words = 0; /* whatever the FMU held against earlier attempts is overcome */
     system_fail(s, IS(terminate != 0), TERMINATED);
     return IS(event != 0);
 }
@@ -163,8 +163,8 @@ static void set_states(System *s, real *x) {
     for (int64_t j = 0; j < plan->states && !s->reason; j++) {
         const int64_t i = plan->state[j];
         const double move = STATE_PROBE * (1 + fabs(x[i]));
-        plantfit_culprit = j;
-        EACH(k, plan->parameters.count) plantfit_culprit += plan->parameters.length[k];
+        culprit = j;
+        EACH(k, plan->parameters.count) culprit += plan->parameters.length[k];
         if (takes_state(s, x, i, plan->x_initial[j])) x[i] = plan->x_initial[j];
         else if (takes_state(s, x, i, x[i] + move) || takes_state(s, x, i, x[i] - move)) s->reason = VALUE_LOST;
         else s->reason = STATE_IGNORED;
@@ -196,10 +196,15 @@ typedef struct {
     void *spare;
 } Workspace;
 
-PF_EXPORT void *plantfit_workspace(void) { return calloc(1, sizeof(Workspace)); }
+/* A parameter set takes one run, so nothing is handed from one process to the next. */
+typedef struct {
+    char nothing;
+} Progress;
+
+static int64_t progress_size(const Plan *plan) { return sizeof(Progress); }
 
 /* Fill y[samples][outputs] for one parameter set, and return 0 or the reason for failing. */
-PF_EXPORT int plantfit_simulate(Workspace *work, const Plan *plan, const double *theta, double *y) {
+static int simulate(Workspace *work, const Plan *plan, const double *theta, double *y, Progress *progress) {
     Solver *s = &work->solver;
     real x[STATE_ROOM] = {0};
     system_start(&s->system, plan, theta, plan->time[0], x);

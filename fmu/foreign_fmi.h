@@ -3,24 +3,17 @@
 #define PF_FOREIGN_FMI_H
 
 #include <stdarg.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-
-#ifdef _WIN32
-#include <windows.h>
-#else
-#include <dlfcn.h>
-#endif
 
 #include "fmi2FunctionTypes.h"
 #include "fmi3FunctionTypes.h"
+#include "foreign_system.h"
 #include "lanes.h"
 
 /* Both versions number their statuses so. */
 enum { OK, WARNING, DISCARD, REFUSED, FATAL };
 
-#define BOTH_FUNCTIONS(F) F(SetDebugLogging) F(FreeInstance) F(Reset) F(EnterInitializationMode) F(ExitInitializationMode)
+#define BOTH_FUNCTIONS(F) \
+    F(SetDebugLogging) F(FreeInstance) F(Reset) F(EnterInitializationMode) F(ExitInitializationMode) F(SetString)
 #define EXCHANGE_FUNCTIONS(F) \
     F(SetTime) F(SetContinuousStates) F(GetContinuousStates) F(GetNominalsOfContinuousStates) \
     F(GetEventIndicators) F(CompletedIntegratorStep) F(EnterEventMode) F(EnterContinuousTimeMode)
@@ -48,66 +41,69 @@ enum { OK, WARNING, DISCARD, REFUSED, FATAL };
 static struct { FUNCTIONS } fmi;
 #undef FUNCTION
 
-/* A worker process serves one FMU, whose binary it never unloads. What follows belongs to that binary, as the
- * table above does. All that belongs to a run is in a Workspace, which the caller holds. */
-static const char *token, *resources;
+/* A worker process serves one FMU. What follows belongs to its binary, as the table above does. All that belongs to a
+ * run is in a Workspace. */
+typedef struct {
+    const char *path, *identifier, *token, *resources;
+    const char *name; /* of this worker, and of no other */
+    void *library;
+    int used; /* whether it has made an instance since it was loaded */
+} Binary;
+
+static Binary binary;
 
 /* The worker's watchdog takes a pulse that stands still for a hang. */
-PF_EXPORT volatile int64_t plantfit_pulse;
+static volatile int64_t pulse;
 
-/* The FMU's last complaint; and whether it has declared all of its instances corrupt. */
-PF_EXPORT char plantfit_message[512];
-PF_EXPORT int64_t plantfit_spoilt;
+/* What the FMU has said since it last did well, a line for each message; and whether it has returned fmi2Fatal. */
+static char words[4096];
+static int spoilt;
+
+/* The cause tends to come first, and its consequences last. So when there is no room, the middle gives way. */
+static void remember(const char *line) {
+    if (strstr(words, line)) return;
+    if (strlen(words) + strlen(line) + 2 > sizeof words) words[sizeof words / 2] = 0;
+    snprintf(words + strlen(words), sizeof words - strlen(words), "%s\n", line);
+}
+
+static int forbidden(void) { return FATAL; }
+
+/* After fmi2Fatal, the standard allows no call on any instance. */
+static __attribute__((cold)) void spoil(void) {
+    spoilt = 1;
+#define FUNCTION(name) fmi.name = (void *)forbidden;
+    FUNCTIONS
+#undef FUNCTION
+}
 
 PF_INLINE int fine(int status) {
-    plantfit_pulse++;
-    plantfit_spoilt |= status == FATAL;
+    pulse++;
+    if (PF_RARELY(status == FATAL)) spoil();
     return status == OK || status == WARNING;
 }
 
 /* Stands in for each function that the binary lacks: exporters leave out those of the other interface. */
 static int absent(void) {
-    strcpy(plantfit_message, "its binary lacks a function that the FMI standard requires");
+    remember("its binary lacks a function that the FMI standard requires");
     return REFUSED;
 }
 
-static void *find(void *library, const char *identifier, const char *name) {
+static void *find(const char *name) {
     char symbol[512];
     EACH(prefixed, 2) {
-        snprintf(symbol, sizeof symbol, "%s%sfmi%d%s", prefixed ? identifier : "", prefixed ? "_" : "", PF_FMI, name);
-#ifdef _WIN32
-        void *found = (void *)GetProcAddress(library, symbol);
-#else
-        void *found = dlsym(library, symbol);
-#endif
+        snprintf(symbol, sizeof symbol, "%s%sfmi%d%s", prefixed ? binary.identifier : "", prefixed ? "_" : "", PF_FMI, name);
+        void *found = symbol_of(binary.library, symbol);
         if (found) return found;
     }
     return (void *)absent;
 }
 
-static void *open_library(const char *path) {
-#ifdef _WIN32
-    static wchar_t wide[32768];
-    SetErrorMode(SEM_FAILCRITICALERRORS | SEM_NOGPFAULTERRORBOX);
-    MultiByteToWideChar(CP_UTF8, 0, path, -1, wide, 32768);
-    void *library = LoadLibraryExW(wide, NULL, LOAD_WITH_ALTERED_SEARCH_PATH);
-    if (!library)
-        FormatMessageA(FORMAT_MESSAGE_FROM_SYSTEM | FORMAT_MESSAGE_IGNORE_INSERTS, NULL, GetLastError(), 0,
-                       plantfit_message, sizeof plantfit_message, NULL);
-#else
-    void *library = dlopen(path, RTLD_LAZY | RTLD_LOCAL);
-    if (!library) snprintf(plantfit_message, sizeof plantfit_message, "%s", dlerror());
-#endif
-    return library;
-}
-
-/* Load the binary for good, since OpenModelica's crash after a thousand unloadings. Return 0 if that fails. */
-PF_EXPORT int plantfit_load(const char *path, const char *identifier, const char *guid, const char *location) {
-    setvbuf(stdout, NULL, _IOLBF, BUFSIZ); /* what it prints before a crash may tell the cause */
-    void *library = open_library(path);
-    if (!library) return 0;
-    token = strdup(guid), resources = strdup(location);
-#define FUNCTION(name) fmi.name = find(library, identifier, #name);
+/* Load the binary, or load it anew. Return 0 if that fails. */
+static int load_binary(void) {
+    if (binary.library) close_library(binary.library);
+    binary.used = 0;
+    if (!(binary.library = open_library(binary.path, words, sizeof words))) return spoil(), 0;
+#define FUNCTION(name) fmi.name = find(#name);
     FUNCTIONS
 #undef FUNCTION
 #if PF_FMI == 2
@@ -123,49 +119,66 @@ PF_EXPORT int plantfit_load(const char *path, const char *identifier, const char
 
 #if PF_FMI == 2
 static void note(void *environment, const char *name, fmi2Status status, const char *category, const char *format, ...) {
-    if (status < fmi2Discard || !format) return;
+    char line[sizeof words / 4];
+    if (status < fmi2Warning || !format) return;
     /* OpenModelica follows the cause with a line that only names the function that it ended. */
-    if (PF_OPENMODELICA && *plantfit_message && !strncmp(format, "fmi2", 4)) return;
+    if (PF_OPENMODELICA && (status == fmi2Warning || (*words && !strncmp(format, "fmi2", 4)))) return;
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(plantfit_message, sizeof plantfit_message, format, arguments);
+    vsnprintf(line, sizeof line, format, arguments);
     va_end(arguments);
+    remember(line);
 }
 
-static void *instantiate(void) {
+static void *instantiate(const char *name, int logging) {
     static const fmi2CallbackFunctions callbacks = {note, calloc, free, NULL, NULL};
-    void *instance = fmi.Instantiate("plantfit", PF_COSIMULATION ? fmi2CoSimulation : fmi2ModelExchange, token,
-                                     resources, &callbacks, 0, 0);
-    /* OpenModelica keeps even a failed assertion to itself, unless it is asked. */
-    if (PF_OPENMODELICA && instance) fmi.SetDebugLogging(instance, 1, 1, (const char *[]){"logStatusError"});
-    return instance;
+    return fmi.Instantiate(name, PF_COSIMULATION ? fmi2CoSimulation : fmi2ModelExchange, binary.token,
+                           binary.resources, &callbacks, 0, logging);
 }
 
-static int enter_initialisation(void *instance, double t) {
-    return fine(fmi.SetupExperiment(instance, 1, TOLERANCE, t, 0, 0)) && fine(fmi.EnterInitializationMode(instance));
+static int enter_initialisation(void *instance, double start, double stop) {
+    return fine(fmi.SetupExperiment(instance, 1, TOLERANCE, start, stop < INFINITY, stop < INFINITY ? stop : 0)) &&
+           fine(fmi.EnterInitializationMode(instance));
 }
 #else
 static void note(void *environment, fmi3Status status, const char *category, const char *message) {
-    if (status >= fmi3Discard && message) snprintf(plantfit_message, sizeof plantfit_message, "%s", message);
+    if (status >= fmi3Warning && message) remember(message);
 }
 
-static void *instantiate(void) {
-    if (!PF_COSIMULATION) return fmi.InstantiateModelExchange("plantfit", token, resources, 0, 0, NULL, note);
-    return fmi.InstantiateCoSimulation("plantfit", token, resources, 0, 0, 0, 0, NULL, 0, NULL, note, NULL);
+static void *instantiate(const char *name, int logging) {
+    const char *token = binary.token, *resources = binary.resources;
+    if (!PF_COSIMULATION) return fmi.InstantiateModelExchange(name, token, resources, 0, logging, NULL, note);
+    return fmi.InstantiateCoSimulation(name, token, resources, 0, logging, 0, 0, NULL, 0, NULL, note, NULL);
 }
 
-static int enter_initialisation(void *instance, double t) {
-    return fine(fmi.EnterInitializationMode(instance, 1, TOLERANCE, t, 0, 0));
+static int enter_initialisation(void *instance, double start, double stop) {
+    return fine(fmi.EnterInitializationMode(instance, 1, TOLERANCE, start, stop < INFINITY, stop < INFINITY ? stop : 0));
 }
 #endif
 
-/* Return an instance as new, in place of a used one or of none. Many exporters' reset leaves something
- * behind, so only OpenModelica's is trusted; theirs leak more if they are terminated or freed. */
-static void *renew(void *instance) {
-    if (instance && PF_OPENMODELICA && fine(fmi.Reset(instance))) return instance;
-    if (instance) fmi.FreeInstance(instance);
-    plantfit_pulse++;
-    return instantiate();
+/* A conforming FMU is silent unless it is asked. Asking can slow it down, but not OpenModelica's errors alone. */
+static void ask_for_words(void *instance, int logging) {
+    if (PF_OPENMODELICA) fine(fmi.SetDebugLogging(instance, 1, 1, (const char *[]){"logStatusError"}));
+    else if (logging && (void *)fmi.SetDebugLogging != (void *)absent) fine(fmi.SetDebugLogging(instance, 1, 0, NULL));
+}
+
+/* What is new for each run. plantfit/fmi/foreign/habits.py has the same numbers. */
+enum { NEW_INSTANCE, NEW_LOAD, NEW_PROCESS };
+
+/* Put an instance as new in the place of a used one, or of none. Many exporters' reset leaves something behind, so only
+ * OpenModelica's is trusted; theirs leak more if they are terminated or freed, and crash after a thousand loads. */
+static int renew(void **instance, int64_t isolation, int logging) {
+    static char name[128]; /* it outlasts the call, for an FMU that keeps the pointer */
+    if (*instance && PF_OPENMODELICA && isolation == NEW_INSTANCE && fine(fmi.Reset(*instance))) return 1;
+    if (*instance) fmi.FreeInstance(*instance);
+    *instance = NULL;
+    pulse++;
+    if (spoilt || (isolation == NEW_LOAD && binary.used && !load_binary())) return 0;
+    /* Exporters name scratch files after the instance, so no two that live at once may share a name. */
+    snprintf(name, sizeof name, "%s_%x", binary.name, (unsigned)(uintptr_t)instance);
+    binary.used = 1;
+    if ((*instance = instantiate(name, logging && !PF_OPENMODELICA))) ask_for_words(*instance, logging);
+    return *instance != NULL;
 }
 
 #endif

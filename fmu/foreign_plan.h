@@ -26,16 +26,25 @@ typedef struct {
     int64_t states;          /* how many states are set after initialisation, in model exchange */
     const int64_t *state;    /* [states]: their places in x */
     const double *x_initial; /* [states] */
+    const double *stop;      /* the stop time that the FMU is told, or infinity for none */
+    int64_t strings;         /* how many String parameters are set */
+    const uint32_t *string;  /* [strings]: their value references */
+    const char *texts;       /* their values, each with a zero byte at its end */
+    int64_t steps, isolation, strict_start, strict_reads; /* the FMU's habits */
+    int64_t logging;         /* whether the FMU is asked for its messages */
+    int64_t unrefined;       /* whether a co-simulation ends with its first run that gets through */
 } Plan;
 
 /* These follow the integrator's reasons. plantfit/fmi/foreign/reasons.py puts them into words. */
 enum {
     NO_INSTANCE = 9, NO_START, CALL_FAILED, TERMINATED, UNCONVERGED, NO_MEMORY,
-    VALUE_REFUSED, VALUE_LOST, STATE_IGNORED
+    VALUE_REFUSED, VALUE_LOST, STATE_IGNORED, STRING_REFUSED,
+    UNFINISHED = -1 /* no failure: the parameter set goes on in a new process */
 };
 
-/* Where the last value that was refused or lost lies among those that are set: the parameters, then the states. */
-PF_EXPORT int64_t plantfit_culprit;
+/* Where the last value that was refused or lost lies among those that are set: the parameters, then the states.
+ * The strings come last, and count back from -1. */
+static int64_t culprit;
 
 #define CODE(type) TYPE_##type,
 enum { TYPES(CODE) };
@@ -114,10 +123,20 @@ static inline int all_finite(const double *values, int64_t count) {
 
 static int set_parameters(void *instance, const Ports *ports, const double *theta) {
     EACH(j, ports->columns) ports->values[ports->place[j]] = theta[j];
-    plantfit_culprit = 0;
+    culprit = 0;
     EACH(i, ports->count) {
-        if (!fine(set_variable(instance, ports, i, ports->values + plantfit_culprit))) return VALUE_REFUSED;
-        plantfit_culprit += ports->length[i];
+        if (!fine(set_variable(instance, ports, i, ports->values + culprit))) return VALUE_REFUSED;
+        culprit += ports->length[i];
+    }
+    return 0;
+}
+
+static int set_strings(void *instance, const Plan *plan) {
+    const char *text = plan->texts;
+    EACH(i, plan->strings) {
+        culprit = i - plan->strings;
+        if (!fine(ACCESS(SetString, instance, plan->string + i, 1, &text, 1))) return STRING_REFUSED;
+        text += strlen(text) + 1;
     }
     return 0;
 }
@@ -132,14 +151,14 @@ static inline int is_kept(double found, double wanted) {
 static int check_parameters(void *instance, const Ports *ports) {
     double *found = malloc(sizeof(double));
     int reason = 0;
-    plantfit_culprit = 0;
+    culprit = 0;
     for (int i = 0; i < ports->count && !reason; i++) {
         found = realloc(found, (size_t)ports->length[i] * sizeof(double));
         if (!found) return NO_MEMORY;
         if (!fine(get_variable(instance, ports, i, found))) reason = NO_START;
         for (int j = 0; j < ports->length[i] && !reason; j++) {
-            const double wanted = rounded(ports->type[i], ports->values[plantfit_culprit]);
-            if (is_kept(found[j], wanted)) plantfit_culprit++;
+            const double wanted = rounded(ports->type[i], ports->values[culprit]);
+            if (is_kept(found[j], wanted)) culprit++;
             else reason = VALUE_LOST;
         }
     }
@@ -148,13 +167,14 @@ static int check_parameters(void *instance, const Ports *ports) {
 }
 
 /* Initialise anew at time t, and return 0 or the reason for failing. Exporters differ on whether inputs
- * count before the initialisation mode or within it, so they are set both times. */
+ * count before the initialisation mode or within it, so they are set both times, unless the FMU objects. */
 static int initialise(void **instance, const Plan *plan, const double *theta, double t) {
-    *plantfit_message = 0;
-    if (!(*instance = renew(*instance))) return NO_INSTANCE;
-    const int refused = set_parameters(*instance, &plan->parameters, theta);
-    if (refused) return refused;
-    const int started = put_inputs(*instance, plan, plan->u_initial) && enter_initialisation(*instance, t) &&
+    *words = 0;
+    if (!renew(instance, plan->isolation, (int)plan->logging)) return NO_INSTANCE;
+    int refused = set_strings(*instance, plan);
+    if (refused || (refused = set_parameters(*instance, &plan->parameters, theta))) return refused;
+    const int started = (plan->strict_start || put_inputs(*instance, plan, plan->u_initial)) &&
+                        enter_initialisation(*instance, t, *plan->stop) &&
                         put_inputs(*instance, plan, plan->u_initial) && fine(fmi.ExitInitializationMode(*instance));
     return started ? check_parameters(*instance, &plan->parameters) : NO_START;
 }

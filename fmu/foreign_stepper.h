@@ -78,11 +78,12 @@ static void step_member(Solver *s, Row *row, double t, double dt, const double *
 }
 
 /* Move one parameter set on, or initialise it if there is no `interval`, which holds t, dt and three rows of u.
- * Return 0 or the reason for failing. */
-PF_EXPORT int plantfit_step(Workspace *work, const Stepper *stepper, int64_t index, Row *row, const double *interval) {
+ * If it fails, its states and outputs become NaN. */
+static void step_row(Workspace *work, const Stepper *stepper, int64_t index, Row *row, const double *interval) {
     Member *member = member_at(work, index, stepper->plan.parameters.columns);
-    if (!member) return NO_MEMORY;
-    if (!interval) {
+    if (!member) {
+        end_process(BLOATED);
+    } else if (!interval) {
         start_member(member, &stepper->plan, row);
     } else if (all_finite(row->x, PF_STATES) && all_finite(row->theta, stepper->plan.parameters.columns)) {
         retune(member, &work->spare, stepper, row->theta, interval[0]);
@@ -92,7 +93,9 @@ PF_EXPORT int plantfit_step(Workspace *work, const Stepper *stepper, int64_t ind
     } else {
         member->system.reason = PF_NOT_FINITE;
     }
-    return member->system.reason;
+    if (!member->system.reason) return;
+    EACH(i, PF_STATES) row->x[i] = NAN;
+    EACH(i, stepper->plan.outputs.columns) row->theta[stepper->plan.parameters.columns + i] = NAN;
 }
 
 #endif

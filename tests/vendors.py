@@ -1,4 +1,4 @@
-"""Other exporters' FMUs for the tests and benchmarks: public ones, and one that is made to misbehave."""
+"""Other exporters' FMUs for the tests and benchmarks: public ones, and some that are made to misbehave."""
 
 import re
 import subprocess
@@ -18,6 +18,7 @@ from plantfit.compile.omc.export import find_omc
 
 needs_omc = pytest.mark.skipif(not find_omc(), reason="OpenModelica's omc is not installed")
 
+CO_SIMULATION, MODEL_EXCHANGE = "CoSimulation", "ModelExchange"
 MOODS = (  # as moody.c numbers them
     *("calm", "crash", "abort", "exit", "spin", "sleep", "glutton", "error", "fatal", "not finite"),
     *("terminate", "restless", "poison", "leak", "chatty", "deaf", "step event"),
@@ -77,16 +78,34 @@ def altered(path, without=(), replace=()):
 
 def moody(without=(), replace=()):
     """Return the FMU of tests/fmi/foreign/moody.c, which has sources and no binary."""
+    return altered(_from_sources("moody"), without, replace)
+
+
+def habitual(habits, kind, replace=()):
+    """Return the FMU of tests/fmi/foreign/habitual.c, with these habits and one kind of interface."""
+    folder = cached("test-scratch", [], lambda draft: None).as_posix()
+    macros = f'#define HABITS " {habits} "\n#define FOLDER "{folder}"\n'
+    return altered(
+        _from_sources("habitual", macros), sorted({CO_SIMULATION, MODEL_EXCHANGE} - {kind}), replace
+    )
+
+
+def _from_sources(name, macros=""):
     here = Path(__file__).parent / "fmi" / "foreign"
+    xml, source = ((here / f"{name}.{suffix}").read_text() for suffix in ("xml", "c"))
 
     def write(folder):
-        with ZipFile(folder / "moody.fmu", "w") as archive:
-            archive.write(here / "moody.xml", "modelDescription.xml")
-            archive.write(here / "moody.c", "sources/moody.c")
+        with ZipFile(folder / f"{name}.fmu", "w") as archive:
+            archive.writestr("modelDescription.xml", xml)
+            archive.writestr(f"sources/{name}.c", macros + source)
             archive.writestr("resources/secret.txt", "42")
 
-    key = [(here / name).read_bytes() for name in ("moody.xml", "moody.c")]
-    return altered(cached("test-fmus", key, write) / "moody.fmu", without, replace)
+    return cached("test-fmus", [xml, macros, source], write) / f"{name}.fmu"
+
+
+def lag(time, u, constant):
+    """Return the exact response of a lag, to an input that is linear between even samples."""
+    return lsim(([1], [constant, 1]), u, time)[1]
 
 
 def mass_damper(time, force, stiffness, damping):

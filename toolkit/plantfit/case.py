@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -216,7 +217,27 @@ class Steps(Table):
     steps: Annotated[list[_Step], AfterValidator(_in_order)]
 
 
+class Numeral(float):
+    """A number in quotes. It keeps its spelling, in case the parameter is a String."""
+
+    def __init__(self, text: str | float) -> None:
+        self.text = str(text)
+
+
+def _text(text: str | os.PathLike[str], info: ValidationInfo) -> Numeral | Path | str:
+    """Take a text for the name of a file if there is one. A bare word is never a folder."""
+    with suppress(ValueError, TypeError):
+        if np.isfinite(numeral := Numeral(text)):  # type: ignore[arg-type]
+            return numeral
+    with suppress(ValueError, OSError, RuntimeError):
+        if (path := _locate(text, info)).is_file() or re.search(r"[/\\]", str(text)):
+            return path
+    return str(text)
+
+
 def _parameter_kind(value: Any) -> str:
+    if isinstance(value, str | os.PathLike):
+        return "<text>"
     if not isinstance(value, Mapping):
         return "<number>"
     return "<candidates>" if "candidates" in value else "<range>"
@@ -230,7 +251,10 @@ def _input_kind(value: Any) -> str:
 
 Number = Annotated[float, Tag("<number>")]
 Parameter = Annotated[
-    Number | Annotated[Range, Tag("<range>")] | Annotated[Candidates, Tag("<candidates>")],
+    Number
+    | Annotated[Range, Tag("<range>")]
+    | Annotated[Candidates, Tag("<candidates>")]
+    | Annotated[Any, PlainValidator(_text), Tag("<text>")],
     Discriminator(_parameter_kind),
 ]
 Input = Annotated[
@@ -317,9 +341,22 @@ class Case(Table):
     @property
     def fixed(self) -> dict[str, float]:
         """The parameters that are given as a number."""
-        return {name: value for name, value in self.parameters.items() if isinstance(value, float)}
+        return {name: float(value) for name, value in self.parameters.items() if isinstance(value, float)}
+
+    @property
+    def strings(self) -> dict[str, str | Path]:
+        """The parameters that are given as a text, or as a file."""
+        return {name: value for name, value in self.parameters.items() if isinstance(value, str | Path)}
+
+    def string_files(self) -> list[bytes]:
+        """Return the content of each file that a String parameter names."""
+        return [
+            path.read_bytes() for path in self.strings.values() if isinstance(path, Path) and path.is_file()
+        ]
 
     @property
     def unknown(self) -> dict[str, Range | Candidates]:
         """The parameters to estimate."""
-        return {name: value for name, value in self.parameters.items() if not isinstance(value, float)}
+        return {
+            name: value for name, value in self.parameters.items() if isinstance(value, Range | Candidates)
+        }

@@ -47,6 +47,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "default": [],
         "help": "your own Modelica files or package folders",
     },
+    "--platform": {"choices": ["linux64", "darwin64", "win64"], "help": "add a binary for this system"},
     "--scheduler": {"metavar": "ADDRESS", "help": "the scheduler of a Dask cluster to work on"},
     "--validate": {"action": "store_true", "help": "judge the start values, and fit nothing"},
     "--diagnose": {"action": "store_true", "help": "say which values are wrong, in place of a fit"},
@@ -114,7 +115,9 @@ def _parser() -> argparse.ArgumentParser:
     tasks = fleet.add_mutually_exclusive_group()
     for task in ("--validate", "--diagnose"):
         tasks.add_argument(task, **_OPTIONS[task])
-    command(_build, "--compiler", "--source", out="FILE.fmu").add_argument("name", metavar="NAME")
+    command(_build, "--compiler", "--source", "--platform", out="FILE.fmu").add_argument(
+        "name", metavar="NAME"
+    )
     command(_inspect).add_argument("file", type=Path, metavar="FILE")
     command(_example).add_argument("folder", type=Path, metavar="DIR")
     command(_doctor)
@@ -187,12 +190,9 @@ def _fleet(arguments: Arguments) -> int:
 
 def _build(arguments: Arguments) -> None:
     """Compile a Modelica model to an FMI 2.0 FMU."""
-    from plantfit.compile import build_fmu
-    from plantfit.files import write_whole
+    from plantfit.commands.build import build
 
-    built = build_fmu(arguments.name, arguments.source, arguments.compiler or "auto")
-    write_whole({arguments.out: built.path.read_bytes()})
-    print(f"Compiler: {built.compiler} ({built.reason})\nWrote {arguments.out}")
+    build(arguments.name, arguments.source, arguments.compiler or "auto", arguments.platform, arguments.out)
 
 
 def _inspect(arguments: Arguments) -> None:

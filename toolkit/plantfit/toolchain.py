@@ -14,12 +14,13 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-from plantfit.cache import cached, digest, tree_digest
+from plantfit.cache import cache_folder, cached, digest, scratch_root, tree_digest
 from plantfit.errors import ModelError
 from plantfit.resources import C_SOURCES
 
 LIBRARY_SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
 FMI2_PLATFORM = {"win32": "win64", "darwin": "darwin64"}.get(sys.platform, "linux64")
+WINDOWS = "win64"
 _MACHINE = platform.machine().lower()
 ARCHITECTURE = {"amd64": "x86_64", "arm64": "aarch64"}.get(_MACHINE, _MACHINE)
 
@@ -34,6 +35,7 @@ OPENMODELICA_FLAGS = (
 # Contraction is off because it would round one formula differently in each place where it is inlined,
 # and a member's result would then depend on the path that its companions take.
 _FLAGS = ("-std=gnu11", "-O2", "-shared", "-fvisibility=hidden", "-fno-math-errno", "-ffp-contract=off")
+_MINGW = "x86_64-w64-mingw32-gcc"
 _LONGEST_REPORT = 3000  # characters of the compiler's output in a message: about one screen
 
 
@@ -55,44 +57,93 @@ def find_compiler() -> tuple[str, ...]:
     )
 
 
+def find_windows_compiler() -> tuple[str, ...] | None:
+    """Return a command that compiles C for 64-bit Windows on any system: zig's, else MinGW's."""
+    zig = (
+        (sys.executable, "-m", "ziglang") if find_spec("ziglang") else ("zig",) if shutil.which("zig") else ()
+    )
+    if zig:
+        return (*zig, "cc", "-target", "x86_64-windows-gnu")
+    return (_MINGW, "-static") if shutil.which(_MINGW) else None
+
+
 def compile_library(
-    sources: Sequence[Path], target: Path, flags: Sequence[str] = (), *, native: bool = False
+    sources: Sequence[Path],
+    target: Path,
+    flags: Sequence[str] = (),
+    *,
+    native: bool = False,
+    system: str = FMI2_PLATFORM,
 ) -> None:
-    """Build a shared library: for this very CPU if `native`, else for any of its architecture."""
-    compiler = find_compiler()
-    if native:
-        processor = ["-march=native" if ARCHITECTURE == "x86_64" else "-mcpu=native"]
-    else:
-        processor = ["-mcpu=baseline"] if any("zig" in Path(word).name for word in compiler) else []
-    system = [] if sys.platform == "win32" else ["-fPIC", "-lm"]
+    """Build a shared library, or a program if the target ends in .exe.
+
+    It is for this very CPU if `native`, else for any of its architecture. `system` is this one, or Windows.
+    """
+    compiler = find_compiler() if system == FMI2_PLATFORM else find_windows_compiler()
+    if compiler is None or system not in (FMI2_PLATFORM, WINDOWS):
+        advice = 'Run: pip install "plantfit[zig]"' if system == WINDOWS else "Build it on such a machine."
+        raise ModelError(f"There is no C compiler for {system} here. {advice}")
+    is_zig = any("zig" in Path(word).name for word in compiler)
+    portable = ["-mcpu=baseline"] if is_zig else []
+    # On Windows, gcc does not align the stack for vectors of over 16 bytes (its bug 54412).
+    is_tuned = native and (system != WINDOWS or is_zig or "clang" in Path(compiler[0]).name)
+    processor = ["-march=native" if ARCHITECTURE == "x86_64" else "-mcpu=native"] if is_tuned else portable
+    common = [flag for flag in _FLAGS if flag != "-shared"] + ([] if system == WINDOWS else ["-fPIC"])
+    linking = ([] if target.suffix == ".exe" else ["-shared"]) + ([] if system == WINDOWS else ["-lm"])
     target.parent.mkdir(parents=True, exist_ok=True)
-    command = [*compiler, *_FLAGS, *processor, *map(str, sources), *flags, "-o", str(target), *system]
-    try:
-        done = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
-    except OSError as error:
-        raise ModelError(f"The C compiler {compiler[0]} cannot be run: {error.strerror}.") from error
-    if done.returncode:
-        raise ModelError(
-            f"The C compiler ({shlex.join(compiler)}) failed on {sources[0].name}. "
-            f"Set CC to choose another. It said:\n{(done.stderr or done.stdout).strip()[:_LONGEST_REPORT]}"
-        )
+    # zig leaves files beside what it makes.
+    with tempfile.TemporaryDirectory(dir=target.parent, ignore_cleanup_errors=True) as scratch:
+        made, inputs = Path(scratch, target.name), [*map(str, sources), *flags]
+        if is_zig and is_tuned:  # or it would build its C runtime again for this CPU, which takes minutes
+            _run(compiler, [*common, *processor, "-c", *inputs, "-o", f"{made}.o"], sources[0])
+            processor, inputs = portable, [f"{made}.o"]
+        _run(compiler, [*common, *processor, *inputs, "-o", str(made), *linking], sources[0])
+        made.replace(target)
 
 
 def cached_library(
-    source: Path, key: Sequence[str | bytes], flags: Sequence[str] = (), *, native: bool = False
+    source: Path,
+    key: Sequence[str | bytes],
+    flags: Sequence[str] = (),
+    *,
+    native: bool = False,
+    system: str = FMI2_PLATFORM,
+    is_program: bool = False,
 ) -> Path:
-    """Return the library built from `source`, from the cache.
+    """Return the library, or the program, that is built from `source`, from the cache.
 
     `key` stands for all that it includes, and for any further source files that `flags` name.
     """
-    name = source.stem + LIBRARY_SUFFIX
-    machine = [sys.platform, platform.machine(), _processor() if native else ""]
+    name = source.stem + (".exe" if is_program else _suffix(system))
+    machine = [system, platform.machine(), _processor() if native else ""]
     folder = cached(
         "libraries",
         [source.read_bytes(), *key, *_FLAGS, *flags, *machine],
-        lambda draft: compile_library([source], draft / name, flags, native=native),
+        lambda draft: compile_library([source], draft / name, flags, native=native, system=system),
     )
     return folder / name
+
+
+def _run(compiler: Sequence[str], arguments: Sequence[str], source: Path) -> None:
+    settings = {"TMPDIR": str(scratch_root())}
+    if "ZIG_GLOBAL_CACHE_DIR" not in os.environ and not os.access(os.path.expanduser("~"), os.W_OK):  # noqa: PTH111 (it cannot fail)
+        settings["ZIG_GLOBAL_CACHE_DIR"] = str(cache_folder() / "zig")
+    try:
+        done = subprocess.run(
+            [*compiler, *arguments], capture_output=True, env={**os.environ, **settings}, check=False
+        )
+    except OSError as error:
+        raise ModelError(f"The C compiler {compiler[0]} cannot be run: {error.strerror}.") from error
+    if done.returncode:
+        said = (done.stderr or done.stdout).decode(errors="replace").strip()[:_LONGEST_REPORT]
+        raise ModelError(
+            f"The C compiler ({shlex.join(compiler)}) failed on {source.name}. "
+            f"Set CC to choose another. It said:\n{said}"
+        )
+
+
+def _suffix(system: str) -> str:
+    return ".dll" if system == WINDOWS or system.endswith("-windows") else LIBRARY_SUFFIX
 
 
 def fmi_headers() -> Path:
@@ -121,7 +172,7 @@ def fmu_guid(generated: Iterable[str]) -> str:
 
 def binary_name(identifier: str, system: str = FMI2_PLATFORM) -> str:
     """Return the place of a binary within its FMU."""
-    return f"binaries/{system}/{identifier}{LIBRARY_SUFFIX}"
+    return f"binaries/{system}/{identifier}{_suffix(system)}"
 
 
 def compile_fmu(generated: Mapping[str, bytes], identifier: str, target: Path) -> None:

@@ -1,5 +1,8 @@
 """What holds for any exporter's FMU, and what is refused."""
 
+import shutil
+from zipfile import ZipFile
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -92,16 +95,16 @@ def test_sources_are_compiled_where_there_is_no_binary(name):
     assert_allclose(*rig.run(model, TIME, inputs).values(), expected, atol=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("name", "message"),
-    [
-        ("CoupledClutches_CS_win64", r"no binary for this platform \(linux64\).* has binaries for win64"),
-        ("Simple2R1C_linux64", r"needs the shared library libgfortran\.so\.3"),
-    ],
-)
-def test_an_fmu_that_cannot_run_here_says_why(name, message):
-    with pytest.raises(ModelError, match=message):
-        open_fmu(vendors.fmu(name))
+def test_a_missing_library_is_named():
+    with pytest.raises(ModelError, match=r"needs the shared library libgfortran\.so\.3"):
+        open_fmu(vendors.fmu("Simple2R1C_linux64"))
+
+
+def test_an_fmu_for_32_bits_is_refused_by_name(tmp_path):
+    with ZipFile(shutil.copy(vendors.moody(["sources"]), tmp_path), "a") as archive:
+        archive.writestr("binaries/win32/moody.dll", "")
+    with pytest.raises(ModelError, match=r"no binary for this platform \(linux64\).* for win32.*64-bit"):
+        open_fmu(tmp_path / "moody.fmu")
 
 
 def test_sources_that_do_not_compile_are_reported():

@@ -94,6 +94,8 @@ def _inspect_fmu(file: Path) -> None:
     for role in ("input", "output", "parameter"):
         if variables := model.having(role).values():
             show_table([role, "unit", "value", "min", "max", "description"], map(_row, variables))
+    if model.strings:
+        show_table(["String parameter", "value"], map(list, model.strings.items()))
     states = ", ".join(model.states)
     say(f"{len(model.states)} states: {states}" if model.states else "No states are declared.")
     say(f"{len(model.having('local'))} inner variables, which a case may also take as outputs.")

@@ -43,5 +43,6 @@ def _identity(case: Case) -> str:
     model, values = case.model, case.fixed | case.records[0].values
     paths = [model.fmu] if model.fmu else model.sources
     files = (file for path in paths for file in modelica_files(path))
-    settings = json.dumps([model.name, model.slots, values], sort_keys=True)
-    return digest([settings, *map(Path.read_bytes, files)])
+    texts = {name: text for name, text in case.strings.items() if isinstance(text, str)}
+    settings = json.dumps([model.name, model.slots, values | texts], sort_keys=True)
+    return digest([settings, *map(Path.read_bytes, files), *case.string_files()])

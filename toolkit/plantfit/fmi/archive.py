@@ -22,6 +22,7 @@ class Archive:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._unpacked: Path | None = None
         with self._opened() as archive, path.open("rb") as file:
             self._entries = {self._place(entry): entry for entry in archive.infolist()}
             self._check_size()
@@ -40,9 +41,12 @@ class Archive:
 
     def unpack(self) -> Path:
         """Return the folder in the cache that holds the archive's files."""
-        return cached("unpacked", [self.sha256], self._extract)
+        if self._unpacked is None or not self._unpacked.is_dir():
+            self._unpacked = cached("unpacked", [self.sha256], self.extract)
+        return self._unpacked
 
-    def _extract(self, folder: Path) -> None:
+    def extract(self, folder: Path) -> None:
+        """Write the archive's files into a folder."""
         with self._opened() as archive:
             for name, entry in self._entries.items():
                 target = folder / name

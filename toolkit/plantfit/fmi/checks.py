@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -50,6 +51,8 @@ def check_experiment(
     """Raise InputError unless the model has every name in the role that the experiment gives it."""
     for name in (*experiment.parameters, *experiment.values):
         find(description, name, "parameter")
+    for name, text in experiment.strings.items():
+        check_string(description, name, text)
     if twice := repeated(experiment.parameters):
         raise InputError(f'The parameter "{twice}" stands twice among those that vary. Give it once.')
     given = [*experiment.inputs, *own_inputs]
@@ -59,6 +62,15 @@ def check_experiment(
     for name in set(experiment.outputs) - description.variables.keys():
         find(description, name, "output")
     _check_numbers(description, experiment)
+
+
+def check_string(description: Description, name: str, text: object) -> None:
+    """Raise InputError unless the model has this String parameter, and the text can be its value."""
+    if name not in description.strings:
+        find(description, name, "parameter")
+        raise InputError(f'"{name}" must be a finite number or {{ min = …, max = … }}, and is {str(text)!r}.')
+    if not isinstance(text, str | Path) or "\0" in str(text):
+        raise InputError(f'"{name}" is a String, and cannot be {text!r}. Give it a text in quotes.')
 
 
 def require_inputs(description: Description, given: Collection[str]) -> None:
@@ -98,10 +110,18 @@ def as_rows(values: Array, columns: int, what: str) -> Array:
 
 
 def find(description: Description, name: str, role: str) -> Variable:
-    """Return the variable of that name, if it has this role and is not frozen. An inner one is an output."""
+    """Return the variable of that name, if it has this role and is not frozen.
+
+    An inner variable may be an output. Any variable whose start value can be set may be a parameter.
+    """
     variable, roles = description.variables.get(name), (role, "local") if role == "output" else (role,)
+    if role == "parameter" and name in description.strings:
+        raise InputError(f'"{name}" is a String. Give it one text in quotes, under [parameters].')
+    if role == "parameter" and variable and takes_start_value(description, variable):
+        return variable
     if variable is None or variable.role not in roles:
-        known = (one.name for one in description.variables.values() if one.role in roles and not one.frozen)
+        known = [one.name for one in description.variables.values() if one.role in roles and not one.frozen]
+        known += description.strings if role == "parameter" else ()
         actual = f": that is one of its {variable.role} variables" if variable else ""
         raise InputError(f'{description.name} has no {role} "{name}"{actual}. {suggestion(name, known)}')
     if variable.frozen:
@@ -110,6 +130,11 @@ def find(description: Description, name: str, role: str) -> Variable:
             "Use those that it follows from, or change it in the model's source and build the model again."
         )
     return variable
+
+
+def takes_start_value(description: Description, variable: Variable) -> bool:
+    """Whether this is an output or an inner variable that the FMU lets us start where we like."""
+    return variable.role in ("output", "local") and variable.start is not None
 
 
 def _state(description: Description, name: str) -> Variable:

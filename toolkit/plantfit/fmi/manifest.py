@@ -35,6 +35,7 @@ class Manifest:
     interfaces: Mapping[str, Mapping[str, str]]  # the attributes of each that it has
     event_indicators: int
     xml: Element
+    strings: Mapping[str, int]  # the value reference of each String parameter
 
     def is_held(self, name: str) -> bool:
         """Whether this input changes in steps only, and so is not interpolated."""
@@ -59,7 +60,11 @@ def read_manifest(archive: Archive) -> Manifest:
         raise InputError(
             f"{archive.path}: modelDescription.xml is not valid: {cause}. Export the FMU again."
         ) from error
-    raise InputError(f"{archive.path}: is of FMI {root.get('fmiVersion')}. Export it as FMI 2.0 or 3.0.")
+    raise InputError(
+        f"{archive.path}: is of FMI {root.get('fmiVersion')}, which plantfit does not run. Export it again "
+        f"from {root.get('generationTool') or 'its tool'} as FMI 2.0 or 3.0: choose that version in the "
+        "export's settings, for 64 bits, and with model exchange if it is offered."
+    )
 
 
 def _manifest(root: Element, sha256: str) -> Manifest:
@@ -78,6 +83,7 @@ def _manifest(root: Element, sha256: str) -> Manifest:
         )
         indicators = sum(len(_subscripts(crossing, by_key)) for crossing in crossings)
     scalars = [scalar for element in elements for scalar in _scalars(element, types, by_key)]
+    strings = {element.attrib["name"]: element for element in elements if _is_string_parameter(element)}
     # OpenModelica lists a derivative twice where its state is an output.
     states = [by_key[_typed(rate).attrib["derivative"]] for rate in dict.fromkeys(rates)]
     description = Description(
@@ -87,6 +93,7 @@ def _manifest(root: Element, sha256: str) -> Manifest:
         sha256=sha256,
         variables={variable.name: variable for variable, _ in scalars},
         states=[state.attrib["name"] + index for state in states for index in _subscripts(state, by_key)],
+        strings={name: _string_start(element) for name, element in strings.items()},
     )
     return Manifest(
         description=description,
@@ -94,7 +101,18 @@ def _manifest(root: Element, sha256: str) -> Manifest:
         interfaces={child.tag: child.attrib for child in root if child.tag in _INTERFACES},
         event_indicators=indicators,
         xml=root,
+        strings={name: int(element.attrib["valueReference"]) for name, element in strings.items()},
     )
+
+
+def _is_string_parameter(element: Element) -> bool:
+    is_scalar = _typed(element).tag == "String" and element.find("Dimension") is None
+    return is_scalar and element.get("causality") == "parameter" and element.get("initial") != "calculated"
+
+
+def _string_start(element: Element) -> str:
+    start = element.find("Start")  # FMI 3
+    return _typed(element).get("start", "") if start is None else start.get("value", "")
 
 
 def _typed(element: Element) -> Element:

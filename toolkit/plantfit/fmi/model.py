@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Literal, Protocol
 
 from plantfit.arrays import Array, Signal
@@ -38,6 +39,7 @@ class Description:
     sha256: str
     variables: Mapping[str, Variable]
     states: Sequence[str]
+    strings: Mapping[str, str] = field(default_factory=dict)  # the String parameters, with their own values
 
     def having(self, role: str) -> dict[str, Variable]:
         """Return the variables of one role, by name."""
@@ -54,6 +56,7 @@ class Experiment:
     parameters: Sequence[str] = ()  # the columns of θ
     values: Mapping[str, float] = field(default_factory=dict)  # the parameters that all sets share
     initial_inputs: Mapping[str, float] = field(default_factory=dict)  # else each input's first value
+    strings: Mapping[str, str | Path] = field(default_factory=dict)  # String parameters; a Path names a file
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,7 @@ class Runs:
 
     y: Array  # [sets, times, outputs], and all NaN for a parameter set that failed
     failures: Mapping[int, str]  # the reason, by row
+    notes: Sequence[str] = ()  # sentences on how the FMU had to be run, where that can change the meaning
 
 
 class Model(Protocol):

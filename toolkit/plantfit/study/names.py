@@ -1,8 +1,8 @@
 """Checking the names in a case against the variables of its model."""
 
-from plantfit.case import Case, Range, RecordTable
+from plantfit.case import Case, Numeral, Range, RecordTable
 from plantfit.errors import InputError, located
-from plantfit.fmi.checks import find, require_inputs
+from plantfit.fmi.checks import check_string, find, require_inputs
 from plantfit.fmi.model import Description
 from plantfit.posterior.constraint import read_constraints
 
@@ -10,10 +10,20 @@ from plantfit.posterior.constraint import read_constraints
 _ROLES = {"initial": "parameter", "values": "parameter", "inputs": "input", "outputs": "output"}
 
 
+def with_quoted_numbers_as_text(case: Case, model: Description) -> Case:
+    """Return the case with each number in quotes as it was written, where the parameter is a String."""
+    given = case.parameters.items()
+    texts = {name: x.text for name, x in given if isinstance(x, Numeral) and name in model.strings}
+    return case.model_copy(update={"parameters": case.parameters | texts}) if texts else case
+
+
 def check_names(case: Case, model: Description) -> None:
     """Refuse a name that the model lacks or cannot use in that place, before any record is read."""
     for name, given in case.parameters.items():
         with located(f"parameters.{name}"):
+            if name in case.strings:
+                check_string(model, name, given)
+                continue
             variable = find(model, name, "parameter")
             if isinstance(given, Range) and variable.kind != "real":
                 raise InputError(

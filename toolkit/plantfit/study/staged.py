@@ -138,7 +138,7 @@ def _experiment(study: Study, test: _Test, values: Mapping[str, float]) -> Exper
     corners, after = np.array([0, test.quiet, test.quiet, test.duration]), np.array([0, 0, 1, 1])
     inputs = {name: Signal(corners, x + test.steps.get(name, 0.0) * after) for name, x in levels.items()}
     outputs = list(dict.fromkeys([*base.outputs, *(x for x in test.outputs if x in model.having("output"))]))
-    experiment = Experiment(time, inputs, outputs, values={**base.values, **values})
+    experiment = Experiment(time, inputs, outputs, values={**base.values, **values}, strings=base.strings)
     is_playback = {"V", "Vi", "angle", "df", "Xt", "P", "Q", "Q0"} <= model.variables.keys()
     return _behind_the_grid(study, experiment) if is_playback and test.steps else experiment
 

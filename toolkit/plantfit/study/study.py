@@ -15,7 +15,7 @@ from plantfit.fmi import open_fmu
 from plantfit.fmi.model import Experiment, Model
 from plantfit.study.job import Job
 from plantfit.study.limits import Widened, names_a_limit, needed_moves
-from plantfit.study.names import check_names
+from plantfit.study.names import check_names, with_quoted_numbers_as_text
 from plantfit.study.trial import Trial, bind
 from plantfit.study.units import inward_power
 
@@ -121,7 +121,8 @@ class Study:
         """Return a digest of the case's settings, its model and its records, wherever their files lie."""
         settings = json.dumps(self.case.model_dump(warnings=False), default=lambda _: "a file")
         records = (r for t in self.trials for r in (t.recording.record, *t.recording.others.values()))
-        return digest([settings, self.model.description.sha256, *(record.sha256 for record in records)])
+        hashes = self.model.description.sha256, *(record.sha256 for record in records)
+        return digest([settings, *hashes, *self.case.string_files()])
 
     def _inward_powers(self) -> list[str]:
         found = (inward_power(t.name, t.measured, self.model.description) for t in self.trials)
@@ -139,12 +140,14 @@ def open_study(job: Job, jobs: int | None = None, binder: Callable[..., Trial] =
     with located(job.name):
         model = open_fmu(job.fmu, jobs)
     with closing(model):
+        job = replace(job, case=with_quoted_numbers_as_text(job.case, model.description))
         with located(job.name):
             check_names(job.case, model.description)
             trials = [
                 binder(f"records[{index}]", table, job.case.fixed, model.description, job.rating)
                 for index, table in enumerate(job.case.records)
             ]
+        trials = [trial.changed(strings=job.case.strings) for trial in trials]
         if job.case.model.dyr and job.case.model.dyr.limits == "widen":
             starts = {
                 name: given.start for name, given in job.case.unknown.items() if given.start is not None

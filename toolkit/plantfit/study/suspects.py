@@ -41,7 +41,7 @@ def with_unknowns(study: Study, ranges: dict[str, Range]) -> Study:
     """Return the study with just these values to estimate. The case's other unknowns keep their start."""
     starts = {name: x for name, x in zip(study.names, study.start.tolist(), strict=True) if math.isfinite(x)}
     fixed = {name: x for name, x in (study.case.fixed | starts).items() if name not in ranges}
-    case: Case = study.case.model_copy(update={"parameters": fixed | ranges})
+    case: Case = study.case.model_copy(update={"parameters": fixed | ranges | study.case.strings})
     trials = [trial.changed(values=fixed | dict(trial.own_values)) for trial in study.trials]
     return replace(study, job=replace(study.job, case=case), trials=trials)
 

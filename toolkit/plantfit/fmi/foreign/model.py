@@ -1,50 +1,52 @@
-"""The Model of another exporter's FMU, and the workers that share out its ensembles.
-
-Whatever befalls a worker costs only the parameter set that it was running.
-"""
+"""The Model of another exporter's FMU. None of the FMU's code runs in this process."""
 
 import threading
-from collections import deque
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Iterable
+from contextlib import nullcontext
+from dataclasses import replace
 from weakref import WeakSet
 
 import numpy as np
 
 from plantfit.arrays import Array
+from plantfit.cache import locked
 from plantfit.errors import FrozenParameter, InputError
 from plantfit.fmi.archive import Archive
-from plantfit.fmi.checks import check_simulation
+from plantfit.fmi.checks import check_experiment, check_simulation
 from plantfit.fmi.foreign.binary import first_worker
+from plantfit.fmi.foreign.first_check import FirstCheck, Inconclusive, careful, moves
 from plantfit.fmi.foreign.plan import Layout, Plan
-from plantfit.fmi.foreign.process import Worker, WorkerLost
-from plantfit.fmi.foreign.reasons import Failure, explain
+from plantfit.fmi.foreign.pool import Ensemble, Pool
+from plantfit.fmi.foreign.reasons import Failure
 from plantfit.fmi.foreign.stepper import ForeignStepper
-from plantfit.fmi.foreign.traits import Steps, Traits
+from plantfit.fmi.foreign.traits import Traits
 from plantfit.fmi.manifest import Manifest
 from plantfit.fmi.model import Conditions, Experiment, Runs, Stepper
-from plantfit.fmi.threads import run_on_threads
 
 _PROBE = 1e-3  # of a value: small, to stay in its range, yet far above the rounding of a float
-_SHARES_PER_JOB = 8  # our own: sets differ in cost, so a worker that is done early takes another share
-_LARGEST_SHARE = 64  # our own: enough to hide the cost of a request
+_SHIFTED = (
+    "The FMU can start only at time 0, so its own clock reads 0 at the start of each record's window. "
+    "Whatever it does at a set time happens that long after the start."
+)
 
 
 class ForeignModel:
-    """See `Model`. None of the FMU's code runs in this process."""
+    """See `Model`. Results count only once the FMU has passed its first check."""
 
     def __init__(self, archive: Archive, manifest: Manifest, jobs: int) -> None:
-        self.description = manifest.description
+        self.description, self._jobs = manifest.description, jobs
         traits = Traits(archive, manifest)
         self._layout = Layout(manifest, traits)
-        self._pool = _Pool(first_worker(archive, manifest, traits, len(self._layout.inputs)), jobs)
+        self._pool = Pool(first_worker(archive, manifest, traits, len(self._layout.inputs)))
+        self._turn = threading.Lock()
+        self._known = self._habits = traits.habits  # those that are proven, and those that are in use
+        self._is_sure: dict[bool, bool] = {}  # of each check so far, by whether its experiment started late
         self._steppers: WeakSet[ForeignStepper] = WeakSet()
         self._settable: set[str] = set()
 
     def simulate(self, experiment: Experiment, theta: Array, *, conditions: Conditions | None = None) -> Runs:
         theta, own = check_simulation(self.description, experiment, theta, conditions)
-        if self._layout.traits.steps is not Steps.OURS:  # co-simulation takes a state only as a start value
+        if self._layout.traits.is_cosimulation:  # co-simulation takes a state only as a start value
             for name in own.initial_states:
                 if self.description.variables[name].start is None:
                     raise self._fixed_state(name, "it has no start value, and the FMU has only co-simulation")
@@ -58,10 +60,15 @@ class ForeignModel:
             if failure.culprit and failure.culprit not in own.initial_states:
                 self._refuse_frozen(own.experiment_of(row, experiment), [failure.culprit])
         y[list(failures)] = np.nan
-        return Runs(y, {row: failure.reason for row, failure in failures.items()})
+        notes = [_SHIFTED] if self._known.starts_at_zero and experiment.time[0] else []
+        return Runs(y, {row: failure.reason for row, failure in failures.items()}, notes)
 
     def stepper(self, experiment: Experiment) -> Stepper:
-        stepper = ForeignStepper(self._layout, experiment, self._pool.start_worker)
+        check_experiment(self.description, experiment)
+        with self._turn:
+            if not self._is_sure.get(_is_late(experiment)) and not self._layout.traits.is_cosimulation:
+                self._check(experiment, self._layout.starts(experiment.parameters)[None], Conditions(), 0)
+        stepper = ForeignStepper(self._layout, experiment, self._habits, self._pool.start_worker)
         self._steppers.add(stepper)
         self._refuse_frozen(experiment, [*experiment.parameters, *experiment.values])
         return stepper
@@ -72,13 +79,69 @@ class ForeignModel:
             stepper.close()
 
     def _run(self, experiment: Experiment, theta: Array, own: Conditions) -> tuple[Array, dict[int, Failure]]:
+        """Run the parameter sets. If the first cannot show the FMU's habits, another that can is found."""
+        with self._turn:
+            is_late = _is_late(experiment)
+            is_first = bool(len(theta) and is_late not in self._is_sure and np.ptp(experiment.time))
+            if is_first:
+                self._check(experiment, theta, own, 0)
+            habits, (y, failures) = self._habits, self._simulate(experiment, theta, own)
+            if len(theta) and not self._is_sure.get(is_late):
+                sound = [row for row in range(len(theta)) if row not in failures]
+                telling = [row for row in sound if moves(y[row]).any() or habits != self._known]
+                if telling or not (sound or is_first):
+                    self._check(experiment, theta, own, telling[0] if telling else 0)
+                if self._habits != habits:
+                    y, failures = self._simulate(experiment, theta, own)
+            return y, self._explained(failures, experiment, theta, own)
+
+    def _check(self, experiment: Experiment, theta: Array, own: Conditions, row: int) -> None:
+        check = FirstCheck(
+            self._pool, self._layout, own.experiment_of(row, experiment), theta[row], _states(own, row)
+        )
+        try:
+            with locked(self.description.sha256):  # another process's runs might disturb it, or it them
+                self._known, is_sure = check.find(self._known)
+            self._habits = self._known
+        except Inconclusive:
+            self._habits, is_sure = careful(self._known), False  # so that the FMU names the true cause
+        if np.ptp(experiment.time):
+            self._is_sure[_is_late(experiment)] = is_sure
+        self._pool.close(spared=lambda seat, _: seat < self._seats)
+
+    @property
+    def _seats(self) -> int:
+        return 1 if self._habits.runs_alone else self._jobs
+
+    def _simulate(
+        self, experiment: Experiment, theta: Array, own: Conditions, logging: bool = False
+    ) -> tuple[Array, dict[int, Failure]]:
         def own_plan(row: int) -> Plan:
-            states = {name: values[row] for name, values in own.initial_states.items()}
-            return self._layout.plan(own.experiment_of(row, experiment), states)
+            return self._layout.plan(
+                own.experiment_of(row, experiment), _states(own, row), self._habits, logging=logging
+            )
 
         y = np.empty((len(theta), len(experiment.time), len(experiment.outputs)))
-        plan = own_plan if any(vars(own).values()) else self._layout.plan(experiment, {})
-        return y, self._pool.simulate(plan, theta, y)
+        ensemble = Ensemble(own_plan if any(vars(own).values()) else own_plan(0), self._habits, theta, y)
+        with locked(self.description.sha256) if self._habits.runs_alone else nullcontext():
+            self._pool.simulate(ensemble, self._seats)
+        return y, dict(sorted(ensemble.failures.items()))
+
+    def _explained(
+        self, failures: dict[int, Failure], experiment: Experiment, theta: Array, own: Conditions
+    ) -> dict[int, Failure]:
+        """Repeat with logging on what failed in silence. Logging is off otherwise, since it can be slow."""
+        rows = [row for row, failure in failures.items() if failure.is_unexplained]
+        if not rows or self._layout.traits.from_openmodelica:  # which is always asked for its errors
+            return failures
+        picked = Conditions(
+            *(
+                {name: [each[row] for row in rows] for name, each in part.items()}
+                for part in vars(own).values()
+            )
+        )
+        _, again = self._simulate(experiment, theta[rows], picked, logging=True)
+        return failures | {rows[i]: failure for i, failure in again.items() if not failure.is_unexplained}
 
     def _refuse_frozen(self, experiment: Experiment, suspects: Iterable[str]) -> None:
         """Tell a parameter that takes no value but its own from one that only has a range."""
@@ -108,82 +171,9 @@ class ForeignModel:
         )
 
 
-@dataclass
-class _Ensemble:
-    plan: Plan | Callable[[int], Plan]  # of all parameter sets, or of each by its row
-    theta: Array
-    y: Array
-    shares: deque[range]
-    failures: dict[int, Failure] = field(default_factory=dict)
-    cancelled: bool = False
+def _is_late(experiment: Experiment) -> bool:
+    return bool(experiment.time[0])
 
 
-class _Pool:
-    """Up to `jobs` workers, each started when it is first needed."""
-
-    def __init__(self, first: Worker, jobs: int) -> None:
-        self.start_worker = first.start_another
-        self._workers: list[Worker | None] = [first, *[None] * (jobs - 1)]
-        self._turn = threading.Lock()
-
-    def simulate(self, plan: Plan | Callable[[int], Plan], theta: Array, y: Array) -> dict[int, Failure]:
-        """Fill y[sets, samples, outputs], but for the rows whose failures are returned."""
-        rows, jobs = range(len(theta)), len(self._workers)
-        size = 1 if callable(plan) else min(len(rows) // (jobs * _SHARES_PER_JOB) + 1, _LARGEST_SHARE)
-        ensemble = _Ensemble(plan, theta, y, deque(rows[i : i + size] for i in rows[::size]))
-
-        def cancel() -> None:
-            ensemble.cancelled = True
-            for worker in filter(None, self._workers):
-                worker.kill()
-
-        with self._turn:
-            try:
-                run_on_threads((partial(self._work, seat, ensemble) for seat in rows[:jobs]), jobs, cancel)
-            except BaseException:
-                self.close()
-                raise
-        return dict(sorted(ensemble.failures.items()))
-
-    def close(self) -> None:
-        """End the workers. Others start if the pool is used again."""
-        for worker in filter(None, self._workers):
-            worker.close()
-
-    def _work(self, seat: int, ensemble: _Ensemble) -> None:
-        share = range(0)
-        while not ensemble.cancelled:
-            try:
-                share = share or ensemble.shares.popleft()
-            except IndexError:
-                return
-            worker = self._workers[seat]
-            if worker is None or not worker.lives:
-                worker = self._workers[seat] = self.start_worker()
-            if not ensemble.cancelled:
-                share = self._run(worker, share, ensemble)
-
-    def _run(self, worker: Worker, share: range, ensemble: _Ensemble) -> range:
-        """Run parameter sets for as long as the worker lasts, and return the rest."""
-        rows = [ensemble.theta[member].tobytes() for member in share]
-        plan = ensemble.plan(share[0]) if callable(ensemble.plan) else ensemble.plan
-        worker.ask(plan.words, "simulate", rows, ensemble.y[0].nbytes)
-        for done, member in enumerate(share):
-            try:
-                failure, y, seconds, worn = worker.answer()
-            except WorkerLost as loss:
-                # What an earlier run left behind may be the cause, so only a new worker's loss counts.
-                if worker.used and not loss.hung:
-                    return share[done:]
-                ensemble.failures[member] = Failure(str(loss))
-                return share[done + 1 :]
-            worker.used = True
-            if failure:
-                ensemble.failures[member] = explain(failure, plan.names)
-            else:
-                ensemble.y[member] = np.frombuffer(y).reshape(ensemble.y.shape[1:])
-                worker.patience.note_success(seconds)
-            if worn:
-                worker.close()
-                return share[done + 1 :]
-        return range(0)
+def _states(own: Conditions, row: int) -> dict[str, float]:
+    return {name: values[row] for name, values in own.initial_states.items()}

@@ -4,11 +4,13 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from pathlib import Path
 
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.fmi.foreign.traits import Steps, Traits
+from plantfit.fmi.foreign.habits import Habits, Steps
+from plantfit.fmi.foreign.traits import Traits
 from plantfit.fmi.grid import Grid, merge
 from plantfit.fmi.manifest import Manifest
 from plantfit.fmi.model import Experiment
@@ -23,11 +25,14 @@ _LEAST_COSIMULATION_STEPS = 64  # as LEAST_STEPS in fmu/integrator.h
 _JITTER = 1.5  # usual intervals that one step may span: halfway to a missing sample
 
 
+Word = int | bytes | tuple[str | Path, ...]  # a number; or a pointer, to bytes or to texts that end in zero
+
+
 @dataclass(frozen=True)
 class Plan:
     """A C structure that is ready to be sent."""
 
-    words: list[int | bytes]  # its fields, where bytes stand for a pointer to them
+    words: list[Word]  # its fields
     names: Sequence[str]  # of each value that it sets
 
 
@@ -53,22 +58,43 @@ class Layout:
         """Lay out the inputs of an experiment that has been checked."""
         return merge(experiment, self.manifest.is_held, self.place, self.starts(self.inputs))
 
-    def plan(self, experiment: Experiment, states: Mapping[str, float]) -> Plan:
-        """Lay out an experiment that has been checked, with the states to set once it is initialised."""
+    def plan(
+        self,
+        experiment: Experiment,
+        states: Mapping[str, float],
+        habits: Habits,
+        *,
+        stop: float | None = None,
+        logging: bool = False,
+        unrefined: bool = False,
+    ) -> Plan:
+        """Lay out an experiment that has been checked, with the states to set once it is initialised.
+
+        The stop time is by default just past the end, so that neither rounding nor a fixed step exceeds it.
+        """
         grid, parameters = self.grid(experiment), self.ports(experiment.parameters, experiment.values)
         others = self.inputs[: self.smooth], self.inputs[self.smooth :], experiment.outputs
-        step = np.array([self._step(np.asarray(experiment.time, dtype=np.float64))])
-        words = [
+        step, origin = self._step(experiment.time, habits), grid.time[0] if habits.starts_at_zero else 0.0
+        if stop is None:
+            margin = habits.step if habits.steps is Steps.FIXED else usual_interval(experiment.time)
+            stop = grid.time[-1] + margin
+        words: list[Word] = [
             *parameters.words,
             *(word for names in others for word in self.ports(names, {}).words),
             len(grid.time),
             len(experiment.time),
-            *(array.tobytes() for array in (grid.time, grid.u, grid.sampled, grid.u_initial, step)),
+            *(array.tobytes() for array in (grid.time - origin, grid.u, grid.sampled, grid.u_initial)),
+            np.float64(step).tobytes(),
             len(states),
             np.array([self.manifest.description.states.index(name) for name in states], np.int64).tobytes(),
             np.array(list(states.values()), np.float64).tobytes(),
+            np.float64(math.inf if habits.refuses_stop_time else stop - origin).tobytes(),
+            len(experiment.strings),
+            np.array([self.manifest.strings[name] for name in experiment.strings], np.uint32).tobytes(),
+            tuple(experiment.strings.values()),
+            *(habits.steps, habits.isolation, habits.strict_start, habits.strict_reads, logging, unrefined),
         ]
-        return Plan(words, [*parameters.names, *states])
+        return Plan(words, [*parameters.names, *states, *experiment.strings])
 
     def ports(self, columns: Sequence[str], shared: Mapping[str, float]) -> Plan:
         """Lay out variables that are set or read together: the caller's columns, and the `shared` values."""
@@ -81,7 +107,7 @@ class Layout:
             place[name] = index = offsets[self._key(name)] + self.manifest.slots[name].index
             names[index], values[index] = name, shared.get(name, 0.0)
         types, places = [kind for kind, _ in keys], [place[name] for name in columns]
-        words: list[int | bytes] = [
+        words: list[Word] = [
             len(keys),
             len(columns),
             np.array([reference for _, reference in keys], dtype=np.uint32).tobytes(),
@@ -101,15 +127,21 @@ class Layout:
         """Return what all aliases of a scalar share."""
         return *self._key(name), self.manifest.slots[name].index
 
-    def _step(self, time: Array) -> float:
-        span, widths = float(time[-1] - time[0]), np.diff(np.unique(time))
-        if self.traits.steps is Steps.STATED:
-            return self.traits.stated_step
-        if self.traits.steps is Steps.OURS:
+    def _step(self, time: Array, habits: Habits) -> float:
+        span = float(time[-1] - time[0])
+        if habits.steps is Steps.FIXED:
+            return habits.step
+        if habits.steps is Steps.OURS:
             return span / _STEPS_WITH_DELAYS if self.traits.has_delays and span else math.inf
+        usual = usual_interval(time)
         if not span:
-            return 1.0
-        usual = float(np.median(widths))
-        if self.traits.steps is Steps.ANY:
+            return usual
+        if habits.steps is Steps.ANY:
             return min(_JITTER * usual, span / _LEAST_COSIMULATION_STEPS)
         return usual / float(np.ceil(usual * _LEAST_COSIMULATION_STEPS / span))
+
+
+def usual_interval(time: Array) -> float:
+    """Return the median interval between samples, or one second where there is none."""
+    widths = np.diff(np.unique(np.asarray(time, dtype=np.float64)))
+    return float(np.median(widths)) if len(widths) else 1.0

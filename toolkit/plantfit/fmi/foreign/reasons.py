@@ -16,9 +16,12 @@ _OWN = (
     'the FMU refused the value of "{}"',
     'the FMU did not keep the value of "{}"',
     'it ignores the value that its state "{}" is given',
+    'the FMU refused the text of "{}"',
 )
-_REFUSED, _LOST, _IGNORED = range(OWN_FAILURES, OWN_FAILURES + len(_OWN))[-3:]
-_LONGEST_QUOTE = 300  # characters. Our own: a few lines of a message
+_CODES = range(OWN_FAILURES, OWN_FAILURES + len(_OWN))
+_REFUSED, _LOST, _IGNORED, _TEXT_REFUSED = _CODES[-4:]
+_THE_FMUS_OWN = (*_CODES[:4], _REFUSED, _TEXT_REFUSED)  # failures of which the FMU knows the cause
+_LONGEST_QUOTE = 600  # characters. Our own: a few lines of a message
 _ASSERTION = re.compile(r'--> "(.*)"')  # the message, as OpenModelica prints it
 
 
@@ -28,19 +31,27 @@ class Failure(NamedTuple):
     reason: str
     culprit: str = ""  # the parameter or state that would not take its value, if that was the cause
     is_ignored_state: bool = False
+    is_hang: bool = False
+    is_unexplained: bool = False  # the FMU knows the cause, and has not logged it
 
 
-def explain(report: tuple[int, int, bytes], names: Sequence[str]) -> Failure:
+def explain(code: int, culprit: int, words: bytes, is_logged: bool, names: Sequence[str]) -> Failure:
     """Put a worker's report into words. `names` are those of the values that were set."""
-    code, culprit, message = report
     name = names[culprit] if code >= _REFUSED else ""
     reason = REASONS[code] if code < OWN_FAILURES else _OWN[code - OWN_FAILURES].format(name)
-    return Failure(reason + quoted(message), name, code == _IGNORED)
+    return Failure(
+        reason + quoted(words),
+        culprit="" if code == _TEXT_REFUSED else name,
+        is_ignored_state=code == _IGNORED,
+        is_unexplained=code in _THE_FMUS_OWN and not is_logged,
+    )
 
 
 def quoted(message: bytes) -> str:
     """Return the clause that passes on what an FMU said, if it said anything."""
     text = message.decode(errors="replace")
-    assertions = _ASSERTION.findall(text)
-    words = " ".join((assertions[-1] if assertions else text).split())[-_LONGEST_QUOTE:]
+    lines = _ASSERTION.findall(text)[-1:] or text.splitlines()
+    words = " / ".join(dict.fromkeys(filter(None, (" ".join(line.split()) for line in lines))))
+    if len(words) > _LONGEST_QUOTE:
+        words = f"{words[: _LONGEST_QUOTE // 2]} ... {words[-_LONGEST_QUOTE // 2 :]}"
     return f'; it said "{"".join(filter(str.isprintable, words))}"' if words else ""

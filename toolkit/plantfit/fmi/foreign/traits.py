@@ -1,21 +1,12 @@
 """What an FMU's description and exporter tell of how to drive it."""
 
-import os
+import math
 from contextlib import suppress
-from enum import IntEnum
 
 from plantfit.errors import InputError
 from plantfit.fmi.archive import Archive
+from plantfit.fmi.foreign.habits import Habits, Isolation, Steps
 from plantfit.fmi.manifest import Manifest
-
-
-class Steps(IntEnum):
-    """Who chooses the steps, and how freely. fmu/foreign_cosimulation.h has the same numbers."""
-
-    OURS = 0  # model exchange
-    ANY = 1
-    EQUAL = 2
-    STATED = 3
 
 
 class Traits:
@@ -32,18 +23,18 @@ class Traits:
         can = {name for name, value in offers.items() if value in ("true", "1")}
         self.identifier = offers.get("modelIdentifier", "")
         self.guid = manifest.xml.get("guid") or manifest.xml.get("instantiationToken", "")
-        resources = archive.unpack() / "resources"
-        self.resources = resources.as_uri() if self.fmi == 2 else f"{resources}{os.sep}"
 
         self.stated_step = _stated_step(manifest)
-        if self.interface == "ModelExchange":
-            self.steps = Steps.OURS
+        self.is_cosimulation = self.interface == "CoSimulation"
+        if not self.is_cosimulation:
+            steps = Steps.OURS
         elif "canHandleVariableCommunicationStepSize" in can:
-            self.steps = Steps.ANY
+            steps = Steps.ANY
         else:
-            self.steps = Steps.STATED if self.stated_step else Steps.EQUAL
+            steps = Steps.FIXED if self.stated_step else Steps.EQUAL
         self.interpolates = self.fmi == 2 and "canInterpolateInputs" in can
-        self.allows_one_instance = "canBeInstantiatedOnlyOncePerProcess" in can
+        isolation = Isolation.LOAD if "canBeInstantiatedOnlyOncePerProcess" in can else Isolation.INSTANCE
+        self.habits = Habits(steps, self.stated_step, isolation)  # as far as the description tells them
 
         tool = manifest.description.generation_tool
         self.from_openmodelica = self.fmi == 2 and tool.startswith("OpenModelica")
@@ -56,5 +47,6 @@ def _stated_step(manifest: Manifest) -> float:
     default = manifest.xml.find("DefaultExperiment")
     internal = manifest.interfaces.get("CoSimulation", {}).get("fixedInternalStepSize")
     with suppress(ValueError):
-        return max(0.0, float(internal or (0 if default is None else default.get("stepSize", 0))))
+        step = float(internal or (0 if default is None else default.get("stepSize", 0)))
+        return step if 0 < step < math.inf else 0.0
     return 0.0
