@@ -229,6 +229,11 @@ def _text(text: str | os.PathLike[str], info: ValidationInfo) -> Numeral | Path 
     with suppress(ValueError, TypeError):
         if np.isfinite(numeral := Numeral(text)):  # type: ignore[arg-type]
             return numeral
+    model = (info.data or {}).get("model")
+    if model and not model.fmu and not model.sources and (model.name or "PlantFit.").startswith("PlantFit."):
+        raise ValueError(
+            f"must be a finite number or {{ min = …, max = … }}, and is {text!r}"
+        )  # it has no Strings
     with suppress(ValueError, OSError, RuntimeError):
         if (path := _locate(text, info)).is_file() or re.search(r"[/\\]", str(text)):
             return path

@@ -223,9 +223,9 @@ class FirstCheck:
 
 
 def _stamps(folder: Path) -> dict[Path, int]:
-    """Return when each file and folder was last changed."""
+    """Return when each file and folder was last changed, in the places that an FMU knows of."""
     stamps = {}
-    for path in (folder, *folder.rglob("*")):
+    for path in (folder, *folder.glob("*"), *folder.glob("resources/**/*"), *folder.glob("binaries/**/*")):
         with suppress(OSError):  # it has just been removed
             stamps[path] = path.stat().st_mtime_ns
     return stamps
