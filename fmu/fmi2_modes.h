@@ -1,9 +1,14 @@
 /* The functions that belong to model exchange or to co-simulation alone. Part of fmi2.h. */
 
-fmi2Status fmi2EnterEventMode(fmi2Component c) { return fmi2OK; }
-fmi2Status fmi2EnterContinuousTimeMode(fmi2Component c) { return fmi2OK; }
+fmi2Status fmi2EnterEventMode(fmi2Component c) {
+    REQUIRE(c, RUNS_AS(c, fmi2ModelExchange));
+    return fmi2OK;
+}
+
+fmi2Status fmi2EnterContinuousTimeMode(fmi2Component c) { return fmi2EnterEventMode(c); }
 
 fmi2Status fmi2NewDiscreteStates(fmi2Component c, fmi2EventInfo *info) {
+    REQUIRE(c, RUNS_AS(c, fmi2ModelExchange));
     Instance *self = c;
     System *s = SYSTEM(self);
     double before[STATE_ROOM], after[STATE_ROOM];
@@ -32,8 +37,11 @@ static int ran_ahead_blindly(Instance *self) {
 
 fmi2Status fmi2CompletedIntegratorStep(fmi2Component c, fmi2Boolean no_return, fmi2Boolean *event,
                                        fmi2Boolean *terminate) {
+    REQUIRE(c, RUNS_AS(c, fmi2ModelExchange));
     Instance *self = c;
     System *s = SYSTEM(self);
+    /* A solver may try points past the stop time, so only a step that it keeps is refused. */
+    if (is_later(s->m.t, self->progress.stop)) return refuse(self, "The step ends after the stop time.");
     const double planned = s->next_time;
     refresh(self);
     /* The importer shows only the ends of its steps, so a delay line is linear between them. */
@@ -50,12 +58,14 @@ fmi2Status fmi2CompletedIntegratorStep(fmi2Component c, fmi2Boolean no_return, f
 }
 
 fmi2Status fmi2SetTime(fmi2Component c, fmi2Real t) {
+    REQUIRE(c, PHASE(c) != TERMINATED);
     MODEL(c)->t = t;
     touch(c);
     return fmi2OK;
 }
 
 fmi2Status fmi2SetContinuousStates(fmi2Component c, const fmi2Real x[], size_t n) {
+    REQUIRE(c, RUNS_AS(c, fmi2ModelExchange));
     if (n != PF_STATES) return refuse(c, "That is not the number of states.");
     EACH(i, PF_STATES) MODEL(c)->x[i] = x[i];
     touch(c);
@@ -63,20 +73,20 @@ fmi2Status fmi2SetContinuousStates(fmi2Component c, const fmi2Real x[], size_t n
 }
 
 fmi2Status fmi2GetContinuousStates(fmi2Component c, fmi2Real x[], size_t n) {
-    if (n != PF_STATES) return refuse(c, "That is not the number of states.");
+    if (!c || n != PF_STATES) return refuse(c, "That is not the number of states.");
     refresh(c);
     EACH(i, PF_STATES) x[i] = MODEL(c)->x[i];
     return fmi2OK;
 }
 
 fmi2Status fmi2GetNominalsOfContinuousStates(fmi2Component c, fmi2Real nominal[], size_t n) {
-    if (n != PF_STATES) return refuse(c, "That is not the number of states.");
+    if (!c || n != PF_STATES) return refuse(c, "That is not the number of states.");
     EACH(i, PF_STATES) nominal[i] = pf_state_nominal[i];
     return fmi2OK;
 }
 
 fmi2Status fmi2GetDerivatives(fmi2Component c, fmi2Real dx[], size_t n) {
-    if (n != PF_STATES) return refuse(c, "That is not the number of states.");
+    if (!c || n != PF_STATES) return refuse(c, "That is not the number of states.");
     refresh(c);
     pf_derivatives(MODEL(c), dx);
     Progress *progress = &((Instance *)c)->progress;
@@ -88,7 +98,7 @@ fmi2Status fmi2GetDerivatives(fmi2Component c, fmi2Real dx[], size_t n) {
 /* An indicator is kept off zero, on the side that its relation holds, so that leaving zero is a crossing. */
 #define OFF_ZERO 1e-14 /* our own: a little above the rounding of a value near 1 */
 fmi2Status fmi2GetEventIndicators(fmi2Component c, fmi2Real z[], size_t n) {
-    if (n != PF_RELATIONS) return refuse(c, "That is not the number of event indicators.");
+    if (!c || n != PF_RELATIONS) return refuse(c, "That is not the number of event indicators.");
     refresh(c);
     system_crossings(SYSTEM(c), z);
     ((Instance *)c)->progress.inputs_given = 0;
@@ -98,6 +108,7 @@ fmi2Status fmi2GetEventIndicators(fmi2Component c, fmi2Real z[], size_t n) {
 
 fmi2Status fmi2SetRealInputDerivatives(fmi2Component c, const fmi2ValueReference vr[], size_t n,
                                        const fmi2Integer order[], const fmi2Real value[]) {
+    REQUIRE(c, PHASE(c) != TERMINATED);
     for (size_t i = 0; i < n; i++) {
         if (vr[i] < FIRST_INPUT || vr[i] >= FIRST_STATE || order[i] != 1)
             return refuse(c, "Only the first derivatives of inputs can be set.");
@@ -111,15 +122,19 @@ fmi2Status fmi2GetRealOutputDerivatives(fmi2Component c, const fmi2ValueReferenc
     return refuse(c, "The FMU provides no derivatives of outputs.");
 }
 
+#define SAME_START 0.01 /* of a step. Our own: for an importer that keeps its time in single precision */
 fmi2Status fmi2DoStep(fmi2Component c, fmi2Real t, fmi2Real dt, fmi2Boolean no_return) {
+    REQUIRE(c, RUNS_AS(c, fmi2CoSimulation));
     Instance *self = c;
     Solver *s = &self->solver;
     double u[PF_ROOM(PF_INPUTS)];
-    if (self->progress.phase != RUNNING) return refuse(self, "The FMU is not initialised.");
     if (!(dt >= 0 && dt < INFINITY)) return refuse(self, "The step is negative or not finite.");
+    if (is_later(t + dt, self->progress.stop)) return refuse(self, "The step ends after the stop time.");
+    if (!terminated(self) && (is_later(t, s->end + SAME_START * dt) || is_later(s->end, t + SAME_START * dt)))
+        return refuse(self, "The step does not start where the last one ended.");
     refresh(self);
     const double span = self->progress.stop - self->progress.start;
-    solver_set_span(s, span >= dt ? span : LEAST_STEPS_WITH_EVENTS * dt);
+    solver_set_span(s, span >= dt && span < INFINITY ? span : LEAST_STEPS_WITH_EVENTS * dt);
     EACH(i, PF_INPUTS) u[i] = s->u_end[i] + self->progress.slope[i] * dt;
     solver_allow_sample(s, dt, RUN_ALLOWANCE);
     if (t + dt > s->end) solver_advance(s, t + dt, u);

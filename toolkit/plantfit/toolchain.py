@@ -32,6 +32,8 @@ OPENMODELICA_FLAGS = (
     "-DFMI2_OVERRIDE_FUNCTION_PREFIX",
 )
 
+UNPREFIXED = ("-DFMI2_OVERRIDE_FUNCTION_PREFIX", "-DFMI3_OVERRIDE_FUNCTION_PREFIX")  # for a shared library
+
 # Contraction is off because it would round one formula differently in each place where it is inlined,
 # and a member's result would then depend on the path that its companions take.
 _FLAGS = ("-std=gnu11", "-O2", "-shared", "-fvisibility=hidden", "-fno-math-errno", "-ffp-contract=off")
@@ -179,11 +181,12 @@ def compile_fmu(generated: Mapping[str, bytes], identifier: str, target: Path) -
     """Write an FMU of generated files, by their places in it, the hand-written C, and the binary of both."""
     with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
         folder = Path(scratch)
-        for name, content in {**generated, **_runtime()}.items():
+        prefix = f"#ifndef FMI2_FUNCTION_PREFIX\n#define FMI2_FUNCTION_PREFIX {identifier}_\n#endif\n"
+        for name, content in {**generated, "sources/prefix.h": prefix.encode(), **_runtime()}.items():
             (folder / name).parent.mkdir(exist_ok=True, parents=True)
             (folder / name).write_bytes(content)
         binary = folder / binary_name(identifier)
-        compile_library([folder / "sources" / "fmu.c"], binary, ["-O1", f"-I{fmi_headers()}"])
+        compile_library([folder / "sources" / "fmu.c"], binary, ["-O1", f"-I{fmi_headers()}", *UNPREFIXED])
         pack_fmu(folder, target)
 
 

@@ -41,6 +41,7 @@ def model_description(program: Program, request: Request, summary: str, guid: st
         SubElement(SubElement(element, "SourceFiles"), "File", name="fmu.c")
     if units := sorted({one.attributes["unit"] for one in variables if "unit" in one.attributes}):
         SubElement(root, "UnitDefinitions").extend(Element("Unit", name=unit) for unit in units)
+    SubElement(SubElement(root, "LogCategories"), "Category", name="logStatusError")
     index = {scalar: position + 1 for position, scalar in enumerate(variables)}
     integral = {rate: index[state] for rate, state in zip(program.rates, program.states, strict=True)}
     SubElement(root, "ModelVariables").extend(

@@ -48,11 +48,7 @@ def compile_sources(archive: Archive, manifest: Manifest, traits: Traits, system
     if not files:
         raise ModelError("it has no sources to compile.")
     first, *others = (archive.unpack() / "sources" / file for file in files)
-    flags += [
-        f"-I{toolchain.fmi_headers()}",
-        "-DFMI2_OVERRIDE_FUNCTION_PREFIX",
-        "-DFMI3_OVERRIDE_FUNCTION_PREFIX",
-    ]
+    flags += [f"-I{toolchain.fmi_headers()}", *toolchain.UNPREFIXED]
     flags += ["-fvisibility=default", "-fcommon", "-w", "-O1"]
     if system.startswith("linux"):
         # Without the first, a missing function would end a simulation, later.
