@@ -51,7 +51,11 @@ def test_the_example_recovers_the_values_that_it_states(tmp_path, capsys):
     assert result.to_dict()["simulations"] <= 20_000
     assert (result.to_dict()["verdict_start"], result.verdict) == ("fail", "pass")
     assert "VMAX" in capsys.readouterr().out
-    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["report.html", "result.json"]
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == [
+        "fitted.mo",
+        "report.html",
+        "result.json",
+    ]
 
 
 def test_the_same_seed_gives_the_same_file_on_any_number_of_cores(tmp_path):

@@ -1,5 +1,6 @@
 """The reference pages follow from the models, and say what the compiler finds in them."""
 
+import json
 import re
 import subprocess
 import sys
@@ -37,5 +38,5 @@ def test_a_page_lists_the_parameters_that_the_compiler_finds(name):
     rows = re.findall(r"^\| `(\w+)` \| (.*?) ?\| (\S+) \| (.*) \|$", section(f"PlantFit.{name}"), re.M)
     variables = model(f"PlantFit.{name}").description.variables.values()
     own = [v for v in variables if v.role == "parameter" and not v.frozen and "." not in v.name]
-    listed = {key: (float(default), meaning) for key, _, default, meaning in rows}
+    listed = {key: (float(json.loads(default)), meaning) for key, _, default, meaning in rows}
     assert listed == {v.name: (v.start, v.description) for v in own}

@@ -116,12 +116,11 @@ def test_each_value_of_each_model_is_written_back_alone(tmp_path, name):
     case = read_case({"model": model, "records": {"file": tmp_path / "grid.dyr"}})
     unit = FiledUnit(case, case.model.dyr)
     assert unit.filed == {field: 100 + i for i, field in enumerate(fields) if not field.startswith("[")}
-    assert unit.corrected({})[0]["grid.fitted.dyr"] == text.encode()
+    assert unit.changes(unit.filed, {}) == [] and unit.file.edited([]) == text.encode()
     for parameter in unit.filed:
-        files, _ = unit.corrected({parameter: {"estimate": 0.125, "identifiability": "identified"}})
-        assert (
-            files["grid.fitted.dyr"] == text.replace(f"{100 + fields.index(parameter)}.0", "0.125").encode()
-        )
+        value, new = (7.0, "    7") if STANDARDS[name].parameters[parameter].is_whole else (0.125, "0.125")
+        corrected = unit.file.edited(unit.edits(unit.changes({parameter: value}, {})))
+        assert corrected == text.replace(f"{100 + fields.index(parameter)}.0", new).encode()
 
 
 def test_the_manual_lists_the_models_as_they_are():

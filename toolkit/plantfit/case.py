@@ -70,6 +70,11 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | os.PathLike | Mapping) else value
 
 
+def _as_text(value: Any) -> Any:
+    """Take a number or a date as it is written."""
+    return value if isinstance(value, Mapping | list) else str(value)
+
+
 def _pair(form: str) -> BeforeValidator:
     def check(value: Any) -> Any:
         if isinstance(value, str) or np.shape(np.asarray(value, object)) != (2,):
@@ -342,6 +347,7 @@ class Case(Table):
     estimator: EstimatorTable = Field(default_factory=EstimatorTable)
     validation: Limits = Field(default_factory=Limits)
     diagnose: DiagnoseTable = Field(default_factory=DiagnoseTable)
+    report: dict[str, Annotated[str, BeforeValidator(_as_text)]] = {}
 
     @property
     def fixed(self) -> dict[str, float]:

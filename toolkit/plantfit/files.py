@@ -2,7 +2,8 @@
 
 import os
 import secrets
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import count
 from pathlib import Path
 
 from plantfit.errors import InputError
@@ -26,3 +27,13 @@ def write_whole(contents: Mapping[Path, str | bytes]) -> None:
         for draft in drafts.values():
             if draft.is_file():
                 draft.unlink()
+
+
+def set_aside(paths: Iterable[Path]) -> None:
+    """Rename files to NAME.earlier.EXT, or earlier2 and so on. So none is lost, or taken for current."""
+    for path in paths:
+        names = (path.with_stem(f"{path.stem}.earlier{k if k > 1 else ''}") for k in count(1))
+        try:
+            path.replace(next(name for name in names if not name.exists()))
+        except OSError as error:
+            raise InputError(f"{path}: is out of date, and cannot be renamed: {error.strerror}.") from error

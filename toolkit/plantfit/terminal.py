@@ -18,6 +18,7 @@ from plantfit.validation import Validation
 
 _COLOURS = {"pass": "green", "fail": "red", "inconclusive": "yellow"}
 _MOST_NARROWED = 5  # values that are named for each staged test, to fit two lines
+_MOST_UNTESTED = 12  # likewise
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -59,12 +60,19 @@ def show_result(result: Document, written: Iterable[Path]) -> None:
     for whose, verdict in (("start", result.verdict_start), ("fitted", result.verdict)):
         if verdict:
             say(f"{verdict.upper()}: the {whose} values {VERDICTS[verdict]} the records.", _COLOURS[verdict])
+    if filed := result.filed:
+        say(wording.handed_on(result), "green" if filed.accepted else "bold red")
+    if result.untested:
+        say(f"Untested: {wording.untested(result, _MOST_UNTESTED)}.", "yellow")
+    if left_out := list(wording.not_judged(result)):
+        say(f"Not judged: {'; '.join(left_out)}.", "yellow")
     errors = ["RMSE, start", "RMSE, fitted"][: 1 + result.is_fit]
     show_table(["record", "output", "use", *errors, "what fails"], _error_rows(result))
     if result.suspects:
         _show_suspects(result)
     elif result.is_fit:
         _show_estimates(result)
+    _show_records_values(result)
     for record in result.records:
         for note in record.notes:
             say(f"Note on {record.file}: {note}")
@@ -80,7 +88,13 @@ def _error_rows(result: Document) -> Iterator[list[str]]:
         for name, output in record.outputs.items():
             errors = [number(output.rmse_start), number(output.rmse)][: 1 + result.is_fit]
             faults = "\n".join(_failed_checks(output.validation or output.validation_start))
-            yield [record.file, name, record.use, *errors, faults or "nothing"]
+            yield [
+                record.file,
+                name,
+                record.use if output.judged else "not judged",
+                *errors,
+                faults or "nothing",
+            ]
 
 
 def _failed_checks(validation: Validation) -> Iterator[str]:
@@ -98,9 +112,6 @@ def _show_estimates(result: Document) -> None:
         for name, p in result.parameters.items()
     ]
     show_table(["parameter", "unit", "start", "estimate", "95 % interval", "identifiability"], rows)
-    own = [[r.file, key, estimate(e), interval(e)] for r in result.records for key, e in r.estimated.items()]
-    if own:
-        show_table(["record", "unknown", "estimate", "95 % interval"], own)
     if len(result.modes) > 1:
         rows = [[f"{mode.weight:.3f}", *map(number, mode.parameters.values())] for mode in result.modes]
         show_table(["mode's weight", *result.parameters], rows)
@@ -108,6 +119,23 @@ def _show_estimates(result: Document) -> None:
     say(f"{result.simulations:,} simulations{failed}.")
     for reason in result.failure_reasons[:2]:
         say(f"  {reason}")
+
+
+def _show_records_values(result: Document) -> None:
+    own = [[r.file, key, estimate(e), interval(e)] for r in result.records for key, e in r.estimated.items()]
+    if own:
+        show_table(["record", "unknown", "estimate", "95 % interval"], own)
+    if result.varies:
+        pairs = (
+            (one.name, *pair)
+            for one in result.varies
+            for pair in zip(result.records, one.records, strict=False)
+        )
+        rows = [[name, record.file, estimate(found), interval(found)] for name, record, found in pairs]
+        show_table(["varies", "record", "estimate", "95 % interval"], rows)
+    for name, parameter in result.parameters.items():
+        for caveat in parameter.caveats:
+            say(f"Caveat on {name}: {caveat}")
 
 
 def _show_suspects(result: Document) -> None:

@@ -2,6 +2,9 @@ within PlantFit.Interfaces;
 partial model Unit "A synchronous machine and its controls, each in a slot, wired together; a plant adds the grid"
   extends Plant;
   parameter Real deadband(unit = "pu", min = 0) = 0 "Half-width of the dead band in the speed that the governor sees";
+  parameter Boolean withoutGovernor = false "Run as if the slot governor were empty";
+  parameter Boolean withoutExciter = false "Run as if the slot exciter were empty";
+  parameter Boolean withoutStabilizer = false "Run as if the slot stabilizer were empty";
   // The default serves a model that holds a plant as its part and gives no pref. The FMU of a plant has the input.
   input Real pref(unit = "pu", start = 0) = 0 "Power reference; only its change acts (optional)";
   replaceable Machines.GENROU machine(P0 = pe0, Q0 = qe0, V0 = vt0, angle0 = angle0, dw0 = speed0)
@@ -41,10 +44,10 @@ equation
   it = sqrt(machine.ir^2 + machine.ii^2);
   dw = machine.dw;
   delta = machine.delta;
-  pm = governor.pm;
-  efd = exciter.efd;
+  pm = if withoutGovernor then machine.pm0 + powerStep.y else governor.pm;
+  efd = if withoutExciter then machine.efd0 else exciter.efd;
   ifd = machine.ifd;
-  vs = stabilizer.vs;
+  vs = if withoutStabilizer then 0 else stabilizer.vs;
   annotation (Icon(graphics = {
       Rectangle(extent = {{-100, -100}, {100, 100}}),
       Text(extent = {{-90, -25}, {90, 25}}, textString = "%name")}),

@@ -7,6 +7,12 @@ model InverterPlayback "A solar, wind or storage plant driven by a recorded volt
   parameter Real Tf(unit = "s", min = 0) = 0.02 "Time constant with which the frequency is taken from the angle";
   parameter Real drift0(unit = "pu") = 0 "Frequency deviation at the start that shows as a drift of the recorded angle";
   parameter Real tap(unit = "1", min = 0) = 1 "Step-up ratio: the recorded voltage over the voltage at the end of Xt";
+  parameter Boolean withoutElectrical = false "Run as if the slot electrical were empty";
+  parameter Boolean withoutController = false "Run as if the slot controller were empty";
+  parameter Boolean withoutTorque = false "Run as if the slot torque were empty";
+  parameter Boolean withoutDrivetrain = false "Run as if the slot drivetrain were empty";
+  parameter Boolean withoutAerodynamics = false "Run as if the slot aerodynamics were empty";
+  parameter Boolean withoutPitch = false "Run as if the slot pitch were empty";
   input Real V(unit = "pu", start = 1) "Recorded voltage: its magnitude, or its real part if Vi is given";
   input Real Vi(unit = "pu", start = 0) "Imaginary part of the recorded voltage (optional)";
   input Real angle(unit = "rad", start = 0) "Angle of the recorded voltage, unwrapped (optional)";
@@ -38,6 +44,9 @@ protected
   final parameter Real vt0(unit = "pu") = sqrt((bus0^2 + Xt*Q0)^2 + (Xt*P0)^2)/bus0 "Terminal voltage at the start";
   Real bus(unit = "pu") "Magnitude of the recorded voltage";
   Real turning(unit = "rad/s") "Rate of the recorded angle";
+  Blocks.Change powerStep(u = pref);
+  Blocks.Change reactiveStep(u = qref);
+  Real dpref(unit = "pu") "Change of the power reference that the plant control asks for";
 initial equation
   bus0 = bus/tap;
   tracked = angle + atan2(Vi, V) - 2*Blocks.pi*fn*drift0*Blocks.nonzero(Tf);
@@ -48,13 +57,14 @@ equation
     /Blocks.nonzero(Tf);
   der(tracked) = turning;
   converter.v = bus/tap;
-  converter.ipcmd = electrical.ipcmd;
-  converter.iqcmd = electrical.iqcmd;
+  converter.ipcmd = if withoutElectrical then converter.ipcmd0 else electrical.ipcmd;
+  converter.iqcmd = if withoutElectrical then converter.iqcmd0 else electrical.iqcmd;
   electrical.vt = vt;
   electrical.pe = P;
   electrical.qe = vt*converter.iq;
-  electrical.dpref = torque.dpref;
-  electrical.dqext = controller.dqext;
+  dpref = if withoutController then powerStep.y else controller.dpref;
+  electrical.dpref = if withoutTorque then dpref else torque.dpref;
+  electrical.dqext = if withoutController then reactiveStep.y else controller.dqext;
   electrical.wg = wg;
   controller.v = bus;
   controller.p = P;
@@ -65,19 +75,19 @@ equation
   controller.qref = qref;
   torque.pe = P;
   torque.wg = wg;
-  torque.dplant = controller.dpref;
+  torque.dplant = dpref;
   torque.dip = if electrical.dip then 1 else 0;
-  drivetrain.pm = aerodynamics.pm;
+  drivetrain.pm = if withoutAerodynamics then P0 else aerodynamics.pm;
   drivetrain.pe = P;
   aerodynamics.theta = theta;
-  pitch.overspeed = drivetrain.wt - torque.wref;
-  pitch.overpower = electrical.pord - electrical.pref0 - controller.dpref;
+  pitch.overspeed = (if withoutDrivetrain then torque.w0 else drivetrain.wt) - (if withoutTorque then torque.w0 else torque.wref);
+  pitch.overpower = electrical.pord - electrical.pref0 - dpref;
   P = vt*converter.ip;
   Q = vt*converter.iq - Xt*it^2;
   vt = converter.vt;
   it = sqrt(converter.ip^2 + converter.iq^2);
-  wg = drivetrain.wg;
-  theta = pitch.theta;
+  wg = if withoutDrivetrain then torque.w0 else drivetrain.wg;
+  theta = if withoutPitch then aerodynamics.pitch0 else pitch.theta;
   annotation (Documentation(info = "<html>
 <p>The recorded voltage drives a converter through the reactance <code>Xt</code>. The plant control sees the recorded
 voltage, and the power at that point. The angle matters only through its rate, which the plant control takes as the

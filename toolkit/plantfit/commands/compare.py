@@ -14,9 +14,9 @@ from plantfit.case import Compiler
 from plantfit.errors import InputError
 from plantfit.estimate.core.noise import NoiseModel
 from plantfit.estimate.problem import Run
-from plantfit.files import write_whole
 from plantfit.posterior.weighted import normalised
 from plantfit.report import Document, Result
+from plantfit.report.folder import replace_results
 from plantfit.report.page import render
 from plantfit.report.result import plain
 from plantfit.report.wording import number, percent
@@ -63,14 +63,9 @@ def compare(
             for each, probability in zip(ranked, probabilities, strict=True)
         ],
     }
-    files: dict[Path, str | bytes] = {
-        out / name / file: content
-        for name, result in zip(names, results, strict=True)
-        for file, content in result.files().items()
-    }
-    files[out / "index.html"] = render("comparison.html", **comparison)
+    files = {out / "index.html": render("comparison.html", **comparison)}
     files[out / "comparison.json"] = json.dumps(plain(comparison), indent=2) + "\n"
-    write_whole(files)
+    replace_results({out / name: each.files() for name, each in zip(names, results, strict=True)}, files)
     _show(ranked, probabilities, out)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from plantfit.compile.extension import modifiers
 from plantfit.compile.tokens import is_identifier
 from plantfit.errors import InputError, as_path, expect
 from plantfit.resources import LIBRARY
@@ -51,7 +52,7 @@ class Request:
 
     def top_model(self) -> str:
         """Return the source of the model `TOP`, which is the named one with its slots filled."""
-        choices = _redeclarations({tuple(slot.split(".")): chosen for slot, chosen in self.slots.items()})
+        choices = ", ".join(modifiers(self.slots, {}))
         return f"model {TOP} extends {self.name}{f'({choices})' if choices else ''}; end {TOP};"
 
     def content(self) -> list[str | bytes]:
@@ -100,12 +101,3 @@ def _roots(source: Path) -> list[Path]:
     if not found:
         raise InputError(f"{source}: this folder holds neither a package.mo nor any other .mo file.")
     return found
-
-
-def _redeclarations(slots: Mapping[tuple[str, ...], str]) -> str:
-    modifiers = []
-    for name in dict.fromkeys(path[0] for path in slots):
-        inner = _redeclarations({path[1:]: slots[path] for path in slots if path[0] == name and path[1:]})
-        prefix = f"redeclare {slots[name,]} " if (name,) in slots else ""
-        modifiers.append(f"{prefix}{name}({inner})" if inner else prefix + name)
-    return ", ".join(modifiers)

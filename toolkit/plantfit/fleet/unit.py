@@ -8,8 +8,9 @@ from typing import Any
 
 from plantfit.cache import digest
 from plantfit.errors import InputError
-from plantfit.files import write_whole
+from plantfit.files import set_aside
 from plantfit.report.document import Document
+from plantfit.report.folder import earlier_files, replace_results
 from plantfit.report.wording import findings
 from plantfit.validation import Validation
 
@@ -59,14 +60,12 @@ class Unit:
     def finish(self, fingerprint: str, files: Mapping[str, bytes]) -> Standing:
         """Write the unit's results."""
         stamped = {**files, _STAMP: _stamp(fingerprint, files["result.json"])}
-        write_whole({self.folder / name: content for name, content in stamped.items()})
+        replace_results({self.folder: stamped})
         return self._standing(files["result.json"], is_new=True)
 
     def fail(self, cause: str) -> Standing:
         """Set an earlier result aside: it is kept, but must not pass for that of today's inputs."""
-        for path in (self.folder / "result.json", self.folder / "report.html"):
-            if path.is_file():
-                path.replace(path.with_stem(f"{path.stem}.earlier"))
+        set_aside(earlier_files(self.folder))
         return Standing(self.name, cause)
 
     def _standing(self, text: bytes, is_new: bool) -> Standing:

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -33,6 +33,16 @@ def number(text: str) -> float | None:
     return float(text.upper().replace("D", "E")) if _NUMBER.fullmatch(text) else None
 
 
+def rounded(estimate: float) -> float:
+    """Return an estimate with the digits that a file gets."""
+    return float(f"{estimate:.{_DIGITS}g}")
+
+
+def written(value: float, is_whole: bool = False) -> str:
+    """Return a field's text. PSS/E refuses a decimal point in an ICON."""
+    return repr(round(value) if is_whole else float(value)).upper()
+
+
 def key(text: str) -> str:
     """Return a bus number in the form in which it is compared."""
     return str(int(text)) if text.isascii() and text.strip().isdigit() else text.strip().upper()
@@ -53,6 +63,14 @@ class Field(NamedTuple):
         return number(self.text)
 
 
+class Edit(NamedTuple):
+    """New text for a span of a file."""
+
+    start: int
+    end: int
+    text: str
+
+
 @dataclass(frozen=True)
 class Entry:
     """One model of one device."""
@@ -62,6 +80,7 @@ class Entry:
     model: str
     id: str
     fields: tuple[Field, ...]
+    span: tuple[int, int] = (0, 0)  # in the text, from its bus to its last field
 
     def __str__(self) -> str:
         return f"{self.model} (line {self.line})"
@@ -82,7 +101,7 @@ class DyrFile:
         data = read_bytes(path)
         self._encoding = _WIDE.get(data[:2], "utf-8")
         try:
-            self._text = data.decode(self._encoding, errors="surrogateescape")
+            self.text = data.decode(self._encoding, errors="surrogateescape")
         except UnicodeError:
             raise InputError(f"{path}: is cut short or damaged: it is not valid {self._encoding}.") from None
         self.name = path.name
@@ -93,16 +112,22 @@ class DyrFile:
                 raise InputError(f"{self.name}: has no entries such as 101 'TGOV1' 1 0.05 … /.")
 
     def with_values(self, values: Mapping[Field, float]) -> bytes:
-        """Return the file with these fields changed. Columns stay aligned where the spaces allow."""
-        text = self._text
-        for field in sorted(values, key=lambda field: -field.start):
-            if values[field] != field.number:
-                new = repr(float(f"{values[field]:.{_DIGITS}g}")).upper()
-                before = text[: field.start]
-                spare = len(before) - len(before.rstrip(" ")) - 1
-                taken = max(0, min(len(new) - (field.end - field.start), spare))
-                text = before[: field.start - taken] + new.rjust(field.end - field.start) + text[field.end :]
-        return text.encode(self._encoding, errors="surrogateescape")
+        """Return the file with these estimates in these fields."""
+        return self.edited(self.edit(f, written(rounded(x))) for f, x in values.items() if x != f.number)
+
+    def edit(self, field: Field, new: str) -> Edit:
+        """Return the edit of one field. Columns stay aligned where the spaces allow."""
+        before, width = self.text[max(field.start - len(new) - 1, 0) : field.start], field.end - field.start
+        spare = len(before) - len(before.rstrip(" ")) - 1
+        return Edit(field.start - max(0, min(len(new) - width, spare)), field.end, new.rjust(width))
+
+    def edited(self, edits: Iterable[Edit]) -> bytes:
+        """Return the file with edits that do not overlap."""
+        parts, done = [], 0
+        for start, end, new in sorted(edits):
+            parts += [self.text[done:start], new]
+            done = end
+        return "".join([*parts, self.text[done:]]).encode(self._encoding, errors="surrogateescape")
 
     def _entries(self) -> Iterator[Entry]:
         for fields, is_closed in self._up_to_slashes():
@@ -126,11 +151,11 @@ class DyrFile:
     def _up_to_slashes(self) -> Iterator[tuple[list[Field], bool]]:
         """Yield the fields between one slash and the next, and whether a slash did follow them."""
         fields: list[Field] = []
-        for count, line in enumerate(_LINE.finditer(self._text), 1):
+        for count, line in enumerate(_LINE.finditer(self.text), 1):
             if _REMARK.match(line[1]):
                 self._note_hidden(line[1], count, "in a remark")
                 continue
-            for token in _TOKEN.finditer(self._text, *line.span(1)):
+            for token in _TOKEN.finditer(self.text, *line.span(1)):
                 if text := token["field"]:
                     fields.append(
                         Field(text.strip(_QUOTES).strip(), *token.span(), count, text[0] in _QUOTES)
@@ -176,6 +201,7 @@ def _begins_entry(fields: list[Field], index: int) -> bool:
 
 def _entry(fields: list[Field]) -> Entry:
     bus, model, identifier, *rest = fields
-    if model.text.upper() == "USRMDL" and rest:
-        return Entry(bus.line, bus.text, rest[0].text.upper() + USER_MODEL, identifier.text, tuple(rest[1:]))
-    return Entry(bus.line, bus.text, model.text.upper(), identifier.text, tuple(rest))
+    name = model.text.upper()
+    if name == "USRMDL" and rest:
+        name = rest.pop(0).text.upper() + USER_MODEL
+    return Entry(bus.line, bus.text, name, identifier.text, tuple(rest), (bus.start, fields[-1].end))

@@ -88,6 +88,9 @@ class Record(Entry):
     file: str
     sha256: Sha256
     other_files: dict[str, Sha256]
+    start: str | None = Field(
+        None, description="The date and time of its first sample, if the file has them."
+    )
     use: Literal["fit", "check"]
     window: Span
     quiet_until: float | None = Field(description="Where the pre-disturbance interval ends, in seconds.")
@@ -106,6 +109,59 @@ class Constraint(Entry):
     binding: bool = Field(description="Whether the estimate sits at it.")
 
 
+class Change(Entry):
+    """Of a value, or of the component in a slot."""
+
+    name: str
+    old: float | str | None = Field(description="Null where there was none.")
+    new: float | str | None = Field(description="Null for an entry that is taken out.")
+
+
+class Filed(Entry):
+    file: str = Field(description="Its name, in the folder of this result.")
+    verdict: Verdict = Field(description="For the file as it is read back, and not for the fit.")
+    accepted: bool = Field(
+        description="Whether it passes, and no diagnosis has left the records unexplained."
+    )
+    changes: list[Change]
+    rmse: list[dict[str, float | None]] = Field(
+        description="By record and output. Empty if it cannot be run."
+    )
+    sha256: Sha256
+
+
+class FixedValue(Entry):
+    name: str
+    value: float
+    unit: str
+    description: str
+    origin: Literal["case", "dyr", "model"] = Field(
+        description="A value of the power flow counts as the case's."
+    )
+
+
+class PlayedInput(Entry):
+    record: NonNegativeInt = Field(description="Its place in records, from 0.")
+    input: str
+    unit: str
+    source: str = Field(description="How the case gives it.")
+    time: list[float] = Field(description="In seconds. Only the samples that are drawn.")
+    values: list[float]
+
+
+class SourceFile(Entry):
+    kind: Literal["dyr", "raw", "fmu", "modelica"]
+    name: str
+    sha256: Sha256
+    version: str | None = Field(None, description="That which a Modelica library states.")
+
+
+class GridUnit(Entry):
+    bus: str
+    id: str | None
+    ignored: list[str] = Field(description="The models that the case leaves out.")
+
+
 class Provenance(Entry):
     name: str
     slots: dict[str, str]
@@ -114,6 +170,8 @@ class Provenance(Entry):
     generation_tool: str
     fmi_version: str
     sha256: Sha256
+    files: list[SourceFile] = Field([], description="What the model was made from.")
+    unit: GridUnit | None = Field(None, description="Its place in the .dyr file.")
 
 
 class StoredCurves(Entry):
@@ -165,6 +223,11 @@ class Document(Entry):
     constraints: list[Constraint] = Field(
         [], description="The case's, and the model's that bear on the result."
     )
+    untested: list[str] = Field([], description="The slots and values about which the verdict says nothing.")
+    filed: Filed | None = Field(None, description="The corrected model, from a fit or a diagnosis.")
+    report: dict[str, str] = Field({}, description="The [report] table.")
+    fixed_values: list[FixedValue] = Field([], description="All that were not estimated, defaults too.")
+    inputs: list[PlayedInput] = Field([], description="One entry for each input of each record.")
 
     @property
     def is_fit(self) -> bool:
@@ -178,4 +241,6 @@ class Document(Entry):
             columns = each.measured, each.start, each.fitted, each.band
             if any(column is not None and len(column) != len(each.time) for column in columns):
                 raise ValueError(f"curves[{index}] needs one value for each time")
+        if strays := [index for index, each in enumerate(self.inputs) if each.record >= len(self.records)]:
+            raise ValueError(f"inputs[{strays[0]}] belongs to no record")
         return self

@@ -14,9 +14,9 @@ from pydantic import BaseModel, ValidationError
 
 from plantfit.arrays import Array, Indices, Signal
 from plantfit.errors import InputError, as_path, located
-from plantfit.files import write_whole
 from plantfit.posterior import Posterior
 from plantfit.report.document import FORMAT, MIGRATIONS, Document, StoredCurves
+from plantfit.report.folder import corrected_model, replace_results
 from plantfit.report.page import report_page
 from plantfit.stored import upgraded
 from plantfit.text import read_text
@@ -25,7 +25,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _STRETCHES = 2500  # more than a wide screen has pixels across the report
-_BULKY = ("details", "posterior", "curves")  # written on one line each, to keep the rest readable
+_BULKY = (
+    "details",
+    "posterior",
+    "curves",
+    "fixed_values",
+    "inputs",
+)  # written on one line each, to keep the rest readable
 
 
 @dataclass(frozen=True)
@@ -53,12 +59,12 @@ class Curves:
         )
 
 
-def drawn_rows(values: Array) -> Indices:
+def drawn_rows(values: Array, most: int = _STRETCHES) -> Indices:
     """Choose the rows to draw: the lowest and the highest of each short stretch, so that no spike is lost."""
     count = len(values)
-    if count <= 2 * _STRETCHES + 2:
+    if count <= 2 * most + 2:
         return np.arange(count)
-    width = -(-count // _STRETCHES)
+    width = -(-count // most)
     stretches = np.pad(values, (0, -count % width), mode="edge").reshape(-1, width)
     offsets = np.arange(len(stretches)) * width
     lowest, highest = offsets + stretches.argmin(axis=1), offsets + stretches.argmax(axis=1)
@@ -123,9 +129,7 @@ class Result:
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the files and return their paths. Earlier ones are replaced only when all are complete."""
-        files = {as_path("folder", folder) / name: content for name, content in self.files().items()}
-        write_whole(files)
-        return list(files)
+        return replace_results({as_path("folder", folder): self.files()})
 
     def __repr__(self) -> str:
         values = "".join(f", {name}={value:.6g}" for name, value in self.estimates.items())
@@ -143,7 +147,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     if not isinstance(document, dict) or "format" not in document:
         raise InputError(f"{file}: is not the result of a fit or a validation.")
     with located(str(file)):
-        result = Result(document)
+        result = Result(document, attachments=corrected_model(file.parent, document))
         if result.document.posterior is not None:
             _ = result.posterior  # so that damage to it is reported with the file's name
     return result

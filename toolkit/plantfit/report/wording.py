@@ -1,8 +1,9 @@
 """Numbers and verdicts in words, the same in the terminal and in the report."""
 
+from collections.abc import Iterator
 from math import floor, log10
 
-from plantfit.report.document import Document, Estimated, Mode, StagedTest, Suspect
+from plantfit.report.document import Change, Document, Estimated, Mode, StagedTest, Suspect
 
 VERDICTS = {"pass": "match", "fail": "do not match", "inconclusive": "cannot be judged by"}
 _LAST_DIGIT = 0.001  # of a percentage with one decimal
@@ -41,6 +42,56 @@ def findings(diagnosis: Document) -> str:
     wrong, right, untested = map(statuses.count, ("wrong", "right", "untested"))
     counts = f"Of {len(statuses)} values: {wrong or 'none'} wrong, {right} right, {untested} untested."
     return counts if diagnosis.explained else f"No set of values explains the records. {counts}"
+
+
+def handed_on(result: Document) -> str:
+    """Say whether the corrected file may go into a planning case."""
+    if (filed := result.filed) is None:
+        return ""
+    if filed.accepted:
+        count = len(filed.changes)
+        return f"{filed.file} passes when it is read back. It has {count or 'no'} change{'s' * (count != 1)}."
+    if filed.verdict == "pass":
+        return (
+            f"{filed.file} is within the limits, but no set of values explains the records. Do not file it."
+        )
+    why = "it fails" if filed.verdict == "fail" else "the records cannot judge it"
+    return f"{filed.file} does not pass: {why} when it is read back. Do not file it."
+
+
+def changed(change: Change) -> tuple[str, str]:
+    """Give what a file held, and what it holds now."""
+    old, new = (f"{x:.10g}" if isinstance(x, float) else x or "none" for x in (change.old, change.new))
+    return old, new
+
+
+def untested(result: Document, most: int | None = None) -> str:
+    """Name what the verdict says nothing about. A whole component stands for its values."""
+    values = {*result.parameters, *(each.name for each in result.fixed_values)}
+    slots = [name for name in result.untested if name not in values]
+    others = [name for name in result.untested if name in values and name.rpartition(".")[0] not in slots]
+    more = [f"and {len(others) - most} more"] if most and len(others) > most else []
+    return ", ".join([*(f"the whole {slot}" for slot in slots), *others[:most], *more])
+
+
+def not_judged(result: Document) -> Iterator[str]:
+    """Name all that the verdict leaves out, of the records and of the unit."""
+    for record in result.records:
+        yield from (
+            f"{record.file} from {start:g} to {end:g} s, which is excluded" for start, end in record.excluded
+        )
+        for name, output in record.outputs.items():
+            judgement = output.validation or output.validation_start
+            if not output.judged:
+                yield f"{name} in {record.file}, which has judge = false"
+            elif judgement.verdict == "inconclusive":
+                yield f"{name} in {record.file}, which is inconclusive"
+            elif judgement.outliers:
+                yield f"outliers of {name} in {record.file}: {judgement.outliers:,}"
+    yield from (
+        f"the unit's {model}, which is ignored"
+        for model in (result.model.unit.ignored if result.model.unit else ())
+    )
 
 
 def is_accused(suspect: Suspect) -> bool:

@@ -79,6 +79,13 @@ def review(study: Study, posterior: Posterior | None) -> tuple[list[stored.Const
     return list(entries.values()), list(dict.fromkeys(warnings))
 
 
+def are_kept(study: Study, values: Mapping[str, float], name: str) -> bool:
+    """Tell whether these values, with the fixed ones, keep all the constraints on one of them."""
+    values = {**_vendors(study), **values}
+    concerned = (each for each in _stated(study, values) if name in each.unknown)
+    return all(each.holds(values) for each in concerned if values.keys() >= set(each.unknown))
+
+
 def _on_unknowns(study: Study, names: Collection[str], held: Mapping[str, float]) -> list[Constraint]:
     known = {name: x for name, x in _vendors(study).items() if name not in names}
     given = (

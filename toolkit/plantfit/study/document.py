@@ -10,6 +10,7 @@ from plantfit.estimate.methods import METHODS
 from plantfit.estimate.problem import Estimate
 from plantfit.report import document as stored
 from plantfit.study.constraints import review
+from plantfit.study.provenance import fixed_values, played_inputs, source_files
 from plantfit.study.scores import Scores
 from plantfit.study.study import Study
 from plantfit.study.units import mirrored_powers
@@ -27,6 +28,7 @@ def describe(
 ) -> stored.Document:
     """Describe the study, and how the vendor's and the fitted values do. What needs a fit is null without."""
     model, modes = study.model.description, found.posterior.modes if found else []
+    dyr = study.case.model.dyr
     constraints, remarks = review(study, found.posterior if found else None)
     return stored.Document(
         format=stored.FORMAT,
@@ -51,6 +53,8 @@ def describe(
             generation_tool=model.generation_tool,
             fmi_version=model.fmi_version,
             sha256=model.sha256,
+            files=list(source_files(study)),
+            unit=dyr and stored.GridUnit(bus=dyr.bus, id=dyr.id, ignored=dyr.ignore),
         ),
         seed=study.job.seed,
         versions=versions(),
@@ -62,6 +66,11 @@ def describe(
         explanations=[],
         tests=[],
         constraints=constraints,
+        untested=[],
+        filed=None,
+        report=study.case.report,
+        fixed_values=list(fixed_values(study)),
+        inputs=list(played_inputs(study)),
     )
 
 
@@ -102,6 +111,7 @@ def _record(study: Study, index: int, start: Scores, fitted: Scores) -> stored.R
         file=trial.name,
         sha256=recording.record.sha256,
         other_files={other.name: other.sha256 for other in recording.others.values()},
+        start=recording.record.start,
         use=trial.table.use,
         window=[recording.start, recording.end],
         quiet_until=trial.quiet_until,

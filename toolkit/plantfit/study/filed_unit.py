@@ -1,28 +1,41 @@
 """One unit of a .dyr file: the plant and start values that it gives a case, and the file after the fit."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 
 from plantfit.case import Case, Dyr
 from plantfit.errors import InputError
 from plantfit.fmi.model import Description
-from plantfit.psse.dyr import USER_MODEL, DyrFile, Entry, Field
-from plantfit.psse.models import ABSENT, PLANTS, PLAYBACK, STANDARDS, standard_of
+from plantfit.psse.dyr import USER_MODEL, DyrFile, Edit, Entry, Field, rounded, written
+from plantfit.psse.models import ABSENT, PLANTS, PLAYBACK, STANDARDS, Standard, standard_of
 from plantfit.psse.units import Grid
+from plantfit.psse.writing import addition, entry_text, replacement, slot_of
+from plantfit.report.document import Change
 from plantfit.study.power_flow import PowerFlow
 
+Values = Mapping[str, float]
+
 _ALONE = {standard.component: standard for standard in STANDARDS.values()}
+_SLOTS = {standard.slot for standard in STANDARDS.values()}
+_EMPTY = re.compile(r"PlantFit\.\w+\.(Constant\w+|None|No[A-Z]\w+)")  # what fills a slot without an entry
+_PLAYED = "PlantFit.Exciters.Manual"  # plays a recorded field voltage in, and is no model of the exciter
+_OF_POWER_FLOW = ("fn", "Mbase", "Ra", "Xpd")  # beside the values at the start, whose names end in 0
+_PLANTS_DEAD_BAND = "deadband"  # the one parameter of a plant that belongs to the unit, and not to the test
 
 
 class FiledUnit:
     """The entries that a case uses: those for a plant's slots, or that of a component which runs alone."""
 
     def __init__(self, case: Case, source: Dyr) -> None:
-        self._case, self._source, self._file = case, source, DyrFile(source.file)
+        self._case, self._source, self.file = case, source, DyrFile(source.file)
         self._name = case.model.name
+        self.corrected_name = f"{source.file.stem}.fitted.dyr"
         self._slots: dict[str, str] = {}
+        self._whole: set[str] = set()
+        self._ignored: list[Entry] = []
         self._fields: dict[str, Field] = {}
-        grid = Grid(self._file)
+        grid = Grid(self.file)
         self._unit = unit = grid.unit(source.bus, source.id)
         self._flow = PowerFlow(case, source, unit.bus, unit.id)
         self.rating = self._flow.rating
@@ -54,30 +67,108 @@ class FiledUnit:
     def warnings(self) -> list[str]:
         """Say where the model that runs differs from the file, and what cannot be right in the file."""
         return self._remarks + [
-            f"The case fixes {name} at {value:g}, but {self._file.name} keeps {self._fields[name].text}."
+            f"The case fixes {name} at {value:g}, where {self.file.name} has {self._fields[name].text}."
             for name, value in self._case.fixed.items()
             if name in self._fields and value != self._fields[name].number
         ]
 
-    def corrected(self, parameters: Mapping[str, Mapping[str, Any]]) -> tuple[dict[str, bytes], list[str]]:
-        """Return the file with the estimates, under a name of its own, and warnings of those left out."""
-        name, values, warnings = f"{self._source.file.stem}.fitted.dyr", {}, []
-        for parameter, found in parameters.items():
-            field = self._fields.get(parameter)
-            if field is None:
-                warnings.append(f"{name} has no place for the estimate of {parameter}.")
-            elif found["identifiability"] == "uninformed":
-                warnings.append(f"{name} keeps the vendor's {parameter}, since the data say nothing of it.")
-            else:
-                values[field] = float(found["estimate"])
-        return {name: self._file.with_values(values)}, warnings
+    def changes(self, estimates: Values, defaults: Mapping[str, float | None]) -> list[Change]:
+        """Return how the entries must change, so that they hold the estimates and all that the case sets."""
+        old = self.filed
+        new = self._case.fixed | {
+            name: x if x == old.get(name) else rounded(x) for name, x in estimates.items()
+        }
+        found = [Change(name=n, old=x, new=new[n]) for n, x in old.items() if new.get(n, x) != x]
+        for slot, standard in self._swaps().items():
+            before = " and ".join(entry.model for entry in self._replaced(slot)) or None
+            found.append(Change(name=slot, old=before, new=standard and standard.names[0]))
+            found += [Change(name=n, old=None, new=new.get(n, defaults[n])) for n in _names(slot, standard)]
+        return found
+
+    def edits(self, changes: Sequence[Change]) -> list[Edit]:
+        """Return the edits of the file that make these changes."""
+        values = {each.name: each.new for each in changes if isinstance(each.new, float)}
+        fields = ((name, field) for name, field in self._fields.items() if name in values)
+        edits = [self.file.edit(field, written(values[name], name in self._whole)) for name, field in fields]
+        for slot, standard in self._swaps().items():
+            own = {name.removeprefix(f"{slot}."): values[name] for name in _names(slot, standard)}
+            text = entry_text(self._unit.bus, self._unit.id, standard, own) if standard else ""
+            old = self._replaced(slot)
+            edits += [replacement(self.file, entry, text * (entry is old[0])) for entry in old]
+            edits += [] if old else [addition(self.file, self._unit.entries[-1], text)]
+        return edits
+
+    def left_out(self, estimates: Values, defaults: Mapping[str, float | None]) -> Iterator[str]:
+        """Say where the corrected file is not the model that was fitted."""
+        file, swaps, slots = self.corrected_name, self._swaps(), self._case.model.slots
+        placed = {*self._fields, *(name for pair in swaps.items() for name in _names(*pair))}
+        unwritten = [slot for slot in slots if slot not in swaps and not self._is_as_filed(slot)]
+        for slot in (slot for slot in unwritten if slot in _SLOTS):
+            judged = "which is not judged" if slots[slot] == _PLAYED else "and is judged so"
+            yield f"PSS/E has no model for {slots[slot]}. {file} keeps the vendor's {slot}, if any, {judged}."
+        for name, value in {**self._case.fixed, **estimates}.items():
+            if name in placed or name.partition(".")[0] in unwritten:
+                continue
+            if name in estimates:
+                judged = (
+                    "judged with it: set it in the power flow" if self._stays(name) else "judged without it"
+                )
+                yield f"{file} has no place for the estimate of {name}, and is {judged}."
+            elif value != defaults[name] and not self._stays(name):
+                yield f"{file} has no place for {name} = {value:g}, and is judged without it."
+        replaced = [entry for slot in swaps for entry in self._replaced(slot)]
+        for entry in (entry for entry in self._ignored if entry not in replaced):
+            yield f"{file} still holds {entry.model}, which is ignored and so not judged."
+
+    def read_from(self, path: Path, estimates: Values) -> Case:
+        """Return the case that takes the unit from the corrected file, and keeps only how it was tested."""
+        added = {standard.names[0] for standard in self._swaps().values() if standard}
+        ignore = [name for name in self._source.ignore if name.upper() not in added]
+        dyr = self._source.model_copy(update={"file": path, "ignore": ignore})
+        slots = {s: x for s, x in self._case.model.slots.items() if s not in _SLOTS or x == _PLAYED}
+        model = self._case.model.model_copy(update={"dyr": dyr, "slots": slots, "constraints": []})
+        values = {name: x for name, x in {**self._case.fixed, **estimates}.items() if self._stays(name)}
+        return self._case.model_copy(update={"model": model, "parameters": values})
+
+    def _stays(self, name: str) -> bool:
+        """Tell whether a value describes the test or comes from the power flow, and so is no entry's."""
+        slot, _, own = ("", "", name) if self._name in _ALONE else name.partition(".")
+        component = self._case.model.slots.get(slot, "") if slot else self._name
+        if slot and slot not in _SLOTS:
+            return name != _PLANTS_DEAD_BAND
+        if not (standard := _ALONE.get(str(component))):
+            return component == _PLAYED or own == "fn"
+        return own not in standard.fields and (own in _OF_POWER_FLOW or own.endswith("0"))
+
+    def _is_as_filed(self, slot: str) -> bool:
+        component = self._case.model.slots[slot]
+        if entries := self._unit.slots(self._ignored).get(slot):
+            return _ALONE.get(component) is standard_of(entries[0])
+        return bool(_EMPTY.fullmatch(component))
+
+    def _swaps(self) -> dict[str, Standard | None]:
+        """Return the slots whose entries the case replaces by another of PSS/E's models, or by none."""
+        found: dict[str, Standard | None] = {}
+        for slot, component in self._case.model.slots.items():
+            standard = _ALONE.get(component)
+            if not self._is_as_filed(slot) and (
+                standard.slot == slot if standard else _EMPTY.fullmatch(component)
+            ):
+                found[slot] = standard
+        return found
+
+    def _replaced(self, slot: str) -> list[Entry]:
+        """Return the entries that a slot's component stands in for."""
+        found = self._unit.slots(self._ignored).get(slot) or [e for e in self._ignored if slot_of(e) == slot]
+        strangers = [entry for entry in self._ignored if slot_of(entry) is None]
+        return found or (strangers if len(strangers) == len(self._swaps()) == 1 else [])
 
     def _fill_slots(self) -> None:
         unit, own = self._unit, self._case.model.slots
-        ignored = list(self._ignored())
+        self._ignored = ignored = list(self._named_in_ignore())
         if lacking := unit.lacking(ignored):
             raise InputError(
-                f"{self._file.name}: the library lacks {' and '.join(map(str, lacking))}. "
+                f"{self.file.name}: the library lacks {' and '.join(map(str, lacking))}. "
                 f"To go on without, add ignore = {[entry.model for entry in lacking]} to dyr, "
                 "and name what stands in under slots."
             )
@@ -95,7 +186,7 @@ class FiledUnit:
                 "or else frequency = 50 or 60. For a machine, machine.fn in [parameters] does as well."
             )
 
-    def _ignored(self) -> Iterator[Entry]:
+    def _named_in_ignore(self) -> Iterator[Entry]:
         names = {name.upper().removesuffix(USER_MODEL) for name in self._source.ignore}
         for entry in self._unit.entries:
             if entry.model.removesuffix(USER_MODEL) in names:
@@ -112,6 +203,9 @@ class FiledUnit:
     def _take(self, entry: Entry, prefix: str) -> str:
         component = self._unit.component(entry)
         self._fields |= {prefix + name: field for name, field in component.fields.items()}
+        self._whole |= {
+            prefix + name for name, each in component.standard.parameters.items() if each.is_whole
+        }
         self._remarks += component.warnings
         self._needs += [prefix + name for name in component.needs()]
         return component.standard.component
@@ -121,6 +215,11 @@ class FiledUnit:
             if name not in case.parameters:
                 other = "rating to dyr" if name.endswith("Mbase") else f"{name} to [parameters]"
                 yield f"No .dyr file holds {name}, so it keeps its default. Add raw to dyr, or {other}."
+
+
+def _names(slot: str, standard: Standard | None) -> list[str]:
+    """Return the parameters that an entry holds."""
+    return [f"{slot}.{name}" for name in standard.fields if name in standard.parameters] if standard else []
 
 
 def _with_values(case: Case, values: Mapping[str, float]) -> Case:

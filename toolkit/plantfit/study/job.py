@@ -6,7 +6,7 @@ from pathlib import Path
 
 from plantfit.case import Case, Compiler
 from plantfit.case_file import CaseSource, case_name, read_case
-from plantfit.compile import build_fmu
+from plantfit.compile import Built, build_fmu
 from plantfit.errors import InputError, located, suggestion
 from plantfit.estimate.methods import METHODS
 from plantfit.fmi.archive import Archive
@@ -42,13 +42,27 @@ def prepare(
         raise InputError(f'There is no method "{method}". {suggestion(str(method), METHODS)}')
     name, case = case_name(source), read_case(source)
     method, seed = method or case.estimator.method, case.estimator.seed if seed is None else whole_seed(seed)
+    return _job(name, case, method, seed, compiler)
+
+
+def with_case(job: Job, case: Case) -> Job:
+    """Return the job of another case, which takes this one's FMU if its model and slots are the same."""
+    return _job(job.name, case, job.method, job.seed, None, job)
+
+
+def _job(
+    name: str, case: Case, method: str, seed: int, compiler: Compiler | None, like: Job | None = None
+) -> Job:
     with located(f"{name}: model.dyr"):
         unit = case.model.dyr and FiledUnit(case, case.model.dyr)
     model = (unit.case() if unit else case).model
     if model.fmu is not None:
         return Job(name, case, method, seed, model.fmu)
-    with located(name):
-        built = build_fmu(str(model.name), model.sources, compiler or model.compiler, model.slots)
+    if like and (like.case.model.name, like.case.model.slots) == (model.name, model.slots):
+        built = Built(like.fmu, str(like.compiler), like.compiler_reason)
+    else:
+        with located(name):
+            built = build_fmu(str(model.name), model.sources, compiler or model.compiler, model.slots)
     warnings: list[str] = []
     if unit:
         case, warnings = unit.with_power_flow(read_manifest(Archive(built.path)).description)

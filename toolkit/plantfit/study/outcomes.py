@@ -15,21 +15,26 @@ from plantfit.report import Curves, Document, Result
 from plantfit.study.checkpoint import CheckpointFile
 from plantfit.study.document import describe, versions
 from plantfit.study.drift import drift_warnings
-from plantfit.study.filed_unit import FiledUnit
+from plantfit.study.handing_on import hand_on
 from plantfit.study.problems import estimate
 from plantfit.study.scores import Scores, curves, score
 from plantfit.study.study import Study
+from plantfit.study.untested import untested
 
 Progress = Callable[[str, float], None]
 
 
 def validated(study: Study) -> Result:
     """Judge the fixed and start values against every record."""
+    return result_of(*_validation(study))
+
+
+def _validation(study: Study) -> tuple[Study, Document, list[Curves]]:
     study.require_outputs()
     start = score(study, study.start)
     if failed := _failed_records(study, start):
         raise study.failure(f"{study.name}: the model could not be run on {failed[0]}.")
-    return result_of(study, describe(study, [], start), list(curves(study, start)))
+    return study, describe(study, [], start), list(curves(study, start))
 
 
 def fitted(
@@ -56,13 +61,14 @@ def run_of(study: Study, progress: Progress | None, cancel: Event | None) -> Run
 
 
 def result_of(study: Study, document: Document, drawn: list[Curves]) -> Result:
-    """Return the result. A case that came from a .dyr file gets that back too, after a fit."""
+    """Return the result, with what its verdict does not cover, and after a fit the corrected model."""
     document.warnings.extend([*study.warnings(), *drift_warnings(study, document)])
-    if study.case.model.dyr is None:
+    document.untested, notes = untested(study, document)
+    document.warnings.extend(notes)
+    if not document.is_fit:
         return Result(document, drawn)
-    unit = FiledUnit(study.case, study.case.model.dyr)
-    files, left_out = unit.corrected(document.model_dump()["parameters"]) if document.is_fit else ({}, [])
-    document.warnings.extend(left_out)
+    document.filed, files, notes = hand_on(study, document, lambda again: _validation(again)[1])
+    document.warnings.extend(notes)
     return Result(document, drawn, files)
 
 

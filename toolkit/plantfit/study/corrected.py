@@ -1,0 +1,82 @@
+"""The corrected model as a file of its own kind, and the case that runs just what that file holds."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from plantfit.case import Case
+from plantfit.compile.extension import array_of, extending, modifiers
+from plantfit.fmi.ssv import literal, parameter_set
+from plantfit.report.document import Change
+from plantfit.study.filed_unit import FiledUnit
+from plantfit.study.study import Study
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """A file that is to be handed on."""
+
+    name: str
+    content: bytes
+    changes: list[Change]
+    notes: list[str]  # where it differs from the model that was fitted
+    case: Callable[[Path], Case]  # given where the file lies
+
+
+def corrected(study: Study, estimates: Mapping[str, float]) -> Corrected:
+    """Return the file with the estimates, and with the values and components that the case sets."""
+    if study.case.model.dyr:
+        return _dyr(study, FiledUnit(study.case, study.case.model.dyr), estimates)
+    values = {**study.case.fixed, **estimates}
+    return _ssv(study, values) if study.case.model.fmu else _modelica(study, values)
+
+
+def _dyr(study: Study, unit: FiledUnit, estimates: Mapping[str, float]) -> Corrected:
+    defaults = {name: x.start for name, x in study.model.description.having("parameter").items()}
+    changes = unit.changes(estimates, defaults)
+    notes = list(unit.left_out(estimates, defaults))
+    content = unit.file.edited(unit.edits(changes))
+    return Corrected(
+        unit.corrected_name, content, changes, notes, lambda path: unit.read_from(path, estimates)
+    )
+
+
+def _ssv(study: Study, values: Mapping[str, float]) -> Corrected:
+    content = parameter_set("fitted", values, study.model.description.variables)
+    return Corrected("fitted.ssv", content, _changes(study, values), [], lambda _: _with_only(study, values))
+
+
+def _modelica(study: Study, values: Mapping[str, float]) -> Corrected:
+    model, parameters = study.case.model, study.model.description.having("parameter")
+    # The new class must not hide one of the user's, such as an earlier fitted.mo.
+    taken = {str(model.name).partition(".")[0], *(source.stem for source in model.sources)}
+    name = next(name for count in range(len(taken) + 1) if (name := "re" * count + "fitted") not in taken)
+
+    arrays = set(map(array_of, values))
+    elements = {key: each for key, each in parameters.items() if array_of(key) in arrays}
+    computed = {array_of(key) for key, each in elements.items() if key not in values and each.start is None}
+    literals = {
+        key: literal(each, values.get(key, each.start or 0.0))
+        for key, each in elements.items()
+        if array_of(key) not in computed
+    }
+    notes = [
+        f"{name}.mo cannot set {each}, since the model computes a part of it." for each in sorted(computed)
+    ]
+    kept = {key: value for key, value in values.items() if key in literals}
+    summary = re.sub(r"[^\w. ]", "", f"{model.name} with the values that plantfit found")
+    text = extending(name, summary, str(model.name), modifiers(model.slots, literals))
+    changes = [Change(name=slot, old=None, new=component) for slot, component in model.slots.items()]
+    changes += _changes(study, kept)
+    return Corrected(f"{name}.mo", text.encode(), changes, notes, lambda _: _with_only(study, kept))
+
+
+def _changes(study: Study, values: Mapping[str, float]) -> list[Change]:
+    own = {name: study.model.description.variables[name].start for name in values}
+    return [Change(name=name, old=own[name], new=x) for name, x in values.items() if x != own[name]]
+
+
+def _with_only(study: Study, values: Mapping[str, float]) -> Case:
+    """The file holds these values to their last digit, so the same FMU runs it."""
+    return study.case.model_copy(update={"parameters": dict(values)})
