@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 
-from plantfit.compile.frontend.modifiers import modification
 from plantfit.compile.tokens import Tokens, find, is_name, outermost, outline, split, text_at, tokenize
 from plantfit.resources import LIBRARY
 
@@ -137,7 +136,11 @@ def _modified(element: Element, modifier: Tokens) -> Element:
     """Apply `name(a = 1) = 2`, with any prefixes."""
     start = modifier.index(element.name)
     given = {}
-    for part in modification(modifier, start).parts:
+    opening = find(modifier, ["(", "="], start)
+    inside = (
+        modifier[opening + 1 : find(modifier, [")"], opening)] if text_at(modifier, opening) == "(" else []
+    )
+    for part in filter(None, split(inside)):
         name, sign = part[part[0] in _PREFIXES], find(part, ["="])
         given[str(name)] = part[sign + 1 :] or part[1:]  # a value, or modifiers of its own
     return replace(

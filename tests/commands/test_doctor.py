@@ -7,7 +7,7 @@ def test_a_sound_installation_is_found_sound(capsys):
     doctor()
     printed = capsys.readouterr().out
     assert re.search(r"C compiler +ok", printed)
-    assert re.search(r"rumoca +ok +rumoca \d", printed)
+    assert re.search(r"CasADi +ok +casadi \d", printed)
     assert "All that a fit needs is in place." in printed
 
 

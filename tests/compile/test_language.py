@@ -220,7 +220,92 @@ model Names extends Tree(a.k = 3); Tree b(a.k = 4, a.j = 50, a.x.start = 600); O
 end Names;
 """
 
+CLASSES = """
+model Gain parameter Real k = 1; Real y = k; end Gain;
+model Double extends Gain(y = 2*k); end Double;
+model Chooser replaceable model X = Gain(k = 2); X x; end Chooser;
+model Holder replaceable Gain g; replaceable parameter Real K = 20; Real y = K; end Holder;
+model Deep Holder h; end Deep;
+record Data parameter Real K = 20, twice = 2*K; end Data;
+model Reader replaceable parameter Data d; Real y = d.twice; end Reader;
+package Water
+  constant Real density = 1;
+  replaceable function mass input Real V; output Real m = density*V; end mass;
+end Water;
+package Brine
+  extends Water(density = 3);
+  redeclare function extends mass algorithm m := m + 1; end mass;
+end Brine;
+model Tank replaceable package Fluid = Water; Real y = Fluid.mass(2); end Tank;
+model Element extends Holder; redeclare Double g(k = 4); end Element;
+model Classes
+  model Inner Real local = 25; end Inner;
+  extends Inner;
+  parameter Real k = 7;
+  model Seven = Gain(k = k);
+  Seven seven;
+  Chooser kept(redeclare model X = Double), given(redeclare model X = Double(k = k)), modified(X(k = 3));
+  Deep deep(h(redeclare Double g(k = 5), redeclare parameter Real K = 25));
+  parameter Data site(K = 25);
+  Reader reader(redeclare parameter Data d = site);
+  Tank water, brine(redeclare package Fluid = Brine), heavy(Fluid(density = 5));
+  Element element;
+end Classes;
+"""
+
+OPERATORS = """
+operator record Phasor
+  Real re, im;
+  encapsulated operator 'constructor'
+    import Phasor;
+    function polar input Real size; input Real angle = 0;
+      output Phasor p(re = size*.cos(angle), im = size*.sin(angle)); end polar;
+  end 'constructor';
+  encapsulated operator function '*' import Phasor; input Phasor a, b; output Phasor c;
+  algorithm c.re := a.re*b.re - a.im*b.im; c.im := a.re*b.im + a.im*b.re; end '*';
+  encapsulated operator function '+' import Phasor; input Phasor a, b; output Phasor c;
+  algorithm c.re := a.re + b.re; c.im := a.im + b.im; end '+';
+end Phasor;
+partial function Integrand input Real x; output Real y; end Integrand;
+function line extends Integrand; input Real slope; algorithm y := slope*x; end line;
+function trapezoid input Integrand f; input Real b; output Real area = b*(f(0) + f(b))/2; end trapezoid;
+function squares input Integer n; output Real y[:];
+algorithm for i in 1:n loop y := cat(1, y, {i^2}); end for; end squares;
+function ends input Real x[:]; output Real y = x[1] + x[end]; end ends;
+model Operators
+  type Shape = enumeration(plain, throttled);
+  parameter Shape shape = Shape.throttled;
+  parameter Real table[:, :] = {10*i + j for j in 1:3, i in 1:2};
+  final parameter Real sealed = ends(table[2, :]);
+  Phasor turned = 2*Phasor(1, time)*Phasor(3, time) + Phasor(1);
+  Real area = trapezoid(function line(slope = 4), time), total = sum(squares(3)), chosen;
+equation
+  if shape == Shape.plain then chosen = 0; elseif shape == Shape.throttled then chosen = sealed; end if;
+end Operators;
+"""
+
 EXPECTED = {
+    CLASSES: {
+        "local": 25,
+        "seven.y": 7,
+        "kept.x.y": 4,
+        "given.x.y": 14,
+        "modified.x.y": 3,
+        "deep.h.g.y": 10,
+        "deep.h.y": 25,
+        "reader.y": 50,
+        "water.y": 2,
+        "brine.y": 7,
+        "heavy.y": 10,
+        "element.g.y": 8,
+    },
+    OPERATORS: {
+        "turned.re": 6 * np.cos(2 * T) + 1,
+        "turned.im": 6 * np.sin(2 * T),
+        "area": 2 * T**2,
+        "total": 14,
+        "chosen": 44,
+    },
     NAMES: {"a.y": 5, "b.a.y": 654, "one.y": 11, "two.y": 2},
     FUNCTIONS: {
         "polynomial": U**2 - 2 * U + 3,

@@ -16,7 +16,7 @@ UNSUPPORTED = {
     "stream variables": "connector C Real p; flow Real m;\n!stream Real h; end C;"
     " C c; equation c.p = 1; c.h = 1;",
     "external": 'function f input Real x; output Real y; external "C" y = f(x); end f;\n!Real y = f(time);',
-    "side effects": 'function f input Real x; algorithm assert(x > 0, ""); end f; equation\n!f(time);',
+    "pre.. of a string": '!Real x = pre("s");',
     "terminal": "Real x; equation\n!when terminal() then x = 1; end when;",
     "recursion": "function f input Real x; output Real y; algorithm"
     "\n!y := if x > 1 then f(x/2) else x; end f;"
@@ -24,19 +24,10 @@ UNSUPPORTED = {
     "different states": "Real x; equation\n!if time > 1 then der(x) = 1; else x = 0; end if;",
     "also inner": "model A\n!inner outer parameter Real g = 2; Real x = g; end A;"
     "\ninner parameter Real g = 1; A a;",
-    "modifiers on the class X": "model G parameter Real k = 1; end G;"
-    " model A replaceable model X = G; X x; end A;\n!A a(redeclare model X = G(k = 2));",
-    "modifiers on the class Y": "model G parameter Real k = 1; end G;"
-    " model A replaceable model Y = G(k = 2); Y y; end A;\n!A a(redeclare model Y = G);",
-    "modifiers on the class Z": "model G parameter Real k = 1; end G;"
-    " model A model Z = G; Z z; end A;\n!A b, a(Z(k = 2));",
-    "p in a modifier of the class X": "model G parameter Real k = 1; end G; parameter Real p = 2;"
-    "\n!model X = G(k = p);\nX x;",
-    "list of components": "model G parameter Real k = 1; end G;"
-    " model A replaceable G g(k = 2) constrainedby G; end A;\n!final A a, b(redeclare G g);",
-    "component's component": "model G end G; model A replaceable G g; end A; model B A a; end B;\n"
-    "!B b(a(redeclare G g));",
-    "modifying a package": "package P constant Real k = 1; end P;\n!package Q = P(k = 2);\nReal y = P.k;",
+    "a value for k in a record that has one": "record R Real k; end R; model A parameter R r = R(1); end A;"
+    "\n!A a(r(k = 2));",
+    "nesting of more than 100 levels": f"!Real x = {'(' * 5000}time{')' * 5000};",
+    "more than 100,000 elements": "!Real x[50000000];",
     "without an event": "!Boolean b = noEvent(time > 1);",
 }
 WRONG = {
@@ -52,6 +43,15 @@ WRONG = {
     "type mismatch": "Real x; equation\n!x = true;",
     "unknown modifier": "model A parameter Real k = 1; end A;\n!A a(kk = 2);",
     "reinit\\(\\) takes a state": "!Real x = time;\nequation when x > 1 then reinit(x, 0); end when;",
+    "k is final": "model A final parameter Real k = 1; end A;\n!A a(k = 2);",
+    "x is declared twice": "Real x = 1;\n!Real x = 2;",
+    "the two differ": "model A parameter Real k = 1; end A; extends A;\n!parameter Real k = 2;",
+    "3 elements, for an array of 2": "model A parameter Real k; end A;\n!A a[2](k = {1, 2, 3});",
+    "f.. needs its argument k": "function f input Real x, k; output Real y = k*x; end f;\n!Real y = f(time);",
+    "from two packages": "package P constant Real c = 1; end P; package Q constant Real c = 2; end Q;"
+    "\n!model A import M.P.*; import M.Q.*; Real x = c; end A;\nA a;",
+    "does not fit the slot g": "model G Real y = 1; end G; model H end H; model A replaceable G g; end A;"
+    "\n!A a(redeclare H g);",
     "x is continuous": "Real x = time, y; equation\n!y = pre(x);",
 }
 

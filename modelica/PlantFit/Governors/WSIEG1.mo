@@ -25,7 +25,7 @@ protected
   final parameter Real low(unit = "pu") = if (IBLOCK == 1 or IBLOCK == 3) and not abs(PMIN) > 0 then valve0 else PMIN "PMIN in use";
   final parameter Real high(unit = "pu") = if IBLOCK >= 2 and not abs(PMAX) > 0 then valve0 else PMAX "PMAX in use";
 initial equation
-  valve = Blocks.interpolate(p0/share, flows, positions); // rumoca fails on valve0 in this place
+  valve = valve0;
 equation
   assert(Blocks.between(valve0, low, high), "WSIEG1 cannot start at rest: the valve position is outside PMIN to PMAX");
   speed.u = if err > 0 and noEvent(abs(dw) > db1) then Blocks.deadZone(dw, -err, err) else Blocks.deadZone(dw, -db1, db1);

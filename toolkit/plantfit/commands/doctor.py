@@ -20,7 +20,7 @@ from plantfit.terminal import say, show_table
 Row = tuple[str, str, str]  # what was looked for, whether it is there, and the details or the way to get it
 
 _VERSION_TIMEOUT = 30  # seconds; generous, so that a slow first start does not pass for a broken program
-_CORE = {"rumoca": "embedded compiler: rumoca", "casadi": "embedded compiler: CasADi", "fmpy": "FMPy"}
+_CORE = {"casadi": "embedded compiler: CasADi", "fmpy": "FMPy"}
 _EXTRAS = {
     "openmodelica": ("OMPython, to speak to omc", ["OMPython"]),
     "formats": ("Parquet, HDF5 and TDMS records", ["pyarrow", "h5py", "nptdms"]),

@@ -1,7 +1,7 @@
-"""Modelica text as tokens, and the outline of its classes. The parsing proper is rumoca's."""
+"""Modelica text as tokens, and the outline of its classes."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -75,46 +75,19 @@ def tokenize(text: str, file: str) -> list[Token]:
     return tokens
 
 
-def write(template: str, at: Token, *parts: Tokens) -> list[Token]:
-    """Fill each $ of the template with the next part."""
-    remaining = iter(parts)
-    pieces = (next(remaining) if word == "$" else [Token(word, at.place)] for word in tokenize(template, ""))
-    return [token for piece in pieces for token in piece]
-
-
-def edited(tokens: Tokens, edits: Iterable[tuple[int, int, Tokens]]) -> list[Token]:
-    """Replace stretches that do not overlap, each given by its start, its stop and its new tokens."""
-    result: list[Token] = []
-    done = 0
-    for start, stop, new in sorted(edits, key=lambda edit: edit[:2]):
-        result += [*tokens[done:start], *new]
-        done = stop
-    return [*result, *tokens[done:]]
-
-
 def text_at(tokens: Tokens, index: int) -> str:
     """Return a token, or nothing beyond either end."""
     return tokens[index] if 0 <= index < len(tokens) else ""
 
 
-def name_start(tokens: Tokens, last: int) -> int:
-    """Return where the dotted name begins that has its last part here."""
-    while text_at(tokens, last - 1) == "." and is_name(text_at(tokens, last - 2)):
-        last -= 2
-    return last
-
-
-def nesting(tokens: Tokens, start: int = 0, step: int = 1) -> Iterator[tuple[int, Token, int]]:
-    """Walk forwards or backwards, and yield each position, its token and the brackets then left open."""
-    depth = 0
-    for index in range(start, len(tokens) if step > 0 else -1, step):
-        depth += step * _NESTING.get(tokens[index], 0)
-        yield index, tokens[index], depth
-
-
 def outermost(tokens: Tokens, start: int = 0) -> Iterator[tuple[int, Token]]:
     """Yield the positions and the tokens that are inside no brackets, and those brackets."""
-    return ((at, word) for at, word, depth in nesting(tokens, start) if depth <= (_NESTING.get(word) == 1))
+    depth = 0
+    for index in range(start, len(tokens)):
+        change = _NESTING.get(tokens[index], 0)
+        depth += change
+        if depth <= (change == 1):
+            yield index, tokens[index]
 
 
 def find(tokens: Tokens, words: Sequence[str], start: int = 0) -> int:

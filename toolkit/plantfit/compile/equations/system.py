@@ -110,6 +110,8 @@ class System:
         self.checks: list[Check] = []
         self.must_be_discrete: dict[Scalar, Place] = {}  # since it stands in pre() outside `when`
         self.held: set[Scalar] = set()  # discrete variables that may read continuous ones
+        self.shaping: dict[str, str] = {}  # the parameters whose values have shaped it, each with how
+        self.steps = 0  # of the translation so far
         self._nodes: dict[Equation, Node] = {}
         self.time = self.new("time", "time", origin)
         self.initial = self.new("initial()", "initial", origin)

@@ -1,11 +1,13 @@
-"""Modelica values. A number is a CasADi scalar, an array a list, a record a dict, and a string a str."""
+"""Modelica values. A number is a CasADi scalar, an array a list, a record a Record, and a string a str."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from math import nan
 from typing import Any
 
 import casadi as ca
 from casadi import SX
+
+from plantfit.compile.refusal import Place
 
 Value = Any
 TRUE, FALSE = SX(1), SX(0)
@@ -14,12 +16,36 @@ TRUE, FALSE = SX(1), SX(0)
 class ShapeError(Exception):
     """Sizes or types do not fit. The caller knows the place."""
 
+    place: Place | None = None
+
+
+class Record(dict[str, Value]):
+    """A record's fields, and the instance that has its overloaded operators."""
+
+    def __init__(self, fields: Mapping[str, Value], kind: Any = None) -> None:
+        super().__init__(fields)
+        self.kind = kind
+
+
+class Empty(list[Value]):
+    """An array without elements that knows its further sizes."""
+
+    def __init__(self, sizes: Sequence[int]) -> None:
+        self.sizes = tuple(sizes)
+
 
 def shape(value: Value) -> tuple[int, ...]:
     """Return an array's sizes, as far as they show."""
     if not isinstance(value, list):
         return ()
     return (len(value), *(shape(value[0]) if value else ()))
+
+
+def first(value: Value) -> Value:
+    """Return an array's first element, which shows the type of all."""
+    while isinstance(value, list) and value:
+        value = value[0]
+    return value
 
 
 def leaves(value: Value) -> Iterator[Value]:
@@ -35,11 +61,15 @@ def tabulate(
     sizes: Sequence[int], element: Callable[[tuple[int, ...]], Value], at: tuple[int, ...] = ()
 ) -> Value:
     """Build an array from a function of its indices, which start at 0."""
+    if sizes and not sizes[0]:
+        return Empty(sizes)
     return [tabulate(sizes[1:], element, (*at, index)) for index in range(sizes[0])] if sizes else element(at)
 
 
 def elementwise(function: Callable[..., Value], *values: Value) -> Value:
     """Apply a function to matching scalars. A scalar goes with every element of an array."""
+    if len(values) == 1 and isinstance(values[0], Empty):
+        return values[0]
     if lengths := {len(value) for value in values if isinstance(value, list)}:
         if len(lengths) > 1:
             raise ShapeError(f"the sizes {' and '.join(str(list(shape(v))) for v in values)} do not match")
@@ -47,10 +77,11 @@ def elementwise(function: Callable[..., Value], *values: Value) -> Value:
             elementwise(function, *(value[index] if isinstance(value, list) else value for value in values))
             for index in range(lengths.pop())
         ]
-    if isinstance(values[0], dict):
-        if any(not isinstance(value, dict) or value.keys() != values[0].keys() for value in values):
+    if any(isinstance(value, Record) for value in values):
+        if any(not isinstance(value, Record) or value.keys() != values[0].keys() for value in values):
             raise ShapeError("the records do not have the same fields")
-        return {name: elementwise(function, *(value[name] for value in values)) for name in values[0]}
+        fields = {name: elementwise(function, *(value[name] for value in values)) for name in values[0]}
+        return Record(fields, values[0].kind)
     return function(*values)
 
 
@@ -63,7 +94,10 @@ def same_shape(left: Value, right: Value) -> None:
 def difference(left: Value, right: Value) -> list[SX]:
     """Return the residuals of left = right."""
     same_shape(left, right)
-    return list(leaves(elementwise(lambda a, b: a - b, left, right)))
+    pairs = list(leaves(elementwise(lambda *pair: pair, left, right)))
+    if any(isinstance(side, str) for pair in pairs for side in pair):
+        raise ShapeError("type mismatch: an equation has a string on one side")
+    return [a - b for a, b in pairs]
 
 
 def select(condition: SX, yes: Value, no: Value) -> Value:
@@ -107,8 +141,10 @@ def multiply(left: Value, right: Value) -> Value:
     """Return the product of scalars, vectors and matrices."""
     if not isinstance(left, list) or not isinstance(right, list):
         return elementwise(lambda a, b: a * b, left, right)
-    if len(shape(left)) == 2:
+    if len(left.sizes if isinstance(left, Empty) else shape(left)) == 2:
         return [multiply(row, right) for row in left]
+    if isinstance(right, Empty) and len(right.sizes) == 2 and not left:
+        return [SX(0)] * right.sizes[1]
     if len(shape(right)) == 2:
         return [multiply(left, column) for column in transpose(right)]
     return sum(elementwise(lambda a, b: a * b, left, right), SX(0))
@@ -143,7 +179,9 @@ def read(value: Value, path: Sequence[Value]) -> Value:
         return value
     step, rest = path[0], path[1:]
     if isinstance(step, str):
-        return [read(part, path) for part in value] if isinstance(value, list) else read(value[step], rest)
+        return (
+            [read(one, path) for one in value] if isinstance(value, list) else read(_field(value, step), rest)
+        )
     if not isinstance(value, list):
         raise ShapeError("there are too many subscripts")
     if step is None:
@@ -167,7 +205,9 @@ def written(value: Value, path: Sequence[Value], part: Value) -> Value:
         return part
     step, rest = path[0], path[1:]
     if isinstance(step, str):
-        return {**value, step: written(value[step], rest, part)}
+        if isinstance(value, list):
+            return [written(old, path, new) for old, new in zip(value, part, strict=True)]
+        return Record({**value, step: written(_field(value, step), rest, part)}, value.kind)
     if not isinstance(value, list):
         raise ShapeError("there are too many subscripts")
     if step is None or isinstance(step, list):
@@ -180,6 +220,12 @@ def written(value: Value, path: Sequence[Value], part: Value) -> Value:
         at = _position(step, value)
         return [*value[:at], written(value[at], rest, part), *value[at + 1 :]]
     return [select(step == at + 1, written(old, rest, part), old) for at, old in enumerate(value)]
+
+
+def _field(record: Value, name: str) -> Value:
+    if not isinstance(record, dict) or name not in record:
+        raise ShapeError(f"there is no field {name} here")
+    return record[name]
 
 
 def _position(index: SX, array: list[Value]) -> int:

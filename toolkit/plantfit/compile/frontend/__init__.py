@@ -1,1 +1,1 @@
-"""The front end: Modelica files to rumoca's flat model, with work-arounds for what rumoca gets wrong."""
+"""What a model's names mean: its classes, with inheritance, modifiers and redeclarations applied."""

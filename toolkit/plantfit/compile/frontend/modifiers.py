@@ -1,116 +1,104 @@
-"""The modifiers of declarations: reading them, and writing them in the form that rumoca heeds."""
+"""The modifiers that reach an element. They are kept as layers, the outermost first, and never merged."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Generic, NamedTuple, TypeVar
 
-from plantfit.compile.tokens import (
-    CLASS_KINDS,
-    Token,
-    Tokens,
-    edited,
-    find,
-    is_name,
-    outermost,
-    split,
-    text_at,
-    write,
-)
+from plantfit.compile.syntax.tree import Declaration, Definition, Element, Modification
 
-_HEAD_ENDS = [";", ",", "(", "=", "if", "constrainedby", "annotation"]
+E = TypeVar("E")  # where names are looked up
 
 
-class Modification(NamedTuple):
-    """A declaration's modifiers, and where their brackets start and stop, or would."""
+class Position(NamedTuple):
+    """Where an element stands in one dimension of an array, counted from 0."""
 
-    start: int
-    stop: int
-    parts: list[Tokens]
-
-
-@dataclass
-class _Modifier:
-    prefixes: list[Token]
-    name: Token
-    inner: list[Tokens]
-    value: Tokens = ()
+    at: int
+    size: int
 
 
-def declared_name(tokens: Tokens, start: int = 0) -> str:
-    """Return the name that the declaration starting here declares."""
-    head = tokens[start : find(tokens, _HEAD_ENDS, start)]
-    return next((text for _, text in reversed(list(outermost(head))) if is_name(text)), "")
+@dataclass(frozen=True)
+class Layer(Generic[E]):
+    """One modification, and where it was written.
+
+    Its value may be meant for a whole array or record, of which `path` then selects this element's share.
+    """
+
+    modification: Modification
+    environment: E
+    path: tuple[Position | str, ...] = ()
+    index: tuple[
+        Position, ...
+    ] = ()  # in the array that it modifies; `each` keeps this from its inner modifiers
+
+    @property
+    def steps(self) -> tuple[Position | str, ...]:
+        """The way from its value to the share."""
+        return (*self.path, *self.index)
 
 
-def target(modifier: Tokens) -> str:
-    """Return the name of the element that a modifier modifies or redeclares."""
-    if modifier[0] == "redeclare":
-        return declared_name(modifier)
-    return next(filter(is_name, modifier))
+def inner_layers(layers: Sequence[Layer[E]], name: str, *, is_field: bool = False) -> list[Layer[E]]:
+    """Return what the layers of an instance say of one element in it. A field shares a record's value."""
+    found: list[Layer[E]] = []
+    whole = bound(layers) if is_field else None
+    for layer in layers:
+        outer = layer.modification
+        if layer is whole:
+            if given := bound(found):
+                raise given.modification.place.unsupported(f"a value for {name} in a record that has one")
+            found.append(
+                Layer(Modification(outer.place, outer.value), layer.environment, (*layer.steps, name))
+            )
+        if inner := outer.inner.get(name):
+            found.append(Layer(inner, layer.environment, layer.path if inner.each else layer.steps))
+    return found
 
 
-def modification(tokens: Tokens, start: int = 0) -> Modification:
-    """Return the modification that follows the names which start here."""
-    ends = (index for index, word in outermost(tokens, start) if word in _HEAD_ENDS or word[0] == '"')
-    opening = next(ends, len(tokens))
-    if text_at(tokens, opening) != "(":
-        return Modification(opening, opening, [])
-    closing = find(tokens, [")"], opening)
-    return Modification(opening, closing + 1, [part for part in split(tokens[opening + 1 : closing]) if part])
+def attribute(layers: Sequence[Layer[E]], name: str) -> Layer[E] | None:
+    """Return the layer that gives an attribute of a variable, such as `start`."""
+    given = ((layer, layer.modification.inner.get(name)) for layer in layers)
+    return bound([Layer(one, at.environment, at.path if one.each else at.steps) for at, one in given if one])
 
 
-def nest_modifiers(tokens: Tokens) -> list[Token]:
-    """Write `a.b = 1, a.c = 2` as `a(b = 1, c = 2)`, since rumoca silently ignores a modifier with a dot."""
-    edits = []
-    in_section = in_expression = False
-    for index, word in outermost(tokens):
-        if word in ("equation", "algorithm"):
-            in_section = True
-        elif word in ("public", "protected") or (word == "end" and is_name(text_at(tokens, index + 1))):
-            in_section = False
-        elif word in (";", ",", "constrainedby"):
-            in_expression = False
-        elif word in ("=", "if", "external", "enumeration"):
-            in_expression |= text_at(tokens, index - 2) not in CLASS_KINDS or word != "="
-        elif word == "(" and not in_section and not in_expression:
-            start, stop, parts = modification(tokens, index)
-            edits += [(start, stop, listed(_merged(parts), word))] if parts else []
-    return edited(tokens, edits)
+def bound(layers: Sequence[Layer[E]]) -> Layer[E] | None:
+    """Return the layer that gives the value."""
+    return next((layer for layer in layers if layer.modification.value is not None), None)
 
 
-def listed(modifiers: list[Tokens], at: Token) -> list[Token]:
-    """Return modifiers in their brackets, or nothing if there are none."""
-    return write(f"({', '.join('$' * len(modifiers))})", at, *modifiers) if modifiers else []
+def declarations(layers: Sequence[Layer[E]]) -> list[tuple[Element, Layer[E]]]:
+    """Return an element's declarations, from the one in force to the original, each with its layer."""
+    return [(element, layer) for layer in layers if (element := layer.modification.redeclared)]
 
 
-def _merged(modifiers: list[Tokens]) -> list[Tokens]:
-    redeclared: list[Tokens] = []
-    by_name: dict[str, _Modifier] = {}
-    for tokens in modifiers:
-        start = next((index for index, token in enumerate(tokens) if token not in ("each", "final")), 0)
-        if not is_name(tokens[start]):
-            redeclared.append(nest_modifiers(tokens))
+def in_force(layers: Sequence[Layer[E]]) -> Iterator[Layer[E]]:
+    """Yield the modifiers that outlast an element's redeclarations, as section 7.3.2 of the standard says.
+
+    A declaration that is replaced leaves those of its `constrainedby`. The original, without that clause,
+    leaves its own.
+    """
+    chain = declarations(layers)
+    for layer in layers:
+        if (element := layer.modification.redeclared) is None:
+            yield layer
             continue
-        new = _parsed(tokens, start)
-        old = by_name.setdefault(new.name, new)
-        if old is new:
-            continue
-        if old.value and new.value:
-            raise new.name.place.error(f"{new.name} is given a value twice.")
-        if old.prefixes != new.prefixes:
-            raise new.name.place.unsupported(f"modifying {new.name} both with and without each or final")
-        old.inner, old.value = old.inner + new.inner, old.value or new.value
-    return redeclared + [
-        [*one.prefixes, one.name, *listed(_merged(one.inner), one.name), *one.value]
-        for one in by_name.values()
-    ]
+        is_replaced = layer is not chain[0][1]
+        if not is_replaced or (layer is chain[-1][1] and not element.constraint):
+            if isinstance(element, Declaration):
+                yield replace(layer, modification=element.modification)
+            elif is_replaced and isinstance(element, Definition) and element.is_short:
+                yield from (Layer(base.modification, layer.environment) for base in element.bases)
+        if element.constraint:
+            yield replace(layer, modification=element.constraint.modification)
 
 
-def _parsed(tokens: Tokens, start: int) -> _Modifier:
-    prefixes, name, rest = list(tokens[:start]), tokens[start], tokens[start + 1 :]
-    if text_at(rest, 0) == ".":
-        final = [token for token in prefixes if token == "final"]
-        return _Modifier([token for token in prefixes if token not in final], name, [[*final, *rest[1:]]])
-    if text_at(rest, 0) == "(":
-        inner = modification(rest)
-        return _Modifier(prefixes, name, inner.parts, rest[inner.stop :])
-    return _Modifier(prefixes, name, [], rest)
+def check_final(layers: Sequence[Layer[E]], name: str) -> None:
+    """Refuse a value or a redeclaration for an element that is final."""
+    changed = None
+    for layer in layers:
+        modification = layer.modification
+        if changed and modification.final and changed is not modification:
+            raise changed.place.error(f"{name} is final, so it cannot be modified.")
+        is_share = any(
+            isinstance(step, str) for step in layer.path
+        )  # of a record, which has its final fields
+        if modification.redeclared or (modification.value is not None and not is_share):
+            changed = changed or modification

@@ -1,20 +1,24 @@
-"""The classes that a model can reach, gathered from files and package folders."""
+"""The classes in files and package folders. A file is parsed only when one of its classes is needed."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 
+from plantfit.compile.refusal import Place
 from plantfit.compile.request import members
-from plantfit.compile.tokens import Class, Token, Tokens, find, outline, text_at, tokenize
+from plantfit.compile.syntax.classes import Parser
+from plantfit.compile.syntax.tree import Definition
+from plantfit.compile.tokens import Class, Token, find, outline, text_at, tokenize
 from plantfit.resources import LIBRARY
 from plantfit.text import decode, read_bytes
 
 MODEL_KINDS = ("model", "block", "class")
-_ELEMENT_PREFIXES = ("replaceable", "redeclare", "inner", "outer")
+
+Name = tuple[str, ...]
 
 
-@dataclass
+@dataclass(eq=False)
 class SourceFile:
     """One .mo file, read when it is first needed."""
 
@@ -38,17 +42,30 @@ class SourceFile:
 
     @cached_property
     def classes(self) -> list[Class]:
-        """The outline, with paths that start in this file."""
+        """The outline, with paths that start in this file. A syntax error does not prevent it."""
         return outline(self.tokens)
 
     @cached_property
-    def within(self) -> tuple[str, ...]:
+    def definitions(self) -> list[Definition]:
+        """Its classes, parsed."""
+        return Parser(self.tokens, str(self.path)).file()
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The names of its classes. A member of a package folder has that of its file."""
+        if self.holder:
+            return [self.stem]
+        outermost = [str(found.path[0]) for found in self.classes]
+        return list(dict.fromkeys(outermost)) or [self.stem]
+
+    @cached_property
+    def within(self) -> Name:
         """The package that this file's classes belong to."""
-        if self.holder and self.holder.classes:
-            return (*self.holder.within, self.holder.classes[-1].path[0])
+        if self.holder:
+            return (*self.holder.within, self.holder.names[-1])
         if text_at(self.tokens, 0) != "within":
             return ()
-        return tuple(self.tokens[1 : find(self.tokens, [";"]) : 2])
+        return tuple(map(str, self.tokens[1 : find(self.tokens, [";"]) : 2]))
 
 
 def source_files(roots: Iterable[Path], holder: SourceFile | None = None) -> Iterator[SourceFile]:
@@ -58,21 +75,6 @@ def source_files(roots: Iterable[Path], holder: SourceFile | None = None) -> Ite
         yield file
         if root.is_dir():
             yield from source_files(members(root), file)
-
-
-def reachable(files: list[SourceFile], words: Iterable[str]) -> list[SourceFile]:
-    """Leave out the members of packages that nothing mentions, so that their size and faults do not count."""
-    mentioned = set(words)
-    chosen: set[Path] = set()
-    while fresh := [
-        file
-        for file in files
-        if file.path not in chosen
-        and (file.holder is None or (file.holder.path in chosen and file.stem in mentioned))
-    ]:
-        chosen.update(file.path for file in fresh)
-        mentioned.update(token for file in fresh for token in file.tokens)
-    return [file for file in files if file.path in chosen]
 
 
 def classes_of(files: Iterable[SourceFile]) -> dict[str, Class]:
@@ -95,44 +97,43 @@ def library_models() -> list[str]:
     return [name for name in runnable(classes_of(source_files([LIBRARY]))) if ".Interfaces." not in name]
 
 
-def assemble(files: Iterable[SourceFile]) -> list[Token]:
-    """Join the files into one text in which each class stands inside its package."""
-    definitions: dict[tuple[str, ...], Tokens] = {}
+def stored_classes(files: Sequence[SourceFile]) -> dict[str, Callable[[], Definition]]:
+    """Return a function for each top-level class, which reads it."""
+    packages: dict[Name, dict[str, list[SourceFile]]] = {}
     for file in files:
-        for found in (one for one in file.classes if len(one.path) == 1):
-            path, tokens = (*file.within, *found.path), file.tokens[found.start : found.stop]
-            if path in definitions:
-                first = definitions[path][0].place
-                raise tokens[0].place.error(f"{path[-1]} is already defined at {first}. Rename one of them.")
-            definitions[path] = tokens
-    return _joined(definitions)
+        for depth, name in enumerate(file.within):
+            packages.setdefault(file.within[:depth], {}).setdefault(name, [])
+        for name in file.names:
+            packages.setdefault(file.within, {}).setdefault(name, []).append(file)
+
+    def inside(package: Name) -> dict[str, Callable[[], Definition]]:
+        return {name: partial(read, package, name) for name in packages.get(package, ())}
+
+    def read(package: Name, name: str) -> Definition:
+        return _with_members(_only_definition(name, packages[package][name]), inside((*package, name)))
+
+    return inside(())
 
 
-def _joined(definitions: dict[tuple[str, ...], Tokens]) -> list[Token]:
-    joined: list[Token] = []
-    for name in dict.fromkeys(path[0] for path in definitions):
-        inside = {path[1:]: tokens for path, tokens in definitions.items() if path[0] == name}
-        tokens = inside.pop((), None) or tokenize(f"package {name} end {name};", name)
-        # Members go before the closing annotation, which must come last.
-        end = len(tokens) - (7 if text_at(tokens, len(tokens) - 7) == "annotation" else 3)
-        joined += [*tokens[:end], *_joined(inside), *tokens[end:]]
-    return joined
+def _only_definition(name: str, files: Sequence[SourceFile]) -> Definition:
+    """Return a class. One that only a `within` mentions is an empty package."""
+    found = [one for file in files for one in file.definitions if one.name == name]
+    if len(found) > 1:
+        raise found[1].place.error(f"{name} is already defined at {found[0].place}. Rename one of them.")
+    if files and not found:
+        raise Place(str(files[0].path), 1).error(f"this file must define a class of its own name, {name}.")
+    return found[0] if found else Definition(name, Place(name, 0), frozenset(), kind="package")
 
 
-def without_unused(tokens: Tokens, words: Iterable[str]) -> list[Token]:
-    """Leave out the classes that nothing needed mentions, as `reachable` does with whole files."""
-    classes = outline(tokens)
-    packages = {(), *(found.path for found in classes if found.kind == "package")}
-    unused = [found for found in classes if found.path[:-1] in packages and found.kind != "package"]
-    mentioned = {*words, *_outside(tokens, unused)}
-    while used := [found for found in unused if found.path[-1] in mentioned]:
-        unused = [found for found in unused if found not in used]
-        mentioned.update(token for found in used for token in tokens[found.start : found.stop])
-    return _outside(tokens, unused)
-
-
-def _outside(tokens: Tokens, classes: list[Class]) -> list[Token]:
-    """A class with a prefix such as `replaceable` stays, lest the prefix go to what follows."""
-    whole = (found for found in classes if text_at(tokens, found.start - 1) not in _ELEMENT_PREFIXES)
-    inside = {index for found in whole for index in range(found.start, found.stop)}
-    return [token for index, token in enumerate(tokens) if index not in inside]
+def _with_members(package: Definition, stored: dict[str, Callable[[], Definition]]) -> Definition:
+    """Add the members that have their own files. Their `within` may name a package inside this one's file."""
+    elements = list(package.elements)
+    for index, element in enumerate(elements):
+        if isinstance(element, Definition) and element.name in stored:
+            other = stored.pop(element.name)()
+            if other.place.line:
+                raise other.place.error(
+                    f"{other.name} is already defined at {element.place}. Rename one of them."
+                )
+            elements[index] = _with_members(element, dict(other.stored))
+    return replace(package, elements=elements, stored=stored)

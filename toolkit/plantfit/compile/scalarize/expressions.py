@@ -1,238 +1,325 @@
-"""rumoca's expressions as values. Functions are run symbolically, so every call is inlined."""
+"""Expressions as values. Functions are run symbolically, so every call is inlined."""
 
+from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from graphlib import TopologicalSorter
-from math import nan
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from typing import Any, cast
 
 import casadi as ca
 from casadi import SX
 
 from plantfit.compile.equations import values
 from plantfit.compile.equations.system import System
-from plantfit.compile.equations.values import ShapeError, Text, Value, elementwise, select, shape
-from plantfit.compile.frontend.flatten import Flat, Json
+from plantfit.compile.equations.values import Record, ShapeError, Value, elementwise, leaves, select, shape
+from plantfit.compile.frontend.instances import Class, Component, Instance, Member
 from plantfit.compile.scalarize import operators
+from plantfit.compile.scalarize.overloads import Invoke, inputs, overloaded
 from plantfit.compile.scalarize.scope import Scope
-from plantfit.compile.scalarize.statements import (
-    Statement,
-    hidden_operator,
-    read_statements,
-    references,
-    unpack,
-)
+from plantfit.compile.scalarize.types import check_value
 from plantfit.compile.scalarize.variables import Variables
+from plantfit.compile.syntax import tree
+from plantfit.compile.syntax.tree import Expression, Iterators, Reference, Subscripts
 
-_NAMED = "__rumoca_named_arg__."
-_DEEPEST_CALL = 24  # nested calls; by experience, as each takes many of the 1,000 frames of Python's stack
-_NATIVE_TEMPORAL = ("Der", "Pre", "Edge", "Change", "Sample")
+_NAMED_ARGUMENTS = {"homotopy": ("actual", "simplified"), "delay": ("expr", "delayTime", "delayMax")}
 
-RunBody = Callable[["Evaluator", list[Statement], Scope], dict[str, Value]]
+
+class AbsentError(ShapeError):
+    """A reference to a component whose condition is false."""
+
+
+@dataclass(frozen=True)
+class Closure:
+    """A function as a value, and the arguments that are already bound."""
+
+    kind: Class
+    bound: dict[str, Value]
 
 
 class Evaluator:
-    """Evaluates the expressions of one flat model. It hands a function's statements to `run_body`."""
+    """Evaluates the expressions of one model. It hands each call of a Modelica function to `call`."""
 
-    def __init__(self, flat: Flat, system: System, frozen: Mapping[str, str], run_body: RunBody) -> None:
-        self.flat, self._run_body = flat, run_body
-        self.variables = Variables(flat, system, frozen, self.evaluate)
+    def __init__(
+        self, model: Instance, system: System, frozen: Mapping[str, str], call: Callable[..., Any]
+    ) -> None:
+        self._invoke: Invoke = partial(call, self)
+        self.variables = Variables(model, system, frozen, self.evaluate)
 
-    def evaluate(self, node: Json, scope: Scope) -> Value:
+    def evaluate(self, expression: Expression, scope: Scope) -> Value:
         """Return an expression's value."""
-        kind, content = unpack(node, self.flat)
-        span = content.get("span", {}) if kind != "Literal" else {}
-        with scope.at(self.flat.place(span) if span.get("end") else scope.place) as inner:
-            return self._evaluate(kind, content, inner)
+        if isinstance(expression, tree.Literal):
+            return expression.value if isinstance(expression.value, str) else SX(float(expression.value))
+        with scope.at(expression.place) as inner:
+            return self._evaluate(expression, inner)
 
-    def _evaluate(self, kind: str, node: Json, scope: Scope) -> Value:
-        def at(key: str) -> Value:
-            return self.evaluate(node[key], scope)
+    def condition(self, expression: Expression, scope: Scope) -> SX:
+        """Return the value of an expression that must be Boolean."""
+        check_value("Boolean", expression, scope)
+        value = self.evaluate(expression, scope)
+        if not isinstance(value, SX):
+            raise ShapeError("type mismatch: a condition must be one Boolean")
+        return value
 
-        match kind:
-            case "Literal":
-                (literal,) = node["value"].values()
-                return literal if isinstance(literal, str) else SX(float(literal))
-            case "VarRef":
-                return self._reference(node, scope)
-            case "Binary":
-                return operators.binary(node["op"], at("lhs"), at("rhs"), scope)
-            case "Unary" if node["op"] in ("Plus", "DotPlus"):
-                return at("rhs")
-            case "Unary" if node["op"] in ("Minus", "DotMinus", "Not"):
-                return elementwise(ca.logic_not if node["op"] == "Not" else SX.__neg__, at("rhs"))
-            case "If":
-                return self._conditional(node["branches"], node["else_branch"], scope)
-            case "BuiltinCall":
-                return self._builtin(node["function"], node["args"], scope)
-            case "FunctionCall":
-                return self._call(node, scope)[0]
-            case "Array":
-                return _array(node["kind"], [self.evaluate(part, scope) for part in node["elements"]], scope)
-            case "Range":
-                return operators.span(at("start"), at("step") if node["step"] else SX(1), at("end"), scope)
-            case "ArrayComprehension" if not node["filter"]:
-                return self._comprehension(node["expr"], node["indices"], scope)
-            case "Index":
-                return values.read(at("base"), self.subscripts(node["subscripts"], scope))
-            case "FieldAccess":
-                return values.read(at("base"), [node["field"]])
-            case "StringConversion":
-                return Text("…")
-        raise scope.place.unsupported(f"this form of {kind} expression")
+    def known(self, condition: Expression, scope: Scope) -> bool | None:
+        """Return a condition's value if it is known before the run. This makes no events."""
+        if any(isinstance(part, tree.Call) for part in tree.walk(condition)):
+            return None
+        value = self.condition(condition, replace(scope, events=False))
+        return not value.is_zero() if value.is_constant() else None
 
-    def _comprehension(self, element: Json, indices: Sequence[Json], scope: Scope) -> Value:
-        if not indices:
+    def _evaluate(self, expression: Expression, scope: Scope) -> Value:
+        def of(part: Expression) -> Value:
+            return self.evaluate(part, scope)
+
+        match expression:
+            case Reference():
+                return self._reference(expression, scope)
+            case tree.Chain(first=first, rest=rest):
+                value = of(first)
+                for operator, operand in rest:
+                    value = self._operation(operator, [value, of(operand)], scope)
+                return value
+            case tree.Unary(operator=operator, operand=operand):
+                return self._operation(operator, [of(operand)], scope)
+            case tree.Conditional():
+                return self._conditional(expression.branches, expression.otherwise, scope)
+            case tree.Call():
+                if not (results := self.results(expression, scope)):
+                    raise ShapeError(f"{expression.function}() has no output")
+                return results[0]
+            case tree.Array(elements=elements):
+                return values.concatenate(0, [[of(element)] for element in elements])
+            case tree.Matrix(rows=rows):
+                blocks = [values.concatenate(1, [values.as_matrix(of(one)) for one in row]) for row in rows]
+                return values.concatenate(0, blocks)
+            case tree.Range():
+                ends = [of(expression.start), of(expression.step), of(expression.stop)]
+                if not all(isinstance(end, SX) for end in ends):
+                    raise ShapeError("a range takes scalar numbers")
+                return operators.span(ends[0], ends[1], ends[2], scope)
+            case tree.Comprehension():
+                return self._comprehension(expression.element, expression.iterators, scope)
+            case tree.Selection(base=base, step=step):
+                value = of(base)
+                return values.read(
+                    value, [step] if isinstance(step, str) else self.subscripts(step, shape(value), scope)
+                )
+            case tree.Fields():
+                return Record({name: of(field) for name, field in expression.values.items()})
+            case tree.End() if scope.end is not None:
+                return SX(scope.end)
+            case tree.PartialCall(call=call):
+                function = self._function(call.function, scope)
+                return Closure(
+                    function.kind, function.bound | {key: of(one) for key, one in call.named.items()}
+                )
+        raise scope.place.error("this expression cannot stand here.")
+
+    def _operation(self, operator: str, operands: list[Value], scope: Scope) -> Value:
+        if any(isinstance(values.first(operand), Record) for operand in operands):
+            return overloaded(operator, operands, self._invoke, scope)
+        if len(operands) == 2:
+            return operators.binary(operator, operands[0], operands[1], scope)
+        if isinstance(values.first(operands), str):
+            raise ShapeError(f'type mismatch: "{operator}" does not take a String')
+        return elementwise(ca.logic_not if operator == "not" else SX.__neg__, operands[0])
+
+    def _comprehension(self, element: Expression, iterators: Iterators, scope: Scope) -> Value:
+        if not iterators:
             return self.evaluate(element, scope)
-        *inner, outer = indices
-        return [
-            self._comprehension(element, inner, replace(scope, names={**scope.names, outer["name"]: value}))
-            for value in self.evaluate(outer["range"], scope)
-        ]
+        rounds = self.rounds(iterators[-1:], scope)
+        return [self._comprehension(element, iterators[:-1], _with(scope, names)) for names in rounds]
 
-    def rounds(self, iterators: Sequence[tuple[str, Json]], scope: Scope) -> Iterator[dict[str, Value]]:
+    def rounds(self, iterators: Iterators, scope: Scope) -> Iterator[dict[str, Value]]:
         """Yield the iterators' values in each round of a loop."""
         if not iterators:
             yield {}
             return
         name, choices = iterators[0]
-        for value in self.evaluate(choices, scope):
-            for rest in self.rounds(iterators[1:], replace(scope, names={**scope.names, name: value})):
+        if choices is None:
+            raise scope.place.unsupported(f"an iterator without a range, as {name} is")
+        if not isinstance(vector := self.evaluate(choices, scope), list):
+            raise ShapeError(f"{name} must run through a vector")
+        for value in vector:
+            scope.step()
+            for rest in self.rounds(iterators[1:], _with(scope, {name: value})):
                 yield {name: value, **rest}
 
-    def subscripts(self, nodes: Sequence[Json], scope: Scope) -> list[Value]:
-        """Return subscripts as a path for `values.read`."""
+    def subscripts(self, subscripts: Subscripts, sizes: Sequence[int], scope: Scope) -> list[Value]:
+        """Return subscripts as a path for `values.read`. Outside functions, parameters in them are frozen."""
+
+        def settled(index: Value) -> Value:
+            if not isinstance(index, SX):
+                raise ShapeError("a subscript must be a number")
+            is_free = scope.depth or index.is_constant() or not scope.is_fixed(index)
+            return index if is_free else SX(scope.number(index, "a subscript"))
+
+        ends = [*sizes, *[0] * len(subscripts)]
+        return [
+            subscript and elementwise(settled, self.evaluate(subscript, replace(scope, end=end)))
+            for subscript, end in zip(subscripts, ends, strict=False)
+        ]
+
+    def local_path(self, reference: Reference, scope: Scope) -> list[Value]:
+        """Return the path from the scope's names to what a reference means, or nothing if it is not local."""
+        if reference.is_global or (root := reference.parts[0].name) not in scope.names:
+            return []
         path: list[Value] = []
-        for kind, content in (unpack(node, self.flat) for node in nodes):
-            index = self.evaluate(content["expr"], scope) if kind == "Expr" else None
-            path.append(SX(content["value"]) if kind == "Index" else index)
+        inside: Value = {root: scope.names[root]}
+        for name, subscripts in reference.parts:
+            whole = values.read(values.first(inside), [name]) if inside != [] else []
+            path += [name, *self.subscripts(subscripts, shape(whole), scope)]
+            inside = whole
         return path
 
-    def local_path(self, reference: Json, scope: Scope) -> list[Value]:
-        """Return the path from the scope's names to what a reference means, or nothing if it is not local."""
-        parts = (reference["name"].get("component_ref") or {}).get("parts")
-        parts = parts or [{"ident": word, "subs": []} for word in reference["name"]["name"].split(".")]
-        if parts[0]["ident"] not in scope.names:
-            return []
-        path = [step for part in parts for step in (part["ident"], *self.subscripts(part["subs"], scope))]
-        return path + self.subscripts(reference["subscripts"], scope)
+    def _reference(self, reference: Reference, scope: Scope) -> Value:
+        if path := self.local_path(reference, scope):
+            whole = scope.names[path[0]]
+            return values.read([] if whole is None else whole, path[1:])
+        if str(reference) == "time" and not scope.environment.find(reference):
+            return scope.system.time.symbol
+        return self._follow(scope.environment.first(reference), reference, 0, scope)
 
-    def _reference(self, node: Json, scope: Scope) -> Value:
-        if path := self.local_path(node, scope):
-            return values.read(dict(scope.names), path)
-        whole = self.variables.value(node["name"]["name"], scope)
-        return values.read(scope.current(whole), self.subscripts(node["subscripts"], scope))
+    def _follow(self, found: Member, reference: Reference, position: int, scope: Scope) -> Value:
+        """Return the value of a reference, given what its part at this position stands for."""
+        is_last = position + 1 == len(reference.parts)
+        if isinstance(found, Class):
+            if is_last and found.definition.kind == "function":
+                return Closure(found, {})
+            if found.instance.primitive or is_last:
+                return _literals(found.instance, reference, position)
+            return self._follow(found.instance.part(reference, position + 1), reference, position + 1, scope)
+        if not self.variables.exists(found):
+            raise AbsentError(f"{found.path} does not exist, since its condition is false")
+        subscripts = reference.parts[position].subscripts
+        path = self.subscripts(subscripts, self.variables.sizes(found), scope) if subscripts else []
+        if found.prototype.primitive and is_last:
+            whole = self.variables.value(found)
+            is_plain = all(index is None or index.is_constant() for index in leaves(path))
+            return (
+                scope.current(values.read(whole, path))
+                if is_plain
+                else values.read(scope.current(whole), path)
+            )
 
-    def _conditional(self, branches: Sequence[Sequence[Json]], otherwise: Json, scope: Scope) -> Value:
-        if not branches:
-            return self.evaluate(otherwise, scope)
-        test, then = branches[0]
-        if (name := hidden_operator(test)) in ("der", "pre", "edge", "change"):
-            return self._temporal(name, [then], scope)
-        condition: SX = self.evaluate(test, scope)
-        if condition.is_constant():
-            rest = branches[1:] if condition.is_zero() else ()
-            return self._conditional(rest, otherwise if condition.is_zero() else then, scope)
-        yes = self.evaluate(then, scope.under(condition))
-        no = self._conditional(branches[1:], otherwise, scope.under(ca.logic_not(condition)))
-        if shape(yes) != shape(no):
-            scope.number(condition, "an array's size")
-        return select(condition, yes, no)
+        def inside(instance: Instance) -> Value:
+            if is_last:
+                return self._record(instance, scope)
+            return self._follow(instance.part(reference, position + 1), reference, position + 1, scope)
 
-    def _builtin(self, name: str, arguments: Sequence[Json], scope: Scope) -> Value:
-        if name in _NATIVE_TEMPORAL:
-            return self._temporal(name.lower(), arguments, scope)
-        inner = replace(scope, events=False) if name in ("NoEvent", "Smooth") else scope
+        instances = self.variables.instances(found)
+        if all(index is None or index.is_constant() for index in leaves(path)):
+            return elementwise(inside, values.read(instances, path))
+        return values.read(elementwise(inside, instances), path)
+
+    def _record(self, instance: Instance, scope: Scope) -> Record:
+        def value(field: Component) -> Value:
+            return self._follow(field, Reference(scope.place, [tree.Part(field.name)]), 0, scope)
+
+        return Record(
+            {one.name: value(one) for one in filter(self.variables.exists, instance.fields)}, instance
+        )
+
+    def _conditional(
+        self, branches: Sequence[tuple[Expression, Expression]], otherwise: Expression, scope: Scope
+    ) -> Value:
+        taken: list[tuple[SX, Value]] = []
+        for test, then in [*branches, (None, otherwise)]:
+            condition = self.condition(test, scope) if test else values.TRUE
+            if not condition.is_zero():
+                with scope.branch(condition) as inner:
+                    taken.append((condition, self.evaluate(then, inner)))
+            if condition.is_constant() and not condition.is_zero():
+                break
+            scope = scope.under(ca.logic_not(condition))
+        result = taken.pop()[1]
+        for condition, value in reversed(taken):
+            is_alike = shape(value) == shape(result)
+            result = select(
+                condition if is_alike else SX(scope.number(condition, "an array's size")), value, result
+            )
+        return result
+
+    def outputs(self, left: Expression, right: Expression, scope: Scope) -> list[tuple[Expression, Value]]:
+        """Pair each left side of `(a, , c) = f(x)`, or the only one of `a = b`, with its value."""
+        if not isinstance(left, tree.Outputs):
+            return [(left, self.evaluate(right, scope))]
+        results = self.results(right, scope) if isinstance(right, tree.Call) else []
+        if len(results) < len(left.targets):
+            raise ShapeError("the right side must call a function with an output for each place on the left")
+        return [(side, value) for side, value in zip(left.targets, results, strict=False) if side]
+
+    def results(self, call: tree.Call, scope: Scope) -> list[Value]:
+        """Return all outputs of a call."""
+        name, found = str(call.function), scope.environment.find(call.function)
+        is_own = isinstance(found, Class) and not found.instance.primitive
+        if name in operators.BUILT_IN and not is_own:
+            return [self._builtin(name, call, scope)]
+        function = self._function(call.function, scope)
+        arguments = [self.evaluate(argument, scope) for argument in call.arguments]
+        named = {key: self.evaluate(argument, scope) for key, argument in call.named.items()}
+        if function.bound:
+            free = (one.name for one in inputs(function.kind.instance) if one.name not in function.bound)
+            arguments, named = [], function.bound | dict(zip(free, arguments, strict=False)) | named
+        return self._invoke(function.kind, arguments, named, scope)
+
+    def _function(self, name: Reference, scope: Scope) -> Closure:
+        if isinstance(given := scope.names.get(str(name)), Closure):
+            return given
+        return Closure(scope.environment.resolve_class(name), {})
+
+    def _builtin(self, name: str, call: tree.Call, scope: Scope) -> Value:
+        order = _NAMED_ARGUMENTS.get(name, ())[len(call.arguments) :]
+        if name != "String" and set(call.named) != set(order[: len(call.named)]):
+            raise scope.place.unsupported(f"these named arguments of {name}()")
+        arguments = [*call.arguments, *(call.named[key] for key in order if key in call.named)]
+        match name, arguments:
+            case "edge" | "change", [variable]:
+                now = self.evaluate(variable, scope)
+                before = operators.builtin(
+                    "pre", [self.evaluate(variable, replace(scope, assigned={}))], scope
+                )
+                return elementwise(
+                    ca.ne if name == "change" else lambda a, b: values.both(a, b == 0), now, before
+                )
+            case "size" | "ndims", [Reference() as array, *axis] if found := self._declared(array, scope):
+                # This needs no value, which may itself depend on the size.
+                if axis and 0 < (number := scope.size(self.evaluate(axis[0], scope))) <= len(found.sizes):
+                    return SX(self.variables.size(found, number - 1))
+                return operators.sizes(
+                    name, self.variables.sizes(found), [self.evaluate(a, scope) for a in axis], scope
+                )
+            case "sum", [tree.Comprehension() as terms]:
+                parts = [
+                    self.evaluate(terms.element, _with(scope, one))
+                    for one in self.rounds(terms.iterators, scope)
+                ]
+                return reduce(lambda a, b: self._operation("+", [a, b], scope), parts) if parts else SX(0)
+        inner = replace(scope, events=False) if name in ("noEvent", "smooth") else scope
+        inner = replace(inner, assigned={}) if name in ("der", "pre", "sample") else inner
         return operators.builtin(name, [self.evaluate(argument, inner) for argument in arguments], scope)
 
-    def _temporal(self, name: str, arguments: Sequence[Json], scope: Scope) -> Value:
-        plain = replace(scope, assigned={})
-        if name in ("edge", "change"):
-            now, before = self.evaluate(arguments[0], scope), self._temporal("pre", arguments, scope)
-            compare = ca.ne if name == "change" else lambda a, b: values.both(a, b == 0)
-            return elementwise(compare, now, before)
-        inner = scope if name == "delay" else plain
-        return operators.temporal(name, [self.evaluate(argument, inner) for argument in arguments], scope)
-
-    def outputs(self, sides: Sequence[Json | None], right: Json, scope: Scope) -> list[tuple[Json, Value]]:
-        """Pair each left side of `(a, , c) = f(x)`, or the only one of `a = b`, with its value."""
-        if len(sides) == 1:
-            results = [self.evaluate(right, scope)]
-        else:
-            results = self._call(right["FunctionCall"], scope) if "FunctionCall" in right else []
-        if len(results) < len(sides):
-            raise ShapeError("the right side must call a function with an output for each place on the left")
-        pairs = zip(sides, results, strict=False)
-        return [(side, value) for side, value in pairs if side and "Empty" not in side]
-
-    def _call(self, node: Json, scope: Scope) -> list[Value]:
-        """Return all outputs of a function call."""
-        name = node["name"]["name"]
-        if operator := hidden_operator({"FunctionCall": node}):
-            return [self._temporal(operator, node["args"][1:], scope)]
-        if name == "Integer":
-            return [self.evaluate(node["args"][0], scope)]
-        function = self.flat.model["functions"].get(name)
-        if function is None or function["external"] or not (function["pure"] or node["is_constructor"]):
-            kind = "external or impure functions such as " if function else ""
-            raise scope.place.unsupported(f"{kind}{name}()")
-        if scope.depth > _DEEPEST_CALL:
-            raise scope.place.unsupported(f"recursion whose depth is not known beforehand, as in {name}()")
-        given = {}
-        for formal, argument in zip(function["inputs"], node["args"], strict=False):
-            inner = argument.get("FunctionCall", {"name": {"name": ""}})
-            if inner["name"]["name"].startswith(_NAMED):
-                given[inner["name"]["name"].removeprefix(_NAMED)] = self.evaluate(inner["args"][0], scope)
-            else:
-                given[formal["name"]] = self.evaluate(argument, scope)
-        return self._run(function, given, scope)
-
-    def _run(self, function: Json, given: dict[str, Value], caller: Scope) -> list[Value]:
-        ranks = {formal["name"]: len(formal["effective_type"]["dimensions"]) for formal in function["inputs"]}
-        if mapped := [name for name, value in given.items() if len(shape(value)) > ranks[name]]:
-            if len({len(given[name]) for name in mapped}) > 1:
-                raise ShapeError(f"the arguments of {function['name']}() differ in size")
-            rows = zip(*(given[name] for name in mapped), strict=True)
-            calls = (given | dict(zip(mapped, row, strict=True)) for row in rows)
-            return [[self._run(function, arguments, caller)[0] for arguments in calls]]
-        names = dict(given)
-        scope = replace(caller, names=names, assigned={}, events=False, depth=caller.depth + 1)
-        for formal in _by_dependence([*function["inputs"], *function["outputs"], *function["locals"]]):
-            if formal["name"] not in names:
-                names[formal["name"]] = self._fresh(formal, scope)
-        if function["is_constructor"]:
-            return [{formal["name"]: names[formal["name"]] for formal in function["inputs"]}]
-        names = self._run_body(self, read_statements(function["body"], self.flat), scope)
-        return [names[formal["name"]] for formal in function["outputs"]]
-
-    def _fresh(self, formal: Json, scope: Scope) -> Value:
-        """Return a function's variable as it is before the first statement: its default, or else NaN."""
-        if formal["default"]:
-            return self.evaluate(formal["default"], scope)
-        dimensions = formal["effective_type"]["dimensions"]
-        sizes = self.subscripts(formal["shape_expr"], scope) or list(map(SX, dimensions))
-        if any(size is None for size in sizes):
-            return None  # it takes the size of what is assigned to it
-        element: Value = SX(nan)
-        if record := self.flat.model["record_types"].get(str(formal["type_def_id"])):
-            if record["name"] not in self.flat.model["functions"]:
-                raise scope.place.unsupported(f"this use of the record {record['name']}")
-            (element,) = self._run(self.flat.model["functions"][record["name"]], {}, scope)
-        return values.tabulate([scope.size(size) for size in sizes], lambda _: element)
+    def _declared(self, reference: Reference, scope: Scope) -> Component | None:
+        """Return the component of the model or of a package that a plain name stands for."""
+        if len(reference.parts) > 1 or reference.parts[0].subscripts or str(reference) in scope.names:
+            return None
+        found = scope.environment.find(reference)
+        return found if isinstance(found, Component) else None
 
 
-def _by_dependence(formals: list[Json]) -> list[Json]:
-    """Put each of a function's variables after those that its default and its size mention."""
-    by_name = {formal["name"]: formal for formal in formals}
-    order: TopologicalSorter[str] = TopologicalSorter()
-    for name, formal in by_name.items():
-        roots = (one.split(".")[0] for one in references([formal["default"], formal["shape_expr"]]))
-        order.add(name, *(root for root in roots if root in by_name and root != name))
-    return [by_name[name] for name in order.static_order()]
+def _with(scope: Scope, names: dict[str, Value]) -> Scope:
+    return replace(scope, names=ChainMap(names, cast("dict[str, Value]", scope.names)))
 
 
-def _array(kind: str, parts: list[Value], scope: Scope) -> Value:
-    if kind == "Array":
-        return values.concatenate(0, [[part] for part in parts])
-    if kind not in ("Horizontal", "Vertical"):
-        raise scope.place.unsupported(f"{kind} arrays")
-    return values.concatenate(kind == "Horizontal", [values.as_matrix(part) for part in parts])
+def _literals(kind: Instance, reference: Reference, position: int) -> Value:
+    """Return an enumeration's literal, or all values of a type."""
+    literals, rest = kind.primitive and kind.primitive.literals, reference.parts[position + 1 :]
+    if not rest and kind.primitive and kind.primitive.name == "Boolean":
+        return [values.FALSE, values.TRUE]
+    if not rest and literals:
+        return [SX(ordinal) for ordinal in range(1, len(literals) + 1)]
+    if not rest:
+        raise reference.place.error(f"{reference} is a class, and a value is needed here.")
+    if not literals or rest[0].name not in literals:
+        kind.part(reference, position + 1)
+    return SX(list(literals or ()).index(rest[0].name) + 1)

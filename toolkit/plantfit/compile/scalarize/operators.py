@@ -1,9 +1,9 @@
 """Modelica's built-in functions and operators, on values that are already evaluated."""
 
 import operator
-from collections.abc import Callable
-from functools import reduce
-from math import floor, inf, prod
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from math import floor, inf, isfinite, prod
 
 import casadi as ca
 from casadi import SX
@@ -13,133 +13,167 @@ from plantfit.compile.equations.system import Equation, jacobian
 from plantfit.compile.equations.values import FALSE, ShapeError, Text, Value, elementwise, leaves, shape
 from plantfit.compile.scalarize.scope import Scope
 
-_MATHS: dict[str, Callable[..., SX]] = {
-    "Abs": ca.fabs, "Sign": ca.sign, "Sqrt": ca.sqrt, "Exp": ca.exp, "Log": ca.log, "Log10": ca.log10,
-    "Sin": ca.sin, "Cos": ca.cos, "Tan": ca.tan, "Asin": ca.asin, "Acos": ca.acos, "Atan": ca.atan,
-    "Atan2": ca.atan2, "Sinh": ca.sinh, "Cosh": ca.cosh, "Tanh": ca.tanh,
-    "SemiLinear": lambda x, above, below: x * ca.if_else(x >= 0, above, below),
+MATHS: dict[str, Callable[..., SX]] = {
+    "abs": ca.fabs, "sign": ca.sign, "sqrt": ca.sqrt, "exp": ca.exp, "log": ca.log, "log10": ca.log10,
+    "sin": ca.sin, "cos": ca.cos, "tan": ca.tan, "asin": ca.asin, "acos": ca.acos, "atan": ca.atan,
+    "atan2": ca.atan2, "sinh": ca.sinh, "cosh": ca.cosh, "tanh": ca.tanh,
+    "semiLinear": lambda x, above, below: x * ca.if_else(x >= 0, above, below),
 }  # fmt: skip
 _ARITHMETIC: dict[str, Callable[..., SX]] = {
-    "Add": operator.add, "Sub": operator.sub, "Div": operator.truediv, "Exp": operator.pow,
-    "AddElem": operator.add, "SubElem": operator.sub, "MulElem": operator.mul, "DivElem": operator.truediv,
-    "ExpElem": operator.pow, "And": values.both, "Or": values.either,
+    "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "^": operator.pow,
+    "and": values.both, "or": values.either,
 }  # fmt: skip
-_COMPARISONS = {
-    "Lt": operator.lt, "Le": operator.le, "Gt": operator.gt, "Ge": operator.ge, "Eq": operator.eq,
-    "Neq": operator.ne,
+COMPARISONS = {
+    "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq,
+    "<>": operator.ne,
 }  # fmt: skip
-_LARGEST_RANGE = 100_000  # elements; by experience, since each costs time and memory to compile
+_ROUNDING = {"floor": 1, "integer": 1, "ceil": 1, "div": 2, "mod": 2, "rem": 2}  # with their arguments
+_ARGUMENTS = {"atan2": 2, "semiLinear": 3, **_ROUNDING}
+_OF_ANY_TYPE = (
+    "cat", "fill", "homotopy", "matrix", "ndims", "noEvent", "pure", "scalar", "size", "smooth", "transpose",
+)  # fmt: skip
+_TEMPORAL = ("change", "delay", "der", "edge", "initial", "pre", "sample")
+_OTHERS = """array cross diagonal identity Integer linspace max min ones outerProduct product skew String sum
+symmetric vector zeros"""
+_UNSUPPORTED = """activeState actualStream backSample cardinality Clock firstTick getInstanceName hold
+initialState inStream interval noClock previous promote shiftSample spatialDistribution subSample superSample
+terminal ticksInState timeInState transition"""
+BUILT_IN = {*MATHS, *_ROUNDING, *_OF_ANY_TYPE, *_TEMPORAL, *_OTHERS.split(), *_UNSUPPORTED.split()}
 _RANGE_ROUNDING = 1e-12  # of a step, so that 0:0.1:0.3 keeps its end although 0.3 / 0.1 rounds to below 3
 _HELPER_PRIORITY = -10  # below StateSelect.never, so that a state of our own making is the first dummy state
 
 
 def binary(name: str, left: Value, right: Value, scope: Scope) -> Value:
-    """Apply an infix operator."""
-    if isinstance(left, str):
-        return _on_strings(name, left, right, scope)
-    if isinstance(left, dict) or isinstance(right, dict):
-        raise scope.place.unsupported("operators on records")
-    if name in _COMPARISONS:
-        crossing = right - left if name in ("Lt", "Le") else left - right
-        if name in ("Eq", "Neq") or not scope.makes_events(crossing):
-            return _COMPARISONS[name](left, right)
-        return scope.positive(crossing, strict=name in ("Lt", "Gt"))
-    if name == "Mul":
+    """Apply an infix operator to operands that are no records."""
+    if isinstance(values.first(left), str) or isinstance(values.first(right), str):
+        return elementwise(lambda a, b: _on_strings(name.lstrip("."), a, b, scope), left, right)
+    if name in COMPARISONS:
+        if isinstance(left, list) or isinstance(right, list):
+            raise ShapeError(f"{name} compares scalars, not arrays")
+        crossing = right - left if name in ("<", "<=") else left - right
+        if name in ("==", "<>") or not scope.makes_events(crossing):
+            return COMPARISONS[name](left, right)
+        return scope.positive(crossing, strict=name in ("<", ">"))
+    if name == "*":
         return values.multiply(left, right)
-    if name == "Exp" and isinstance(left, list):
-        power = round(scope.number(right, "a matrix's power"))
-        return reduce(values.multiply, [left] * power, values.identity(len(left)))
-    if name in ("Add", "Sub"):
+    if name == "^" and isinstance(left, list):
+        return reduce(values.multiply, [left] * scope.size(right), values.identity(len(left)))
+    if name in ("/", "^") and isinstance(right, list):
+        raise ShapeError(f'"{name}" takes a scalar on its right; ".{name}" works element by element')
+    if name in ("+", "-"):
         values.same_shape(left, right)
-    if name not in _ARITHMETIC:
-        raise scope.place.unsupported(f"the operator {name}")
-    return elementwise(_ARITHMETIC[name], left, right)
+    return elementwise(_ARITHMETIC[name.lstrip(".")], left, right)
 
 
-def _on_strings(name: str, left: str, right: str, scope: Scope) -> Value:
+def _on_strings(name: str, left: Value, right: Value, scope: Scope) -> Value:
+    if not (isinstance(left, str) and isinstance(right, str) and (name == "+" or name in COMPARISONS)):
+        raise ShapeError(f"type mismatch: {name} does not take these operands")
     vague = isinstance(left, Text) or isinstance(right, Text)
-    if name == "Add":
+    if name == "+":
         return Text(left + right) if vague else left + right
-    if vague or name not in _COMPARISONS:
+    if vague:
         raise scope.place.unsupported("comparing strings that are computed")
-    return SX(_COMPARISONS[name](left, right))
+    return SX(COMPARISONS[name](left, right))
 
 
 def span(start: SX, step: SX, stop: SX, scope: Scope) -> Value:
     """Return start:step:stop."""
-    count = floor(scope.number((stop - start) / step, "a range") + _RANGE_ROUNDING) + 1
-    if count > _LARGEST_RANGE:
-        raise scope.place.unsupported(f"ranges of more than {_LARGEST_RANGE} elements")
+    if not isfinite(length := scope.number((stop - start) / step, "a range")):
+        raise ShapeError("this range has no end")
+    (count,) = scope.limited([max(floor(length + _RANGE_ROUNDING) + 1, 0)])
     return [start + index * step for index in range(count)]
 
 
 def builtin(name: str, arguments: list[Value], scope: Scope) -> Value:
-    """Call a built-in function by rumoca's name for it."""
-    if name in _MATHS:
-        return elementwise(_MATHS[name], *arguments)
-    if name in ("Floor", "Integer", "Ceil", "Div", "Mod", "Rem"):
-        return elementwise(lambda *scalars: _rounded(name, scope, *scalars), *arguments)
+    """Call a built-in function."""
+    if name == "String":
+        return Text("…")
+    if name in _UNSUPPORTED.split():
+        raise scope.place.unsupported(f"{name}()")
+    parts = leaves(arguments) if name in ("der", "pre") else map(values.first, arguments)
+    if name not in _OF_ANY_TYPE and not all(isinstance(part, SX | list) for part in parts):
+        raise scope.place.unsupported(f"{name}() of a string or a record")
+    if name in _TEMPORAL:
+        return _temporal(name, arguments, scope)
+    if name in MATHS or name in _ROUNDING:
+        if len(arguments) != (count := _ARGUMENTS.get(name, 1)):
+            raise ShapeError(f"{name}() takes {count} argument{'s' * (count > 1)}")
+        return elementwise(MATHS.get(name) or partial(_rounded, name, scope), *arguments)
     match name, arguments:
-        case "Min", _:
+        case "min", [_] | [_, _]:
             return reduce(ca.fmin, list(leaves(arguments)) or [SX(inf)])
-        case "Max", _:
+        case "max", [_] | [_, _]:
             return reduce(ca.fmax, list(leaves(arguments)) or [SX(-inf)])
-        case "Sum", [array]:
+        case "sum", [array]:
             return sum(leaves(array), SX(0))
-        case "Product", [array]:
+        case "product", [array]:
             return prod(leaves(array), start=SX(1))
-        case ("NoEvent", [value]) | ("Smooth", [_, value]) | ("Homotopy", [value, _]):
+        case ("noEvent" | "pure" | "Integer", [value]) | ("smooth", [_, value]) | ("homotopy", [value, _]):
             return value
-        case "Initial", []:
-            return scope.system.initial.symbol
-        case "Size", [array]:
-            return [SX(size) for size in shape(array)]
-        case "Size", [array, axis]:
-            return values.read([SX(size) for size in shape(array)], [axis])
+        case (("size" | "ndims"), [array, *axis]):
+            return sizes(name, shape(array), axis, scope)
     return _array(name, arguments, scope)
+
+
+def sizes(name: str, known: Sequence[int], axis: list[Value], scope: Scope) -> Value:
+    """Return size() or ndims() of an array. An empty value has lost the dimensions after its empty one."""
+    if name == "ndims":
+        return SX(len(known))
+    if known[-1:] == (0,) and axis and scope.size(axis[0]) > len(known):
+        raise scope.place.unsupported("the further sizes of an empty array")
+    return values.read([SX(size) for size in known], axis)
 
 
 def _rounded(name: str, scope: Scope, x: SX, y: SX | None = None) -> SX:
     if y is None:
-        return -scope.floor(-x) if name == "Ceil" else scope.floor(x)
-    if name == "Mod":
+        return -scope.floor(-x) if name == "ceil" else scope.floor(x)
+    if name == "mod":
         return x - scope.floor(x / y) * y
     whole = ca.if_else(scope.positive(x / y, strict=False), scope.floor(x / y), -scope.floor(-(x / y)))
-    return whole if name == "Div" else x - whole * y
+    return whole if name == "div" else x - whole * y
 
 
 def _array(name: str, arguments: list[Value], scope: Scope) -> Value:
     match name, arguments:
-        case "Zeros" | "Ones", sizes:
-            return _array("Fill", [SX(name == "Ones"), *sizes], scope)
-        case "Fill", [element, *sizes]:
-            return values.tabulate([scope.size(size) for size in sizes], lambda _: element)
-        case "Identity", [size]:
-            return values.identity(scope.size(size))
-        case "Diagonal", [vector]:
-            return values.tabulate([len(vector)] * 2, lambda at: vector[at[0]] if at[0] == at[1] else SX(0))
-        case "Linspace", [first, last, size]:
-            return [first + (last - first) * index / (size - 1) for index in range(scope.size(size))]
-        case "Transpose", [matrix]:
+        case "zeros" | "ones", _:
+            return _array("fill", [SX(name == "ones"), *arguments], scope)
+        case "fill", [element, *counts]:
+            outer = [scope.size(count) for count in counts]
+            scope.limited([*outer, *shape(element)])
+            return values.tabulate(outer, lambda _: element)
+        case "array", _:
+            return values.concatenate(0, [[element] for element in arguments])
+        case "symmetric", [list(matrix)] if len(shape(matrix)) == 2:
+            return values.tabulate(shape(matrix), lambda at: matrix[min(at)][max(at)])
+        case "identity", [size]:
+            return values.identity(scope.limited([scope.size(size)] * 2)[0])
+        case "diagonal", [list(vector)]:
+            square = scope.limited([len(vector)] * 2)
+            return values.tabulate(square, lambda at: vector[at[0]] if at[0] == at[1] else SX(0))
+        case "linspace", [first, last, size]:
+            (count,) = scope.limited([scope.size(size)])
+            return [first + (last - first) * index / (size - 1) for index in range(count)]
+        case "transpose", [matrix] if len(shape(matrix)) > 1:
             return values.transpose(matrix)
-        case "OuterProduct", [left, right]:
+        case "outerProduct", [list(left), list(right)]:
+            scope.limited([len(left), len(right)])
             return [[a * b for b in right] for a in left]
-        case "Skew", [[x, y, z]]:
+        case "skew", [[x, y, z]]:
             return [[SX(0), -z, y], [z, SX(0), -x], [-y, x, SX(0)]]
-        case "Cross", [left, right]:
-            return values.multiply(_array("Skew", [left], scope), right)
-        case "Cat", [axis, *parts]:
+        case "cross", [left, right]:
+            return values.multiply(_array("skew", [left], scope), right)
+        case "cat", [axis, *parts] if all(len(shape(part)) >= scope.size(axis) > 0 for part in parts):
             return values.concatenate(scope.size(axis) - 1, parts)
-        case "Vector", [array]:
+        case "vector", [array]:
             return list(leaves(array))
-        case "Scalar", [array] if len(list(leaves(array))) == 1:
-            return next(leaves(array))
-        case "Matrix", [array] if len(shape(array)) <= 2:
+        case "scalar", [array] if len(list(leaves(array))) == 1:
+            return values.first(array)
+        case "matrix", [array] if len(shape(array)) <= 2:
             return values.as_matrix(array)
-    raise scope.place.unsupported(f"this use of {name[0].lower()}{name[1:]}()")
+    raise scope.place.unsupported(f"this use of {name}()")
 
 
-def temporal(name: str, arguments: list[Value], scope: Scope) -> Value:
+def _temporal(name: str, arguments: list[Value], scope: Scope) -> Value:
     """Apply one of the operators that look at time."""
     system = scope.system
     match name, arguments:
@@ -147,8 +181,6 @@ def temporal(name: str, arguments: list[Value], scope: Scope) -> Value:
             return elementwise(lambda scalar: _derivative(scalar, scope), value)
         case "pre", [value]:
             return elementwise(lambda scalar: _pre(scalar, scope), value)
-        case "unknown", []:
-            return FALSE
         case "initial", []:
             return system.initial.symbol
         case "sample", [start, interval]:
@@ -156,9 +188,9 @@ def temporal(name: str, arguments: list[Value], scope: Scope) -> Value:
                 raise scope.place.error("the start and the interval of sample() must be parameters.")
             system.clocks.append((system.new("sample()", "tick", scope.place), start, interval))
             return FALSE if scope.initial else system.clocks[-1][0].symbol
-        case "delay", [value, length, _]:
+        case "delay", [value, length] | [value, length, _]:
             return elementwise(lambda *scalars: _delayed(scope, *scalars), value, length)
-    raise scope.place.unsupported(f"{name}()")
+    raise scope.place.unsupported(f"this use of {name}()")
 
 
 def _derivative(expression: SX, scope: Scope) -> SX:

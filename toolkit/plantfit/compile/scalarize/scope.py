@@ -1,23 +1,22 @@
 """Where an expression stands, which decides what its names and comparisons mean."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from math import prod
 from pathlib import PurePath
 
 import casadi as ca
 from casadi import SX
 
-from plantfit.compile.equations.system import Check, Equation, Relation, Scalar, System
+from plantfit.compile.equations.system import Check, Equation, Relation, Scalar, System, substitute
 from plantfit.compile.equations.values import TRUE, ShapeError, Value, both, either, elementwise
-from plantfit.compile.refusal import Place
+from plantfit.compile.frontend.instances import Environment
+from plantfit.compile.refusal import Place, UnsupportedError
 
-
-class Freeze(Exception):
-    """The translation must start again, with these parameters as constants."""
-
-    def __init__(self, reasons: dict[str, str]) -> None:
-        self.reasons = reasons
+# Loops and arrays are written out, so these bound the time and the memory that a translation takes.
+LARGEST_ARRAY = 100_000  # elements
+MOST_STEPS = 200_000  # equations, statements, calls and rounds of loops
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,7 @@ class Scope:
 
     system: System
     place: Place
+    environment: Environment
     names: Mapping[str, Value] = field(default_factory=dict)  # iterators, and a function's variables
     assigned: Mapping[Scalar, SX] = field(default_factory=dict)  # so far, in an algorithm section
     active: SX = field(default_factory=lambda: TRUE)  # whether the branches around it are taken
@@ -33,18 +33,39 @@ class Scope:
     in_when: bool = False
     initial: bool = False
     depth: int = 0  # of function calls
+    end: int | None = None  # the size of the dimension that a subscript selects from
 
     @contextmanager
     def at(self, place: Place) -> Iterator["Scope"]:
         """Give the scope of what stands at a place, and blame that place for sizes that do not fit."""
         try:
-            yield replace(self, place=place)
+            yield self if place == self.place else replace(self, place=place)
         except ShapeError as error:
-            raise place.error(f"{error}.") from None
+            error.place = error.place or place
+            raise
+
+    def step(self) -> None:
+        """Count one step of the translation."""
+        self.system.steps += 1
+        if self.system.steps > MOST_STEPS:
+            raise self.place.unsupported(
+                f"more than {MOST_STEPS:,} equations, statements and rounds of loops"
+            )
 
     def under(self, condition: SX) -> "Scope":
         """Return the scope inside a branch."""
         return replace(self, active=both(self.active, condition))
+
+    @contextmanager
+    def branch(self, condition: SX) -> Iterator["Scope"]:
+        """Give the scope inside a branch. If that cannot be translated, its parameters may keep it out."""
+        inner = self.under(condition)
+        try:
+            yield inner
+        except (ShapeError, UnsupportedError):
+            if self.is_fixed(inner.active):
+                self.number(inner.active, "the branch of an if equation")
+            raise
 
     def current(self, variable: Value) -> Value:
         """Return a variable's value at this point of an algorithm section."""
@@ -79,17 +100,34 @@ class Scope:
         return held.symbol
 
     def number(self, expression: Value, use: str) -> float:
-        """Return a value that shapes the model, freezing the parameters that it depends on."""
+        """Return a value that shapes the model, and note the parameters that must be frozen for that."""
+        if not isinstance(expression, SX):
+            raise ShapeError(f"{use} must be one number")
         if expression.is_constant():
             return float(expression)
+        if not self.is_fixed(expression):
+            raise self.place.unsupported(f"{use} that depends on a variable")
         scalars = self.system.within(expression)
-        if all(scalar.role == "parameter" for scalar in scalars):
-            raise Freeze({scalar.name: f"it decides {use}" for scalar in scalars})
-        raise self.place.unsupported(f"{use} that depends on a variable")
+        for scalar in scalars:
+            self.system.shaping.setdefault(scalar.name, f"it decides {use}")
+        return float(substitute([expression], {scalar: scalar.start for scalar in scalars})[0])
+
+    def is_fixed(self, expression: SX) -> bool:
+        """Tell whether freezing some parameters would make an expression a number."""
+        return all(scalar.role == "parameter" for scalar in self.system.within(expression))
 
     def size(self, expression: Value) -> int:
         """Return an array's size or the number of one of its dimensions."""
-        return round(self.number(expression, "an array's size"))
+        size = self.number(expression, "an array's size")
+        if size < 0 or not size.is_integer():
+            raise ShapeError(f"a size must be a whole number from 0 on, and this is {size:g}")
+        return int(size)
+
+    def limited(self, sizes: Sequence[int]) -> Sequence[int]:
+        """Return the sizes of an array that is to be made, unless it is too large."""
+        if prod(size or 1 for size in sizes) > LARGEST_ARRAY:
+            raise self.place.unsupported(f"arrays and ranges of more than {LARGEST_ARRAY:,} elements")
+        return sizes
 
     def check(self, condition: SX, message: str, *, terminates: bool = False) -> None:
         """Require a condition wherever this scope is active."""

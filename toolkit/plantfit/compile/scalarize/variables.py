@@ -1,201 +1,305 @@
-"""The flat model's variables as scalars, and what each name stands for."""
+"""The model's components as scalars: their sizes, their values and their attributes."""
 
-import re
-from collections.abc import Callable, Mapping
-from itertools import count
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from math import isfinite
-from typing import get_args
+from typing import Any, TypeVar
 
 from casadi import SX
 
 from plantfit.compile.equations import values
 from plantfit.compile.equations.system import Equation, Kind, Role, Scalar, System, first_names
-from plantfit.compile.equations.values import ShapeError, Value, elementwise, leaves, tabulate
-from plantfit.compile.frontend.flatten import Flat, Json, kind_of
-from plantfit.compile.frontend.workarounds import CONDITION
-from plantfit.compile.refusal import Place
-from plantfit.compile.scalarize.scope import Freeze, Scope
+from plantfit.compile.equations.values import ShapeError, Value, elementwise, leaves, shape, tabulate
+from plantfit.compile.frontend.instances import Class, Component, Environment, Instance, Size, subscript
+from plantfit.compile.frontend.modifiers import Layer, attribute
+from plantfit.compile.scalarize.scope import Scope
+from plantfit.compile.scalarize.types import check_value, primitive_type
+from plantfit.compile.syntax.tree import Array, Expression, Literal, Part, Reference
 
-_KNOWN_KEYS = {
-    "binding", "binding_from_modification", "causality", "component_ref", "connected", "description", "dims",
-    "display_unit", "evaluate", "evaluate_refused", "fixed", "flow", "instance_id", "is_discrete_type",
-    "is_primitive", "is_protected", "max", "min", "name", "nominal", "quantity", "source_span", "start",
-    "state_select", "type_id", "unit", "variability",
-}  # fmt: skip
-_FEATURES = {
-    "stream": "stream variables",
-    "from_expandable_connector": "expandable connectors",
-    "is_overconstrained": "overconstrained connectors",
+T = TypeVar("T")
+Evaluate = Callable[[Expression, Scope], Value]
+
+MOST_SCALARS = 20_000  # sorting the equations takes time and memory that grow as the square of this
+_KINDS: dict[str, Kind] = {
+    "Real": "real",
+    "Integer": "integer",
+    "Boolean": "boolean",
+    "enumeration": "integer",
 }
-_SELECTIONS = {
-    "ArrayDimension": "it decides an array's size",
-    "BranchSelection": "it selects the branch of an if equation",
-    "ForRange": "it decides a range",
-}
-_EXPOSED = ("top_level_connectors", "top_level_input_components", "record_instances")
-_KINDS: dict[str, Kind] = {kind: kind for kind in get_args(Kind)} | {"enumeration": "integer"}
-_STATE_PRIORITY = {"Never": -8, "Avoid": -4, "Default": 0, "Prefer": 4, "Always": 8}
-_PART = re.compile(r"('(?:[^'\\]|\\.)*'|[^.\[]+)(?:\[([^\]]*)\])?\.?")
+_STATE_PRIORITY = (-8, -4, 0, 4, 8)  # for the literals of StateSelect
+_FEATURES = {"stream": "stream variables", "expandable": "expandable connectors"}
 
 
-def _subscript(at: tuple[int, ...]) -> str:
-    return f"[{','.join(str(index + 1) for index in at)}]" if at else ""
+def share(layer: Layer, scope: Scope, evaluate: Evaluate) -> Value:
+    """Return the part of a layer's value that is meant for one element."""
+    expression, steps = layer.modification.value, list(layer.steps)
+    assert expression is not None
+    # Where the text shows the part, only that is evaluated, as the rest may depend on this element.
+    while steps:
+        if isinstance(step := steps[0], str) and isinstance(expression, Reference):
+            expression = replace(expression, parts=[*expression.parts, Part(step)])
+        elif (
+            not isinstance(step, str)
+            and isinstance(expression, Array)
+            and len(expression.elements) == step.size
+        ):
+            expression = expression.elements[step.at]
+        else:
+            break
+        del steps[0]
+    value = evaluate(expression, scope)
+    for step in steps:
+        if isinstance(step, str):
+            value = values.read(value, [step])
+        elif isinstance(value, list):  # other tools, too, forgive a scalar its missing `each`
+            if len(value) != step.size:
+                raise ShapeError(f"this value has {len(value)} elements, for an array of {step.size}")
+            value = value[step.at]
+    return value
 
 
-def _has_only_a_default(declaration: Json) -> bool:
-    """Tell whether an optional input is bound to its start value, which it keeps anyway until it is given."""
-    bound, start = ((declaration[key] or {}).get("Literal", {}).get("value") for key in ("binding", "start"))
-    return bound is not None and bound == start and "(optional)" in (declaration["description"] or "")
+def dimension(size: Expression, scope: Scope, evaluate: Evaluate) -> int:
+    """Return the size of a declared dimension, which may be an enumeration."""
+    value = evaluate(size, scope)
+    if (
+        isinstance(value, list)
+        and isinstance(size, Reference)
+        and isinstance(scope.environment.resolve(size), Class)
+    ):
+        if value[0].is_zero():
+            raise size.place.unsupported("Boolean as a dimension")
+        return len(value)
+    return scope.size(value)
 
 
 class Variables:
-    """Gives the value of each name, working out parameters' bindings as they are needed."""
+    """Gives the size and the value of each component, working out bindings as they are needed."""
 
     def __init__(
-        self, flat: Flat, system: System, frozen: Mapping[str, str], evaluate: Callable[[Json, Scope], Value]
+        self, model: Instance, system: System, frozen: Mapping[str, str], evaluate: Evaluate
     ) -> None:
-        self._flat, self._system, self._frozen, self._evaluate = flat, system, frozen, evaluate
-        self._declared: dict[str, Json] = flat.model["variables"]
-        self._scalars: dict[str, Value] = {}
-        self._values: dict[str, Value] = {}
-        self._pending: list[str] = []
-        self._parts: dict[str, dict[str, str]] = {}  # by component: the names of its fields or elements
-        for name, declaration in self._declared.items():
-            if self._is_top_level(name, "Input") and _has_only_a_default(declaration):
-                declaration["binding"] = None
-            self._declare(name, declaration)
+        self._model, self._system, self._frozen, self._evaluate = model, system, frozen, evaluate
+        self._known: dict[tuple[str, object], Any] = {}
+        self._pending: set[tuple[str, object]] = set()
+        self.flows: list[Scalar] = []
 
-    def value(self, name: str, scope: Scope) -> Value:
-        """Return what a variable, a record, an array of components or an enumeration literal stands for."""
-        if name in self._declared:
-            if name not in self._values:
-                if name in self._pending:
-                    raise self._place(name).error(f"the value of {name} depends on itself.")
-                self._pending.append(name)
-                self._values[name] = self._bind(name)
-                self._pending.pop()
-            return self._values[name]
-        if name in self._parts:
-            return self._component(self._parts[name], scope)
-        if name == "time":
-            return self._system.time.symbol
-        if name in self._flat.model["enum_literal_ordinals"]:
-            return SX(self._flat.model["enum_literal_ordinals"][name])
-        raise scope.place.unsupported(f"the reference {name}")
+    def _once(self, aspect: str, component: Component, work_out: Callable[[Component], T]) -> T:
+        key = aspect, component
+        if key not in self._known:
+            if key in self._pending:
+                raise component.place.error(f"the {aspect} of {component.path} depends on itself.")
+            self._pending.add(key)
+            try:
+                with self._scope(component, component.environment).at(component.place):
+                    self._known[key] = work_out(component)
+            finally:
+                self._pending.remove(key)
+        return self._known[key]
 
-    def complete(self) -> None:
-        """Work out all bindings and attributes, and freeze the parameters that have shaped the model."""
-        for name in self._declared:
-            self.value(name, Scope(self._system, self._place(name)))
-        reasons: dict[str, str] = {}
-        for name, reason in self._structural().items():
-            for value in leaves(self._values[name]):
-                for scalar in self._system.within(value) if isinstance(value, SX) else ():
-                    reasons |= {scalar.name: reason} if scalar.role == "parameter" else {}
-        if reasons:
-            raise Freeze(reasons)
-        for name in self._scalars:
-            self._describe(name)
+    def _scope(self, component: Component, environment: Environment) -> Scope:
+        return Scope(self._system, component.place, environment)
 
-    def _place(self, name: str) -> Place:
-        return self._flat.place(self._declared[name]["source_span"])
+    def exists(self, component: Component) -> bool:
+        """Tell whether a component's condition holds, if it has one."""
+        condition, environment = component.condition
+        if condition is None:
+            return True
+        scope = self._scope(component, environment)
+        return bool(scope.number(self._evaluate(condition, scope), "whether a component exists"))
 
-    def _declare(self, name: str, declaration: Json) -> None:
-        place, kind, role = self._place(name), kind_of(self._flat.model, name), self._role(name)
-        for key, content in declaration.items():
-            if content and key not in _KNOWN_KEYS:
-                raise place.unsupported(f"{_FEATURES.get(key, key)}, such as {name}")
-        self._register(name)
-        if kind == "string" and role == "derived":
-            return
-        if kind not in _KINDS:
-            raise place.unsupported(f"variables of {kind} type, such as {name}")
+    def sizes(self, component: Component) -> tuple[int, ...]:
+        """Return a component's sizes."""
+        sizes = tuple(self.size(component, axis) for axis in range(len(component.sizes)))
+        self._scope(component, component.environment).limited(sizes)
+        return sizes
+
+    def size(self, component: Component, axis: int) -> int:
+        """Return one of them, on which the others may depend."""
+        return self._once(
+            f"size {axis + 1}", component, lambda _: self._size(component, axis, component.sizes[axis])
+        )
+
+    def _size(self, component: Component, axis: int, written: Size) -> int:
+        size, environment = written
+        if size is not None:
+            return dimension(size, self._scope(component, environment), self._evaluate)
+        layer = component.binding or attribute(component.prototype.layers, "start")
+        if layer is None:
+            raise component.place.unsupported(f"{component.path}, of which no value shows the size")
+        found = shape(self._given(component, layer))
+        if axis >= len(found) and 0 not in found:
+            raise ShapeError(f"the value of {component.path} has too few dimensions")
+        return found[axis] if axis < len(found) else 0
+
+    def instances(self, component: Component) -> Value:
+        """Return the instance of a component that has components itself, or an array of them."""
+
+        def elements(component: Component) -> Value:
+            sizes = self.sizes(component)
+            return (
+                tabulate(sizes, lambda at: self._counted(component).element(at, sizes))
+                if sizes
+                else component.prototype
+            )
+
+        return self._once("size", component, elements) if component.sizes else component.prototype
+
+    def _counted(self, component: Component) -> Component:
+        self._scope(component, component.environment).step()
+        return component
+
+    def value(self, component: Component) -> Value:
+        """Return what a component of a predefined type stands for."""
+        return self._once("value", component, self._bind)
+
+    def within(self, instance: Instance) -> Iterator[Instance | Component]:
+        """Yield the variables in an instance at any depth, and each instance after all that it holds."""
+        for component in filter(self.exists, instance.components):
+            _check_supported(self._counted(component))
+            if component.prototype.primitive:
+                yield component
+            else:
+                for element in leaves(self.instances(component)):
+                    yield from self.within(element)
+        yield instance
+
+    def complete(self) -> list[Instance]:
+        """Declare all variables, work out their bindings and attributes, and return the model's instances."""
+        found = []
+        for one in self.within(self._model):
+            found.append(one)
+            if isinstance(one, Component):
+                self._scalars(one)
+        variables = [one for one in found if isinstance(one, Component) and not _is_string(one)]
+        for component in variables:
+            self.value(component)
+        for component in variables:
+            self._once("attributes", component, self._describe)
+        return [one for one in found if isinstance(one, Instance)]
+
+    def _scalars(self, component: Component) -> Value:
+        return self._once("start", component, self._declare)
+
+    def _declare(self, component: Component) -> Value:
+        role, sizes = self._role(component), self.sizes(component)
+        if _is_string(component):
+            if role != "derived":
+                raise component.place.unsupported(f"variables of string type, such as {component.path}")
+            return None
+        kind, scope = primitive_type(component.prototype), self._scope(component, component.environment)
+        is_output = role == "variable" and self._is_top_level(component, "output")
 
         def scalar(at: tuple[int, ...]) -> Scalar:
-            made = self._system.new(name + _subscript(at), role, place, _KINDS[kind])
-            made.discrete |= role == "variable" and "Discrete" in declaration["variability"]
-            made.declared = CONDITION not in name
-            made.is_output = role == "variable" and self._is_top_level(name, "Output")
-            made.start = SX(kind == "enumeration")
-            made.fixed = bool(fixed) and fixed[next(positions) % len(fixed)]
-            made.state_priority = _STATE_PRIORITY[declaration["state_select"]] + 2 * made.fixed
-            if made.is_parameter and fixed and not made.fixed:
-                made.role = "free"
+            if len(self._system.scalars) > MOST_SCALARS:
+                raise component.place.unsupported(
+                    f"more than {MOST_SCALARS:,} scalar variables and parameters"
+                )
+            made = self._system.new(component.path + subscript(at), role, component.place, _KINDS[kind])
+            made.discrete |= role == "variable" and component.variability == "discrete"
+            made.declared, made.is_output, made.start = True, is_output, SX(kind == "enumeration")
             return made
 
-        fixed, positions = declaration["fixed"], count()
-        self._scalars[name] = tabulate(declaration["dims"], scalar)
+        scalars = tabulate(sizes, scalar)
+        for made, fixed in self._attribute(component, scalars, "fixed"):
+            made.fixed = bool(scope.number(fixed, "whether a start value is fixed"))
+            made.state_priority = 2 * made.fixed
+            if made.is_parameter and not made.fixed:
+                made.role = "free"
+        in_connector = any(one.prototype.definition.kind == "connector" for one in component.ancestry)
+        if role == "variable" and in_connector and component.has("flow"):
+            self.flows += leaves(scalars)
+        return scalars
 
-    def _register(self, name: str) -> None:
-        prefix = ""
-        for part in _PART.finditer(name):
-            holder, prefix = prefix, name[: part.end(1)]
-            self._parts.setdefault(holder, {})[part[1]] = prefix
-            if part[2]:
-                holder, prefix = prefix, name[: part.end(2) + 1]
-                self._parts.setdefault(holder, {})[f"[{part[2].replace(' ', '')}]"] = prefix
+    def _is_top_level(self, component: Component, causality: str) -> bool:
+        root = component.ancestry[-1]
+        is_exposed = root is component or root.prototype.definition.kind in ("connector", "record")
+        return is_exposed and component.has(causality) and not component.has("protected")
 
-    def _component(self, parts: dict[str, str], scope: Scope) -> Value:
-        if not (last := next(reversed(parts))).startswith("["):
-            return {field: self.value(name, scope) for field, name in parts.items()}
-        sizes = [int(size) for size in last[1:-1].split(",")]
-        return tabulate(sizes, lambda at: self.value(parts[_subscript(at)], scope))
-
-    def _is_top_level(self, name: str, causality: str) -> bool:
-        declaration = self._declared[name]
-        root, *inner = (part[1] for part in _PART.finditer(name))
-        exposed = [entry for key in _EXPOSED for entry in self._flat.model[key]]
-        is_exposed = not inner or root in (entry.split("[")[0] for entry in exposed if "." not in entry)
-        return causality in declaration["causality"] and is_exposed and not declaration["is_protected"]
-
-    def _role(self, name: str) -> Role:
-        declaration = self._declared[name]
-        if any(word in declaration["variability"] for word in ("Parameter", "Constant")):
+    def _role(self, component: Component) -> Role:
+        if component.variability in ("parameter", "constant"):
             return "derived"  # until its binding proves to be a plain number
-        return "input" if self._is_top_level(name, "Input") and not declaration["binding"] else "variable"
+        is_given = component.binding is None or _has_only_a_default(component)
+        return "input" if is_given and self._is_top_level(component, "input") else "variable"
 
-    def _attribute(self, name: str, key: str) -> list[tuple[Scalar, Value]]:
-        if self._declared[name][key] is None:
+    def _given(self, component: Component, layer: Layer, *, events: bool = True) -> Value:
+        def once(expression: Expression, scope: Scope) -> Value:
+            """Evaluate a value that several elements share only once, and so make its events only once."""
+            if expression is not layer.modification.value:
+                return self._evaluate(expression, scope)
+            if (key := ("given", (id(expression), layer.environment))) not in self._known:
+                self._known[key] = self._evaluate(expression, scope)
+            return self._known[key]
+
+        scope = Scope(self._system, layer.modification.place, layer.environment, events=events)
+        with scope.at(layer.modification.place):
+            return share(layer, scope, once)
+
+    def _attribute(self, component: Component, scalars: Value, key: str) -> list[tuple[Scalar, Value]]:
+        """Pair each scalar with its share of an attribute or of the binding, if there is one."""
+        layer = component.binding if key == "binding" else attribute(component.prototype.layers, key)
+        if layer is None:
             return []
-        place = self._place(name)
-        value = self._evaluate(self._declared[name][key], Scope(self._system, place, events=False))
+        value = self._given(component, layer, events=key == "binding")
         try:
-            if key == "binding":
-                values.same_shape(self._scalars[name], value)
-            return list(leaves(elementwise(lambda *pair: pair, self._scalars[name], value)))
+            if key in ("binding", "start") and layer.modification.value and not layer.steps:
+                scope = self._scope(component, layer.environment)
+                check_value(primitive_type(component.prototype), layer.modification.value, scope)
+            if (key != "binding" or layer.modification.each) and 0 not in shape(value):
+                value = tabulate(shape(scalars)[: len(shape(scalars)) - len(shape(value))], lambda _: value)
+            values.same_shape(scalars, value)
+            pairs = list(leaves(elementwise(lambda *pair: pair, scalars, value)))
+            if not _is_string(component) and any(isinstance(one, str) != (key == "unit") for _, one in pairs):
+                raise ShapeError("type mismatch between a string and a number")
         except ShapeError as error:
-            raise place.error(f"the {key} of {name} does not fit it: {error}.") from None
+            raise ShapeError(f"the {key} of {component.path} does not fit it: {error}") from None
+        return pairs
 
-    def _bind(self, name: str) -> Value:
-        declaration, scope = self._declared[name], Scope(self._system, self._place(name))
-        if name not in self._scalars:
-            text = declaration["binding"] or declaration["start"]
-            return self._evaluate(text, scope) if text else ""
-        scalars: list[Scalar] = list(leaves(self._scalars[name]))
-        if self._role(name) == "derived":
-            given = dict(self._attribute(name, "binding" if declaration["binding"] else "start"))
-            for scalar in scalars:
-                self._bind_parameter(name, scalar, given.get(scalar, scalar.start))
-        for scalar in scalars:
+    def _bind(self, component: Component) -> Value:
+        if _is_string(component) or component.ancestry[-1].holder is not self._model:
+            return self._plain_value(component)
+        scalars, scope = self._scalars(component), self._scope(component, component.environment)
+        if component.variability == "constant" and not component.binding and list(leaves(scalars)):
+            raise component.place.error(f"the constant {component.path} has no value.")
+        if self._role(component) == "derived":
+            given = dict(self._attribute(component, scalars, "binding" if component.binding else "start"))
+            for scalar in leaves(scalars):
+                self._bind_parameter(component, scalar, given.get(scalar, scalar.start))
+        for scalar in leaves(scalars):
             if scalar.role == "input" and scalar.kind == "boolean":
                 scalar.value = scope.positive(scalar.symbol - 0.5, strict=True)
             elif scalar.role == "input" and scalar.kind == "integer":
                 scalar.value = scope.floor(scalar.symbol + 0.5)
-        return elementwise(lambda scalar: scalar.value, self._scalars[name])
+        return elementwise(lambda scalar: scalar.value, scalars)
 
-    def _bind_parameter(self, name: str, scalar: Scalar, value: SX) -> None:
+    def _plain_value(self, component: Component) -> Value:
+        """Return a string, or a constant of a package. Neither is a variable of the FMU."""
+        if component.variability not in ("parameter", "constant") and not _is_string(component):
+            raise component.place.error(
+                f"{component.name} is used outside its class, so it must be a constant."
+            )
+        if not component.binding and not _is_string(component):
+            raise component.place.error(f"the constant {component.name} has no value.")
+        places = tabulate(self.sizes(component), lambda at: at)
+        given = dict[object, Value](
+            self._attribute(component, places, "binding" if component.binding else "start")
+        )
+        return elementwise(lambda at: given.get(at, ""), places)
+
+    def _bind_parameter(self, component: Component, scalar: Scalar, value: SX) -> None:
         sources = self._system.within(value)
         if scalar.role == "free":
             scalar.frozen = "initialisation determines it"
-            if self._declared[name]["binding"]:
+            if component.binding:
                 self._system.initial_equations.append(Equation(scalar.symbol - value, scalar.place))
         elif not all(source.is_parameter for source in sources):
-            raise scalar.place.error(f"the parameter {name} depends on a variable. Declare it fixed = false.")
+            raise scalar.place.error(
+                f"the parameter {component.path} depends on a variable. Declare it fixed = false."
+            )
         elif sources:
             scalar.frozen = f"it is computed from {first_names(sorted(sources, key=lambda one: one.name))}"
-        elif "Constant" in self._declared[name]["variability"]:
+        elif component.variability == "constant":
             scalar.frozen = "it is a constant"
-        elif self._flat.model["variable_final_flags"].get(name):
+        elif component.is_final:
             scalar.frozen = "it is final"
         else:
             scalar.frozen = self._frozen.get(scalar.name, "")
@@ -204,37 +308,47 @@ class Variables:
         elif scalar.role == "derived":
             scalar.value = value
 
-    def _structural(self) -> dict[str, str]:
-        """Return the parameters whose values rumoca has used, or may have used without saying so."""
-        conditions = (name for name in self._declared if CONDITION in name)
-        reasons = dict.fromkeys(conditions, "it decides whether a component exists")
-        for name in self._declared:
-            any_type = self._flat.shaping.get(name.rpartition(".")[2])
-            can_shape = any_type or kind_of(self._flat.model, name) in ("integer", "enumeration")
-            if self._role(name) == "derived" and any_type is not None and can_shape:
-                reasons[name] = "it stands in a subscript, a size or a range"
-        for selection in self._flat.model.get("parameter_branch_selections", ()):
-            for candidates in selection["references"]:
-                forms = (form for name in candidates for form in (name, name.split("[")[0]))
-                if name := next((form for form in forms if form in self._declared), ""):
-                    reasons[name] = _SELECTIONS.get(selection["kind"], "it decides the model's structure")
-        return reasons
-
-    def _describe(self, name: str) -> None:
-        declaration = self._declared[name]
-        for scalar in leaves(self._scalars[name]):
-            scalar.attributes = {key: declaration[key] for key in ("unit", "description") if declaration[key]}
+    def _describe(self, component: Component) -> None:
+        scalars, scope = self._scalars(component), self._scope(component, component.environment)
+        for scalar, unit in self._attribute(component, scalars, "unit"):
+            scalar.attributes |= {"unit": unit} if unit else {}
+        for scalar in leaves(scalars) if component.description else ():
+            scalar.attributes["description"] = component.description
         for key in ("min", "max"):
-            for scalar, value in self._attribute(name, key):
+            for scalar, value in self._attribute(component, scalars, key):
                 if value.is_constant() and isfinite(float(value)) and scalar.kind != "boolean":
                     bound = float(value)
                     scalar.attributes[key] = repr(bound if scalar.kind == "real" else int(bound))
-        for scalar, value in self._attribute(name, "nominal"):
+        for scalar, value in self._attribute(component, scalars, "nominal"):
             scalar.nominal = value
-        if any(scalar.role not in ("parameter", "derived") for scalar in leaves(self._scalars[name])):
-            for scalar, value in self._attribute(name, "start"):
+        for scalar, value in self._attribute(component, scalars, "stateSelect"):
+            scalar.state_priority += _STATE_PRIORITY[round(scope.number(value, "the choice of states")) - 1]
+        if any(scalar.role not in ("parameter", "derived") for scalar in leaves(scalars)):
+            for scalar, value in self._attribute(component, scalars, "start"):
                 scalar.start = value if scalar.role != "parameter" else scalar.start
-        if declaration["binding"] and self._role(name) == "variable":
-            scope = Scope(self._system, self._place(name))
-            binding = self._evaluate(declaration["binding"], scope)
-            scope.require(values.difference(self._values[name], binding))
+        if self._role(component) == "variable":
+            scope.require(
+                [one.value - value for one, value in self._attribute(component, scalars, "binding")]
+            )
+
+
+def _is_string(component: Component) -> bool:
+    return primitive_type(component.prototype) == "String"
+
+
+def _has_only_a_default(component: Component) -> bool:
+    """Tell whether an optional input is bound to its start value, which it keeps anyway until it is given."""
+    layers = component.binding, attribute(component.prototype.layers, "start")
+    bound, start = (layer and layer.modification.value for layer in layers)
+    return isinstance(bound, Literal) and bound == start and "(optional)" in component.description
+
+
+def _check_supported(component: Component) -> None:
+    prefixes = component.prefixes | component.prototype.prefixes
+    for prefix in prefixes.intersection(_FEATURES):
+        raise component.place.unsupported(f"{_FEATURES[prefix]}, such as {component.path}")
+    if "equalityConstraint" in component.prototype.members:
+        raise component.place.unsupported(f"overconstrained connectors, such as {component.path}")
+    component.holder.member(component.name)  # refuses one that is both inner and outer
+    if "partial" in component.prototype.prefixes:
+        raise component.place.error(f"{component.path} is a {component.declaration.type}, which is partial.")
