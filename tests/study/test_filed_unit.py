@@ -42,6 +42,16 @@ def plant(tmp_path):
     return plant
 
 
+def test_the_second_shaft_of_a_cross_compound_unit_does_not_lose_its_governor_unasked(plant, tmp_path):
+    machine = "'GENROU' 1 8 0.03 0.4 0.05 6.2 0 1.8 1.7 0.3 0.55 0.25 0.2 0.1 0.8 /"
+    steam = "'IEEEG1' 1 2 1 20 0.15 0 0.2 0.1 -0.1 1 0 0.25 0.3 0 7 0.2 0.2 0.4 0.1 0.2 0 0 0 /"
+    (tmp_path / "grid.dyr").write_text(f"1 {machine}\n2 {machine}\n1 {steam}\n")
+    with pytest.raises(plantfit.InputError, match=r"IEEEG1 \(line 3\) of bus 1 drives this unit"):
+        plant(bus=2)
+    assert plant(bus=2, ignore="ieeeg1").model.slots["governor"] == ABSENT["governor"]
+    assert plant(bus=2, slots={"governor": "Own"}).model.slots["governor"] == "Own"
+
+
 def test_a_fit_writes_back_only_what_it_estimated(tmp_path):
     records = CASE[CASE.index("[[records]]") :]
     ranges = "R = { min = 0.02, max = 0.1 }\nT3 = { min = 2, max = 15 }\nVMIN = { min = -0.1, max = 0.3 }\n"

@@ -166,18 +166,24 @@ class Grid:
             yield f"{name}: the unit's relays are not modelled, so it never trips: {_listed(unit.relays)}."
         if beside := [e for e in self.others if key(e.bus) == bus and not _UNIT_RELAY.fullmatch(e.model)]:
             yield f"{name}: other devices at bus {unit.bus} are no part of the unit: {_listed(beside)}."
+        for entry in self.driving(unit):
+            yield (
+                f"{name}: {entry} of bus {entry.bus} drives this unit as the second shaft of a "
+                "cross-compound unit, which is not modelled. That governor is left out."
+            )
         for other in self.units.values():
             if other is not unit:
-                yield from (f"{name}: {sentence}" for sentence in self._shared_with(unit, other))
+                yield from (f"{name}: {sentence}" for sentence in self._mistyped(unit, other))
 
-    def _shared_with(self, unit: Unit, other: Unit) -> Iterator[str]:
-        for entry in other.slots().get("governor", []):
-            standard = standard_of(entry)
-            if standard and standard.fields[0] == "[JBUS]" and self._named_by(values_of(entry)) is unit:
-                yield (
-                    f"{entry} of bus {other.bus} drives this unit as the second shaft of a cross-compound "
-                    "unit, which is not modelled. That governor is left out."
-                )
+    def driving(self, unit: Unit) -> Iterator[Entry]:
+        """Yield other units' governors that name this one as the second shaft of a cross-compound unit."""
+        for other in self.units.values():
+            for entry in other.entries if other is not unit else ():
+                standard = standard_of(entry)
+                if standard and "[JBUS]" in standard.fields[:1] and self._named_by(values_of(entry)) is unit:
+                    yield entry
+
+    def _mistyped(self, unit: Unit, other: Unit) -> Iterator[str]:
         # A typing error in a bus or an identifier makes a unit of its own, which has no machine.
         is_near = key(other.bus) == key(unit.bus) or not other.bus.isdigit()
         if is_near and not other.lacking() and not other.slots().keys() & PLANTS.keys():

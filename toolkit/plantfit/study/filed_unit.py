@@ -46,6 +46,7 @@ class FiledUnit:
         else:
             self._remarks += grid.left_out(unit)
             self._fill_slots()
+            self._refuse_second_shaft(grid)
 
     @property
     def filed(self) -> dict[str, float]:
@@ -185,6 +186,16 @@ class FiledUnit:
                 'a .dyr file lacks the rated frequency. Add the power flow to dyr, as raw = "grid.raw", '
                 "or else frequency = 50 or 60. For a machine, machine.fn in [parameters] does as well."
             )
+
+    def _refuse_second_shaft(self, grid: Grid) -> None:
+        has_governor = "governor" in {*self._unit.slots(), *self._case.model.slots}
+        for entry in () if has_governor else grid.driving(self._unit):
+            if entry.model not in map(str.upper, self._source.ignore):
+                raise InputError(
+                    f"{self.file.name}: {entry} of bus {entry.bus} drives this unit as the second shaft of a "
+                    "cross-compound unit, which is not modelled. Name a governor under slots or, to go on "
+                    f"without one, add ignore = {[entry.model]} to dyr."
+                )
 
     def _named_in_ignore(self) -> Iterator[Entry]:
         names = {name.upper().removesuffix(USER_MODEL) for name in self._source.ignore}
