@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from plantfit import InputError
@@ -52,6 +54,13 @@ def test_a_path_may_be_typed_in_any_usual_way(read, tmp_path, monkeypatch, typed
     monkeypatch.setenv("WHERE", str(tmp_path / "records"))
     case = read(CASE.replace('"records/test.csv"', typed))
     assert case.records[0].file == tmp_path / "records" / "test.csv"
+
+
+@pytest.mark.parametrize("recase", [str.upper, str.title])
+def test_keys_and_keywords_may_have_any_letter_case(read, recase):
+    text = CASE.replace("p0 =", "avr.Gain = 2\nP0 =") + 'use = "check"\nday_first = true\n'
+    words = "model|name|parameters|min|max|start|file|window|inputs|outputs|column|base|use|check|true"
+    assert read(re.sub(rf"\b({words})\b", lambda word: recase(word[0]), text)) == read(text)
 
 
 def test_a_dotted_name_needs_no_quotes(read):

@@ -36,7 +36,7 @@ def test_every_public_file_is_written_back_byte_for_byte(data):
         assert file.with_values(same) == path.read_bytes()
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-be", "utf-32"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_only_the_chosen_values_change(tmp_path, encoding, line_end):
     def saved(text):
@@ -53,6 +53,15 @@ def test_only_the_chosen_values_change(tmp_path, encoding, line_end):
     changed = file.with_values({fields[0]: 0.04, fields[1]: 0.123456789, fields[5]: 12.34567})
     expected = TEXT.replace("0.50000E-01,.5,", "       0.04,0.123457,").replace(" 7.0000", "12.3457")
     assert changed == saved(expected)
+
+
+@pytest.mark.parametrize("separator", [",", "\t", ";", ", "])
+def test_another_separator_or_letter_case_gives_the_same_entry(tmp_path, separator):
+    (entry,) = read(
+        tmp_path, "101 'tgov1' 1 5e-2 .5 1 0 2.1d0 7 0 /".replace(" ", separator).encode()
+    ).entries
+    assert (entry.bus, entry.model, entry.id) == ("101", "TGOV1", "1")
+    assert [field.number for field in entry.fields] == [0.05, 0.5, 1, 0, 2.1, 7, 0]
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,19 @@ def test_other_states_flag_nothing(read, name, good, other):
     assert "flags" not in " ".join(record.notes)
 
 
+@pytest.mark.parametrize("separator", ["\t", ";", ","])
+def test_a_historians_quality_flags_only_its_own_tag(read, separator):
+    rows = ["Tag,Time,Value,Quality"]
+    for k, is_bad in enumerate(BAD):
+        rows += [
+            f"f,2024-03-15 10:00:{k:02},50.5,Good",
+            f"P,2024-03-15 10:00:{k:02},7,{'Bad' if is_bad else 'Good'}",
+        ]
+    record = read("\n".join(rows).replace(",", separator))
+    assert_array_equal(np.isnan(record.columns["P"]), BAD)
+    assert not np.isnan(record.columns["f"]).any()
+
+
 def test_a_clock_that_is_not_synchronised_is_noted(read):
     record = read(export("STAT", "0x0000", "0x2000"))
     assert not np.isnan(record.columns["Hz"]).any()

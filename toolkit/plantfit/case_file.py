@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
@@ -12,12 +13,17 @@ from pydantic_core import ErrorDetails
 
 from plantfit import case
 from plantfit.errors import InputError, suggestion
+from plantfit.tables import Table
 from plantfit.text import read_text
 
 CaseSource = str | os.PathLike[str] | Mapping[str, Any]
 
 _TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\xa0": " ", "−": "-"})
-_QUOTED_PATHS = re.compile(r"""\b(?:file|fmu|sources)\s*=\s*(?:"[^"\n]*"|\[[^\]]*\])""")
+_QUOTED_PATHS = re.compile(r"""\b(?i:file|fmu|sources|raw)\s*=\s*(?:"[^"\n]*"|\[[^\]]*\])""")
+_BOOLEAN = re.compile(r"""("[^"\n]*"|'[^'\n]*')|= *(?:true|false)\b""", re.IGNORECASE)
+_NAMED_BY_MODEL = ("parameters", "inputs", "outputs", "initial", "values", "slots")
+_TELLING_KEYS = ("min", "max", "within", "prior", "candidates", "column", "derive", "steps")  # seldom names
+_KEYWORDS = ("method", "prior", "use", "compiler", "limits", "instruments", "time_unit", "angle_unit")
 
 
 def case_name(source: CaseSource) -> str:
@@ -27,6 +33,15 @@ def case_name(source: CaseSource) -> str:
 
 def read_case(source: CaseSource) -> case.Case:
     """Read a case from its file or folder, or from a dictionary whose paths start at the current folder."""
+    try:
+        return _validated(source)
+    except RecursionError:
+        raise InputError(
+            f"{case_name(source)}: has tables or lists within each other, hundreds deep. Check its brackets."
+        ) from None
+
+
+def _validated(source: CaseSource) -> case.Case:
     if isinstance(source, Mapping):
         tables, folder = source, Path()
     else:
@@ -34,9 +49,32 @@ def read_case(source: CaseSource) -> case.Case:
     try:
         return case.Case.model_validate(tables, context={"folder": folder})
     except ValidationError as error:
+        with suppress(ValidationError):
+            return case.Case.model_validate(_recased(tables, _keys(Table)), context={"folder": folder})
         # A misspelt key is also a missing one, and the spelling is the cause.
         faults = [fault for fault in error.errors() if fault["type"] == "extra_forbidden"] or error.errors()
         raise InputError("\n".join(f"{case_name(source)}: {_explain(fault)}" for fault in faults)) from None
+
+
+def _keys(kind: type[BaseModel]) -> dict[str, str]:
+    """Return the keys of all tables of this kind, by their lower case."""
+    inner = (key for other in kind.__subclasses__() for key in _keys(other).values())
+    return {key.lower(): key for key in (*inner, *kind.model_fields)}
+
+
+def _recased(value: Any, keys: Mapping[str, str], of_model: bool = False) -> Any:
+    """Give keys and keywords their own letter case. The names of a model's variables keep theirs."""
+    if isinstance(value, list):
+        return [_recased(item, keys, of_model) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    given = {str(key).lower() for key in value}
+    if of_model and (given.isdisjoint(_TELLING_KEYS) or not given <= keys.keys()):
+        return {name: _recased(inner, keys, of_model=True) for name, inner in value.items()}
+    own = {keys.get(str(key).lower(), key): inner for key, inner in value.items()}
+    own |= {key: own[key].lower() for key in _KEYWORDS if isinstance(own.get(key), str)}
+    recased = {key: _recased(inner, keys, key in _NAMED_BY_MODEL) for key, inner in own.items()}
+    return recased if len(recased) == len(value) else value
 
 
 def _path(source: str | os.PathLike[str]) -> Path:
@@ -52,11 +90,12 @@ def _read_toml(path: Path) -> dict[str, Any]:
     text = _QUOTED_PATHS.sub(_forward_slashes, re.sub(r"\r+\n?", "\n", read_text(path)).rstrip("\x1a\0"))
     try:
         return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:  # an integer of thousands of digits is no TOMLDecodeError
         fault = error
     try:
-        return tomllib.loads(_QUOTED_PATHS.sub(_forward_slashes, text.translate(_TYPOGRAPHY)))
-    except tomllib.TOMLDecodeError:
+        plain = _BOOLEAN.sub(lambda match: match[1] or match[0].lower(), text.translate(_TYPOGRAPHY))
+        return tomllib.loads(_QUOTED_PATHS.sub(_forward_slashes, plain))
+    except ValueError:
         raise InputError(f"{path}: is not valid TOML: {fault}.{_hint(text, fault)}") from None
 
 
@@ -65,7 +104,7 @@ def _forward_slashes(match: re.Match[str]) -> str:
     return re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|\")", "/", match[0])
 
 
-def _hint(text: str, fault: tomllib.TOMLDecodeError) -> str:
+def _hint(text: str, fault: ValueError) -> str:
     if not (place := re.search(r"at line (\d+)", str(fault))):
         return ""
     line = text.split("\n")[int(place[1]) - 1].strip()[:200]

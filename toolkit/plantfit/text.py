@@ -51,7 +51,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
     """Return the text and its encoding. A byte-order mark overrules the encoding that is asked for."""
     marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
-    codec = marked or encoding or _wide_encoding(data)
+    codec = marked or encoding or wide_encoding(data)
     try:
         return data.decode(codec or "utf-8").lstrip("\ufeff"), codec or "utf-8"
     except LookupError:
@@ -90,8 +90,8 @@ def _cell(value: object) -> str:
     return re.sub(r"([;\t\r\n][\s\"]*)(?=[=+\-@])", r"\1'", text)
 
 
-def _wide_encoding(data: bytes) -> str | None:
-    """Recognise UTF-16 and UTF-32 without a mark, by where the zero bytes of Latin letters fall."""
+def wide_encoding(data: bytes) -> str | None:
+    """Recognise UTF-16 and UTF-32, and their byte order, by where the zero bytes of Latin letters fall."""
     head = data[:_HEAD]
     if len(head) < 4 or 0 not in head:
         return None

@@ -1,6 +1,6 @@
 """PSS/E dynamic data: reading its entries, and changing single values while every other byte stays."""
 
-import codecs
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from plantfit.errors import InputError
 from plantfit.other_formats import DYR, naming_other_formats
-from plantfit.text import read_bytes
+from plantfit.text import read_bytes, wide_encoding
 
 # A slash ends an entry, and the rest of its line is a comment.
-_TOKEN = re.compile(r"""(?P<end>/.*)|@!.*|(?P<field>'[^']*'|"[^"]*"|\d+(?=['"])|[^\s,/\ufeff\x1a]+)""")
+_TOKEN = re.compile(r"""(?P<end>/.*)|@!.*|(?P<field>'[^']*'|"[^"]*"|\d+(?=['"])|[^\s,;/\ufeff\x1a]+)""")
 _LINE = re.compile(r"([^\r\n]*)(?:\r\n?|\n|\Z)")
 _REMARK = re.compile(r"[\s\ufeff]*[#!%*]")  # PSS/E has no such comments, but people write them
 _QUOTES = "'\"\u2018\u2019\u201c\u201d"
@@ -23,14 +23,14 @@ _MODEL = re.compile(
 _HIDDEN_ENTRY = re.compile(r"""(\d+)[\s,]*['"] *([A-Za-z]\w{2,}) *['"]""")
 _FEWEST_VALUES = 3  # in text that may be a damaged entry. Our own: a title seldom has as many numbers
 USER_MODEL = " (USRMDL)"
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ED][+-]?\d+)?", re.IGNORECASE)
-_WIDE = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ED][+-]?\d+)?", re.IGNORECASE)
 _DIGITS = 6  # of a changed value: finer than any estimate, and short enough for most files' columns
 
 
 def number(text: str) -> float | None:
     """Return the number in a field of a PSS/E file, if it holds one; Fortran's 1D-2 is one."""
-    return float(text.upper().replace("D", "E")) if _NUMBER.fullmatch(text) else None
+    value = float(text.upper().replace("D", "E")) if _NUMBER.fullmatch(text) else math.nan
+    return value if math.isfinite(value) else None
 
 
 def rounded(estimate: float) -> float:
@@ -45,7 +45,8 @@ def written(value: float, is_whole: bool = False) -> str:
 
 def key(text: str) -> str:
     """Return a bus number in the form in which it is compared."""
-    return str(int(text)) if text.isascii() and text.strip().isdigit() else text.strip().upper()
+    text = text.strip()
+    return text.lstrip("0") or "0" if text.isascii() and text.isdigit() else text.upper()
 
 
 class Field(NamedTuple):
@@ -99,7 +100,7 @@ class DyrFile:
 
     def __init__(self, path: Path) -> None:
         data = read_bytes(path)
-        self._encoding = _WIDE.get(data[:2], "utf-8")
+        self._encoding = wide_encoding(data) or "utf-8"
         try:
             self.text = data.decode(self._encoding, errors="surrogateescape")
         except UnicodeError:
@@ -132,7 +133,10 @@ class DyrFile:
     def _entries(self) -> Iterator[Entry]:
         for fields, is_closed in self._up_to_slashes():
             words = (index for index, field in enumerate(fields[1:-1]) if _MODEL.fullmatch(field.text))
-            heads = [index for index in words if _begins_entry(fields, index)]
+            heads: list[int] = []
+            for index in words:
+                if (not heads or index > heads[-1] + 2) and _begins_entry(fields, index):
+                    heads.append(index)
             self._note_stray(fields[: heads[0]] if heads else fields)
             entries = [_entry(fields[start:end]) for start, end in pairwise([*heads, len(fields)])]
             for entry, following in pairwise(entries):

@@ -56,7 +56,9 @@ class RawFile:
                 f"{self.name}: is of revision {self._revision:g}. Save it as one from 32 to {_NEWEST}."
             )
         buses, generators = self._buses_and_generators(body)
-        self._buses = {key(line[1].replace(",", " ").split()[0].lstrip("-")): line for line in buses}
+        self._buses = {
+            key("".join(line[1].replace(",", " ").split()[:1]).lstrip("-")): line for line in buses
+        }
         self._generators = {_unit(line): line for line in generators}
 
     def has_generator(self, bus: str, identifier: str) -> bool:

@@ -19,6 +19,7 @@ from plantfit.records.timing import read_times
 
 _PLACEHOLDERS = (-999.0, -999.9, -999.99, -9999.0, -99999.0, -999999.0, 9999.0, 99999.0, 999999.0)
 _OVERFLOW = 1e30  # instruments write 9.9E37 for a reading out of range
+_NO_NUMBER = 1e100  # beyond this, a value cannot even be squared and summed
 _FAR_RANGES, _FAR_SIZES = 3, 0.2  # by judgement: a placeholder's distance, in the others' range and its size
 _SOURCE_WORDS = {
     "id",
@@ -33,6 +34,7 @@ _SOURCE_WORDS = {
     "point",
     "station",
 }
+_SHORTEST, _LONGEST = 1e-15, 1e12  # seconds between samples, far beyond any recorder's
 _MOST_SOURCES = 500
 _ONCE, _SHARED = 0.98, 0.7  # by judgement: different times per row, within each source and over all of them
 
@@ -78,6 +80,11 @@ def align(table: Table, reading: Reading) -> Columns:
     if not signals and (unusable := next(unused, None)):
         raise InputError(unusable.refusal)
     time = seconds - seconds[0] if seconds[0] else seconds
+    if not _SHORTEST <= time[-1] / len(time) <= _LONGEST:
+        raise InputError(
+            f"{table.file}: its times span {time[-1]:.3g} s, which no record does. "
+            "Name another column with the key time, or set sample_rate."
+        )
     table.notes += spacing_notes(time) + _missing_notes(signals, bool(source))
     return Columns(table.file, time, times.origin + seconds[0], times.dated, columns, table.encoding)
 
@@ -119,7 +126,7 @@ def _without_placeholders(table: Table, name: str, values: Array) -> Array:
         if extreme in _PLACEHOLDERS or abs(extreme) > _OVERFLOW:
             rest = values[(values != extreme) & (np.abs(values) <= _OVERFLOW)]
             far = max(_FAR_RANGES * np.ptp(rest), _FAR_SIZES * abs(extreme)) if len(rest) else np.inf
-            if np.abs(rest - extreme).min(initial=np.inf) > far:
+            if abs(extreme) > _NO_NUMBER or np.abs(rest - extreme).min(initial=np.inf) > far:
                 table.notes.append(f'The value {extreme:g} in "{name}" is taken to mark a missing sample.')
                 values = np.where((values == extreme) | (np.abs(values) > _OVERFLOW), np.nan, values)
     return values

@@ -10,13 +10,14 @@ from plantfit.errors import InputError, suggestion
 from plantfit.text import CODE_PAGES
 
 SYSTEM_PER_UNIT = "pu of SBASE"
+_LONGEST = 500  # characters of a name that are kept; a longer one is damage, and slow to search
 _UNIT = re.compile(
     r"[kmµμun]?(v|a|w|va|var|vars|hz|s|pa|bar|nm|wh|m|g)(rms|dc|ac)?|p\.?u\.?|%|-+|1|°[cf]?|deg(rees?|c|f)?"
     r"|rad(ians?)?|rpm|[mµμu]?sec(onds?|s)?|min|h|d|k|psi|volts?|amps?|units?|text|utc|\S{1,4}/\S{1,3}"
     r"|[ymdhstf0]+([-:./, ]+[ymdhstf0]+)+",
     re.IGNORECASE,
 )
-_BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]\d][^\[\]]*|1/\w+)\]|\(([^()]+)\)|(?: in | / )(\S+))")
+_BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]\d][^\[\]]*|1/\w+)\]|\(([^()]+)\)|(?: (?i:in) | / )(\S+))")
 _PSSE = re.compile(
     r"(?:\d+ *- *)?(ANGL|VOLT|ETRM|EFD|PMEC|SPD|FREQ|POWR|VARS|PLOD|QLOD|VREF) +\d+ *(\[|TO\b)", re.IGNORECASE
 )
@@ -39,7 +40,7 @@ def is_unit(text: str) -> bool:
 
 def split_unit(name: str) -> tuple[str, str]:
     """Split "P [MW]" into "P" and "MW". An index, as in "x[2]", or "der(x)" has no unit."""
-    if match := _BRACKETED.fullmatch(name):
+    if len(name) < 2 * _LONGEST and (match := _BRACKETED.fullmatch(name)):
         unit = match[2] or match[3] or match[4]
         if match[1] and (match[2] or (is_unit(unit) and unit != "1" and match[1] != "der")):
             return match[1], unit.strip()
@@ -73,7 +74,7 @@ def is_just_time(name: str) -> bool:
 
 def distinct(names: Sequence[str]) -> list[str]:
     """Name a nameless column by its number, from 1, and add that number to names that stand twice."""
-    names = [" ".join(name.split()) or str(number) for number, name in enumerate(names, 1)]
+    names = [" ".join(name.split())[:_LONGEST] or str(number) for number, name in enumerate(names, 1)]
     counts = Counter(names)
     return [name if counts[name] == 1 else f"{name} #{number}" for number, name in enumerate(names, 1)]
 

@@ -11,7 +11,7 @@ from plantfit.arrays import Integers, Mask
 from plantfit.records.table import Column, Table, as_text, column_named, counted
 
 _NAME = re.compile(
-    r"(?P<owner>.*?)[\W_]*(?P<kind>stat(?:us)?|quality|qualit[äaéey]t?|dtvld|pmuerr)"
+    r"(?P<owner>.*?)[\W_]{0,3}(?P<kind>stat(?:us)?|quality|qualit[äaéey]t?|dtvld|pmuerr)"
     r"[\W_]*(?:word|flags?|code|bits|hex)?\)?(?: #\d+)?",
     re.IGNORECASE,
 )

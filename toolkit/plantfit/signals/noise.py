@@ -20,7 +20,7 @@ def robust_sd(values: Array) -> float:
     # 70 % of a Gaussian lies within 1.036 standard deviations, and 90 % within 1.645.
     level = np.quantile(size, 0.7) / 1.036 or np.quantile(size, 0.9) / 1.645
     for _ in range(3):
-        level = np.sqrt(np.mean(size[size <= OUTLIER * level] ** 2))
+        level = np.sqrt(np.mean(size[size <= max(OUTLIER * level, size.min())] ** 2))
     return float(level)
 
 

@@ -85,7 +85,7 @@ def _pscad_channels(listing: Path) -> list[Column]:
         raise InputError(
             f"{listing.name}: its channels are not numbered from 1 on. Run the simulation again."
         )
-    keys = [{key.lower(): text for key, text in re.findall(r'(\w+)="([^"]*)"', rest)} for _, rest in found]
+    keys = [{key.lower(): text for key, text in re.findall(r'\b(\w+)="([^"]*)"', rest)} for _, rest in found]
     names = [own.get("desc", "") for own in keys]
     grouped = [f"{own.get('group', '')} {name}".strip() for name, own in zip(names, keys, strict=True)]
     return [

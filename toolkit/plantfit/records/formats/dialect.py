@@ -25,12 +25,20 @@ def find_separator(head: str) -> str:
         cells = [cell.strip() for row in rows for cell in row if not is_missing(cell)]
         if not cells or 2 * sum(len(row) > 1 for row in rows) < len(rows):
             return 0
-        cuts_text = separator == " " and any(re.search(r"[;|]|,\D|,\d+[,.]", cell) for cell in cells)
+        cuts_text = separator == " " and (
+            any(re.search(r"[;|]|,\D|,\d+[,.]", cell) for cell in cells) or any(map(_has_spaced_cell, lines))
+        )
         return (_CUT_TEXT if cuts_text else 1) * sum(map(is_value, cells)) / len(cells)
 
     present = (separator for separator in _SEPARATORS if any(separator in line for line in lines))
     best = max(present, key=merit, default="")
     return best if best and merit(best) else next((mark for mark in "\t;" if mark in head), ",")
+
+
+def _has_spaced_cell(line: str) -> bool:
+    """Say whether a stamp or a text with a space in it stands between tabs."""
+    spaced = [cell.strip() for cell in line.split("\t") if " " in cell.strip()] if "\t" in line else []
+    return any(is_value(cell) or not all(map(is_value, cell.split())) for cell in spaced)
 
 
 def split_rows(text: str, separator: str) -> Iterator[tuple[int, Sequence[str]]]:

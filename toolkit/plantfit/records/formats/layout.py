@@ -7,7 +7,7 @@ from functools import lru_cache
 from statistics import median_low
 
 from plantfit.errors import InputError
-from plantfit.records.names import distinct, is_unit, names_time, split_unit
+from plantfit.records.names import distinct, is_just_time, is_unit, names_time, split_unit
 from plantfit.records.numerals import is_missing, is_number
 from plantfit.records.stamps import stamp_parts
 from plantfit.records.table import Cells, Column, counted
@@ -95,15 +95,25 @@ def _has_objects(above: Sequence[Row], valued: list[int]) -> bool:
     objects, variables = [[], [], *(row for row in above if row)][-2:]
     if not valued[-1] < len(objects) == len(variables) or not all(objects[1:]) or _are_units(objects):
         return False
-    time, worded, _ = variables[0].partition(" in ")
-    return time.lower() == "b:tnow" or (bool(worded) and names_time(time) and not names_time(objects[0]))
+    return any(_is_simulated_time(*pair) for pair in zip(objects, variables, strict=True))
+
+
+def _is_simulated_time(owner: str, variable: str) -> bool:
+    time, worded, _ = " ".join(variable.lower().split()).partition(" in ")
+    return time == "b:tnow" or (
+        bool(worded) and is_just_time(time) and names_time(time) and not names_time(owner)
+    )
 
 
 def _with_objects(layout: Layout, objects: list[str], variables: list[str]) -> Layout:
     """Put each object before its variable, without its folders and class where the rest tells it apart."""
-    short = [re.sub(r"^.*\\|\.(Elm|Sta|Rel)\w+$", "", name) for name in objects]
+    short = [re.sub(r"^.*\\|\.(Elm|Sta|Rel)\w+$", "", name, flags=re.IGNORECASE) for name in objects]
     owners = short if len(set(short)) == len(set(objects)) else objects
-    names = [variables[0], *map(" ".join, zip(owners[1:], variables[1:], strict=True))]
+    pairs = zip(owners, variables, strict=True)
+    names = [
+        variable if _is_simulated_time(owner, variable) else f"{owner} {variable}"
+        for owner, variable in pairs
+    ]
     aliases = list(zip(distinct(objects), distinct(variables), objects, variables, strict=True))
     return replace(
         layout, names=names, units=[""] * len(names), heading=[objects, variables], aliases=aliases
