@@ -49,12 +49,22 @@ def in_turn(**signals):
     ],
 )
 @pytest.mark.parametrize("export", [wide, in_turn])
-def test_a_signal_is_given_back_to_within_its_dead_band(export, values, band, longest):
+def test_a_signal_is_given_back_nearly_to_its_dead_band(export, values, band, longest):
     record = read_record(export(f=(values, logged(values, band, longest)), P=(NOISE, True)))
-    assert_allclose(record.signal("f").at(TIME + 1e-6), values, atol=band + 1e-5, rtol=0)
+    assert_allclose(record.signal("f").at(TIME + 1e-6), values, atol=2 * band, rtol=0)
     assert "logged on change" in record.notes_on(Channel(column="f"))[0]
     assert not record.notes_on(Channel(column="P"))
     assert len(record.signal(Channel(column="f", hold=False)).time) == logged(values, band, longest).sum()
+
+
+def test_a_creeping_signal_does_not_lag_and_stairs_stay_stairs():
+    record = read_record(wide(f=(EVENT, logged(EVENT, 0.002))))
+    recovery = TIME[(TIME > 20) & (TIME < 45)]
+    assert abs(np.mean(record.signal("f").at(recovery) - np.interp(recovery, TIME, EVENT))) < 0.0002
+    assert record.dead_band(Channel(column="f", base=50)) == pytest.approx(0.002 / 50, rel=0.05)
+    stairs = 50 - 0.02 * np.searchsorted([1, 5, 10, 14, 21, 28, 33, 40, 46, 53, 60, 64], TIME, "right")
+    signal = read_record(wide(f=(stairs, logged(stairs, 0.001)))).signal("f")
+    assert_allclose(signal.at(TIME + 1e-6), stairs, atol=1e-5, rtol=0)
 
 
 def test_rows_that_repeat_the_values_that_did_not_change():

@@ -8,7 +8,7 @@ from plantfit.arrays import Array, Complex, Signal
 from plantfit.errors import InputError
 from plantfit.records.columns import Columns
 from plantfit.records.filters import lowpass
-from plantfit.records.held import Log, held, is_logged_on_change
+from plantfit.records.held import Log, dead_band, held, is_logged_on_change
 from plantfit.records.keys import Channel, Phasor
 from plantfit.records.phasors import (
     check_rotation,
@@ -56,6 +56,17 @@ def holds(record: Columns, channel: Channel) -> bool:
     if channel.column is None or channel.hold is not None:
         return bool(channel.hold)
     return record.rows_on_change or is_logged_on_change(_log(record, record.find(channel.column)))
+
+
+def hidden_move(record: Columns, channel: Channel) -> float:
+    """Return how far a held signal may have moved unseen, in its own units, or 0 if that does not show."""
+    if channel.column is None or not holds(record, channel):
+        return 0.0
+    signal = _log(record, record.find(channel.column)).signal
+    if record.rows_on_change:
+        changed = np.diff(signal.values, prepend=np.nan) != 0
+        signal = Signal(signal.time[changed], signal.values[changed])
+    return dead_band(signal) / abs(channel.base)
 
 
 def signal_unit(record: Columns, channel: Channel) -> str:

@@ -18,6 +18,7 @@ _CROSSINGS = 8  # moves just over the dead band with none under it: by chance, o
 _FEW, _SPARSE = 20, 0.1  # samples, or the fraction of a record's rows, that can be a list of changes
 _LEAST_CHANGE = 0.02  # of the range; in a list of changes, a smaller one is the flat part of a line
 _ALIKE = 0.05  # the fraction by which equal steps of a logger differ
+_STAIRS = 0.04  # of the range; larger moves may be the true stairs of a staged test
 _MOSTLY = 0.75
 _MOST_FILLED = 2_000_000  # samples that are put back; bounds the memory for a fast scan over a long time
 
@@ -41,7 +42,7 @@ def is_logged_on_change(log: Log) -> bool:
     changes = ~_are_reminders(steps, moves)
     if not changes.any() or not (band := moves[changes].min()):
         return False
-    if np.count_nonzero(_skips(steps) & changes & (moves < 2 * band)) >= _CROSSINGS:
+    if dead_band(log.signal):
         return True
     if band < _LEAST_CHANGE * np.ptp(values) or _scan(steps[changes]):
         return False
@@ -52,6 +53,16 @@ def is_logged_on_change(log: Log) -> bool:
     if is_sparse:
         return returns or _is_uneven(steps, _ALIKE)
     return log.dated and _is_uneven(steps, _ALIKE) and _is_uneven(np.diff(log.rows), _ALIKE)
+
+
+def dead_band(signal: Signal) -> float:
+    """Return the least move that is logged, if many long steps end in one just like it; else 0."""
+    steps, moves = np.diff(signal.time), np.abs(np.diff(signal.values))
+    if len(steps) < _CROSSINGS:
+        return 0.0
+    changes = ~_are_reminders(steps, moves)
+    band = float(moves[changes].min(initial=np.inf))
+    return band if np.count_nonzero(_skips(steps) & changes & (moves < 2 * band)) >= _CROSSINGS else 0.0
 
 
 def are_rows_on_change(time: Array, columns: Sequence[Array]) -> bool:
@@ -96,7 +107,8 @@ def held(log: Log) -> Signal:
     """Put back the samples that were left out, up to the record's end.
 
     Where the times show a scan period, this gives what a logger of every scan would have written. Otherwise
-    a value jumps at its own time. No value holds beyond a sample that is marked as bad.
+    a value jumps at its own time. No value holds beyond a sample that is marked as bad. A signal that creeps
+    on, by one dead band after another, is joined by lines: held, it would lag by half a dead band.
     """
     time, values = log.signal.time, log.signal.values
     steps = np.diff(time)
@@ -108,7 +120,12 @@ def held(log: Log) -> Signal:
     counts = np.maximum(np.rint((ends - time) / period), 1).astype(int)
     place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
     filled = np.repeat(time, counts) + place * np.repeat((ends - time) / counts, counts)
-    jumps = (np.diff(values, append=values[-1]) != 0) & (failure > following) & (ends - time > 2 * INSTANT)
+    moves = np.diff(values, append=values[-1])
+    band = dead_band(log.signal)
+    band *= band < _STAIRS * np.ptp(values)
+    creeps = (moves * np.roll(moves, 1) > 0) & (np.abs(moves) < 2 * band) & (failure > following)
+    jumps = (moves != 0) & ~creeps & (failure > following) & (ends - time > 2 * INSTANT)
     last = [log.rows[-1]] if ends[-1] == log.rows[-1] > time[-1] else []
     filled = np.union1d(filled, np.append([] if scan else following[jumps] - INSTANT, last))
-    return Signal(filled, values[np.searchsorted(time, filled, "right") - 1])
+    latest = np.searchsorted(time, filled, "right") - 1
+    return Signal(filled, np.where(creeps[latest], log.signal.at(filled), values[latest]))

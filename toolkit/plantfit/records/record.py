@@ -13,7 +13,7 @@ import numpy as np
 from plantfit.arrays import Array, Signal
 from plantfit.errors import InputError, expect
 from plantfit.other_formats import naming_other_formats
-from plantfit.records.channels import holds, signal_unit, take_signal
+from plantfit.records.channels import hidden_move, holds, signal_unit, take_signal
 from plantfit.records.columns import Columns, align
 from plantfit.records.formats import read_file, read_frame
 from plantfit.records.keys import Channel, Reading
@@ -61,6 +61,10 @@ class Record:
     def holds(self, channel: Channel) -> bool:
         """Say whether `signal` holds each value until the next."""
         return holds(self._columns, channel)
+
+    def dead_band(self, channel: Channel) -> float:
+        """Return the move of `signal` below which a historian logged nothing, or 0 if there is none to see."""
+        return hidden_move(self._columns, channel)
 
     def notes_on(self, channel: Channel) -> list[str]:
         """Say what is assumed of one signal."""
