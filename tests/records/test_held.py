@@ -41,6 +41,7 @@ def in_turn(**signals):
     [
         (STEPS, 0.01, np.inf),
         (STEPS, 0.01, 3),
+        (50 - 0.1 * (TIME >= 8), 0.01, np.inf),
         (50 + 0.01 * (TIME // 15 % 3), 0.001, np.inf),
         (EVENT, 0.002, np.inf),
         (EVENT + 0.001 * NOISE, 0.003, np.inf),
@@ -55,6 +56,15 @@ def test_a_signal_is_given_back_nearly_to_its_dead_band(export, values, band, lo
     assert "logged on change" in record.notes_on(Channel(column="f"))[0]
     assert not record.notes_on(Channel(column="P"))
     assert len(record.signal(Channel(column="f", hold=False)).time) == logged(values, band, longest).sum()
+
+
+def test_tags_with_clocks_of_their_own_and_one_that_never_changes():
+    frame = in_turn(f=(STEPS, logged(STEPS, 0.01)), P=(NOISE, True), ref=(0 * TIME + 7, TIME == 0))
+    frame["time"] += pd.to_timedelta(frame["Tag"].map({"f": 0, "P": 3, "ref": 6}), unit="ms")
+    record = read_record(frame)
+    assert_allclose(record.signal("f").at(TIME + 0.05), STEPS)
+    assert_allclose(record.signal("P").values, NOISE)
+    assert set(record.signal("ref").values) == {7}
 
 
 def test_a_creeping_signal_does_not_lag_and_stairs_stay_stairs():
@@ -99,8 +109,22 @@ LOSSY = np.random.default_rng(2).random(len(TIME)) > 0.4
         wide(True, f=(50 + TIME / 100, LOSSY)).dropna(),
         wide(f=(EVENT + 0.001 * NOISE, np.arange(700) % 20 == 0)),
         wide(f=(EVENT + 0.001 * NOISE, LOSSY & (np.arange(700) % 10 == 0))),
+        wide(True, f=((EVENT + 0.001 * NOISE).round(3), (TIME < 20) | (np.arange(700) % 5 == 0))).dropna(),
+        corners(*((t, np.sin(t / 9)) for t in sorted([*range(90), 0.3, 28.5])), dated=True),
     ],
-    ids=["typed", "typed ramp", "gap", "solver", "lossy", "coarse", "ramp", "slow", "slow and lossy"],
+    ids=[
+        "typed",
+        "typed ramp",
+        "gap",
+        "solver",
+        "lossy",
+        "coarse",
+        "ramp",
+        "slow",
+        "slow and lossy",
+        "two rates",
+        "extra",
+    ],
 )
 def test_other_uneven_signals_stay_straight_lines(frame):
     assert len(read_record(frame).signal("f").time) == frame["f"].count()

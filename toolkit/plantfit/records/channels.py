@@ -53,7 +53,7 @@ def take_signal(record: Columns, channel: Channel) -> Signal:
 
 def holds(record: Columns, channel: Channel) -> bool:
     """Say whether each of a column's values holds until the next: by the key, or else by the data."""
-    if channel.column is None or channel.hold is not None:
+    if channel.column is None or channel.hold is not None or record.is_sampled:
         return bool(channel.hold)
     return record.rows_on_change or is_logged_on_change(_log(record, record.find(channel.column)))
 

@@ -49,6 +49,8 @@ class Columns:
     dated: bool
     all: list[Column]
     encoding: str | None
+    is_sampled: bool
+    """Whether the format is a recorder's or a simulator's, which leave out no sample for lack of change."""
 
     @cached_property
     def rows_on_change(self) -> bool:
@@ -86,7 +88,8 @@ def align(table: Table, reading: Reading) -> Columns:
             "Name another column with the key time, or set sample_rate."
         )
     table.notes += spacing_notes(time) + _missing_notes(signals, bool(source))
-    return Columns(table.file, time, times.origin + seconds[0], times.dated, columns, table.encoding)
+    origin = times.origin + seconds[0]
+    return Columns(table.file, time, origin, times.dated, columns, table.encoding, table.times is not None)
 
 
 def _column(table: Table, column: Column, is_time: bool, reading: Reading) -> Column:
@@ -143,19 +146,23 @@ def _missing_notes(columns: list[Column], in_turn: bool) -> list[str]:
 
 def _source_column(table: Table, seconds: Array, used: list[Column]) -> Column | None:
     """Find the column that says whose value a row holds, in a table that lists several sources in turn."""
-    if (np.diff(seconds) > 0).all() or (np.diff(seconds) < 0).all():
-        return None
-    timed = ~np.isnan(seconds)
+    in_sequence = (np.diff(seconds) > 0).all() or (np.diff(seconds) < 0).all()
     for column in table.columns:
         cells, named = column.values, not _SOURCE_WORDS.isdisjoint(words(column.name))
-        textual = cells.dtype == object and not _has_numbers(column)
-        if column in used or not (named or textual) or not 1 < len(set(cells.tolist())) <= _MOST_SOURCES:
+        if column in used or (in_sequence and not named):
             continue
+        textual = cells.dtype == object and not _has_numbers(column)
+        # Where no two rows share a time, only a column of names shows sources, each with a clock of its own.
+        if not (textual or (named and not in_sequence)) or not 1 < len(set(cells.tolist())) <= _MOST_SOURCES:
+            continue
+        timed = ~np.isnan(seconds)
         labels, sources = _sources(cells[timed])
         series = [seconds[timed][sources == source] for source in range(len(labels))]
-        if not series or min(map(len, series)) < 2:
-            continue
         once = sum(len(np.unique(time)) for time in series) > _ONCE * timed.sum()
+        # A tag that never changed has one row.
+        series = [time for time in series if len(time) > 1 or not (named and textual)]
+        if len(series) < 2 or min(map(len, series)) < 2:
+            continue
         shared = len(np.unique(seconds[timed])) < _SHARED * timed.sum()
         together = max(time.min() for time in series) < min(time.max() for time in series)
         if once and together and (shared or named):

@@ -17,6 +17,7 @@ _SKIP = 2.5  # scans in a step over which a ramp would move by more than twice i
 _CROSSINGS = 8  # moves just over the dead band with none under it: by chance, once in 2⁸ signals
 _FEW, _SPARSE = 20, 0.1  # samples, or the fraction of a record's rows, that can be a list of changes
 _LEAST_CHANGE = 0.02  # of the range; in a list of changes, a smaller one is the flat part of a line
+_WANDER = 0.25  # of the least change: how far such a list moves in between
 _ALIKE = 0.05  # the fraction by which equal steps of a logger differ
 _STAIRS = 0.04  # of the range; larger moves may be the true stairs of a staged test
 _MOSTLY = 0.75
@@ -34,25 +35,35 @@ class Log(NamedTuple):
 
 def is_logged_on_change(log: Log) -> bool:
     """Say whether the samples that are absent were left out because nothing changed."""
-    steps, values = np.diff(log.signal.time), log.signal.values
+    time, values = log.signal.time, log.signal.values
+    steps = np.diff(time)
     is_sparse = len(steps) < _SPARSE * len(log.rows)
-    if len(steps) < 2 or not (is_sparse or steps.max() > (1 + _ALIKE) * steps.min()):
-        return False
-    moves = np.abs(np.diff(values))
-    changes = ~_are_reminders(steps, moves)
-    if not changes.any() or not (band := moves[changes].min()):
+    if len(steps) < 2:  # no change or one, unless two samples are the ends of a ramp
+        return (
+            is_sparse and len(time) > 0 and bool(time[0] < _SPARSE * log.rows[-1] and time[-1] < log.rows[-1])
+        )
+    if not is_sparse and steps.max() < (1 + _ALIKE) * steps.min():
         return False
     if dead_band(log.signal):
         return True
-    if band < _LEAST_CHANGE * np.ptp(values) or _scan(steps[changes]):
+    changes = ~_are_reminders(steps, np.abs(np.diff(values)))
+    if not (is_sparse or log.dated) or not _moves_in_jumps(steps, values, changes):
         return False
     if len(steps) >= _FEW:
-        has_reminders = not changes[:-1].all()
-        return (has_reminders or _is_uneven(steps, 0.5)) if is_sparse else (has_reminders and log.dated)
+        return not changes[:-1].all() or (is_sparse and _is_uneven(steps, 0.5))
     returns = len(np.unique(values)) < len(values)
     if is_sparse:
         return returns or _is_uneven(steps, _ALIKE)
-    return log.dated and _is_uneven(steps, _ALIKE) and _is_uneven(np.diff(log.rows), _ALIKE)
+    is_short = returns or len(steps) < _FEWEST_SCANS / 2
+    return is_short and _is_uneven(steps, _ALIKE) and _is_uneven(np.diff(log.rows), _ALIKE)
+
+
+def _moves_in_jumps(steps: Array, values: Array, changes: Mask) -> bool:
+    """Say whether every change is large, next to the range and to what moves in between, and has no rate."""
+    moves = np.diff(values)
+    wander = np.ptp(np.cumsum(np.append(0, moves[:-1][~changes[:-1]])))
+    least = max(_LEAST_CHANGE * np.ptp(values), wander / _WANDER)
+    return bool(changes.any() and np.abs(moves[changes]).min() > least and not _scan(steps[changes]))
 
 
 def dead_band(signal: Signal) -> float:
@@ -78,7 +89,14 @@ def are_rows_on_change(time: Array, columns: Sequence[Array]) -> bool:
 
 
 def _skips(steps: Array) -> Mask:
-    return steps > _SKIP * np.quantile(steps, _SCANNED, method="lower")
+    """Mark the long steps, but not those of a slower rate."""
+    return (steps > _SKIP * np.quantile(steps, _SCANNED, method="lower")) & ~_periodic(steps)
+
+
+def _periodic(steps: Array) -> Mask:
+    """Mark the longest steps, if they come in a row."""
+    longest = steps > (1 - _ALIKE) * steps.max()
+    return longest & (longest[1:] & longest[:-1]).any()
 
 
 def _is_uneven(steps: Array, tolerance: float) -> bool:
@@ -90,8 +108,7 @@ def _are_reminders(steps: Array, moves: Array) -> Mask:
 
     An export ends with one, and a logger writes one whenever it has been silent for its longest time.
     """
-    longest = steps > (1 - _ALIKE) * steps.max()
-    due = longest if (longest[1:] & longest[:-1]).any() else np.zeros(len(steps), bool)
+    due = _periodic(steps)
     due[-1] = True
     return due & (moves < moves[~due if not due.all() else moves > 0].min(initial=np.inf))
 

@@ -63,7 +63,7 @@ class Record:
         return holds(self._columns, channel)
 
     def dead_band(self, channel: Channel) -> float:
-        """Return the move of `signal` below which a historian logged nothing, or 0 if there is none to see."""
+        """Return the move of `signal` below which a historian logged nothing, or 0 if none shows."""
         return hidden_move(self._columns, channel)
 
     def notes_on(self, channel: Channel) -> list[str]:
