@@ -21,7 +21,7 @@ def test_the_report_leads_with_the_verdicts_and_draws_every_figure(tmp_path):
             "95 % predictive band",
             "fitted values",
         ]
-        assert page.locator(".plot").count() == page.locator(".plot .cartesianlayer").count() == 4
+        assert page.locator(".plot").count() == page.locator(".plot .cartesianlayer").count() == 5
         assert f"{result.estimates['R']:.3g}"[:4] in page.locator("#values").inner_text()
         traces = page.evaluate("document.querySelector('.plot').data.map(trace => trace.y)")
     measured, _, low, high, *_ = map(np.array, traces)

@@ -43,9 +43,17 @@ def read_case(source: CaseSource) -> case.Case:
 
 def _validated(source: CaseSource) -> case.Case:
     if isinstance(source, Mapping):
-        tables, folder = source, Path()
-    else:
-        tables, folder = _read_toml(_path(source)), _path(source).parent
+        return checked_case(source, Path(), case_name(source))
+    return checked_case(read_tables(source), _path(source).parent, case_name(source))
+
+
+def read_tables(source: str | os.PathLike[str]) -> dict[str, Any]:
+    """Read a case's file as TOML, without checking its keys."""
+    return _read_toml(_path(source))
+
+
+def checked_case(tables: Mapping[str, Any], folder: Path, name: str) -> case.Case:
+    """Return the case of these tables, whose paths start at the folder."""
     try:
         return case.Case.model_validate(tables, context={"folder": folder})
     except ValidationError as error:
@@ -53,7 +61,7 @@ def _validated(source: CaseSource) -> case.Case:
             return case.Case.model_validate(_recased(tables, _keys(Table)), context={"folder": folder})
         # A misspelt key is also a missing one, and the spelling is the cause.
         faults = [fault for fault in error.errors() if fault["type"] == "extra_forbidden"] or error.errors()
-        raise InputError("\n".join(f"{case_name(source)}: {_explain(fault)}" for fault in faults)) from None
+        raise InputError("\n".join(f"{name}: {_explain(fault)}" for fault in faults)) from None
 
 
 def _keys(kind: type[BaseModel]) -> dict[str, str]:

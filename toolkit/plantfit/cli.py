@@ -51,6 +51,13 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--scheduler": {"metavar": "ADDRESS", "help": "the scheduler of a Dask cluster to work on"},
     "--validate": {"action": "store_true", "help": "judge the start values, and fit nothing"},
     "--diagnose": {"action": "store_true", "help": "say which values are wrong, in place of a fit"},
+    "--template": {
+        "type": Path,
+        "metavar": "CASE",
+        "help": "a case in which ${column} stands for a unit's cell",
+    },
+    "--units": {"type": Path, "metavar": "TABLE", "help": "a CSV file or workbook with a row for each unit"},
+    "--values": {"type": Path, "metavar": "RESULT", "help": "the folder of a result, whose values to use"},
     "--record": {"type": int, "default": 0, "help": "which of the case's records, counted from 0"},
 }
 
@@ -108,16 +115,17 @@ def _parser() -> argparse.ArgumentParser:
     command(_fit, *_FITTING, out="DIR").add_argument("case", **case)
     command(_diagnose, "--compiler", "--jobs", out="DIR").add_argument("case", **case)
     command(_validate, "--compiler", "--jobs", out="DIR").add_argument("case", **case)
-    command(_simulate, "--compiler", "--record", out="FILE.csv").add_argument("case", **case)
+    command(_simulate, "--compiler", "--record", "--values", out="FILE.csv").add_argument("case", **case)
     command(_compare, "--compiler", "--seed", "--jobs", out="DIR").add_argument("cases", nargs="+", **case)
-    fleet = command(_fleet, *_FITTING, out="DIR")
-    fleet.add_argument("folder", type=Path, metavar="DIR")
+    fleet = command(_fleet, *_FITTING, "--template", "--units", out="DIR")
+    fleet.add_argument("folder", type=Path, metavar="DIR", nargs="?", help="with a case.toml for each unit")
     tasks = fleet.add_mutually_exclusive_group()
     for task in ("--validate", "--diagnose"):
         tasks.add_argument(task, **_OPTIONS[task])
     command(_build, "--compiler", "--source", "--platform", out="FILE.fmu").add_argument(
         "name", metavar="NAME"
     )
+    command(_report).add_argument("result", type=Path, metavar="RESULT", help="the folder of a result")
     command(_inspect).add_argument("file", type=Path, metavar="FILE")
     command(_example).add_argument("folder", type=Path, metavar="DIR")
     command(_doctor)
@@ -169,7 +177,7 @@ def _simulate(arguments: Arguments) -> None:
     """Write the model's response to a record's inputs."""
     from plantfit.commands.simulate import simulate_to_csv
 
-    simulate_to_csv(arguments.case, arguments.out, arguments.record, arguments.compiler)
+    simulate_to_csv(arguments.case, arguments.out, arguments.record, arguments.compiler, arguments.values)
     print(f"Wrote {arguments.out}")
 
 
@@ -181,11 +189,19 @@ def _compare(arguments: Arguments) -> None:
 
 
 def _fleet(arguments: Arguments) -> int:
-    """Fit every case.toml below a folder; a second run redoes only what changed."""
+    """Fit every case.toml below a folder, or a template for each row of a table. Only changes are redone."""
     from plantfit.commands.fleet import fleet
+    from plantfit.fleet.template import templated_units
+    from plantfit.fleet.unit import find_units
 
+    if arguments.folder and not (arguments.template or arguments.units):
+        units, fewest = find_units(arguments.folder, arguments.out), 2
+    elif arguments.template and arguments.units and not arguments.folder:
+        units, fewest = templated_units(arguments.template, arguments.units, arguments.out), 1
+    else:
+        raise InputError("fleet needs either a folder of cases, or both --template and --units.")
     task: Any = "validate" if arguments.validate else "diagnose" if arguments.diagnose else "fit"
-    return 0 if fleet(arguments.folder, arguments.out, task=task, **_fitting(arguments)) else 1
+    return 0 if fleet(units, arguments.out, task=task, fewest=fewest, **_fitting(arguments)) else 1
 
 
 def _build(arguments: Arguments) -> None:
@@ -193,6 +209,13 @@ def _build(arguments: Arguments) -> None:
     from plantfit.commands.build import build
 
     build(arguments.name, arguments.source, arguments.compiler or "auto", arguments.platform, arguments.out)
+
+
+def _report(arguments: Arguments) -> None:
+    """Draw a result's report.html again."""
+    from plantfit.commands.report import report
+
+    print(f"Wrote {report(arguments.result)}")
 
 
 def _inspect(arguments: Arguments) -> None:

@@ -1,23 +1,25 @@
-"""Fitting, diagnosing or validating every case below a folder."""
+"""Fitting, diagnosing or validating many units: every case below a folder, or each row of a table."""
 
 from pathlib import Path
 
 from plantfit import terminal
-from plantfit.case import Compiler
-from plantfit.files import write_whole
+from plantfit.case import Case, Compiler
+from plantfit.files import set_aside, write_whole
 from plantfit.fleet.dispatch import Parcel, Task, dispatch
-from plantfit.fleet.unit import Standing, Unit, find_units
+from plantfit.fleet.merging import Merged, earlier_merged, merged
+from plantfit.fleet.unit import Standing, Unit
 from plantfit.report.page import render
 from plantfit.report.wording import percent
-from plantfit.study.job import prepare
+from plantfit.study.job import job_of
 from plantfit.text import csv_text
 
 _SHOWN = 10  # units in the terminal, to fit one screen
 _COLUMNS = ("unit", "status", "verdict_start", "verdict", "error_start", "error", "warnings", "cause")
+_FILED = ("verdict_filed", "entries")
 
 
 def fleet(
-    folder: Path,
+    units: list[Unit],
     out: Path,
     *,
     task: Task,
@@ -26,13 +28,20 @@ def fleet(
     compiler: Compiler | None,
     method: str | None,
     seed: int | None,
+    fewest: int,
 ) -> bool:
-    """Do the units that have no current result. Return whether all were done and, in a validation, passed."""
+    """Do the units that have no current result. Return whether all were done and, in a validation, passed.
+
+    A .dyr file is written with all its units' corrections if at least the `fewest` of them name it.
+    """
+    cases: dict[str, Case] = {}
 
     def pack(unit: Unit) -> Parcel:
-        return Parcel.of(prepare(unit.case_file, compiler, method, seed), unit.case_file, task)
+        name, case, text = unit.read()
+        job = job_of(name, case, compiler, method, seed)
+        cases[unit.name] = job.case
+        return Parcel.of(job, text, task)
 
-    units = find_units(folder, out)
     standings: list[Standing] = []
     with terminal.progress_bar() as progress:
         for standing in dispatch(units, pack, scheduler, jobs):
@@ -40,18 +49,34 @@ def fleet(
             if progress:
                 progress(f"{len(standings)} of {len(units)} units", len(standings) / len(units))
     standings.sort(key=Standing.rank)
-    _write_summary(standings, out, task)
-    _show(standings, out)
+    grid = Merged() if task == "validate" else merged(cases, standings, fewest)
+    links = {unit.name: unit.folder.relative_to(out).as_posix() for unit in units}
+    files = {out / name: text for name, text in (grid.files | _summary(standings, task, grid, links)).items()}
+    stale = [path for path in earlier_merged(out, cases.values()) if path not in files]
+    write_whole(files)
+    set_aside(stale)
+    _show(standings, grid)
+    terminal.say(f"Wrote {', '.join(map(str, files))}")
     return not any(s.cause or (task == "validate" and s.verdict_start != "pass") for s in standings)
 
 
-def _write_summary(ranked: list[Standing], out: Path, task: Task) -> None:
+def _summary(ranked: list[Standing], task: Task, grid: Merged, links: dict[str, str]) -> dict[str, bytes]:
     names = list(dict.fromkeys(name for standing in ranked for name in standing.estimates))
     columns = [*_COLUMNS, *["findings"] * (task == "diagnose")]
-    header = [*columns, *(f"parameters.{name}" if name in columns else name for name in names)]
-    rows = ([*_cells(each)[: len(columns)], *map(each.estimates.get, names)] for each in ranked)
-    page = render("fleet.html", units=ranked, is_fit=task != "validate", is_diagnosis=task == "diagnose")
-    write_whole({out / "summary.csv": csv_text(header, rows), out / "index.html": page})
+    last = _FILED if task != "validate" else ()
+    header = [
+        *columns,
+        *(f"parameters.{name}" if name in (*columns, *last) else name for name in names),
+        *last,
+    ]
+
+    def row(each: Standing) -> list[object]:
+        filed = each.filed and each.filed.verdict, grid.outcomes.get(each.unit)
+        return [*_cells(each)[: len(columns)], *map(each.estimates.get, names), *filed[: len(last)]]
+
+    kinds = {"is_fit": task != "validate", "is_diagnosis": task == "diagnose"}
+    page = render("fleet.html", units=ranked, links=links, grid=grid, **kinds)
+    return {"summary.csv": csv_text(header, map(row, ranked)).encode(), "index.html": page.encode()}
 
 
 def _cells(s: Standing) -> list[object]:
@@ -60,7 +85,7 @@ def _cells(s: Standing) -> list[object]:
     return [s.unit, status, *verdicts, s.warnings, s.cause, s.findings]
 
 
-def _show(ranked: list[Standing], out: Path) -> None:
+def _show(ranked: list[Standing], grid: Merged) -> None:
     done = [standing for standing in ranked if not standing.cause]
     rows = [
         [s.unit, str(s.verdict_start), percent(s.error_start), s.verdict or "–", percent(s.error)]
@@ -74,8 +99,15 @@ def _show(ranked: list[Standing], out: Path) -> None:
     for standing in ranked:
         if standing.cause:
             terminal.complain(f"{standing.unit} could not be done: {standing.cause}")
+        elif grid.outcomes.get(standing.unit, "").startswith("kept"):
+            terminal.say(
+                f"The vendor's entries of {standing.unit} are {grid.outcomes[standing.unit]}.", "yellow"
+            )
+        elif standing.filed and not standing.filed.accepted:
+            terminal.say(
+                f"{standing.unit}: do not file {standing.filed.file}. Its report says why.", "yellow"
+            )
     new = sum(standing.is_new for standing in done)
     terminal.say(
         f"{len(ranked)} units: {new} done, {len(done) - new} unchanged, {len(ranked) - len(done)} failed."
     )
-    terminal.say(f"Wrote {out / 'summary.csv'} and {out / 'index.html'}")

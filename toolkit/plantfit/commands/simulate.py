@@ -9,21 +9,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plantfit.arrays import Array, as_numbers, by_name, finite
+from plantfit.arrays import Array, Signal, as_numbers, by_name, finite
 from plantfit.case import Compiler
 from plantfit.case_file import CaseSource
 from plantfit.errors import InputError
 from plantfit.files import write_whole
 from plantfit.fmi.checks import find, repeated
+from plantfit.report import Result, load
 from plantfit.study.job import prepare
 from plantfit.study.recent import bind_again
+from plantfit.study.reuse import job_with
 from plantfit.study.study import Study, open_study
 from plantfit.text import csv_text
+
+_NEAR = 0.75  # of a step: the next sample is at most half a step away, and a whole one if it was lost
 
 
 def simulate(
     case: CaseSource,
-    values: Mapping[str, ArrayLike] | ArrayLike | None = None,
+    values: Mapping[str, ArrayLike] | ArrayLike | Result | None = None,
     *,
     record: int = 0,
     jobs: int | None = None,
@@ -34,10 +38,15 @@ def simulate(
     `values` is a mapping, a DataFrame or a Series that gives parameters a number, or one for each set. Or it
     is an array [sets, p] or [p] of the case's estimated parameters, as `posterior.sample(n)` returns. Other
     parameters keep the case's fixed and start values. A set that fails is NaN, with a warning.
+    A `Result` gives one set: the components and values that its verdict is about.
     """
-    with open_study(prepare(case, compiler), jobs, bind_again) as study:
+    if isinstance(values, Result):
+        (job, notes), values = job_with(case, values.document, compiler), None
+    else:
+        job, notes = prepare(case, compiler), []
+    with open_study(job, jobs, bind_again) as study:
         outputs, failures = _respond(study, record, {} if values is None else values)
-        for sentence in study.warnings(*failures.values()):
+        for sentence in [*notes, *study.warnings(*failures.values())]:
             warnings.warn(sentence, stacklevel=2)
     if failures:
         row = min(failures)
@@ -45,19 +54,36 @@ def simulate(
     return outputs
 
 
-def simulate_to_csv(case: CaseSource, out: Path, record: int, compiler: Compiler | None) -> None:
-    """Write the time and the outputs at the case's fixed and start values, in the model's units."""
-    with open_study(prepare(case, compiler)) as study:
+def simulate_to_csv(
+    case: CaseSource, out: Path, record: int, compiler: Compiler | None, result: Path | None = None
+) -> None:
+    """Write the time and the outputs, in the model's units. A result's values come with the measurements."""
+    job, notes = job_with(case, load(result).document, compiler) if result else (prepare(case, compiler), [])
+    with open_study(job) as study:
         outputs, failures = _respond(study, record, {})
         if failures:
             raise study.failure(f"{study.name}: the model could not be run: {failures[0]}")
-        for sentence in study.warnings():
+        for sentence in [*notes, *study.warnings()]:
             print(f"Warning: {sentence}")
     records = (trial.table.file for trial in study.trials if isinstance(trial.table.file, Path))
     if out.exists() and any(map(out.samefile, records)):
         raise InputError(f"{out}: is one of the case's records, and would be lost. Choose another --out.")
-    table = np.column_stack([study.trials[record].recording.time, *(y[0] for y in outputs.values())])
-    write_whole({out: csv_text(["time", *outputs], table.tolist())})
+    trial = study.trials[record]
+    header, columns = ["time"], [trial.recording.time]
+    for name, y in outputs.items():
+        header.append(name)
+        columns.append(y[0])
+        if result and name in trial.measured:
+            header.append(f"{name}_measured")
+            columns.append(_at(trial.measured[name], trial.recording.time))
+    write_whole({out: csv_text(header, np.column_stack(columns).tolist())})
+
+
+def _at(measured: Signal, time: Array) -> Array:
+    """Return a measurement at the record's times. Its own may lie between them, but a gap stays one."""
+    reach = _NEAR * np.median(np.diff(measured.time))
+    is_near = np.searchsorted(measured.time, time - reach) < np.searchsorted(measured.time, time + reach)
+    return np.where(is_near, measured.at(time), np.nan)
 
 
 def _respond(study: Study, record: int, values: Any) -> tuple[dict[str, Array], Mapping[int, str]]:

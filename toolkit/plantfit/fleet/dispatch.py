@@ -45,10 +45,10 @@ class Parcel:
     task: Task
 
     @classmethod
-    def of(cls, job: Job, case_file: Path, task: Task) -> "Parcel":
+    def of(cls, job: Job, case_text: bytes, task: Task) -> "Parcel":
         """Read every file that the job names. Each gets a folder of its own, and keeps its name."""
         folders: dict[Path, Path] = {}
-        files: dict[Path, bytes] = {}
+        files = {Path("case", "case.toml"): case_text}
 
         def pack(path: Path) -> Path:
             if path not in folders:
@@ -57,7 +57,6 @@ class Parcel:
                 files.update({folder / file.relative_to(path.parent): file.read_bytes() for file in members})
             return folders[path] / path.name
 
-        pack(case_file)
         return cls(_with_paths(job, pack), files, task)
 
     def fingerprint(self) -> str:

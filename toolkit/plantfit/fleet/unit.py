@@ -1,15 +1,18 @@
 """One unit's folder of results, and the line that sums it up."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from plantfit.cache import digest
+from plantfit.case import Case
+from plantfit.case_file import read_case
 from plantfit.errors import InputError
 from plantfit.files import set_aside
-from plantfit.report.document import Document
+from plantfit.report.document import Document, Filed
 from plantfit.report.folder import earlier_files, replace_results
 from plantfit.report.wording import findings
 from plantfit.validation import Validation
@@ -31,6 +34,7 @@ class Standing:
     warnings: int = 0
     estimates: Mapping[str, float | None] = field(default_factory=dict)
     findings: str = ""  # of a diagnosis
+    filed: Filed | None = None
 
     def rank(self) -> tuple[Any, ...]:
         """Sort the worst first: broken, then what no fit mends, then by how far the vendor's values miss."""
@@ -45,8 +49,8 @@ class Unit:
     """A case, and where its results go."""
 
     name: str
-    case_file: Path
     folder: Path
+    read: Callable[[], tuple[str, Case, bytes]]  # gives what messages call the case, the case, and its text
 
     def kept(self, fingerprint: str) -> Standing | None:
         """Return the standing of an earlier result, if that is whole and came from the same inputs."""
@@ -81,6 +85,7 @@ class Unit:
             warnings=len(result.warnings),
             estimates={name: p.estimate for name, p in result.parameters.items() if result.is_fit},
             findings=_findings(result) if result.suspects else "",
+            filed=result.filed,
         )
 
 
@@ -96,7 +101,11 @@ def find_units(folder: Path, out: Path) -> list[Unit]:
     own_name = Path(folder.resolve().name)  # for a case at the top, unless a unit below has taken it
     top = Path() if own_name in places.values() else own_name
     names = {case: place if place.name else top for case, place in places.items()}
-    return [Unit(name.as_posix(), case, out / name) for case, name in names.items()]
+    return [Unit(name.as_posix(), out / name, partial(_read, case)) for case, name in names.items()]
+
+
+def _read(file: Path) -> tuple[str, Case, bytes]:
+    return str(file), read_case(file), file.read_bytes()
 
 
 def _stamp(fingerprint: str, result: bytes) -> bytes:

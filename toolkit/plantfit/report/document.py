@@ -132,7 +132,7 @@ class Filed(Entry):
 
 class FixedValue(Entry):
     name: str
-    value: float
+    value: float | str
     unit: str
     description: str
     origin: Literal["case", "dyr", "model"] = Field(

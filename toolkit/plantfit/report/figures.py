@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from plantfit.posterior import Posterior
-from plantfit.report.document import Parameter, StoredCurves
+from plantfit.report.document import Parameter, PlayedInput, StoredCurves
 
 Trace = dict[str, Any]
 Axis = dict[str, Any]
@@ -41,6 +41,14 @@ def response(curves: StoredCurves, unit: str) -> Figure:
     axes["yaxis2"] = axis("residual", domain=[0, 0.26], zeroline=True, zerolinecolor="#1c2530")
     above = axis(label(curves.output, unit), domain=[0.32, 1])
     return figure(traces, "", above, height=460, showlegend=True, hovermode="x unified", **axes)
+
+
+def played(signal: PlayedInput) -> Figure | None:
+    """Draw an input as the model got it, unless it is constant."""
+    if not np.ptp(signal.values):
+        return None
+    trace = line("played in", signal.time, signal.values, MEASURED, 1.5)
+    return figure([trace], "time (s)", axis(label(signal.input, signal.unit)), 170)
 
 
 def marginals(posterior: Posterior, parameters: Parameters) -> list[Figure]:

@@ -21,14 +21,16 @@ def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(plotly_script=_plotly_script, **values)
 
 
-def report_page(result: Document, posterior: Posterior | None) -> str:
-    """Return the report of a fit or a validation."""
+def report_page(result: Document, posterior: Posterior | None, sha256: str = "") -> str:
+    """Return the report of a fit or a validation. `sha256` is that of its result.json."""
     parameters, records, details = result.parameters, result.records, result.details
     drawn = posterior if result.method != "imm" else None  # candidates have no density
     return render(
         "report.html",
         result=result,
         is_fit=result.is_fit,
+        sha256=sha256,
+        inputs=[(each, figures.played(each)) for each in result.inputs],
         responses=[(c, figures.response(c, records[c.record].outputs[c.output].unit)) for c in result.curves],
         marginals=figures.marginals(drawn, parameters) if drawn else [],
         pairs=figures.pair_regions(drawn, parameters) if drawn else [],
@@ -63,6 +65,12 @@ def _environment() -> Environment:
         in_words=wording.VERDICTS.get,
         findings=wording.findings,
         changes=wording.changes,
+        changed=wording.changed,
+        exact=wording.exact,
+        handed_on=wording.handed_on,
+        untested=wording.untested,
+        not_judged=wording.not_judged,
+        dates=wording.dates,
         procedure=wording.procedure,
         narrowed=wording.narrowed,
     )

@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from hashlib import sha256
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +17,7 @@ from plantfit.arrays import Array, Indices, Signal
 from plantfit.errors import InputError, as_path, located
 from plantfit.posterior import Posterior
 from plantfit.report.document import FORMAT, MIGRATIONS, Document, StoredCurves
-from plantfit.report.folder import corrected_model, replace_results
+from plantfit.report.folder import REPORT, RESULT, corrected_model, replace_results
 from plantfit.report.page import report_page
 from plantfit.stored import upgraded
 from plantfit.text import read_text
@@ -121,11 +122,9 @@ class Result:
     def files(self) -> dict[str, bytes]:
         """Return what `save` writes, by file name."""
         posterior = self.posterior if self.document.posterior else None
-        return {
-            **self._attachments,
-            "report.html": report_page(self.document, posterior).encode(errors="replace"),
-            "result.json": _json_text(self.to_dict()).encode(),
-        }
+        stored = _json_text(self.to_dict()).encode()
+        page = report_page(self.document, posterior, sha256(stored).hexdigest())
+        return {**self._attachments, REPORT: page.encode(errors="replace"), RESULT: stored}
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the files and return their paths. Earlier ones are replaced only when all are complete."""
@@ -139,7 +138,7 @@ class Result:
 def load(path: str | os.PathLike[str]) -> Result:
     """Read a saved result.json, or the folder that holds it."""
     path = as_path("path", path)
-    file = path / "result.json" if path.is_dir() else path
+    file = path / RESULT if path.is_dir() else path
     try:
         document = json.loads(read_text(file))
     except json.JSONDecodeError as error:

@@ -48,21 +48,31 @@ def handed_on(result: Document) -> str:
     """Say whether the corrected file may go into a planning case."""
     if (filed := result.filed) is None:
         return ""
+    how = "when it is read back" if filed.file.endswith(".dyr") else "with the values that it holds"
     if filed.accepted:
         count = len(filed.changes)
-        return f"{filed.file} passes when it is read back. It has {count or 'no'} change{'s' * (count != 1)}."
+        return f"{filed.file} passes {how}. It has {count or 'no'} change{'s' * (count != 1)}."
     if filed.verdict == "pass":
         return (
             f"{filed.file} is within the limits, but no set of values explains the records. Do not file it."
         )
     why = "it fails" if filed.verdict == "fail" else "the records cannot judge it"
-    return f"{filed.file} does not pass: {why} when it is read back. Do not file it."
+    return f"{filed.file} does not pass: {why} {how}. Do not file it."
 
 
 def changed(change: Change) -> tuple[str, str]:
     """Give what a file held, and what it holds now."""
-    old, new = (f"{x:.10g}" if isinstance(x, float) else x or "none" for x in (change.old, change.new))
-    return old, new
+    return exact(change.old), exact(change.new)
+
+
+def exact(value: float | str | None) -> str:
+    """Give a value with all the digits that a person would have typed."""
+    return f"{value:.10g}" if isinstance(value, float) else "none" if value is None else value
+
+
+def dates(result: Document) -> str:
+    """Give the days on which the records begin, where their files say."""
+    return ", ".join(sorted({record.start[:10] for record in result.records if record.start}))
 
 
 def untested(result: Document, most: int | None = None) -> str:

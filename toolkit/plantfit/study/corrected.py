@@ -43,8 +43,11 @@ def _dyr(study: Study, unit: FiledUnit, estimates: Mapping[str, float]) -> Corre
 
 
 def _ssv(study: Study, values: Mapping[str, float]) -> Corrected:
-    content = parameter_set("fitted", values, study.model.description.variables)
-    return Corrected("fitted.ssv", content, _changes(study, values), [], lambda _: _with_only(study, values))
+    content = parameter_set("fitted", values, _strings(study), study.model.description.variables)
+    notes = _named_files(study, "fitted.ssv")
+    return Corrected(
+        "fitted.ssv", content, _changes(study, values), notes, lambda _: _with_only(study, values)
+    )
 
 
 def _modelica(study: Study, values: Mapping[str, float]) -> Corrected:
@@ -64,6 +67,8 @@ def _modelica(study: Study, values: Mapping[str, float]) -> Corrected:
     notes = [
         f"{name}.mo cannot set {each}, since the model computes a part of it." for each in sorted(computed)
     ]
+    notes += _named_files(study, f"{name}.mo")
+    literals |= {key: '"' + re.sub(r'["\\]', r"\\\g<0>", text) + '"' for key, text in _strings(study).items()}
     kept = {key: value for key, value in values.items() if key in literals}
     summary = re.sub(r"[^\w. ]", "", f"{model.name} with the values that plantfit found")
     text = extending(name, summary, str(model.name), modifiers(model.slots, literals))
@@ -73,10 +78,21 @@ def _modelica(study: Study, values: Mapping[str, float]) -> Corrected:
 
 
 def _changes(study: Study, values: Mapping[str, float]) -> list[Change]:
-    own = {name: study.model.description.variables[name].start for name in values}
-    return [Change(name=name, old=own[name], new=x) for name, x in values.items() if x != own[name]]
+    model, new = study.model.description, [*values.items(), *_strings(study).items()]
+    old = {name: each.start for name, each in model.variables.items()} | dict(model.strings)
+    return [Change(name=name, old=old.get(name), new=x) for name, x in new if x != old.get(name)]
+
+
+def _strings(study: Study) -> dict[str, str]:
+    """A file is named without its folder, which another machine would not have."""
+    return {name: x.name if isinstance(x, Path) else x for name, x in study.case.strings.items()}
+
+
+def _named_files(study: Study, file: str) -> list[str]:
+    paths = (each for each in study.case.strings.values() if isinstance(each, Path))
+    return [f"{file} names {path.name}, without its folder. Hand that on with it." for path in paths]
 
 
 def _with_only(study: Study, values: Mapping[str, float]) -> Case:
     """The file holds these values to their last digit, so the same FMU runs it."""
-    return study.case.model_copy(update={"parameters": dict(values)})
+    return study.case.model_copy(update={"parameters": {**values, **study.case.strings}})

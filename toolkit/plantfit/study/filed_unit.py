@@ -27,16 +27,18 @@ _PLANTS_DEAD_BAND = "deadband"  # the one parameter of a plant that belongs to t
 class FiledUnit:
     """The entries that a case uses: those for a plant's slots, or that of a component which runs alone."""
 
-    def __init__(self, case: Case, source: Dyr) -> None:
-        self._case, self._source, self.file = case, source, DyrFile(source.file)
+    def __init__(self, case: Case, source: Dyr, file: DyrFile | None = None) -> None:
+        self._case, self._source, self.file = case, source, file or DyrFile(source.file)
         self._name = case.model.name
         self.corrected_name = f"{source.file.stem}.fitted.dyr"
         self._slots: dict[str, str] = {}
+        self.used: set[Entry] = set()
         self._whole: set[str] = set()
         self._ignored: list[Entry] = []
         self._fields: dict[str, Field] = {}
         grid = Grid(self.file)
         self._unit = unit = grid.unit(source.bus, source.id)
+        self.place = unit.bus, unit.id
         self._flow = PowerFlow(case, source, unit.bus, unit.id)
         self.rating = self._flow.rating
         self._remarks: list[str] = []
@@ -129,7 +131,7 @@ class FiledUnit:
         slots = {s: x for s, x in self._case.model.slots.items() if s not in _SLOTS or x == _PLAYED}
         model = self._case.model.model_copy(update={"dyr": dyr, "slots": slots, "constraints": []})
         values = {name: x for name, x in {**self._case.fixed, **estimates}.items() if self._stays(name)}
-        return self._case.model_copy(update={"model": model, "parameters": values})
+        return self._case.model_copy(update={"model": model, "parameters": values | self._case.strings})
 
     def _stays(self, name: str) -> bool:
         """Tell whether a value describes the test or comes from the power flow, and so is no entry's."""
@@ -218,6 +220,7 @@ class FiledUnit:
             prefix + name for name, each in component.standard.parameters.items() if each.is_whole
         }
         self._remarks += component.warnings
+        self.used.add(entry)
         self._needs += [prefix + name for name in component.needs()]
         return component.standard.component
 
@@ -240,4 +243,4 @@ def _with_values(case: Case, values: Mapping[str, float]) -> Case:
         for name, given in case.unknown.items()
     }
     fixed = {name: value for name, value in values.items() if name not in unknown} | case.fixed
-    return case.model_copy(update={"parameters": fixed | unknown})
+    return case.model_copy(update={"parameters": fixed | case.strings | unknown})

@@ -13,7 +13,7 @@ from plantfit.report.document import Document, Filed
 from plantfit.study.constraints import are_kept
 from plantfit.study.corrected import Corrected, corrected
 from plantfit.study.document import verdict_of
-from plantfit.study.job import with_case
+from plantfit.study.job import job_of
 from plantfit.study.scores import score
 from plantfit.study.study import Study, open_study
 
@@ -78,7 +78,9 @@ def _as_good(study: Study, fit: Document, values: Mapping[str, float]) -> bool:
 def _read_back(study: Study, file: Corrected, validate: Validate) -> Document:
     with TemporaryDirectory(prefix="plantfit-") as scratch:
         (path := Path(scratch, file.name)).write_bytes(file.content)
-        with open_study(with_case(study.job, file.case(path)), jobs=1) as again:
+        with open_study(
+            job_of(study.name, file.case(path), seed=study.job.seed, like=study.job), jobs=1
+        ) as again:
             return validate(again)
 
 

@@ -38,21 +38,21 @@ def prepare(
     seed: Seed | None = None,
 ) -> Job:
     """Read the case, and compile its model if need be."""
+    return job_of(case_name(source), read_case(source), compiler, method, seed)
+
+
+def job_of(
+    name: str,
+    case: Case,
+    compiler: Compiler | None = None,
+    method: str | None = None,
+    seed: Seed | None = None,
+    like: Job | None = None,
+) -> Job:
+    """Return a case's job. It takes the FMU of the job that it is `like`, if model and slots are the same."""
     if method not in (None, *METHODS):
         raise InputError(f'There is no method "{method}". {suggestion(str(method), METHODS)}')
-    name, case = case_name(source), read_case(source)
     method, seed = method or case.estimator.method, case.estimator.seed if seed is None else whole_seed(seed)
-    return _job(name, case, method, seed, compiler)
-
-
-def with_case(job: Job, case: Case) -> Job:
-    """Return the job of another case, which takes this one's FMU if its model and slots are the same."""
-    return _job(job.name, case, job.method, job.seed, None, job)
-
-
-def _job(
-    name: str, case: Case, method: str, seed: int, compiler: Compiler | None, like: Job | None = None
-) -> Job:
     with located(f"{name}: model.dyr"):
         unit = case.model.dyr and FiledUnit(case, case.model.dyr)
     model = (unit.case() if unit else case).model

@@ -41,7 +41,12 @@ def source_files(study: Study) -> Iterator[stored.SourceFile]:
 
 def fixed_values(study: Study) -> Iterator[stored.FixedValue]:
     """Yield every value that could be set, but is neither estimated nor set by every record."""
-    fixed = study.case.fixed
+    fixed, strings = study.case.fixed, study.case.strings
+    for name, text in {**study.model.description.strings, **strings}.items():
+        shown = text.name if isinstance(text, Path) else text
+        yield stored.FixedValue(
+            name=name, value=shown, unit="", description="", origin="case" if name in strings else "model"
+        )
     for name, variable in study.model.description.having("parameter").items():
         value = fixed.get(name, None if variable.frozen else variable.start)
         is_own = all(name in trial.own_values for trial in study.trials)

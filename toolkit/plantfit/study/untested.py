@@ -11,6 +11,7 @@ from plantfit.case import DiagnoseTable, Range
 from plantfit.errors import InputError
 from plantfit.estimate.core.simulator import SAMPLES_PER_CALL
 from plantfit.report.document import Document, Output
+from plantfit.signals import moving_average
 from plantfit.study.study import Study
 from plantfit.study.suspects import find_suspects, with_unknowns
 from plantfit.study.trial import Trial
@@ -20,6 +21,7 @@ from plantfit.validation.response import SETTLING_BAND, settles_at
 FACTORS = (2.0, 0.5)
 MOST_VALUES = 200  # twice those of the library's largest plant. Of a larger model, only the case's are tried
 FLAT = 2.0  # times a flat record's span, which is its noise: the move from which that record fails a model
+_SOLVER_ERROR = 1e-6  # of the level: a smaller move is the simulation's own
 _SWITCH = "without"  # a plant's withoutGovernor leaves the slot governor empty
 
 
@@ -112,12 +114,19 @@ def _exceeds(moves: Array, plain: Array, trial: Trial, name: str, output: Output
         return beyond
     if not (span := judgement.response_range):
         return np.asarray(
-            np.abs(moves).max(axis=1) > FLAT * np.ptp(measured.values) + 1e-6 * np.abs(plain).max()
+            np.abs(moves).max(axis=1) > FLAT * np.ptp(measured.values) + _SOLVER_ERROR * np.abs(plain).max()
         )
-    edges = [0, len(plain)]
-    if (onset := trial.quiet_until) is not None and onset < measured.time[-1]:
-        settled = settles_at(Signal(measured.time, plain), onset, SETTLING_BAND * span)
-        edges = np.searchsorted(measured.time, [onset, settled], side="right").tolist()
+    # As the verdict averages both curves. Each mean stands at its last sample, so the event begins on time.
+    length = judgement.averaged_samples
+    time, plain, moves = (
+        measured.time[length - 1 :],
+        moving_average(plain, length),
+        moving_average(moves, length),
+    )
+    edges = [0, len(time)]
+    if (onset := trial.quiet_until) is not None and onset < time[-1]:
+        settled = settles_at(Signal(time, plain), onset, SETTLING_BAND * span)
+        edges = np.searchsorted(time, [onset, settled], side="right").tolist()
     phases = zip(
         np.hsplit(moves / span, edges), (limits.steady, limits.transient, limits.steady), strict=True
     )
