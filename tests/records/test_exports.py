@@ -84,7 +84,7 @@ def pscad(folder, count=12):
             for k in range(1, count + 1)
         )
     )
-    (folder / "run_01.out").write_text("\n" + lines("    ", 10, "{:.8E}"))
+    (folder / "run_01.out").write_text("3 phase fault at bus 12\n" + lines("    ", 10, "{:.8E}"))
     (folder / "run_02.out").write_text("\n" + lines("    ", 2, "{:.8E}", first=10))
 
 
@@ -190,6 +190,7 @@ def test_a_sampled_variable_jumps_at_every_time(read, is_csv):
     csv = '"time","P"\n' + "".join(f"{t},{value}\n" for t, value in zip(time, held, strict=True))
     record = read(csv if is_csv else text_result(time, held))
     assert "in 39 places: read as jumps" in " ".join(record.notes)
+    assert summarize(record).rate == pytest.approx(50)
     assert_allclose(record.signal("P").at(TIME + 0.01), VALUES[:, 0])
 
 

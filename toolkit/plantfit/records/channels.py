@@ -55,7 +55,10 @@ def holds(record: Columns, channel: Channel) -> bool:
     """Say whether each of a column's values holds until the next: by the key, or else by the data."""
     if channel.column is None or channel.hold is not None or record.is_sampled:
         return bool(channel.hold)
-    return record.rows_on_change or is_logged_on_change(_log(record, record.find(channel.column)))
+    column = record.find(channel.column)
+    if column.is_held is None:
+        column.is_held = record.rows_on_change or is_logged_on_change(_log(record, column))
+    return column.is_held
 
 
 def hidden_move(record: Columns, channel: Channel) -> float:

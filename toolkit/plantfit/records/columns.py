@@ -57,9 +57,14 @@ class Columns:
         """Whether a historian wrote a row when any value changed, and repeated the others in it."""
         return self.dated and are_rows_on_change(self.time, [c.values for c in self.all if not c.refusal])
 
+    @cached_property
+    def _by_name(self) -> dict[str, Column]:
+        """A simulator's result has too many columns to search them all for each."""
+        return {column.name: column for column in self.all}
+
     def find(self, name: str) -> Column:
         """Return the column of numbers that is meant. Only now does a fault in it matter."""
-        column = column_named(name, self.all, self.name, self.encoding)
+        column = self._by_name.get(name) or column_named(name, self.all, self.name, self.encoding)
         if column.refusal:
             raise InputError(column.refusal)
         return column

@@ -1,6 +1,6 @@
 """Putting rows in the order of time, and describing how they are spaced. The thresholds are by judgement."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,10 @@ class Spacing:
 def spacing(time: Array) -> Spacing:
     """Describe increasing times. Where steps vary widely, as a solver's do, only a very long one is a gap."""
     steps = np.diff(time)
+    if steps.min() < 2 * INSTANT < steps.max():  # the point just before a jump is no sample
+        samples = np.flatnonzero(np.append(steps >= 2 * INSTANT, True))
+        found = spacing(time[samples])
+        return replace(found, gaps=samples[found.gaps])
     some = steps[:: len(steps) // 100_003 + 1]
     median = float(np.median(some))
     usual = np.abs(steps - median) <= _USUAL * median

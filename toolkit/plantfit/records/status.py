@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plantfit.arrays import Integers, Mask
-from plantfit.records.table import Column, Table, as_text, column_named, counted
+from plantfit.records.table import Column, Table, column_named, counted
 
 _NAME = re.compile(
     r"(?P<owner>.*?)[\W_]{0,3}(?P<kind>stat(?:us)?|quality|qualit[äaéey]t?|dtvld|pmuerr)"
@@ -78,10 +78,10 @@ def _flags(mark: Column) -> _Flags:
     cells = mark.values
     if cells.dtype.kind not in "biufO":
         return _Flags(np.zeros(len(cells), bool))
-    if cells.dtype == object:
-        cells = cells.astype(str)
-    different, rows = np.unique(cells, return_inverse=True)
-    texts = [as_text(cell).strip().removesuffix(".0") for cell in different.tolist()]
+    starts = np.flatnonzero(np.append(True, cells[1:] != cells[:-1]))  # a status seldom changes
+    different, runs = np.unique(cells[starts].astype(str), return_inverse=True)
+    rows = np.repeat(runs, np.diff(starts, append=len(cells)))
+    texts = [text.strip().removesuffix(".0") for text in different.tolist()]
     if _part(mark, "kind") in ("dtvld", "pmuerr"):  # the two error bits, as channels of a COMTRADE record
         return _Flags(np.array([text == "1" for text in texts])[rows])
     codes = _codes(texts)[rows]

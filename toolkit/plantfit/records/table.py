@@ -40,6 +40,8 @@ class Column:
     """Other names that find it, such as each of the two rows that make up its name."""
     lost: Array = field(default_factory=lambda: np.empty(0))
     """Once aligned, the times at which the file marks the value as bad, and does not just leave it out."""
+    is_held: bool | None = None
+    """Whether it seems logged on change, once a signal has asked for that."""
 
 
 @dataclass

@@ -2,6 +2,8 @@
 
 import csv
 import re
+from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +12,7 @@ import numpy as np
 
 from plantfit.errors import InputError
 from plantfit.records.formats.delimited import read_delimited
-from plantfit.records.formats.packed import load
+from plantfit.records.formats.packed import SEARCHED, load
 from plantfit.records.keys import Reading
 from plantfit.records.table import Column, Table, counted
 from plantfit.text import read_text
@@ -51,7 +53,7 @@ def _pscad_files(path: Path, stem: str) -> list[Path]:
 def read_described(files: list[Path], reading: Reading) -> Table:
     """Return the columns of all the files, on the time of the first."""
     *parts, listing = files
-    tables = [read_delimited(load(part), part.name, reading) for part in parts]
+    tables = [read_delimited(_untitled(load(part)), part.name, reading) for part in parts]
     first, time = tables[0], tables[0].columns[0]
     if listing.suffix.lower() != ".inf":
         if time.name != "1":
@@ -78,6 +80,15 @@ def read_described(files: list[Path], reading: Reading) -> Table:
     return replace(first, columns=columns)
 
 
+def _untitled(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """Blank the first line if it is the project's description, which may be any text."""
+    first = next(pieces, b"")
+    title, second, _ = [*first[:SEARCHED].split(b"\n", 2), b"", b""][:3]
+    is_title = b"\0" not in title and b"," not in second and len(title.split()) != len(second.split())
+    yield first[len(title) :] if is_title and second else first
+    yield from pieces
+
+
 def _pscad_channels(listing: Path) -> list[Column]:
     """A name that several groups have gets its group before it."""
     found = sorted((int(number), rest) for number, rest in _CHANNEL.findall(read_text(listing)))
@@ -87,11 +98,10 @@ def _pscad_channels(listing: Path) -> list[Column]:
         )
     keys = [{key.lower(): text for key, text in re.findall(r'\b(\w+)="([^"]*)"', rest)} for _, rest in found]
     names = [own.get("desc", "") for own in keys]
+    counts = Counter(names)
     grouped = [f"{own.get('group', '')} {name}".strip() for name, own in zip(names, keys, strict=True)]
     return [
-        Column(
-            full if names.count(name) > 1 else name, unit=own.get("units", "").strip("[] "), aliases=(full,)
-        )
+        Column(full if counts[name] > 1 else name, unit=own.get("units", "").strip("[] "), aliases=(full,))
         for name, full, own in zip(names, grouped, keys, strict=True)
     ]
 

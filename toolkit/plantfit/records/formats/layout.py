@@ -1,6 +1,7 @@
 """Where a sheet of cells has its names, its units and its data. The thresholds are by judgement."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -241,7 +242,7 @@ def _names(rows: Sequence[Row], header: int, first: Row, valued: list[int], file
             "values. Numbers with decimal commas need another separator, or quotes. Otherwise set header to "
             "the number of the line with the names, or to 0 to go by column numbers."
         )
-    twice = {name for name in names if name and names.count(name) > 1}
+    twice = {name for name, count in Counter(names).items() if name and count > 1}
     if twice and header and len(groups := rows[header - 1]) > 1:
         group = ""
         for place, name in enumerate(names):
