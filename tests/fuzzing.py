@@ -1,4 +1,4 @@
-"""Seeded fuzzing of the parsers: records, .dyr, .raw and the case file.
+"""Seeded fuzzing of the parsers: records, .dyr, .raw, the case file and a fleet's table.
 
 Each trial damages one of the samples below. The parser may read the result or raise InputError; anything
 else is a fault. The test suite runs a few trials. For more, with a limit on time and on memory:
@@ -26,6 +26,7 @@ from scipy.io import savemat
 
 from plantfit.case_file import read_case
 from plantfit.errors import InputError
+from plantfit.fleet.table import read_units
 from plantfit.psse.dyr import DyrFile
 from plantfit.psse.raw import RawFile
 from plantfit.psse.units import Grid
@@ -150,6 +151,10 @@ def raw(path, chance):
     assert np.isfinite(list(vars(generator).values())).all()
 
 
+def units(path, chance):
+    read_units(path)
+
+
 def case(path, chance):
     read_case(path)
 
@@ -200,6 +205,7 @@ def samples():
         **{name: (record, files) for name, files in records.items()},
         "dyr": (dyr, {"a.dyr": DYR}),
         "raw": (raw, {"a.raw": RAW}),
+        "units": (units, {"a.csv": "unit;bus;MVA\nNorth;101;200,5\nSouth;102;90\n"}),
         "case": (case, {"case.toml": CASE, "a.csv": ""}),
     }
 

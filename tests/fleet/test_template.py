@@ -80,7 +80,7 @@ def test_one_file_has_the_accepted_corrections_and_no_others(folder):
     assert (out / "grid.fitted.earlier.dyr").read_bytes() == merged
 
 
-@pytest.mark.parametrize("form", ["commas", "semicolons", "workbook"])
+@pytest.mark.parametrize("form", ["commas", "semicolons", "workbook", "capitals"])
 def test_a_cell_gives_a_number_or_a_text(folder, form):
     table = pd.DataFrame({"Unit": ['Süd "1"'], "bus": [102.0], "id": ["01"], "record": [7], "MVA": [187.5]})
     (folder / "7.csv").touch()
@@ -88,6 +88,8 @@ def test_a_cell_gives_a_number_or_a_text(folder, form):
     path = folder / ("units.xlsx" if form == "workbook" else "units.csv")
     if form == "workbook":
         table.to_excel(path, index=False, startrow=2)
+    elif form == "capitals":
+        table.rename(columns=str.upper).to_csv(path, index=False)  # with the bus as 102.0
     else:
         keys = {"sep": ";", "decimal": ",", "encoding": "cp1252"} if form == "semicolons" else {}
         table.astype({"bus": int}).to_csv(path, index=False, **keys)
@@ -105,7 +107,7 @@ def test_a_cell_gives_a_number_or_a_text(folder, form):
         (HEADER + "a,1,1,a,200\na,2,1,a,200\n", 'line 3: names the unit "a" again'),
         (HEADER + "a,1,1,a,187,5\n", "line 2: has more cells"),
         (HEADER + "a/1,1,1,a,200\nA:1,2,1,a,200\n", "would share a folder"),
-        (HEADER.replace("MVA", "mva") + "a,1,1,a,200\n", r'\$\{MVA\} is no column .* "mva"'),
+        (HEADER.replace("MVA", "MVAR") + "a,1,1,a,200\n", r'\$\{MVA\} is no column .* "MVAR"'),
         (HEADER + "a,1,1,a,\n", 'column "MVA" is empty'),
     ],
 )

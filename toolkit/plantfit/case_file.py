@@ -3,8 +3,8 @@
 import os
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
@@ -33,15 +33,6 @@ def case_name(source: CaseSource) -> str:
 
 def read_case(source: CaseSource) -> case.Case:
     """Read a case from its file or folder, or from a dictionary whose paths start at the current folder."""
-    try:
-        return _validated(source)
-    except RecursionError:
-        raise InputError(
-            f"{case_name(source)}: has tables or lists within each other, hundreds deep. Check its brackets."
-        ) from None
-
-
-def _validated(source: CaseSource) -> case.Case:
     if isinstance(source, Mapping):
         return checked_case(source, Path(), case_name(source))
     return checked_case(read_tables(source), _path(source).parent, case_name(source))
@@ -49,11 +40,25 @@ def _validated(source: CaseSource) -> case.Case:
 
 def read_tables(source: str | os.PathLike[str]) -> dict[str, Any]:
     """Read a case's file as TOML, without checking its keys."""
-    return _read_toml(_path(source))
+    with _refusing_depth(case_name(source)):
+        return _read_toml(_path(source))
 
 
 def checked_case(tables: Mapping[str, Any], folder: Path, name: str) -> case.Case:
     """Return the case of these tables, whose paths start at the folder."""
+    with _refusing_depth(name):
+        return _validated(tables, folder, name)
+
+
+@contextmanager
+def _refusing_depth(name: str) -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise InputError(f"{name}: has tables or lists hundreds deep. Check its brackets and dots.") from None
+
+
+def _validated(tables: Mapping[str, Any], folder: Path, name: str) -> case.Case:
     try:
         return case.Case.model_validate(tables, context={"folder": folder})
     except ValidationError as error:

@@ -81,4 +81,6 @@ def _units(
 def _cell(text: str, decimal: str) -> Cell:
     if not _NUMBER.fullmatch(plain := text.replace(decimal, ".")):
         return Cell(text, None)
-    return Cell(text, int(plain) if plain.lstrip("+-").isdigit() else float(plain))
+    if whole := re.fullmatch(r"(\d{1,15})\.0+", plain):  # a bus or an identifier, as some programs save it
+        return Cell(whole[1], int(whole[1]))
+    return Cell(text, int(plain) if re.fullmatch(r"[+-]?\d{1,18}", plain) else float(plain))

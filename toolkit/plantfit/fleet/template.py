@@ -32,7 +32,10 @@ def templated_units(template: Path, table: Path, out: Path) -> list[Unit]:
     columns = next(iter(rows.values())).keys()
     for name in (name for text in _texts(tables) for name in _PLACEHOLDER.findall(text)):
         if name not in columns and name not in os.environ:
-            raise InputError(f"{file}: ${{{name}}} is no column of {table}. {suggestion(name, columns)}")
+            alike = [column for column in columns if column.casefold() == name.casefold()]
+            if len(alike) != 1:
+                raise InputError(f"{file}: ${{{name}}} is no column of {table}. {suggestion(name, columns)}")
+            rows = {unit: row | {name: row[alike[0]]} for unit, row in rows.items()}
     units, folders = [], dict[str, str]()
     for name, row in rows.items():
         folder = _NOT_IN_FOLDERS.sub("_", name)
