@@ -73,6 +73,15 @@ def test_hertz_feed_a_speed_deviation(name):
     assert "read with offset = 50, base = 50" in result["records"][0]["notes"][0]
 
 
+def test_a_deviation_whose_name_ends_in_hertz_is_never_taken_as_per_unit_in_silence():
+    record = step_test().eval("df_Hz = Hz - 50\nsmall_Hz = df_Hz / 10")
+    power = {"column": "MW", "base": 200}
+    with pytest.raises(plantfit.InputError, match="Add base = the rated frequency"):
+        plantfit.validate(governor(record, "df_Hz", power))
+    (note,) = plantfit.validate(governor(record, "small_Hz", power)).to_dict()["records"][0]["notes"]
+    assert "If it is in Hz, add base = the rated frequency" in note
+
+
 def test_megawatts_without_a_rating_are_refused_with_the_key():
     with pytest.raises(
         plantfit.InputError, match=r"outputs.pm: .* is in MW, .* Add base = the unit's rating"

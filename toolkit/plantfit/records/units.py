@@ -43,7 +43,6 @@ _IN_NAMES |= {"kvar": "kvar", "kv": "kV", "rpm": "rpm"}
 _GRID_FREQUENCIES = (50.0, 60.0)
 _NEAR = 0.06  # of a rated frequency or speed: ENTSO-E's units must run down to 5 % below it
 _MOST_POWER = 2  # per unit, by judgement; a column of MW that stays below it may be per unit after all
-_TURN = 2 * math.pi + 1e-3  # with room for rounding
 
 
 @dataclass(frozen=True)
@@ -93,12 +92,10 @@ def product(voltage: str, current: str) -> str:
     return {1.0: "W", 1e3: "kW", 1e6: "MW"}.get(volts.size * amperes.size, "")
 
 
-def cannot_be(values: Array, unit: str) -> bool:
-    """Say whether values are too large to be in per unit, or to be radians that were never unwrapped."""
-    wanted = unit_of(unit)
-    if wanted == _UNITS["rad"]:
-        return bool(abs(values[0]) > _TURN)
-    return wanted == _UNITS["pu"] and bool(np.median(np.abs(values)) > _MOST_POWER)
+def cannot_be(values: Array, target: Target) -> bool:
+    """Say whether values are too large to be in the target's unit, if that is per unit."""
+    is_large = np.median(np.abs(values)) > _MOST_POWER or (target.is_deviation and np.ptp(values) > _NEAR)
+    return unit_of(target.unit) == _UNITS["pu"] and bool(is_large)
 
 
 def scale(unit: str, values: Array, target: Target) -> Scale | None:

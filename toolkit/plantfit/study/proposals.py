@@ -53,9 +53,10 @@ def _proposal(record: Record, columns: list[str], variable: Variable) -> Proposa
     if len(fitting) != 1:
         return None
     column = fitting[0]
-    unit, scale = needed_scale(record, Channel(column=column), Ratings().target(variable))
-    if scale is None:
+    need = needed_scale(record, Channel(column=column), Ratings().target(variable))
+    if not need or not need.is_trusted:
         return Proposal(column, Scale(base=1), bool(named))
+    unit, scale, _ = need
     unknown = f" BASE is {scale.meaning}." if scale.base is None else ""
     return Proposal(
         column,

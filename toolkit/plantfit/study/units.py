@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -39,15 +39,23 @@ class Ratings:
         return Target(variable.unit, is_deviation, self.frequency, self.rating)
 
 
-def needed_scale(record: Record, channel: Channel, target: Target) -> tuple[str, Scale | None]:
-    """Return a signal's unit, and what brings it into the target's. A name counts if the values agree."""
+class Need(NamedTuple):
+    """A signal's unit, and what brings it into the target's."""
+
+    unit: str
+    scale: Scale
+    is_trusted: bool  # the file marks the unit, or the values bear out a name that ends in it
+
+
+def needed_scale(record: Record, channel: Channel, target: Target) -> Need | None:
+    """Return what a signal needs, unless it is in the target's unit or one of the two is unknown."""
     marked = record.unit(channel)
     unit = marked or unit_in_name(channel.column or "")
     if not unit_of(unit) or not unit_of(target.unit):
-        return unit, None
+        return None
     values = record.signal(channel).values
-    is_angle = unit == "deg" and target.unit == "rad"
-    return unit, scale(unit, values, target) if marked or is_angle or cannot_be(values, target.unit) else None
+    is_trusted = bool(marked) or (unit, target.unit) == ("deg", "rad") or cannot_be(values, target)
+    return Need(unit, found, is_trusted) if (found := scale(unit, values, target)) else None
 
 
 def in_model_units(
@@ -64,13 +72,16 @@ def in_model_units(
         if channel.model_fields_set & {"base", "offset"}:
             return channel
         if channel.power and channel.speed:
-            power = converted(
-                key, "power", record, channel.power, ratings.target(Variable("", "input", unit="pu"))
-            )
+            power = converted(key, "power", record, channel.power, Target("pu", rating=ratings.rating))
             return channel.model_copy(update={"power": power})
-        unit, found = needed_scale(record, channel, target)
+        if not (need := needed_scale(record, channel, target)):
+            return channel
+        unit, found, is_trusted = need
         source = f'"{channel.column}"' if channel.column else f"the derived {channel.derive}"
-        if not found:
+        if not is_trusted:
+            notes.append(
+                f"{source} is taken to be in {target.unit}, as {name} is. If it is in {unit}, add {found}."
+            )
             return channel
         if not found.is_certain:
             if key != "inputs" and not record.unit(channel):
@@ -81,12 +92,7 @@ def in_model_units(
             )
         notes.append(f"{source} is in {unit} and {name} in {target.unit}, so it is read with {found}.")
         keys: dict[str, object] = {"offset": found.offset, "base": found.base}
-        if (
-            key == "inputs"
-            and target.unit == "rad"
-            and channel.column
-            and "unwrap" not in channel.model_fields_set
-        ):
+        if (key, target.unit) == ("inputs", "rad") and "unwrap" not in channel.model_fields_set:
             keys |= {"unwrap": True, "angle_unit": "deg"}
         return channel.model_copy(update=keys)
 
@@ -122,7 +128,7 @@ def inward_power(record: str, signals: Mapping[str, Signal], model: Description)
             return (
                 f"{name} starts at {level:.3g} in {record}, so its sign seems wrong: the record counts power "
                 f"into the unit, and the model out of it. Give {' and '.join(levels)} a negative base, "
-                "as in base = -1."
+                "as in base = -1 for a column in per unit."
             )
     return None
 
