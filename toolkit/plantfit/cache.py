@@ -93,7 +93,7 @@ def scratch_root() -> Path:
     with suppress(FileNotFoundError):
         if (system := Path(tempfile.gettempdir())) != Path.cwd():  # Python's last resort
             return system
-    _make(fallback := cache_folder() / "scratch")
+    _make(fallback := cache_folder() / "plantfit-scratch")
     return fallback
 
 

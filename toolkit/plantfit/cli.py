@@ -5,7 +5,6 @@ import atexit
 import gc
 import io
 import os
-import signal
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -14,6 +13,7 @@ from typing import Any
 import plantfit
 from plantfit.errors import InputError, PlantfitError
 from plantfit.estimate.methods import METHODS
+from plantfit.interrupts import INTERRUPTED, interruptible
 
 Arguments = argparse.Namespace
 CHECKPOINT = "checkpoint.npz"
@@ -64,21 +64,30 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. 0: done; 1: the verdict is no; 2: bad input; 3: the model could not be run."""
+    with interruptible() as is_interrupted:
+        return run_command(argv, is_interrupted)
+    return INTERRUPTED
+
+
+def run_command(argv: Sequence[str] | None, is_interrupted: Callable[[], bool]) -> int:
+    """Run a command, and turn its refusal into a message and an exit code."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     arguments = _parser().parse_args(argv)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         if arguments.writes_folder:
-            _require_folder(arguments.out)
+            _require_folder(arguments.out, _SUMMARIES.get(arguments.run, _RESULTS))
         return int(arguments.run(arguments) or 0)
     except PlantfitError as error:
+        if is_interrupted():  # a compiler that Ctrl-C has ended is not at fault
+            raise
         print(error, file=sys.stderr)
         return error.exit_code
-    except KeyboardInterrupt:
-        print("Interrupted. Earlier results are kept, and the same command resumes a fit.", file=sys.stderr)
-        return 130
+    except MemoryError:
+        advice = "Use a shorter window, decimate, or fewer particles or jobs."
+        print(f"There is not enough memory for this. {advice}", file=sys.stderr)
+        return InputError.exit_code
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
@@ -129,6 +138,9 @@ def _parser() -> argparse.ArgumentParser:
     command(_inspect).add_argument("file", type=Path, metavar="FILE")
     command(_example).add_argument("folder", type=Path, metavar="DIR")
     command(_doctor)
+    cache = command(_cache)
+    cache.add_argument("action", nargs="?", choices=["show", "clear"], default="show")
+    cache.add_argument("--clear", action="store_true", help="the same as the action clear")
     init = command(_init, "--compiler", "--source")
     init.add_argument("record", type=Path, metavar="RECORD")
     init.add_argument("--model", required=True, metavar="NAME", help="a Modelica model, or an .fmu file")
@@ -140,12 +152,14 @@ def _fit(arguments: Arguments) -> None:
     """Estimate a case's parameters, and write result.json and report.html."""
     _collect_garbage_seldom()
     from plantfit import terminal
+    from plantfit.files import may_replace
 
     checkpoint = arguments.out / CHECKPOINT
     with terminal.progress_bar() as progress:
         result = plantfit.fit(arguments.case, checkpoint=checkpoint, progress=progress, **_fitting(arguments))
         written = result.save(arguments.out)
-    checkpoint.unlink(missing_ok=True)
+    if may_replace(checkpoint):
+        checkpoint.unlink(missing_ok=True)
     terminal.show_result(result.document, written)
 
 
@@ -242,21 +256,39 @@ def _init(arguments: Arguments) -> None:
     print(f"Wrote {arguments.out}. Edit it, then run:\n  plantfit fit {arguments.out} --out out")
 
 
-def _doctor(_: Arguments) -> None:
-    """Show which compilers and optional features are installed."""
+def _doctor(_: Arguments) -> int:
+    """Show which compilers and optional features are installed; exit with 1 if no model could be run."""
     from plantfit.commands.doctor import doctor
 
-    doctor()
+    return 0 if doctor() else 1
+
+
+def _cache(arguments: Arguments) -> None:
+    """Show where the cache is and what it holds, or clear it."""
+    from plantfit.commands.cache import show_cache
+
+    show_cache(arguments.clear or arguments.action == "clear")
 
 
 def _fitting(arguments: Arguments) -> dict[str, Any]:
     return {flag[2:]: getattr(arguments, flag[2:]) for flag in _FITTING}
 
 
-def _require_folder(out: Path) -> None:
+_RESULTS = ("result.json", "report.html")
+_SUMMARIES: dict[Any, Sequence[str]] = {
+    _compare: ("comparison.json", "index.html"),
+    _fleet: ("summary.csv", "index.html"),
+}
+
+
+def _require_folder(out: Path, names: Sequence[str]) -> None:
     """Refuse a place that cannot take the results before the work is done, not after."""
+    from plantfit.files import NOT_OURS, may_replace
+
     existing = next(path for path in (out.absolute(), *out.absolute().parents) if path.exists())
     if not existing.is_dir():
         raise InputError(f"--out {out}: {existing} is a file, and the results need a folder.")
     if not os.access(existing, os.W_OK):
         raise InputError(f"--out {out}: {existing} cannot be written. Choose another folder.")
+    for path in (out / name for name in names if not may_replace(out / name)):
+        print(f"Warning: the results will have no place. {path}: {NOT_OURS}", file=sys.stderr)

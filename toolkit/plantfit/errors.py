@@ -45,6 +45,12 @@ def expect(name: str, value: object, kind: Any, expected: str) -> None:
         raise InputError(f"{name} is {value!r:.60}, but must be {expected}.")
 
 
+def at_most(name: str, count: int, most: int, advice: str = "Give a smaller number.") -> None:
+    """Refuse a count that is past one of the stated limits, which docs/limits.md lists."""
+    if count > most:
+        raise InputError(f"{name} is {count:,}, which is past the limit of {most:,}. {advice}")
+
+
 def as_path(name: str, value: str | os.PathLike[str]) -> Path:
     """Return the file or folder that an argument names."""
     expect(name, value, str | os.PathLike, "a path, as a str or a Path")

@@ -129,7 +129,7 @@ def cached_library(
 def _run(compiler: Sequence[str], arguments: Sequence[str], source: Path) -> None:
     settings = {"TMPDIR": str(scratch_root())}
     if "ZIG_GLOBAL_CACHE_DIR" not in os.environ and not os.access(os.path.expanduser("~"), os.W_OK):  # noqa: PTH111 (it cannot fail)
-        settings["ZIG_GLOBAL_CACHE_DIR"] = str(cache_folder() / "zig")
+        settings["ZIG_GLOBAL_CACHE_DIR"] = str(cache_folder() / "plantfit-zig")
     try:
         done = subprocess.run(
             [*compiler, *arguments], capture_output=True, env={**os.environ, **settings}, check=False

@@ -1,5 +1,7 @@
 """The habits of real exporters give the closed form, or a refusal by name; and never a wrong trace."""
 
+import json
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -8,7 +10,9 @@ import plantfit
 import rig
 import vendors
 from plantfit.errors import InputError, ModelError
+from plantfit.fleet.dispatch import Parcel
 from plantfit.fmi import Conditions, open_fmu
+from plantfit.study.job import prepare
 from vendors import CO_SIMULATION, MODEL_EXCHANGE, habitual
 
 TIME = np.arange(61) * 0.05
@@ -73,9 +77,8 @@ def test_a_habit_gives_the_closed_form_for_a_batch_on_two_jobs(habits, kind, cha
     monkeypatch.chdir(tmp_path)
     model = open_fmu(habitual(habits, kind, changes), jobs=2)
     assert error(simulate(model)) < 1e-3
-    late = simulate(model, start=100)
-    assert error(late) < 1e-3
-    assert bool(late.notes) == ("from-zero" in habits)
+    assert error(simulate(model, start=100)) < 1e-3
+    assert bool(model.notes) == ("from-zero" in habits)
     assert not list(tmp_path.iterdir())
 
 
@@ -153,16 +156,20 @@ def test_an_fmu_still_finds_a_file_in_the_current_folder(tmp_path, monkeypatch):
     assert error(simulate(open_fmu(habitual("table", CO_SIMULATION)))) < 1e-3
 
 
-def write_case(folder, parameters):
+def write_case(folder, parameters, habits="table", window=(0, 3)):
     u, lag = 1.0 * (TIME > 0.5), np.exp(-TIME / 0.7)
     y = -6 * vendors.lag(TIME, u, 0.7) + 0.4 * lag + np.random.default_rng(0).normal(0, 0.002, len(TIME))
     np.savetxt(folder / "record.csv", np.c_[TIME, u, y], delimiter=",", header="t,u,y", comments="")
     (folder / "tables").mkdir()
     (folder / "tables/gain.txt").write_text("3")
     (folder / "case.toml").write_text(f"""
-model.fmu = '{habitual("table", MODEL_EXCHANGE)}'
+model.fmu = '{habitual(habits, MODEL_EXCHANGE)}'
 parameters = {{ {parameters} }}
-records = [{{ file = "record.csv", inputs = {{ u = "u" }}, outputs = {{ y = "y" }} }}]
+[[records]]
+file = "record.csv"
+window = {list(window)}
+inputs = {{ u = "u" }}
+outputs = {{ y = "y" }}
 """)
     return folder / "case.toml"
 
@@ -172,6 +179,18 @@ def test_a_case_sets_a_string_an_integer_and_a_boolean_and_estimates_a_start_val
     case = write_case(tmp_path, f"{fixed}, T = {{ min = 0.1, max = 2 }}, y = {{ min = 0, max = 1 }}")
     found = plantfit.fit(case, method="least-squares").to_dict()["parameters"]
     assert_allclose([found[name]["estimate"] for name in ("T", "y")], [0.7, 0.4], rtol=0.01)
+
+
+def test_a_result_says_that_the_fmus_clock_was_shifted(tmp_path):
+    warnings = plantfit.validate(write_case(tmp_path, "K = 1", "from-zero", (0.2, 3))).to_dict()["warnings"]
+    assert any("can start only at time 0" in warning for warning in warnings)
+
+
+def test_a_table_travels_to_a_fleets_worker(tmp_path):
+    case = write_case(tmp_path, "table = 'tables/gain.txt', K = -2, T = 0.7, y = 0.4")
+    parcel = Parcel.of(prepare(case), case, "validate")
+    (tmp_path / "tables/gain.txt").unlink()
+    assert json.loads(parcel.run()["result.json"])["records"][0]["outputs"]["y"]["rmse_start"] < 0.005
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import platform
 import shlex
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from importlib.metadata import PackageNotFoundError, version
@@ -11,10 +12,11 @@ from subprocess import PIPE
 
 import plantfit
 from plantfit import toolchain
-from plantfit.cache import cache_folder
+from plantfit.cache import cache_folder, is_writable, scratch_root
 from plantfit.compile.omc.export import HOW_TO_INSTALL, find_omc, library_folders
 from plantfit.compile.omc.session import is_root
-from plantfit.errors import ModelError
+from plantfit.errors import PlantfitError
+from plantfit.fmi.foreign import wine
 from plantfit.terminal import say, show_table
 
 Row = tuple[str, str, str]  # what was looked for, whether it is there, and the details or the way to get it
@@ -29,41 +31,50 @@ _EXTRAS = {
 }
 
 
-def doctor() -> None:
-    """Print the state of the compilers, the cache and the optional features."""
+def doctor() -> bool:
+    """Print the state of the compilers, the cache and the extras. Return whether a model can be run."""
     say(f"plantfit {plantfit.__version__}, Python {platform.python_version()}, {platform.platform()}")
     packages = [_packages(label, [name], "plantfit") for name, label in _CORE.items()]
     needed = [_c_compiler(), *packages, _cache()]
     optional = [_packages(*parts, f"plantfit[{extra}]") for extra, parts in _EXTRAS.items()]
-    show_table(["part", "state", "details"], [*needed, *_openmodelica(), *optional])
+    show_table(["part", "state", "details"], [*needed, *_openmodelica(), *_wine(), *optional])
     if lacking := [part for part, state, _ in needed if state != "ok"]:
         say(f"Models cannot be run until this is mended: {', '.join(lacking)}.", "red")
     else:
         say("All that a fit needs is in place.", "green")
+    return not lacking
 
 
 def _c_compiler() -> Row:
     """Build something, since a compiler without its headers or linker still tells its version."""
     try:
         command = toolchain.find_compiler()
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory(dir=scratch_root()) as folder:
             source = Path(folder, "probe.c")
             source.write_text("#include <math.h>\ndouble probe(double x) { return exp(x); }\n")
             toolchain.compile_library([source], source.with_suffix(toolchain.LIBRARY_SUFFIX))
-    except ModelError as error:
+    except PlantfitError as error:
         return "C compiler", "missing", str(error)
     return "C compiler", "ok", _version_of(command) or shlex.join(command)
 
 
 def _cache() -> Row:
     folder = cache_folder()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        advice = "Set PLANTFIT_CACHE to a folder that can be written."
-        return "cache", "broken", f"{folder}: {error.strerror}. {advice}"
-    return "cache", "ok", f"{folder}, which may be deleted at any time"
+    if not is_writable(folder):
+        return "cache", "broken", f"{folder} cannot be written. Set PLANTFIT_CACHE to a folder that can."
+    return "cache", "ok", f"{folder}, which plantfit cache shows and clears"
+
+
+def _wine() -> Iterator[Row]:
+    part, loader = "Wine, for Windows-only FMUs", wine.find_wine()
+    if sys.platform == "win32":
+        return
+    if missing := wine.what_is_missing():
+        yield part, "not installed", f"To run them here, {missing}."
+    elif found := _version_of([str(loader)]):
+        yield part, "ok", f"{found} at {loader}, and a compiler for its worker. Nothing else is needed"
+    else:
+        yield part, "broken", f"{loader} does not run. Install Wine's 64-bit version."
 
 
 def _openmodelica() -> Iterator[Row]:

@@ -46,7 +46,7 @@ def write_example(folder: Path) -> Path:
             raise InputError(
                 f"{path}: exists, and is not the example's. Choose another folder, or remove it."
             )
-    write_whole(files)
+    write_whole(files, are_the_users=True)
     return folder / "case.toml"
 
 

@@ -47,7 +47,7 @@ def write_draft(
         *_signals("inputs", description, proposals),
         *_signals("outputs", description, proposals),
     ]
-    write_whole({out: "\n".join(lines) + "\n"})
+    write_whole({out: "\n".join(lines) + "\n"}, are_the_users=True)
 
 
 def _parameters(model: Description) -> Iterator[str]:

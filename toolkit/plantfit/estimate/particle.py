@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.errors import InputError, suggestion
+from plantfit.errors import InputError, at_most, suggestion
 from plantfit.estimate.core.adequacy import WORTH_SAYING, assess
 from plantfit.estimate.core.fit import Fit, weigh_noise
 from plantfit.estimate.core.least_squares import RIVAL, least_squares
 from plantfit.estimate.core.multistart import Effort, multi_start
 from plantfit.estimate.core.noise import NoiseModel
 from plantfit.estimate.core.objective import Objective
-from plantfit.estimate.problem import Estimate, Problem, Run
+from plantfit.estimate.problem import MOST_PARTICLES, Estimate, Problem, Run
 from plantfit.estimate.smc.evidence import log_evidence, under_given_noise
 from plantfit.estimate.smc.importance import Sample
 from plantfit.estimate.smc.peaks import find_peaks
@@ -90,6 +90,7 @@ def _count(particles: int | None, p: int) -> int:
         return int(np.clip(PARTICLES_EACH * p, *PARTICLES))
     if particles < 1:
         raise InputError(f"particles = {particles} is too few. Give a positive number, or leave it out.")
+    at_most("particles", particles, MOST_PARTICLES)
     return max(particles, FEWEST, FEWEST_EACH * p)
 
 

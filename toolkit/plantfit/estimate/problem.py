@@ -16,6 +16,8 @@ from plantfit.estimate.tracking import Tracking
 from plantfit.posterior import Posterior, Prior
 from plantfit.seeds import Seed, whole_seed
 
+MOST_PARTICLES = 1_000_000  # our own: hundreds of times the default, and hours of work for a whole unit
+
 
 @dataclass(frozen=True)
 class Series:

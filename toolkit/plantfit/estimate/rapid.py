@@ -7,14 +7,15 @@ comparison.
 import numpy as np
 
 from plantfit.arrays import Array
-from plantfit.errors import InputError
+from plantfit.errors import InputError, at_most
 from plantfit.estimate.core.noise import fit_noise
 from plantfit.estimate.core.objective import Objective
-from plantfit.estimate.problem import Estimate, Problem, Run
+from plantfit.estimate.problem import MOST_PARTICLES, Estimate, Problem, Run
 from plantfit.posterior import Posterior
 from plantfit.posterior.reconstruction import check_bandwidth
 from plantfit.posterior.weighted import Indices, resample
 
+MOST_ITERATIONS = 10_000  # our own: thousands of times the default
 CAVEAT = (
     "The rapid method weighs all particles almost equally, so its intervals reflect the ranges and not "
     "the data. Use the pf method to learn how far the values can be trusted."
@@ -36,6 +37,8 @@ def rapid(
     """
     if particles < 3 or iterations < 1 or not 0 <= prune < 1:
         raise InputError("The rapid method needs particles ≥ 3, iterations ≥ 1 and 0 ≤ prune < 1.")
+    at_most("particles", particles, MOST_PARTICLES)
+    at_most("iterations", iterations, MOST_ITERATIONS)
     check_bandwidth(bandwidth)
     objective, prior, rng = Objective.of(problem, run), problem.prior, np.random.default_rng(run.seed)
     simulator, measured = objective.simulator, objective.simulator.measured

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel
 
-from plantfit.cache import digest
+from plantfit.cache import digest, scratch_root
 from plantfit.cluster import Cluster, connect
 from plantfit.compile.request import modelica_files
 from plantfit.errors import PlantfitError
@@ -67,7 +67,7 @@ class Parcel:
 
     def run(self) -> dict[str, bytes] | str:
         """Do the job here, on one core. Return the result's files, or why there are none."""
-        with TemporaryDirectory(prefix="plantfit-") as scratch:
+        with TemporaryDirectory(prefix="plantfit-", dir=scratch_root()) as scratch:
             for path, content in self.files.items():
                 (scratch / path.parent).mkdir(parents=True, exist_ok=True)
                 (scratch / path).write_bytes(content)

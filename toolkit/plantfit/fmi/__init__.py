@@ -3,7 +3,7 @@
 import os
 from numbers import Integral
 
-from plantfit.errors import InputError, as_path
+from plantfit.errors import InputError, as_path, at_most
 from plantfit.fmi.archive import Archive
 from plantfit.fmi.embedded import EmbeddedModel
 from plantfit.fmi.manifest import read_manifest
@@ -22,6 +22,8 @@ __all__ = [
     "open_fmu",
 ]
 
+MOST_JOBS = 1024  # our own: more cores than one machine has
+
 
 def describe(path: str | os.PathLike[str]) -> Description:
     """Return what an FMU says of itself, without unpacking it or running any of its code."""
@@ -34,6 +36,7 @@ def open_fmu(path: str | os.PathLike[str], jobs: int | None = None) -> Model:
         raise InputError(
             f"jobs is {jobs!r}, but must be a whole number, at least 1. Leave it out for all cores."
         )
+    at_most("jobs", jobs or 0, MOST_JOBS)
     archive = Archive(as_path("path", path))
     manifest = read_manifest(archive)
     jobs = jobs or _cores()

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from plantfit.arrays import Array, Signal, as_numbers, finite
-from plantfit.errors import InputError, suggestion
+from plantfit.errors import InputError, at_most, suggestion
 from plantfit.fmi.model import Conditions, Description, Experiment, Variable
 
 OUTPUT_ALIAS = "_D_outputAlias_"  # how OpenModelica names a state that is also an output
+_MOST_NUMBERS = 2_000_000_000  # in the result of one call, so 16 GB. Our own: more than a fit ever asks for
 _WAYS = "a column, a number, or { steps = [[time, value], …] }"
 
 
@@ -23,6 +24,10 @@ def check_simulation(
         raise InputError("conditions must be a plantfit.fmi.Conditions, of mappings from names.")
     check_experiment(description, experiment, own.inputs)
     theta = as_rows(theta, len(experiment.parameters), "θ")
+    numbers_asked = len(theta) * len(experiment.time) * len(experiment.outputs)
+    at_most(
+        "Parameter sets × samples × outputs", numbers_asked, _MOST_NUMBERS, "Simulate fewer sets at once."
+    )
     for name, column in zip(experiment.parameters, theta.T, strict=True):
         _check_kind(description.variables[name], column)
     for name, signals in own.inputs.items():

@@ -87,7 +87,6 @@ class Runs:
 
     y: Array  # [sets, times, outputs], and all NaN for a parameter set that failed
     failures: Mapping[int, str]  # the reason, by row
-    notes: Sequence[str] = ()  # sentences on how the FMU had to be run, where that can change the meaning
 
 
 class Model(Protocol):
@@ -103,3 +102,8 @@ class Model(Protocol):
 
     def close(self) -> None:
         """End the threads or processes that run the model."""
+
+
+def notes_of(model: Model) -> list[str]:
+    """Return what a model has to say of how it was run. Only one for another exporter's FMU has `notes`."""
+    return list(getattr(model, "notes", ()))

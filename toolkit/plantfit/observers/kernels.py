@@ -4,9 +4,9 @@ All are written alike, as plain loops that allocate nothing per sample, so that 
 """
 
 import numpy as np
-from numba import njit
 
 from plantfit.arrays import Array, Integers
+from plantfit.jit import jit
 
 # A decayed response would sink into subnormal numbers, below 1e-308, which are a hundred times slower.
 _DECAYED = 1e-250
@@ -14,7 +14,7 @@ _LOST_PIVOT = 1e-13  # of its size before elimination: some hundred roundings
 _SMALLEST_PIVOT = 1e-290  # whose inverse, times an entry, is still far from overflow
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def _multiply(M: Array, x: Array, product: Array) -> None:
     for i in range(M.shape[0]):
         total = 0.0
@@ -23,7 +23,7 @@ def _multiply(M: Array, x: Array, product: Array) -> None:
         product[i] = total
 
 
-@njit(cache=True)
+@jit()
 def respond(system: Array, x: Array, inputs: Array) -> Array:
     """Run [x⁺; output] = system [x; input], leaving the last state in x."""
     n = len(x)
@@ -42,7 +42,7 @@ def respond(system: Array, x: Array, inputs: Array) -> Array:
     return outputs
 
 
-@njit(cache=True)
+@jit()
 def correct(
     estimates: Array,
     innovations: Array,
@@ -78,7 +78,7 @@ def correct(
         position += width
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def _sandwich(M: Array, P: Array, half: Array, product: Array) -> None:
     """Add M P M' to the product."""
     for i in range(len(M)):
@@ -95,7 +95,7 @@ def _sandwich(M: Array, P: Array, half: Array, product: Array) -> None:
             product[i, j] = product[j, i] = total
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def _eliminate(H: Array, h: Array, n: int, floor: Array) -> None:
     """Eliminate all but the first n unknowns of H z = h, last first, skipping pivots lost in rounding.
 
@@ -113,7 +113,7 @@ def _eliminate(H: Array, h: Array, n: int, floor: Array) -> None:
                 H[i, j] = H[j, i] = H[i, j] - H[e, i] * H[j, e]
 
 
-@njit(cache=True)
+@jit()
 def kalman(system: Array, noise: Array, x: Array, P: Array, y: Array, u: Array) -> Array:
     """Run the time-varying Kalman predictor for [x⁺; y] = system [x; u] + noise, updating x and P."""
     n, size = len(x), len(system)
@@ -140,7 +140,7 @@ def kalman(system: Array, noise: Array, x: Array, P: Array, y: Array, u: Array) 
     return estimates
 
 
-@njit(cache=True)
+@jit()
 def steer(system: Array, weights: Array, targets: Array, P: Array, b: Array) -> Array:
     """Return the inputs q[N, p] that minimise Σ weights (output − targets)² + λ' P λ − 2 b' λ.
 

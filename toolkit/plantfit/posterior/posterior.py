@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from plantfit.arrays import Array, as_numbers, by_name, finite
-from plantfit.errors import InputError
+from plantfit.errors import InputError, at_most
 from plantfit.posterior.clusters import find_modes
 from plantfit.posterior.constraint import Constraint, read_constraints
 from plantfit.posterior.identifiability import Summary, Verdict, judge, judge_candidates
@@ -25,6 +25,7 @@ from plantfit.posterior.weighted import distinct, quantile, triangular, whiten
 from plantfit.seeds import Seed, generator
 from plantfit.stored import Migration, upgraded
 
+MOST_DRAWS = 100_000_000  # our own: 800 MB for each parameter
 FORMAT = 1
 MIGRATIONS: dict[int, Migration] = {}
 REGIONS = (0.5, 0.95)
@@ -129,6 +130,7 @@ class Posterior:
         """Draw θ[n, p]."""
         if not isinstance(n, Integral) or n < 0:
             raise InputError(f"The number of draws must be a whole number, 0 or more, not {n!r}.")
+        at_most("The number of draws", n, MOST_DRAWS)
         return self._joint.draw(n, generator(seed))[0]
 
     def density(self, theta: Point) -> Any:

@@ -1,6 +1,7 @@
 """report.html: one file that opens offline."""
 
-from functools import partial
+import compileall
+import sys
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -80,7 +81,14 @@ def _environment() -> Environment:
 
 def _precompiled(environment: Environment) -> Environment:
     """Keep the templates in the cache as Python: compiling them takes longer than drawing every figure."""
-    build = partial(environment.compile_templates, zip=None, ignore_errors=False)
+
+    def build(folder: Path) -> None:
+        environment.compile_templates(folder, zip=None, ignore_errors=False)
+        compileall.compile_dir(folder, quiet=1)  # now, so that the cache's seal covers the bytecode too
+
     sources = [Path(__file__), *sorted(_TEMPLATES.iterdir())]
-    key = [jinja2.__version__.encode(), *(path.name.encode() + path.read_bytes() for path in sources)]
+    key = [
+        f"{jinja2.__version__} {sys.version}".encode(),
+        *(path.name.encode() + path.read_bytes() for path in sources),
+    ]
     return environment.overlay(loader=ModuleLoader(cached("templates", key, build)))

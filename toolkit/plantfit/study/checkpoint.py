@@ -12,7 +12,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from plantfit.errors import InputError
-from plantfit.files import write_whole
+from plantfit.files import may_replace, write_whole
 from plantfit.stored import Migration, upgraded
 
 FORMAT = 1
@@ -50,8 +50,8 @@ class CheckpointFile:
             self.flush()
 
     def flush(self) -> None:
-        """Write the last state that was kept."""
-        if self._unwritten is None:
+        """Write the last state that was kept, unless somebody else's file has the name."""
+        if self._unwritten is None or not may_replace(self._path):
             return
         (state, failure_reasons), began = self._unwritten, time.monotonic()
         arrays = {name: value for name, value in state.items() if isinstance(value, np.ndarray)}

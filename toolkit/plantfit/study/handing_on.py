@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from plantfit.cache import scratch_root
 from plantfit.errors import PlantfitError
 from plantfit.report.document import Document, Filed
 from plantfit.study.constraints import are_kept
@@ -76,7 +77,7 @@ def _as_good(study: Study, fit: Document, values: Mapping[str, float]) -> bool:
 
 
 def _read_back(study: Study, file: Corrected, validate: Validate) -> Document:
-    with TemporaryDirectory(prefix="plantfit-") as scratch:
+    with TemporaryDirectory(prefix="plantfit-", dir=scratch_root()) as scratch:
         (path := Path(scratch, file.name)).write_bytes(file.content)
         with open_study(
             job_of(study.name, file.case(path), seed=study.job.seed, like=study.job), jobs=1

@@ -12,7 +12,7 @@ from plantfit.cache import digest
 from plantfit.case import Case
 from plantfit.errors import InputError, ModelError, located
 from plantfit.fmi import open_fmu
-from plantfit.fmi.model import Experiment, Model
+from plantfit.fmi.model import Experiment, Model, notes_of
 from plantfit.study.job import Job
 from plantfit.study.limits import Widened, names_a_limit, needed_moves
 from plantfit.study.names import check_names, with_quoted_numbers_as_text
@@ -94,7 +94,7 @@ class Study:
 
     def warnings(self, *failures: str) -> list[str]:
         """Say what is odd in the unit's files, and which limits the start values lie beyond."""
-        is_widened, sentences = isinstance(self.model, Widened), list(self.job.warnings)
+        is_widened, sentences = isinstance(self.model, Widened), [*self.job.warnings, *notes_of(self.model)]
         if not is_widened and not any(map(names_a_limit, [*failures, *self.failure_reasons])):
             return sentences
         if (signs := self._inward_powers()) and not is_widened:

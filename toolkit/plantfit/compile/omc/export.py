@@ -12,7 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from plantfit import toolchain
-from plantfit.cache import cached, tree_digest
+from plantfit.cache import cached, scratch_root, tree_digest
 from plantfit.compile.omc.session import JOB_NAME, REFUSAL_NAME, end_group, is_root
 from plantfit.compile.request import Request
 from plantfit.errors import InputError, ModelError, positive_setting
@@ -69,8 +69,10 @@ def _run(omc: Path, request: Request, draft: Path) -> None:
     limit = positive_setting("PLANTFIT_OMC_TIMEOUT", "seconds") or _DEFAULT_LIMIT
     # omc puts its working folder's path into shell commands, so that is not in the user's cache.
     with (
-        tempfile.TemporaryDirectory(prefix="plantfit-omc-", ignore_cleanup_errors=True) as scratch,
-        tempfile.TemporaryFile() as printed,
+        tempfile.TemporaryDirectory(
+            prefix="plantfit-omc-", dir=scratch_root(), ignore_cleanup_errors=True
+        ) as scratch,
+        tempfile.TemporaryFile(dir=scratch) as printed,
     ):
         folder = Path(scratch)
         job = [str(omc), request.name, [str(root.absolute()) for root in request.sources], request.slots]

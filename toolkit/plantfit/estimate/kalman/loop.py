@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from plantfit.arrays import Array
+from plantfit.jit import jit
 
-compiled = njit(cache=True, error_model="numpy", nogil=True)
+compiled = jit(error_model="numpy", nogil=True)
 
 # A two-sided CUSUM on the normalised innovations: false alarms come once in exp(2 × slack × limit) samples.
 CUSUM_SLACK, CUSUM_LIMIT = 0.25, 40.0

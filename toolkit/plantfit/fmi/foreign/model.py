@@ -44,6 +44,11 @@ class ForeignModel:
         self._steppers: WeakSet[ForeignStepper] = WeakSet()
         self._settable: set[str] = set()
 
+    @property
+    def notes(self) -> list[str]:
+        """What the user must know of how the FMU has had to be run."""
+        return [_SHIFTED] if self._known.starts_at_zero else []
+
     def simulate(self, experiment: Experiment, theta: Array, *, conditions: Conditions | None = None) -> Runs:
         theta, own = check_simulation(self.description, experiment, theta, conditions)
         if self._layout.traits.is_cosimulation:  # co-simulation takes a state only as a start value
@@ -60,8 +65,7 @@ class ForeignModel:
             if failure.culprit and failure.culprit not in own.initial_states:
                 self._refuse_frozen(own.experiment_of(row, experiment), [failure.culprit])
         y[list(failures)] = np.nan
-        notes = [_SHIFTED] if self._known.starts_at_zero and experiment.time[0] else []
-        return Runs(y, {row: failure.reason for row, failure in failures.items()}, notes)
+        return Runs(y, {row: failure.reason for row, failure in failures.items()})
 
     def stepper(self, experiment: Experiment) -> Stepper:
         check_experiment(self.description, experiment)
