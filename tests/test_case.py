@@ -63,6 +63,11 @@ def test_keys_and_keywords_may_have_any_letter_case(read, recase):
     assert read(re.sub(rf"\b({words})\b", lambda word: recase(word[0]), text)) == read(text)
 
 
+def test_a_file_name_may_begin_with_a_tilde(read, tmp_path):
+    (tmp_path / "~copy.csv").touch()
+    assert read(CASE.replace("records/test.csv", "~copy.csv")).records[0].file == tmp_path / "~copy.csv"
+
+
 def test_a_dotted_name_needs_no_quotes(read):
     case = read(CASE.replace("p0 = 0.75", "a.b.c = 2\nspring.c = { min = 1, max = 2 }"))
     assert case.fixed == {"a.b.c": 2}

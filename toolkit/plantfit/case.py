@@ -50,7 +50,8 @@ def _locate(value: Any, info: ValidationInfo) -> Path:
     if not isinstance(value, str | os.PathLike) or not (text := _expand(os.fspath(value))).strip():
         raise ValueError("must be a file's name in quotes")
     folder: Path = (info.context or {}).get("folder", Path())
-    paths = [folder / Path(name).expanduser() for name in (text, PureWindowsPath(text.strip()).as_posix())]
+    names = (text, PureWindowsPath(text.strip()).as_posix())
+    paths = [folder / os.path.expanduser(name) for name in names]  # noqa: PTH111 (a ~ may just begin a name)
     for path in paths:
         if os.path.exists(path):  # noqa: PTH110 (unlike Path.exists, it takes names that no file can have)
             return path.absolute()
