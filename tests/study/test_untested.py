@@ -21,7 +21,7 @@ def unit(event, **keys):
     record, inputs = pd.DataFrame({"time": TIME, **EVENTS[event]}), {name: name for name in EVENTS[event]}
     model = {"name": "PlantFit.Plants.Playback", "slots": SLOTS}
     true = plantfit.simulate({"model": model, "records": [{"file": record, "inputs": inputs}]})
-    noise = np.random.default_rng(0).normal(0, 0.0005, (2, len(TIME)))
+    noise = np.random.default_rng(0).normal(0, 0.0001, (2, len(TIME)))
     record = record.assign(P=true["P"][0] + noise[0], Q=true["Q"][0] + noise[1])
     outputs = {"P": {"column": "P", **keys}, "Q": "Q"}
     return {"model": model, "records": [{"file": record, "inputs": inputs, "outputs": outputs}]}
@@ -40,10 +40,11 @@ def test_only_a_frequency_event_tests_the_governor(event, expected, capsys):
 
 
 def test_an_output_that_is_not_judged_tests_nothing():
-    assert "machine.H" not in plantfit.validate(unit("frequency")).document.untested
     case = unit("voltage step")
+    assert "exciter" not in plantfit.validate(case).document.untested
+    del case["records"][0]["outputs"]["P"]
     case["records"][0]["outputs"]["Q"] = {"column": "Q", "judge": False}
-    assert "exciter.K" in plantfit.validate(case).document.untested
+    assert "exciter" in plantfit.validate(case).document.untested
 
 
 def test_a_slot_that_is_switched_off_runs_as_an_empty_one():

@@ -1,6 +1,7 @@
 """An inequality between parameters, such as "Xpd > Xppd". Its text is parsed, and never run."""
 
 import ast
+import operator
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -24,9 +25,9 @@ _TOKEN = re.compile(rf"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)|(?P<name
 _COMPARISON = re.compile(r"\s*([<>]=?)\s*")
 _ORDER = re.compile(r"\s*\(order: (.*)\)$")
 _OPERATIONS: Mapping[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
     ast.Div: np.divide,
     ast.Pow: np.power,
 }
@@ -48,34 +49,35 @@ class _Side(NamedTuple):
         side = cls(ast.parse(_TOKEN.sub(stand_in, text).replace("^", "**").strip(), mode="eval").body, leaves)
         if not re.fullmatch(r"[-+*/^()\s]*", _TOKEN.sub("", text)):
             raise SyntaxError(text)
-        side.at(dict.fromkeys(side.names, 1.0))
+        side.at(dict.fromkeys(side.names, 1.0), {})
         return side
 
     @property
     def names(self) -> list[str]:
         return [leaf for leaf in self.leaves.values() if isinstance(leaf, str)]
 
-    def at(self, values: Values) -> tuple[Any, Any]:
+    def at(self, values: Values, known: Values) -> tuple[Any, Any]:
         """Return the value, and the size of the terms that it is made of."""
 
         def visit(node: ast.expr) -> tuple[Any, Any]:
             match node:
                 case ast.Name(key):
-                    value = values[leaf] if isinstance(leaf := self.leaves[key], str) else leaf
-                    return value, np.abs(value)
+                    if isinstance(value := self.leaves[key], str):
+                        value = known[value] if value in known else values[value]
+                    return value, abs(value)
                 case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
                     value, size = visit(operand)
                     return -value if isinstance(sign, ast.USub) else value, size
                 case ast.BinOp(left, operation, right) if type(operation) in _OPERATIONS:
                     (a, size_a), (b, size_b) = visit(left), visit(right)
-                    value = _OPERATIONS[type(operation)](a, b)
+                    with np.errstate(all="ignore"):
+                        value = _OPERATIONS[type(operation)](a, b)
                     if isinstance(operation, ast.Add | ast.Sub):
                         return value, size_a + size_b
-                    return value, size_a * size_b if isinstance(operation, ast.Mult) else np.abs(value)
+                    return value, size_a * size_b if isinstance(operation, ast.Mult) else abs(value)
             raise SyntaxError(type(node).__name__)
 
-        with np.errstate(all="ignore"):
-            return visit(self.tree)
+        return visit(self.tree)
 
 
 @dataclass(frozen=True)
@@ -115,14 +117,13 @@ class Constraint:
 
     def holds(self, values: Values) -> Any:
         """Tell whether values keep it to the letter."""
-        greater, lesser = (side.at({**values, **self.known})[0] for side in self._sides)
+        greater, lesser = (side.at(values, self.known)[0] for side in self._sides)
         return greater >= lesser if "=" in self.text else greater > lesser
 
     def room(self, values: Values, margins: float = 1.0) -> Array:
         """Return by how much the greater side exceeds the lesser one and so many `MARGIN`s."""
-        (greater, size), (lesser, other) = (side.at({**values, **self.known}) for side in self._sides)
-        with np.errstate(all="ignore"):
-            return np.asarray(greater - lesser - margins * (MARGIN * (size + other) + _LEAST_MARGIN))
+        (greater, size), (lesser, other) = (side.at(values, self.known) for side in self._sides)
+        return np.asarray(greater - lesser - margins * (MARGIN * (size + other) + _LEAST_MARGIN))
 
 
 def read_constraints(text: str) -> list[Constraint]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,11 +26,16 @@ class Support:
 
     def rooms(self, theta: Array, margins: float = 1.0) -> Array:
         """Return each constraint's `room`, as [..., constraints]. It is negative where that is broken."""
-        rooms = np.empty((*theta.shape[:-1], len(self.constraints)))
-        values = dict(zip(self.names, np.moveaxis(theta, -1, 0), strict=True)) if self.constraints else {}
-        for index, each in enumerate(self.constraints):
-            rooms[..., index] = each.room(values, margins)
-        return rooms
+        rooms = np.empty((len(self.constraints), *theta.T.shape[1:]))
+        values = {name: theta.T[column] for name, column in self._columns.items()}
+        with np.errstate(all="ignore"):
+            for index, each in enumerate(self.constraints):
+                rooms[index] = each.room(values, margins)
+        return rooms.T
+
+    @cached_property
+    def _columns(self) -> dict[str, int]:
+        return {name: self.names.index(name) for each in self.constraints for name in each.unknown}
 
     def keeps(self, theta: Array) -> Mask:
         """Tell which points keep all the constraints, whatever the bounds."""

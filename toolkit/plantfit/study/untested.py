@@ -1,6 +1,6 @@
 """What a verdict says nothing about: the slots that could be empty, and the values that could be far off."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from itertools import compress
 
@@ -21,6 +21,9 @@ from plantfit.validation.response import SETTLING_BAND, settles_at
 FACTORS = (2.0, 0.5)
 MOST_VALUES = 200  # twice those of the library's largest plant. Of a larger model, only the case's are tried
 FLAT = 2.0  # times a flat record's span, which is its noise: the move from which that record fails a model
+# Of a signal's level, as a class 0.5 meter is accurate. A voltage step leaves a smaller ripple in the power,
+# whose shape tells that there is a governor, but not that it is right. So a ripple tests no slot.
+RIPPLE = 0.005
 _SOLVER_ERROR = 1e-6  # of the level: a smaller move is the simulation's own
 _SWITCH = "without"  # a plant's withoutGovernor leaves the slot governor empty
 
@@ -36,7 +39,9 @@ def untested(study: Study, document: Document) -> tuple[list[str], list[str]]:
         values = {name: x for name, x in values.items() if name in study.case.parameters}
     switches = dict(_switches(study))
     probes = _Probes(study, document, values | dict.fromkeys(switches.values(), 0.0))
-    is_empty = probes.moved(dict.fromkeys(switches.values(), 1.0)) == 0
+    emptied = dict.fromkeys(switches.values(), 1.0)
+    slots = list(compress(switches, probes.moved(emptied, lenient=emptied) == 0))
+    inside = [name for name in values if name.rpartition(".")[0] in slots]
 
     # A value with which the model cannot run, such as a limit below the start, is no alternative.
     names, has_run = [name for name, x in values.items() if x], set[str]()
@@ -44,10 +49,10 @@ def untested(study: Study, document: Document) -> tuple[list[str], list[str]]:
         variants = {
             name: factor * values[name] for name in names if _allows(study, name, factor * values[name])
         }
-        moved = dict(zip(variants, probes.moved(variants).tolist(), strict=True))
+        moved = dict(zip(variants, probes.moved(variants, inside).tolist(), strict=True))
         has_run |= {name for name in moved if moved[name] == 0}
         names = [name for name in names if moved.get(name) != 1]
-    return [*compress(switches, is_empty), *(name for name in names if name in has_run)], warnings
+    return [*slots, *(name for name in names if name in has_run)], warnings
 
 
 def _values(study: Study, document: Document) -> dict[str, float]:
@@ -90,8 +95,12 @@ class _Probes:
         self._theta, self._document = self._study.start, document
         self._plain = [self._study.predict(trial, self._theta[None]) for trial in self._study.trials]
 
-    def moved(self, variants: Mapping[str, float]) -> Array:
-        """Return for each 1 if it moves a curve beyond the limits, else NaN if it fails, and else 0."""
+    def moved(self, variants: Mapping[str, float], lenient: Collection[str]) -> Array:
+        """Return for each 1 if it moves a curve beyond the limits, else NaN if it fails, and else 0.
+
+        For the `lenient` names, a move must also be more than a ripple.
+        """
+        least = RIPPLE * np.array([name in lenient for name in variants])
         theta, found = np.tile(self._theta, (len(variants), 1)), np.zeros(len(variants))
         for row, (name, value) in enumerate(variants.items()):
             theta[row, self._study.names.index(name)] = value
@@ -102,7 +111,9 @@ class _Probes:
                 for name, y in self._study.predict(trial, theta[rows]).items():
                     found[rows[np.isnan(y[:, 0])]] = np.nan
                     limits, output = self._study.case.validation, record.outputs[name]
-                    found[rows[_exceeds(y - plain[name], plain[name][0], trial, name, output, limits)]] = 1
+                    moves, curve = y - plain[name], plain[name][0]
+                    matters = np.abs(moves).max(axis=1) > least[rows] * np.abs(curve).max()
+                    found[rows[matters & _exceeds(moves, curve, trial, name, output, limits)]] = 1
         return found
 
 

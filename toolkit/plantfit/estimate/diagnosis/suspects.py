@@ -50,16 +50,12 @@ class _OnDeviations(Constraint):
     starts: Mapping[str, float] = field(default_factory=dict)
 
     def room(self, values: Values, margins: float = 1.0) -> Array:
-        moved = {name: _value(start, values[name]) for name, start in self.starts.items()}
+        moved = {name: x * np.exp(values[name]) if x else values[name] for name, x in self.starts.items()}
         room, is_changed = (
             super().room(moved, margins),
-            np.any([values[name] for name in self.starts], axis=0),
+            sum(abs(values[name]) for name in self.starts) > 0,
         )
         return np.where(is_changed, room, np.abs(room))
-
-
-def _value(start: Array | float, deviation: Array) -> Array:
-    return np.where(start == 0, deviation, start * np.exp(deviation))
 
 
 class Suspects:
@@ -84,7 +80,7 @@ class Suspects:
 
     def values(self, deviations: Array) -> Array:
         """Return θ[..., p]."""
-        return _value(self.start, deviations)
+        return np.where(self.start == 0, deviations, self.start * np.exp(deviations))
 
     def constraints(self, columns: Iterable[int]) -> list[Constraint]:
         """Return the constraints on these suspects' values, while the others keep the vendor's."""
