@@ -25,14 +25,18 @@ OWN = """
 model Own
   parameter Real K[2] = {1, 1};
   parameter Boolean falls = false;
+  type Gear = enumeration(single, double);
+  parameter Gear gear = Gear.single;
   parameter Integer count = 1;
   input Real dw;
   output Real pm;
   replaceable PlantFit.Governors.ConstantPower governor(p0 = 0.75)
     constrainedby PlantFit.Interfaces.Governor(p0 = 0.75);
+protected
+  parameter Real spare = 1;
 equation
   governor.dw = (if falls then K[1] else -K[1])*count*dw;
-  pm = K[2]*governor.pm;
+  pm = K[2]*governor.pm + (if gear == Gear.double then 0 else spare);
 end Own;
 """
 
@@ -162,7 +166,7 @@ def test_an_earlier_runs_file_is_set_aside_unless_it_is_what_is_validated(tmp_pa
 def test_fitted_mo_extends_the_users_model_and_repeats_the_fit(tmp_path):
     (source := tmp_path / "Own.mo").write_text(OWN)
     model = {"name": "Own", "sources": [source], "slots": {"governor": "PlantFit.Governors.TGOV1"}}
-    parameters = {"K[1]": {"min": 0.1, "max": 2}, "falls": 1, "count": 2}
+    parameters = {"K[1]": {"min": 0.1, "max": 2}, "falls": 1, "count": 2, "gear": 2, "spare": 3}
     parameters["governor"] = TRUE | {"Dt": 0, "T3": {"min": 2, "max": 15}}
     records = [table(initial={})]
     result = plantfit.fit(
@@ -170,6 +174,7 @@ def test_fitted_mo_extends_the_users_model_and_repeats_the_fit(tmp_path):
     )
     result.save(tmp_path)
     assert result.document.filed.file == "fitted.mo" and result.document.filed.accepted
+    assert any("cannot set spare, since it is protected" in each for each in result.document.warnings)
 
     model = {"name": "fitted", "sources": [source, tmp_path / "fitted.mo"]}
     alone = plantfit.validate({"model": model, "records": records})

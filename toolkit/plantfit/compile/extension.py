@@ -9,9 +9,14 @@ Place = tuple[str, ...]
 _PART = re.compile(r"('(?:[^'\\]|\\.)*'|[^.\[]+)(?:\[([\d, ]+)\])?")
 
 
+def parts_of(name: str) -> list[str]:
+    """Return the identifiers of a dotted name."""
+    return [part for part, _ in _PART.findall(name)]
+
+
 def array_of(name: str) -> str:
     """Return a name without its subscripts. A modifier can set only the whole of an array."""
-    return ".".join(part for part, _ in _PART.findall(name))
+    return ".".join(parts_of(name))
 
 
 def modifiers(slots: Mapping[str, str], literals: Mapping[str, str]) -> list[str]:

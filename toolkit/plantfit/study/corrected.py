@@ -7,6 +7,7 @@ from pathlib import Path
 
 from plantfit.case import Case
 from plantfit.compile.extension import array_of, extending, modifiers
+from plantfit.compile.request import Request
 from plantfit.fmi.ssv import literal, parameter_set
 from plantfit.report.document import Change
 from plantfit.study.filed_unit import FiledUnit
@@ -51,22 +52,13 @@ def _ssv(study: Study, values: Mapping[str, float]) -> Corrected:
 
 
 def _modelica(study: Study, values: Mapping[str, float]) -> Corrected:
-    model, parameters = study.case.model, study.model.description.having("parameter")
+    model = study.case.model
     # The new class must not hide one of the user's, such as an earlier fitted.mo.
     taken = {str(model.name).partition(".")[0], *(source.stem for source in model.sources)}
     name = next(name for count in range(len(taken) + 1) if (name := "re" * count + "fitted") not in taken)
 
-    arrays = set(map(array_of, values))
-    elements = {key: each for key, each in parameters.items() if array_of(key) in arrays}
-    computed = {array_of(key) for key, each in elements.items() if key not in values and each.start is None}
-    literals = {
-        key: literal(each, values.get(key, each.start or 0.0))
-        for key, each in elements.items()
-        if array_of(key) not in computed
-    }
-    notes = [
-        f"{name}.mo cannot set {each}, since the model computes a part of it." for each in sorted(computed)
-    ]
+    literals, unset = _literals(study, values)
+    notes = [f"{name}.mo cannot set {key}, since {why}. It is judged without." for key, why in unset.items()]
     notes += _named_files(study, f"{name}.mo")
     literals |= {key: '"' + re.sub(r'["\\]', r"\\\g<0>", text) + '"' for key, text in _strings(study).items()}
     kept = {key: value for key, value in values.items() if key in literals}
@@ -75,6 +67,30 @@ def _modelica(study: Study, values: Mapping[str, float]) -> Corrected:
     changes = [Change(name=slot, old=None, new=component) for slot, component in model.slots.items()]
     changes += _changes(study, kept)
     return Corrected(f"{name}.mo", text.encode(), changes, notes, lambda _: _with_only(study, kept))
+
+
+def _literals(study: Study, values: Mapping[str, float]) -> tuple[dict[str, str], dict[str, str]]:
+    """Return the text of each value and of the rest of its array; and why others cannot be set."""
+    model, arrays = study.case.model, set(map(array_of, values))
+    elements = {k: x for k, x in study.model.description.having("parameter").items() if array_of(k) in arrays}
+    protected, enumerations = set[str](), dict[str, list[str]]()
+    if model.sources:  # the library has neither, and so the front end stays off its warm path
+        from plantfit.compile.declared import declared
+
+        protected, enumerations = declared(
+            Request.checked(str(model.name), model.sources, model.slots), elements
+        )
+    computed = (key for key, each in elements.items() if key not in values and each.start is None)
+    unset = dict.fromkeys(map(array_of, computed), "the model computes a part of it")
+    unset |= dict.fromkeys(map(array_of, sorted(protected)), "it is protected")
+    literals = {}
+    for key, variable in elements.items():
+        if array_of(key) not in unset:
+            value, choices = values.get(key, variable.start or 0.0), enumerations.get(key, [])
+            literals[key] = (
+                choices[int(value) - 1] if 1 <= value <= len(choices) else literal(variable, value)
+            )
+    return literals, unset
 
 
 def _changes(study: Study, values: Mapping[str, float]) -> list[Change]:
