@@ -105,4 +105,4 @@ def _version_of(command: Sequence[str]) -> str:
         said = subprocess.check_output([*command, "--version"], stderr=PIPE, timeout=_VERSION_TIMEOUT)
     except (OSError, subprocess.SubprocessError):
         return ""
-    return said.decode(errors="replace").strip().partition("\n")[0]
+    return said.decode(errors="replace").strip().partition("\n")[0].rstrip()
