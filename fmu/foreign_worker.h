@@ -44,6 +44,13 @@ typedef struct {
 static int requests, answers;
 static int64_t parent, most_bytes;
 static volatile double patience; /* zero unless the FMU's code runs */
+static const char *scratch, *printed;
+
+/* A parent that has been killed cannot remove the worker's folder. */
+static void leave(void) {
+    if (scratch) unlink(printed), rmdir(scratch);
+    end_family();
+}
 
 static void *must_have(void *memory) {
     if (!memory) end_process(BLOATED);
@@ -56,7 +63,7 @@ static void transfer(int file, const void *bytes, int64_t size) {
         const unsigned part = end - at < LARGEST_TRANSFER ? (unsigned)(end - at) : LARGEST_TRANSFER;
         const int64_t done = file == requests ? read(file, at, part) : write(file, at, part);
         if (done > 0) at += done;
-        else if (!done || errno != EINTR) end_family();
+        else if (!done || errno != EINTR) leave();
     }
 }
 
@@ -115,7 +122,7 @@ static void watch(void) {
         forget_printed(PRINTED_MOST);
         if (resident_bytes() > most_bytes) end_process(BLOATED);
     }
-    end_family();
+    leave();
 }
 
 static void begin_call(const Request *request) {
@@ -145,9 +152,10 @@ static void send_answer(Answer answer, const void *payload) {
 
 /* The FMU gets no standard input, and all that it prints goes to a file. */
 static void serve_load(const Request *request) {
-    const int printed = open_for_printing(request->load.printed);
-    dup2(open(NO_INPUT, O_RDONLY), 0), dup2(printed, 1), dup2(printed, 2);
-    prepare_for_fmu(request->load.scratch);
+    printed = request->load.printed, scratch = request->load.scratch;
+    const int file = open_for_printing(printed);
+    dup2(open(NO_INPUT, O_RDONLY), 0), dup2(file, 1), dup2(file, 2);
+    prepare_for_fmu(scratch);
     parent = request->load.parent, most_bytes = request->load.most_bytes;
     binary = (Binary){request->load.binary, request->load.identifier, request->load.token, request->load.resources,
                       request->load.name};

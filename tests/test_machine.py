@@ -127,6 +127,15 @@ def test_another_programs_checkpoint_outlasts_a_fit(tmp_path):
     assert (tmp_path / "checkpoint.npz").read_text() == "weights"
 
 
+def test_a_corrected_model_is_known_by_its_result_unless_it_was_edited(tmp_path, monkeypatch):
+    assert run("fit", write_case(tmp_path), "--method", "least-squares", "--out", tmp_path) == 0
+    monkeypatch.setenv("PLANTFIT_CACHE", str(tmp_path / "another cache"))
+    model = tmp_path / "fitted.mo"
+    assert model.is_file() and may_replace(model)
+    model.write_text(model.read_text() + "// checked")
+    assert not may_replace(model)
+
+
 def test_what_the_first_release_wrote_may_be_replaced():
     kept = [path.name for path in STORED.iterdir() if not may_replace(path)]
     assert sorted(kept) == ["case.toml", "densities.json", "transport-map.json"]

@@ -1,8 +1,10 @@
 """Telling a file that plantfit wrote, in this release or an earlier one, from anybody else's."""
 
+import json
 import os
 import re
 from contextlib import suppress
+from hashlib import sha256
 from pathlib import Path
 from zipfile import BadZipFile, ZipFile
 
@@ -20,15 +22,15 @@ _MARKS = re.compile(
     re.DOTALL | re.VERBOSE,
 )
 _STAMP = re.compile(rb"[0-9a-f]{64}\n")  # of a fleet's unit
-_RESULTS = ("result.json", "report.html", "index.html")
-_COMPANIONS = ("*.fitted.dyr", "changes.csv")  # which come with results, and have no room for a mark
+_RESULTS = ("result.json", "report.html")
+_OF_A_FLEET = ("*.fitted.dyr", "changes.csv")  # these lie beside its summary, and have no room for a mark
 
 
 def is_ours(path: Path) -> bool:
     """Whether plantfit wrote this file: by a mark in it, the results beside it, or a note in the cache."""
-    if _is_marked(path) or _is_our_fmu(path):
+    if _is_marked(path) or _is_our_fmu(path) or _is_corrected_model(path):
         return True
-    if any(map(path.match, _COMPANIONS)) and any(_is_marked(path.with_name(name)) for name in _RESULTS):
+    if any(map(path.match, _OF_A_FLEET)) and _is_marked(path.with_name("summary.csv")):
         return True
     if path.name in _RESULTS and _is_marked(path.with_name("inputs.sha256")):  # a fleet's, but damaged
         return True
@@ -47,6 +49,17 @@ def remember(path: Path, content: bytes) -> None:
 
 def _is_marked(path: Path) -> bool:
     return bool(_MARKS.match(head := _head(path)) or (path.suffix == ".sha256" and _STAMP.fullmatch(head)))
+
+
+def _is_corrected_model(path: Path) -> bool:
+    """Whether the result beside it vouches for it. The first releases did not name their corrected file."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if "fitted" in path.name and _is_marked(result := path.with_name("result.json")):
+            stored = json.loads(result.read_bytes())
+            if "filed" not in stored:
+                return path.match("*.fitted.dyr")
+            return bool(stored["filed"]["sha256"] == sha256(path.read_bytes()).hexdigest())
+    return False
 
 
 def _is_our_fmu(path: Path) -> bool:
