@@ -19,7 +19,7 @@ _FEW, _SPARSE = 20, 0.1  # samples, or the fraction of a record's rows, that can
 _LEAST_CHANGE = 0.02  # of the range; in a list of changes, a smaller one is the flat part of a line
 _WANDER = 0.25  # of the least change: how far such a list moves in between
 _ALIKE = 0.05  # the fraction by which equal steps of a logger differ
-_STAIRS = 0.04  # of the range; larger moves may be the true stairs of a staged test
+_STAIRS = 0.075  # of the range; larger moves may be the true stairs of a staged test
 _MOSTLY = 0.75
 _MOST_FILLED = 2_000_000  # samples that are put back; bounds the memory for a fast scan over a long time
 
