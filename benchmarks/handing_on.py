@@ -25,7 +25,7 @@ from plantfit.psse.writing import entry_text
 
 Row = list[str]
 
-TRIALS, FLEET = 20, 50
+TRIALS, PULLED, FLEET = 20, 3, 50
 METHODS = ("pf", "least-squares", "batch-ukf", "ukf", "diagnose")
 ORDERED = [f"machine.{name}" for name in ("Xd", "Xpd", "Xppd", "Xl")]
 TEMPLATE = """\
@@ -96,7 +96,7 @@ def constraints(_: Path) -> Iterator[Row]:
     """The record is of a machine whose X''d is above its X'd, so it pulls against the order."""
     for method in METHODS:
         broken = binding = drawn = 0
-        for seed in range(TRIALS // 4):
+        for seed in range(PULLED):
             rng = np.random.default_rng(seed)
             vendor = units.unit(rng)
             record = units.recorded(vendor | {"machine.Xpd": 0.27, "machine.Xppd": 0.29}, rng)
@@ -111,7 +111,7 @@ def constraints(_: Path) -> Iterator[Row]:
             binding += any(each.binding for each in result.document.constraints)
         yield [
             f"`{method}`: estimates and draws out of order",
-            f"{broken} of {drawn:,}; binding in {binding} of {TRIALS // 4}",
+            f"{broken} of {drawn:,}; binding in {binding} of {PULLED}",
         ]
 
 

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from plantfit.cache import scratch_root
+from plantfit.case import RecordTable
 from plantfit.errors import PlantfitError
 from plantfit.report.document import Document, Filed
 from plantfit.study.constraints import are_kept
@@ -17,6 +17,7 @@ from plantfit.study.document import verdict_of
 from plantfit.study.job import job_of
 from plantfit.study.scores import score
 from plantfit.study.study import Study, open_study
+from plantfit.study.trial import Trial
 
 Validate = Callable[[Study], Document]
 
@@ -77,11 +78,17 @@ def _as_good(study: Study, fit: Document, values: Mapping[str, float]) -> bool:
 
 
 def _read_back(study: Study, file: Corrected, validate: Validate) -> Document:
-    with TemporaryDirectory(prefix="plantfit-", dir=scratch_root()) as scratch:
+    trials = iter(study.trials)
+
+    def as_before(place: str, table: RecordTable, fixed: Mapping[str, float], *_: object) -> Trial:
+        """Spare reading the records again."""
+        trial = next(trials)
+        return trial.changed(values={**fixed, **trial.own_values})
+
+    with TemporaryDirectory(prefix="plantfit-") as scratch:
         (path := Path(scratch, file.name)).write_bytes(file.content)
-        with open_study(
-            job_of(study.name, file.case(path), seed=study.job.seed, like=study.job), jobs=1
-        ) as again:
+        job = job_of(study.name, file.case(path), seed=study.job.seed, like=study.job)
+        with open_study(job, 1, as_before) if job.fmu == study.job.fmu else open_study(job, 1) as again:
             return validate(again)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import cache
 from hashlib import sha256
 from pathlib import Path
 
@@ -36,7 +37,12 @@ def source_files(study: Study) -> Iterator[stored.SourceFile]:
     for root in (*Request.checked(str(model.name), model.sources, {}).sources, LIBRARY):
         stated = _VERSION.findall(_USES.sub("", read_text(root / "package.mo" if root.is_dir() else root)))
         version = stated[-1] if stated else None
-        yield stored.SourceFile(kind="modelica", name=root.name, sha256=_hash(root), version=version)
+        yield stored.SourceFile(
+            kind="modelica",
+            name=root.name,
+            sha256=_library_hash() if root == LIBRARY else _hash(root),
+            version=version,
+        )
 
 
 def fixed_values(study: Study) -> Iterator[stored.FixedValue]:
@@ -76,6 +82,11 @@ def _hash(path: Path) -> str:
     if path.is_dir():
         return digest(map(read_bytes, modelica_files(path)))
     return sha256(read_bytes(path)).hexdigest()
+
+
+@cache
+def _library_hash() -> str:
+    return _hash(LIBRARY)
 
 
 def _drawn(signal: Signal, trial: Trial) -> tuple[list[float], list[float]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from plantfit.arrays import Array, Mask, Signal
 from plantfit.case import DiagnoseTable, Range
-from plantfit.errors import InputError
+from plantfit.errors import InputError, ModelError
 from plantfit.estimate.core.simulator import SAMPLES_PER_CALL
 from plantfit.report.document import Document, Output
 from plantfit.signals import moving_average
@@ -33,6 +33,13 @@ def untested(study: Study, document: Document) -> tuple[list[str], list[str]]:
     outputs = (output for record in document.records for output in record.outputs.values())
     if any((output.rmse if document.is_fit else output.rmse_start) is None for output in outputs):
         return [], []
+    try:
+        return _tried(study, document)
+    except (InputError, ModelError) as error:  # a vendor's FMU may refuse, which must not cost the result
+        return [], [f"What is untested could not be found out: {error}"]
+
+
+def _tried(study: Study, document: Document) -> tuple[list[str], list[str]]:
     values, warnings = _values(study, document), []
     if len(values) > MOST_VALUES:
         warnings.append(f"Of {len(values):,} values, only those in the case were tried for being untested.")
