@@ -425,6 +425,31 @@ def test_a_limited_state_in_a_nonlinear_loop_matches_scipy():
     assert rig.misfit(rig.run(source, T)["x"], expected) < 1e-3
 
 
+def test_anti_windup_that_reads_the_derivative_that_it_stops_holds_at_the_limit():
+    source = """model Windup
+      output Real x(start = 0, fixed = true);
+      Boolean stop = x >= 1 and der(x) > 0;
+    equation
+      der(x) = if stop then 0 else 1;
+    end Windup;"""
+    assert_allclose(rig.run(source, T)["x"], np.minimum(T, 1), atol=1e-6)
+
+
+def test_a_large_sparse_loop_matches_numpy():
+    source = """model Ladder
+      parameter Real g = 0.5;
+      output Real v[12](each start = 1);
+    equation
+      v[1]*(1 + time) = 1;
+      for i in 2:11 loop g*(v[i - 1] - v[i]) = g*(v[i] - v[i + 1]) + time*v[i]; end for;
+      g*v[12] = g*v[11];
+    end Ladder;"""
+    found = rig.run(source, [0, 2], values={"g": 3})
+    matrix = 3 * (np.eye(12, k=1) + np.eye(12, k=-1)) - 8 * np.eye(12)
+    matrix[0], matrix[-1] = 3 * np.eye(12)[0], np.eye(12)[-1] - np.eye(12)[-2]
+    assert_allclose([y[-1] for y in found.values()], np.linalg.solve(matrix, np.eye(12)[0]))
+
+
 def test_a_slot_can_be_filled_where_the_model_only_inherits_it():
     source = REDECLARED + "model Mine extends Upper; end Mine;"
     assert_allclose(rig.run(rig.model(source, g="Twice"), T, outputs=["g.y"])["g.y"], 11)

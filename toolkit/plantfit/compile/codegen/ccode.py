@@ -78,7 +78,7 @@ def _running_functions(program: Program) -> dict[str, Stores]:
         "derivatives": {"dx": [rate.symbol for rate in program.rates]},
         "outputs": {"y": [scalar.value for scalar in program.outputs]},
         "locals": {"v": [scalar.value for scalar in program.locals]},
-        "crossings": {"z": [relation.crossing for relation in system.relations.values()]},
+        "crossings": {"z": program.indicators},
         "left_limits": {"left": [scalar.symbol for scalar in program.left_limits]},
         "discretes": {"d": list(program.discretes.values())},
         "reinit": {"x": [system.reinits.get(state, state.symbol) for state in program.states]},

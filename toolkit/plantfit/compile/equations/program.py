@@ -8,7 +8,9 @@ from math import isfinite
 
 from casadi import SX
 
+from plantfit.compile.equations.hysteresis import indicators
 from plantfit.compile.equations.matching import Matching, match_equations
+from plantfit.compile.equations.ordering import ordered
 from plantfit.compile.equations.solve import Solution, solve, solve_linear
 from plantfit.compile.equations.system import Equation, Scalar, System, jacobian, specialised, substitute
 
@@ -24,6 +26,7 @@ class Program:
     guesses: list[SX]  # for the unknowns of the initial loops
     running: Solution
     discretes: dict[Scalar, SX]
+    indicators: list[SX]  # for the relations
     states: list[Scalar]
     left_limits: list[Scalar]
     outputs: list[Scalar]
@@ -53,13 +56,16 @@ def solved(system: System) -> Program:
     continuous = {one: equation for one, equation in equation_of.items() if not one.discrete}
     running = solve(system, continuous, starts)
     running.values |= known
+    running.loops = [ordered(loop, system, running, starts) for loop in running.loops]
     shown = [scalar for scalar in system.scalars if scalar.declared and not scalar.is_state]
+    discretes = {one: _discrete(system, one, equation_of[one]) for one in variables if one.discrete}
     return Program(
         system,
         initial,
         _guesses(initial, starts),
         running,
-        {one: _discrete(system, one, equation_of[one]) for one in variables if one.discrete},
+        discretes,
+        indicators(system, running, discretes),
         states,
         [scalar for scalar in system.scalars if scalar.pre and not scalar.discrete and not scalar.is_state],
         [scalar for scalar in shown if scalar.is_output],
