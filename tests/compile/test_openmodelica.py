@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from time import monotonic, sleep
 
@@ -48,33 +49,49 @@ def omc_model(text, **slots):
 def test_without_omc_the_way_to_install_it_is_given(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv("OPENMODELICAHOME", raising=False)
-    with pytest.raises(InputError, match=r"omc, is not installed.*openmodelica\.org"):
+    with pytest.raises(InputError, match=r"omc, is not installed.*conda-forge omcompiler.*openmodelica\.org"):
         build_fmu("PlantFit.Governors.TGOV1", compiler="openmodelica")
     source = saved(tmp_path, "model M Modelica.Electrical.Analog.Basic.Ground ground; end M;")
     with pytest.raises(InputError, match=r"embedded compiler does not support.*openmodelica\.org"):
         build_fmu("M", [source])
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="the stand-in for omc is a shell script")
+def test_an_omc_that_does_not_start_is_quoted(tmp_path, monkeypatch):
+    omc = saved(
+        tmp_path / "bin", "#!/bin/sh\necho 'libomc.so: cannot open shared object' >&2\nexit 127", "omc"
+    )
+    omc.chmod(0o755)
+    monkeypatch.setenv("OPENMODELICAHOME", str(tmp_path))
+    with pytest.raises(ModelError, match=r"omc does not start. It said:\nlibomc.so: cannot open"):
+        build_fmu("PlantFit.Governors.TGOV1", compiler="openmodelica")
+
+
 @vendors.needs_omc
-def test_auto_turns_to_openmodelica_for_the_standard_library_and_says_why(tmp_path):
+def test_auto_turns_to_openmodelica_for_an_installed_library_and_says_why(tmp_path, monkeypatch):
+    analog = """package Modelica package Analog
+      connector Pin Real v; flow Real i; end Pin;
+      partial model Branch Pin p, n; Real v = p.v - n.v; equation p.i + n.i = 0; end Branch;
+      model Source extends Branch; equation v = 1; end Source;
+      model Ground Pin p; equation p.v = 0; end Ground;
+      model Resistor extends Branch; parameter Real R; equation v = R*p.i; end Resistor;
+      model Capacitor extends Branch; equation der(v) = p.i; end Capacitor;
+    end Analog; end Modelica;"""
+    saved(tmp_path / "installed", analog, "Modelica 4.0.0.mo")
+    monkeypatch.setenv("OPENMODELICALIBRARY", str(tmp_path / "installed"))
     text = """model Circuit
-      import Modelica.Electrical.Analog.{Basic, Sources};
+      import Modelica.Analog.*;
       parameter Real R = 1;
       output Real v = capacitor.v;
-      Sources.ConstantVoltage source(V = 1);
-      Basic.Resistor resistor(R = R);
-      Basic.Capacitor capacitor(C = 1, v(start = 0, fixed = true));
-      Basic.Ground ground;
+      Source source;
+      Ground ground;
+      Resistor resistor(R = R);
+      Capacitor capacitor(v(start = 0, fixed = true));
     equation
       connect(source.p, resistor.p); connect(resistor.n, capacitor.p);
       connect(capacitor.n, ground.p); connect(source.n, ground.p);
     end Circuit;"""
-    try:
-        built = build_fmu("Circuit", [saved(tmp_path, text)])
-    except InputError as error:
-        if "Failed to load package Modelica" in str(error):
-            pytest.skip("omc has no Modelica Standard Library")
-        raise
+    built = build_fmu("Circuit", [saved(tmp_path, text)])
     assert built.compiler == "openmodelica"
     assert "embedded compiler does not support" in built.reason
     assert_allclose(
@@ -137,7 +154,8 @@ def test_slots_are_filled():
 
 TRAPS = """model Traps
   parameter Real k = 1, R = 1, tau = 0.5;
-  parameter Real frozen = 1 annotation(Evaluate = true);
+  parameter Real frozen = 1;
+  Real sized[integer(frozen)] = {1};
   input Real u;
   output Real x(start = 0, fixed = true), chosen, late, twice = 2*x*frozen;
   output Integer ticks(start = 0, fixed = true);
@@ -219,8 +237,10 @@ def test_algebraic_loops_and_array_functions_run_alike_on_any_number_of_workers(
 def compilers_started_by(process):
     deadline = monotonic() + 60
     while monotonic() < deadline:
-        if any(child.name() == "omc" for child in process.children(recursive=True)):
-            return process.children(recursive=True)
+        with suppress(psutil.Error):  # the first omc only tells its version, and is soon gone
+            children = process.children(recursive=True)
+            if any(child.name() == "omc" and "--version" not in child.cmdline() for child in children):
+                return children
         sleep(0.05)
     raise AssertionError("omc did not start")
 
@@ -244,8 +264,6 @@ def start_export(request):
         python = shutil.which(f"python3.{sys.version_info.minor}", path="/usr/bin")
         if not is_root() or not python:
             pytest.skip("only root can become another user, and only with a Python that all can reach")
-        # An index keeps omc from fetching one.
-        saved(folder / ".openmodelica" / "libraries", '{"libs": {}}', "index.json")
         rig.fmu(DECAY, "openmodelica")
         shutil.copytree(cache_folder() / "runtimes", folder / "cache" / "runtimes", ignore=UNFINISHED)
         for shared in (folder, folder / "cache"):

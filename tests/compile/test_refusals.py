@@ -26,9 +26,12 @@ UNSUPPORTED = {
     "\ninner parameter Real g = 1; A a;",
     "a value for k in a record that has one": "record R Real k; end R; model A parameter R r = R(1); end A;"
     "\n!A a(r(k = 2));",
+    "without an event": "!Boolean b = noEvent(time > 1);",
+}
+EXCESSIVE = {
     "nesting of more than 100 levels": f"!Real x = {'(' * 5000}time{')' * 5000};",
     "more than 100,000 elements": "!Real x[50000000];",
-    "without an event": "!Boolean b = noEvent(time > 1);",
+    "arrays and ranges of more than": "!Real x = sum(zeros(10000, 10000));",
 }
 WRONG = {
     "syntax error": "Real x; equation\n!x = ;",
@@ -56,11 +59,11 @@ WRONG = {
 }
 
 
-def refusal(tmp_path, body):
+def refusal(tmp_path, body, compiler="embedded"):
     text = f"model M\n{body}\nend M;"
     (tmp_path / "M.mo").write_text(text.replace("!", ""))
     with pytest.raises(InputError) as caught:
-        build_fmu("M", [tmp_path / "M.mo"], "embedded")
+        build_fmu("M", [tmp_path / "M.mo"], compiler)
     line = text[: text.index("!")].count("\n") + 1
     assert str(caught.value).startswith(f"{tmp_path / 'M.mo'}:{line}: ")
     return caught
@@ -70,6 +73,11 @@ def refusal(tmp_path, body):
 def test_what_takes_a_full_compiler_is_refused_by_name(tmp_path, cause):
     caught = refusal(tmp_path, UNSUPPORTED[cause])
     assert caught.match(cause) and caught.type is UnsupportedError
+
+
+@pytest.mark.parametrize("cause", EXCESSIVE)
+def test_an_excessive_size_names_the_limit_and_is_not_handed_on_to_omc(tmp_path, cause):
+    assert refusal(tmp_path, EXCESSIVE[cause], "auto").match(cause)
 
 
 @pytest.mark.parametrize("cause", WRONG)

@@ -14,7 +14,7 @@ import plantfit
 from plantfit import toolchain
 from plantfit.cache import cache_folder, is_writable, scratch_root
 from plantfit.compile.omc.export import HOW_TO_INSTALL, find_omc, library_folders
-from plantfit.compile.omc.session import is_root
+from plantfit.compile.omc.session import failure_to_start, uses_server
 from plantfit.errors import PlantfitError
 from plantfit.fmi.foreign import wine
 from plantfit.terminal import say, show_table
@@ -82,15 +82,15 @@ def _openmodelica() -> Iterator[Row]:
     if omc is None:
         yield part, "not installed", f"Only Modelica beyond the embedded compiler needs it. {HOW_TO_INSTALL}"
     elif found := _version_of([str(omc)]):
-        means = "by a script, as root" if is_root() else "through OMPython"
+        means = "through OMPython" if uses_server() else "by a script"
         yield part, "ok", f"{found} at {omc}, driven {means}"
         entries = (path for folder in library_folders(omc) for path in folder.glob("*"))
         packages = (path for path in entries if path.is_dir() or path.suffix == ".mo")
         libraries = sorted({path.name.removesuffix(".mo") for path in packages})
-        advice = "Install those that your models use with omc's installPackage."
+        advice = "Download those that your models use, and name their folders in `sources`."
         yield "Modelica libraries", "ok" if libraries else "none", ", ".join(libraries) or advice
     else:
-        yield part, "broken", f"{omc} does not run. {HOW_TO_INSTALL}"
+        yield part, "broken", f"{failure_to_start(omc) or f'{omc} does not run.'} {HOW_TO_INSTALL}"
 
 
 def _packages(part: str, names: Sequence[str], to_install: str) -> Row:

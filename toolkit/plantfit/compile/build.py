@@ -1,5 +1,6 @@
 """Choosing a compiler, and keeping what it makes."""
 
+import json
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -8,11 +9,13 @@ from pathlib import Path
 
 from plantfit import toolchain
 from plantfit.cache import cached, tree_digest
-from plantfit.compile.refusal import UnsupportedError
+from plantfit.compile.omc.export import HOW_TO_INSTALL, export, find_omc, flattened
+from plantfit.compile.refusal import ExcessError, UnsupportedError, cause_of
 from plantfit.compile.request import Request
 from plantfit.errors import InputError, suggestion
 
 COMPILERS = ("auto", "embedded", "openmodelica")
+_REFUSAL = "refusal.json"
 
 
 @dataclass(frozen=True)
@@ -39,41 +42,68 @@ def build_fmu(
         raise InputError(f'There is no compiler "{compiler}". {suggestion(compiler, COMPILERS)}')
     request = Request.checked(name, sources, slots or {})
     if compiler == "openmodelica":
-        return _with_openmodelica(request, None)
+        return Built(export(request), "openmodelica", "it was asked for")
+    if compiler == "embedded":
+        return Built(_embedded(request), "embedded", "it was asked for")
+    has_omc = find_omc() is not None
     try:
-        reason = "it was asked for" if compiler == "embedded" else "it can compile this model"
-        return Built(_embedded(request), "embedded", reason)
+        return Built(_embedded(request, remember=has_omc), "embedded", "it can compile this model")
+    except ExcessError:
+        raise
     except InputError as refusal:
-        if compiler == "embedded":
-            raise
-        return _with_openmodelica(request, refusal)
+        is_unsupported = isinstance(refusal, UnsupportedError)
+        if not has_omc:
+            raise UnsupportedError(f"{refusal} {HOW_TO_INSTALL}") if is_unsupported else refusal from None
+        try:
+            return _with_openmodelica(request, cause_of(refusal))
+        except InputError as second:
+            both = InputError(f"{second}\nIt was tried because of {cause_of(refusal)}")
+            raise both if is_unsupported else refusal from None
 
 
-def _with_openmodelica(request: Request, refusal: InputError | None) -> Built:
-    """Compile with OpenModelica, because it was asked for or because of the embedded compiler's refusal.
+def _with_openmodelica(request: Request, cause: str) -> Built:
+    """Let omc flatten a model that the embedded compiler has refused, or failing that make the whole FMU.
 
     What that takes for an error may be Modelica that it does not know, so omc has the last word.
     """
-    from plantfit.compile.omc.export import HOW_TO_INSTALL, export, find_omc
-
-    if refusal is None:
-        return Built(export(request), "openmodelica", "it was asked for")
-    is_unsupported = isinstance(refusal, UnsupportedError)
-    if not find_omc():
-        raise UnsupportedError(f"{refusal} {HOW_TO_INSTALL}") if is_unsupported else refusal from None
     try:
-        return Built(export(request), "openmodelica", str(refusal).partition(" Rewrite that")[0])
-    except InputError as second:
-        raise second if is_unsupported else refusal from None
+        path = _embedded(request, flattened(request), remember=True)
+        return Built(
+            path, "openmodelica", f"{cause} OpenModelica flattened it, and plantfit generated the code."
+        )
+    except InputError as refusal:
+        again = (
+            ""
+            if cause_of(refusal).partition(": ")[2] in cause
+            else f" Flattening does not help: {cause_of(refusal)}"
+        )
+    return Built(
+        export(request), "openmodelica", f"{cause}{again} So this is OpenModelica's own FMU, which is slower."
+    )
 
 
-def _embedded(request: Request) -> Path:
+def _embedded(request: Request, flat: tuple[str, str] | None = None, *, remember: bool = False) -> Path:
+    """Return the embedded compiler's FMU. To `remember` a refusal spares later runs the way to it."""
+    key = [*request.content(), *(flat or ()), toolchain.runtime_digest(), _own_digest()]
+
     def build(folder: Path) -> None:
-        from plantfit.compile.embedded import write_fmu  # rumoca and CasADi stay off the warm path
+        from plantfit.compile import embedded  # CasADi stays off the warm path
 
-        write_fmu(request, folder / request.file_name)
+        target = folder / request.file_name
+        embedded.write_flat_fmu(*flat, request, target) if flat else embedded.write_fmu(request, target)
 
-    key = [*request.content(), toolchain.runtime_digest(), _own_digest()]
+    def attempt(folder: Path) -> None:
+        try:
+            cached("fmus", key, build)
+        except ExcessError:
+            raise
+        except UnsupportedError as refusal:
+            (folder / _REFUSAL).write_text(json.dumps(str(refusal)))
+
+    if remember:
+        outcome = cached("attempts", [*key, *map(str, request.sources)], attempt) / _REFUSAL
+        if outcome.is_file():
+            raise UnsupportedError(json.loads(outcome.read_text()))
     return cached("fmus", key, build) / request.file_name
 
 

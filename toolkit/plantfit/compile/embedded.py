@@ -1,5 +1,6 @@
 """The embedded compiler, from a request to an FMU's file."""
 
+import sys
 from pathlib import Path
 
 from plantfit import toolchain
@@ -8,6 +9,7 @@ from plantfit.compile.codegen.description import model_description
 from plantfit.compile.equations.program import solved
 from plantfit.compile.frontend.instances import Instance
 from plantfit.compile.frontend.model import instantiate
+from plantfit.compile.omc.flat import flat_instance
 from plantfit.compile.request import Request
 from plantfit.compile.scalarize.translate import translate
 from plantfit.compile.syntax.tree import Definition
@@ -17,15 +19,24 @@ _NO_GUID = "{00000000-0000-0000-0000-000000000000}"
 
 def write_fmu(request: Request, target: Path) -> None:
     """Compile the model. The same sources and C compiler always give the same bytes."""
-    generate(*instantiate(request), request, target)
+    _generate(*instantiate(request), {}, request, target)
 
 
-def generate(model: Instance, definition: Definition, request: Request, target: Path) -> None:
-    """Run the back end, on the instance of a model's class."""
+def write_flat_fmu(text: str, listing: str, request: Request, target: Path) -> None:
+    """Compile a model that omc has flattened."""
+    _generate(*flat_instance(request.name, text, listing), request, target)
+
+
+def _generate(
+    model: Instance, definition: Definition, frozen: dict[str, str], request: Request, target: Path
+) -> None:
     try:
-        program = solved(translate(model, definition.place))
+        program = solved(translate(model, definition.place, frozen))
     except RecursionError:
-        raise definition.place.unsupported("definitions that depend on each other this deeply") from None
+        what = (
+            f"a chain of definitions that needs more than Python's {sys.getrecursionlimit():,} nested calls"
+        )
+        raise definition.place.unsupported(what) from None
     if not any(scalar.declared for scalar in program.system.scalars):
         raise definition.place.unsupported("a model that has no variables, since an FMU needs one")
     files = {f"sources/{name}": text for name, text in c_sources(program, _NO_GUID).items()}

@@ -4,9 +4,15 @@ from typing import NamedTuple
 
 from plantfit.errors import InputError
 
+_ADVICE = " Rewrite that, or compile with OpenModelica."
+
 
 class UnsupportedError(InputError):
     """The Modelica may well be right, but it takes a full compiler."""
+
+
+class ExcessError(UnsupportedError):
+    """So large or so deep that it is most likely a slip. OpenModelica would exhaust the machine on it."""
 
 
 class Place(NamedTuple):
@@ -24,7 +30,13 @@ class Place(NamedTuple):
 
     def unsupported(self, what: str) -> UnsupportedError:
         """Return the refusal of a feature that the embedded compiler lacks."""
-        return UnsupportedError(
-            f"{self}: the embedded compiler does not support {what}. "
-            "Rewrite that, or compile with OpenModelica."
-        )
+        return UnsupportedError(f"{self}: the embedded compiler does not support {what}.{_ADVICE}")
+
+    def excess(self, what: str) -> ExcessError:
+        """Return such a refusal that `auto` does not hand on to OpenModelica."""
+        return ExcessError(str(self.unsupported(what)))
+
+
+def cause_of(refusal: InputError) -> str:
+    """Return a refusal without its advice."""
+    return str(refusal).removesuffix(_ADVICE)

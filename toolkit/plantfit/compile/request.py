@@ -13,6 +13,7 @@ from plantfit.resources import LIBRARY
 from plantfit.text import read_bytes
 
 TOP = "PlantFitTop"
+_DEEPEST_DOWNLOAD = 3  # folders above a library: an archive's, its own, and one such as `src`
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,14 @@ def members(folder: Path) -> list[Path]:
     ]
 
 
+def _downloaded(folder: Path, levels: int = _DEEPEST_DOWNLOAD) -> list[Path]:
+    """Return what a folder holds. If that is no Modelica, look in the folders below it."""
+    if (found := members(folder)) or not levels:
+        return found
+    below = (path for path in sorted(folder.iterdir()) if path.is_dir() and not path.name.startswith("."))
+    return [root for path in below for root in _downloaded(path, levels - 1)]
+
+
 def _roots(source: Path) -> list[Path]:
     if not source.exists():
         raise InputError(f"{source}: there is no such Modelica file or package folder.")
@@ -97,7 +106,7 @@ def _roots(source: Path) -> list[Path]:
         return [source.resolve().parent]
     if not source.is_dir():
         return [source]
-    found = [source.resolve()] if (source / "package.mo").is_file() else members(source)
+    found = [source.resolve()] if (source / "package.mo").is_file() else _downloaded(source)
     if not found:
         raise InputError(f"{source}: this folder holds neither a package.mo nor any other .mo file.")
     return found

@@ -75,6 +75,17 @@ def tokenize(text: str, file: str) -> list[Token]:
     return tokens
 
 
+def annotations(text: str) -> Iterator[slice]:
+    """Yield where the inside of each annotation stands in a text."""
+    before, depth, start = "", 0, 0
+    for match in _TOKEN.finditer(text):
+        if depth and not (depth := depth + _NESTING.get(match[1], 0)):
+            yield slice(start, match.start())
+        elif not depth and (before, match[1]) == ("annotation", "("):
+            depth, start = 1, match.end()
+        before = match[1] or before
+
+
 def text_at(tokens: Tokens, index: int) -> str:
     """Return a token, or nothing beyond either end."""
     return tokens[index] if 0 <= index < len(tokens) else ""

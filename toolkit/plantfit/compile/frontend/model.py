@@ -12,8 +12,8 @@ from plantfit.compile.frontend.sources import (
     classes_of,
     runnable,
     source_files,
-    stored_classes,
 )
+from plantfit.compile.frontend.stored import parsed, stored_classes
 from plantfit.compile.frontend.unknown import STAND_IN
 from plantfit.compile.refusal import Place, UnsupportedError
 from plantfit.compile.request import TOP, Request
@@ -54,7 +54,7 @@ def top_level(classes: Mapping[str, Callable[[], Definition]]) -> Environment:
 
 
 def _standard_names() -> Definition:
-    return replace(SourceFile(_HERE / "standard.mo").definitions[0], prefixes=frozenset({STAND_IN}))
+    return replace(parsed(SourceFile(_HERE / "standard.mo"))[0], prefixes=frozenset({STAND_IN}))
 
 
 def _named(name: str) -> Reference:
@@ -80,7 +80,7 @@ def _no_model(name: str, top: Environment, files: list[SourceFile]) -> InputErro
     root, last = name.split(".")[0], name.split(".")[-1]
     for file in files:
         if not file.holder and root not in top.names and root in file.tokens:
-            _ = file.definitions  # a syntax error may have hidden the class from the outline
+            parsed(file)  # a syntax error may have hidden the class from the outline
     models = runnable(
         classes_of(file for file in files if root not in top.names or root in (*file.within[:1], *file.names))
     )

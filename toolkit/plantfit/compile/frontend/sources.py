@@ -1,14 +1,11 @@
-"""The classes in files and package folders. A file is parsed only when one of its classes is needed."""
+"""The classes in files and package folders."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
-from plantfit.compile.refusal import Place
 from plantfit.compile.request import members
-from plantfit.compile.syntax.classes import Parser
-from plantfit.compile.syntax.tree import Definition
 from plantfit.compile.tokens import Class, Token, find, outline, text_at, tokenize
 from plantfit.resources import LIBRARY
 from plantfit.text import decode, read_bytes
@@ -30,6 +27,11 @@ class SourceFile:
         """The name by which other files know a package's member."""
         return self.path.parent.name if self.path.name == "package.mo" else self.path.stem
 
+    @property
+    def lineage(self) -> list["SourceFile"]:
+        """It, and the package.mo of each folder around it."""
+        return [self, *(self.holder.lineage if self.holder else ())]
+
     @cached_property
     def text(self) -> str:
         """The text, in whatever encoding it was saved."""
@@ -44,11 +46,6 @@ class SourceFile:
     def classes(self) -> list[Class]:
         """The outline, with paths that start in this file. A syntax error does not prevent it."""
         return outline(self.tokens)
-
-    @cached_property
-    def definitions(self) -> list[Definition]:
-        """Its classes, parsed."""
-        return Parser(self.tokens, str(self.path)).file()
 
     @cached_property
     def names(self) -> list[str]:
@@ -95,45 +92,3 @@ def runnable(classes: dict[str, Class]) -> list[str]:
 def library_models() -> list[str]:
     """Return the names of the library's models that can be compiled as they are."""
     return [name for name in runnable(classes_of(source_files([LIBRARY]))) if ".Interfaces." not in name]
-
-
-def stored_classes(files: Sequence[SourceFile]) -> dict[str, Callable[[], Definition]]:
-    """Return a function for each top-level class, which reads it."""
-    packages: dict[Name, dict[str, list[SourceFile]]] = {}
-    for file in files:
-        for depth, name in enumerate(file.within):
-            packages.setdefault(file.within[:depth], {}).setdefault(name, [])
-        for name in file.names:
-            packages.setdefault(file.within, {}).setdefault(name, []).append(file)
-
-    def inside(package: Name) -> dict[str, Callable[[], Definition]]:
-        return {name: partial(read, package, name) for name in packages.get(package, ())}
-
-    def read(package: Name, name: str) -> Definition:
-        return _with_members(_only_definition(name, packages[package][name]), inside((*package, name)))
-
-    return inside(())
-
-
-def _only_definition(name: str, files: Sequence[SourceFile]) -> Definition:
-    """Return a class. One that only a `within` mentions is an empty package."""
-    found = [one for file in files for one in file.definitions if one.name == name]
-    if len(found) > 1:
-        raise found[1].place.error(f"{name} is already defined at {found[0].place}. Rename one of them.")
-    if files and not found:
-        raise Place(str(files[0].path), 1).error(f"this file must define a class of its own name, {name}.")
-    return found[0] if found else Definition(name, Place(name, 0), frozenset(), kind="package")
-
-
-def _with_members(package: Definition, stored: dict[str, Callable[[], Definition]]) -> Definition:
-    """Add the members that have their own files. Their `within` may name a package inside this one's file."""
-    elements = list(package.elements)
-    for index, element in enumerate(elements):
-        if isinstance(element, Definition) and element.name in stored:
-            other = stored.pop(element.name)()
-            if other.place.line:
-                raise other.place.error(
-                    f"{other.name} is already defined at {element.place}. Rename one of them."
-                )
-            elements[index] = _with_members(element, dict(other.stored))
-    return replace(package, elements=elements, stored=stored)

@@ -42,7 +42,11 @@ def _joined(sources: Path, identifier: str, folder: Path) -> Path:
     for header in sources.glob(f"{identifier}_[0-9][0-9]*.h"):
         header.write_bytes(b"#pragma once\n" + header.read_bytes())
     joined = folder / "joined.c"
-    joined.write_text("".join(f"#include <{path.name}>\n" for path in sorted(sources.glob("*.c"))))
+    # From 1.26 on, no file of the model includes the FMI functions, which depend on its sizes.
+    files = (
+        path.relative_to(sources) for part in ("*.c", "fmi-export/*.c") for path in sorted(sources.glob(part))
+    )
+    joined.write_text("".join(f"#include <{path.as_posix()}>\n" for path in files))
     return joined
 
 

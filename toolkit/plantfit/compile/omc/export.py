@@ -8,19 +8,18 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
-from importlib.util import find_spec
 from pathlib import Path
 
 from plantfit import toolchain
 from plantfit.cache import cached, scratch_root, tree_digest
-from plantfit.compile.omc.session import JOB_NAME, REFUSAL_NAME, end_group, is_root
+from plantfit.compile.omc.session import FLAT_NAME, JOB_NAME, LISTING_NAME, REFUSAL_NAME, end_group
 from plantfit.compile.request import Request
 from plantfit.errors import InputError, ModelError, positive_setting
 from plantfit.resources import LIBRARY
 
 HOW_TO_INSTALL = (
-    "Install OpenModelica 1.25 or later from https://openmodelica.org/download, put its omc on PATH or set "
-    'OPENMODELICAHOME, and run: pip install "plantfit[openmodelica]"'
+    "Install OpenModelica with: conda install -c conda-forge omcompiler. Or take 1.25 or later from "
+    "https://openmodelica.org/download. Put its omc on PATH, or set OPENMODELICAHOME."
 )
 _DEFAULT_LIMIT = 600  # seconds; by experience, ample for a first build of the runtime, yet it ends a hang
 
@@ -34,15 +33,32 @@ def find_omc() -> Path | None:
 
 def export(request: Request) -> Path:
     """Return the FMU of a model in the request's sources, in PlantFit or in an installed library."""
+    return _made("export", request, [request.file_name]) / request.file_name
+
+
+def flattened(request: Request) -> tuple[str, str]:
+    """Return such a model as Base Modelica, and as omc's plain listing."""
+    folder = _made("flatten", request, [FLAT_NAME, LISTING_NAME])
+    return (folder / FLAT_NAME).read_text("utf-8"), (folder / LISTING_NAME).read_text("utf-8")
+
+
+def _made(task: str, request: Request, products: list[str]) -> Path:
     omc = find_omc()
     if omc is None:
         raise InputError(f"OpenModelica's compiler, omc, is not installed. {HOW_TO_INSTALL}")
     roots = [root.absolute() for root in (LIBRARY, *request.sources)]
-    key = [*request.content(), tree_digest(Path(__file__).parent, ".py"), *toolchain.OPENMODELICA_FLAGS]
+    key = [
+        task,
+        *request.content(),
+        tree_digest(Path(__file__).parents[1], ".py"),
+        *toolchain.OPENMODELICA_FLAGS,
+    ]
     resources = [(root if root.is_dir() else root.parent) / "Resources" for root in roots]
     for installed in (omc, *library_folders(omc), *resources):
         key += _stamps(installed)
-    return cached("openmodelica", key, lambda draft: _run(omc, request, draft)) / request.file_name
+    sources = [str(root.absolute()) for root in request.sources]
+    job = [task, str(omc), list(map(str, library_folders(omc))), request.name, sources, request.slots]
+    return cached("openmodelica", key, lambda draft: _run(request.name, json.dumps(job), products, draft))
 
 
 def library_folders(omc: Path) -> list[Path]:
@@ -62,10 +78,8 @@ def _stamps(place: Path) -> Iterator[bytes]:
             yield os.fsencode(f"{path} {status.st_size} {status.st_mtime_ns}")
 
 
-def _run(omc: Path, request: Request, draft: Path) -> None:
-    """Export in a process group that ends when its standard input does, and so with us at the latest."""
-    if not is_root() and find_spec("OMPython") is None:
-        raise InputError('OMPython is missing, and speaks to omc. Run: pip install "plantfit[openmodelica]"')
+def _run(name: str, job: str, products: list[str], draft: Path) -> None:
+    """Do a job in a process group that ends when its standard input does, and so with us at the latest."""
     limit = positive_setting("PLANTFIT_OMC_TIMEOUT", "seconds") or _DEFAULT_LIMIT
     # omc puts its working folder's path into shell commands, so that is not in the user's cache.
     with (
@@ -75,8 +89,7 @@ def _run(omc: Path, request: Request, draft: Path) -> None:
         tempfile.TemporaryFile(dir=scratch) as printed,
     ):
         folder = Path(scratch)
-        job = [str(omc), request.name, [str(root.absolute()) for root in request.sources], request.slots]
-        (folder / JOB_NAME).write_text(json.dumps(job))
+        (folder / JOB_NAME).write_text(job)
         command = [sys.executable, "-P", "-m", "plantfit.compile.omc.session", scratch]
         environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         with subprocess.Popen(
@@ -91,7 +104,7 @@ def _run(omc: Path, request: Request, draft: Path) -> None:
                 session.wait(limit)
             except subprocess.TimeoutExpired:
                 raise ModelError(
-                    f"OpenModelica did not finish {request.name} within the time limit of {limit:g} s. "
+                    f"OpenModelica did not finish {name} within the time limit of {limit:g} s. "
                     "Raise the limit with PLANTFIT_OMC_TIMEOUT."
                 ) from None
             finally:
@@ -102,5 +115,6 @@ def _run(omc: Path, request: Request, draft: Path) -> None:
         if session.returncode:
             printed.seek(0)
             last_line = printed.read().decode(errors="replace").strip().rpartition("\n")[2]
-            raise ModelError(f"OpenModelica failed on {request.name}: {last_line}. Run: plantfit doctor")
-        shutil.move(folder / request.file_name, draft)
+            raise ModelError(f"OpenModelica failed on {name}: {last_line}. Run: plantfit doctor")
+        for product in products:
+            shutil.move(folder / product, draft)

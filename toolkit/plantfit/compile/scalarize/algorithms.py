@@ -15,7 +15,17 @@ from plantfit.compile.refusal import UnsupportedError
 from plantfit.compile.scalarize.expressions import Evaluator
 from plantfit.compile.scalarize.scope import Scope
 from plantfit.compile.scalarize.types import check_assignment, check_value
-from plantfit.compile.syntax.tree import Branches, Call, Expression, Outputs, Part, Reference, Statement
+from plantfit.compile.syntax.tree import (
+    Array,
+    Branches,
+    Call,
+    Chain,
+    Expression,
+    Outputs,
+    Part,
+    Reference,
+    Statement,
+)
 
 # A while loop is unrolled, so each round makes more code. Both limits were chosen by experience.
 _MOST_ROUNDS = 60  # where its end is not known beforehand; a bisection reaches a double's 53 bits within it
@@ -179,19 +189,23 @@ class Run:
         outer = self._outer
         if outer.in_when or outer.initial:
             raise outer.place.error("`when` cannot stand inside another `when` or in an initial section.")
-        for test in (test for test, _ in branches if test):
+        tests = [test for test, _ in branches if test]
+        for test in tests:
             check_value("Boolean", test, outer)
-        tests = [self._evaluator.evaluate(test, self._scope) for test, _ in branches if test]
-        fires = [reduce(either, map(self._fires, leaves(test)), FALSE) for test in tests]
+        conditions = [(self._evaluator.evaluate(test, self._scope), _names_initial(test)) for test in tests]
+        fires = [
+            reduce(either, (self._fires(one, may_start) for one in leaves(condition)), FALSE)
+            for condition, may_start in conditions
+        ]
         self._outer = replace(outer, events=False, in_when=True)
         self._branches(branches, fires)
         self._outer = outer
 
-    def _fires(self, condition: SX) -> SX:
+    def _fires(self, condition: SX, may_start: bool) -> SX:
         system, place = self._outer.system, self._outer.place
         held = system.new(f"the condition at {place}", "variable", place, "boolean")
         system.define(held, condition, place)
-        at_start = condition if system.initial in system.within(condition) else FALSE
+        at_start = condition if may_start and system.initial in system.within(condition) else FALSE
         rises = both(held.symbol, ca.logic_not(system.pre(held).symbol))
         return ca.if_else(system.initial.symbol, at_start, rises)
 
@@ -263,6 +277,16 @@ class Run:
         old = values.elementwise(lambda scalar: system.reinits.get(scalar, scalar.symbol), scalars)
         new = select(scope.active, values.written(old, path, self._evaluator.evaluate(value, scope)), old)
         system.reinits.update(leaves(values.elementwise(lambda *pair: pair, scalars, new)))
+
+
+def _names_initial(test: Expression) -> bool:
+    """Tell whether a `when` may act during initialisation, which it does not for `f(initial())`."""
+    match test:
+        case Array(elements=parts):
+            return any(map(_names_initial, parts))
+        case Chain(first=first, rest=rest):
+            return any(map(_names_initial, [first, *(operand for _, operand in rest)]))
+    return isinstance(test, Call) and str(test.function) == "initial"
 
 
 def _merged(

@@ -174,7 +174,8 @@ class Evaluator:
 
     def _reference(self, reference: Reference, scope: Scope) -> Value:
         if path := self.local_path(reference, scope):
-            whole = scope.names[path[0]]
+            if (whole := scope.names[path[0]]) is None:  # an array that has no size yet is empty
+                scope.number(scope.active, "an array's size")
             return values.read([] if whole is None else whole, path[1:])
         if str(reference) == "time" and not scope.environment.find(reference):
             return scope.system.time.symbol

@@ -54,6 +54,9 @@ def binary(name: str, left: Value, right: Value, scope: Scope) -> Value:
         if name in ("==", "<>") or not scope.makes_events(crossing):
             return COMPARISONS[name](left, right)
         return scope.positive(crossing, strict=name in ("<", ">"))
+    if counts := [prod(shape(one)) for one in (left, right) if isinstance(one, list)]:
+        is_product = name == "*" and len(counts) == 2 and right
+        scope.step(max(prod(counts) // len(right) if is_product else max(counts), 1))
     if name == "*":
         return values.multiply(left, right)
     if name == "^" and isinstance(left, list):

@@ -16,7 +16,8 @@ from plantfit.compile.refusal import Place, UnsupportedError
 
 # Loops and arrays are written out, so these bound the time and the memory that a translation takes.
 LARGEST_ARRAY = 100_000  # elements
-MOST_STEPS = 200_000  # equations, statements, calls and rounds of loops
+MOST_STEPS = 50_000  # equations, statements, calls and rounds of loops
+_OPERATIONS_IN_A_STEP = 10  # about as many take the same time
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,9 @@ class Scope:
             error.place = error.place or place
             raise
 
-    def step(self) -> None:
-        """Count one step of the translation."""
-        self.system.steps += 1
+    def step(self, operations: int = 0) -> None:
+        """Count one step of the translation, or so many operations on the elements of arrays."""
+        self.system.steps += operations // _OPERATIONS_IN_A_STEP if operations else 1
         if self.system.steps > MOST_STEPS:
             raise self.place.unsupported(
                 f"more than {MOST_STEPS:,} equations, statements and rounds of loops"
@@ -126,7 +127,7 @@ class Scope:
     def limited(self, sizes: Sequence[int]) -> Sequence[int]:
         """Return the sizes of an array that is to be made, unless it is too large."""
         if prod(size or 1 for size in sizes) > LARGEST_ARRAY:
-            raise self.place.unsupported(f"arrays and ranges of more than {LARGEST_ARRAY:,} elements")
+            raise self.place.excess(f"arrays and ranges of more than {LARGEST_ARRAY:,} elements")
         return sizes
 
     def check(self, condition: SX, message: str, *, terminates: bool = False) -> None:

@@ -1,6 +1,6 @@
 """From a model's instance to a system of scalar equations."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import casadi as ca
@@ -22,12 +22,11 @@ from plantfit.errors import InputError
 _DISCRETE = ("pre", "edge", "change", "sample")
 
 
-def translate(model: Instance, origin: Place) -> System:
+def translate(model: Instance, origin: Place, frozen: Mapping[str, str]) -> System:
     """Translate, freezing as few parameters as the model's structure allows.
 
     A pass that has used the value of a parameter is repeated with that one as a constant.
     """
-    frozen: dict[str, str] = {}
     while True:
         system = System(origin)
         try:
@@ -42,7 +41,7 @@ def translate(model: Instance, origin: Place) -> System:
                 raise
         if not system.shaping:
             return system
-        frozen |= system.shaping
+        frozen = {**frozen, **system.shaping}
 
 
 def _fill(system: System, evaluator: Evaluator) -> None:

@@ -68,7 +68,7 @@ class ExpressionParser:
         """Count one level of nesting."""
         self._depth += 1
         if self._depth > DEEPEST_NESTING:
-            raise self.word.place.unsupported(f"nesting of more than {DEEPEST_NESTING} levels")
+            raise self.word.place.excess(f"nesting of more than {DEEPEST_NESTING} levels")
         yield
         self._depth -= 1
 
