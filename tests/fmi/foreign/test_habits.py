@@ -96,6 +96,22 @@ def test_a_habit_is_found_although_the_first_experiment_and_the_first_rows_show_
     assert error(type(runs)(runs.y[2:], {})) < 0.002
 
 
+def test_values_that_fail_the_first_check_do_not_shift_a_sound_fmus_clock():
+    failing = ('<Real start="1"/>', '<Real start="6"/>')  # after 0.5 s of its own clock, as a gain of 6 does
+    model = open_fmu(habitual("fails", MODEL_EXCHANGE, [failing]))
+    late = model.stepper(rig.experiment(7 + TIME, {"u": 1}, ["y"], parameters=["K", "T"]))
+    x, _ = late.step(np.zeros((2, 1)), np.array([[6.0, 1], [1, 1]]), np.ones((2, 1)), 7, 0.1)
+    assert_allclose(x[:, 0], [np.nan, -np.expm1(-0.1)], rtol=1e-5)
+    assert not model.notes
+
+
+def test_a_failure_at_a_set_time_is_not_hidden_by_shifting_the_clock():
+    model = open_fmu(habitual("fails", CO_SIMULATION))
+    window = rig.experiment([0.3, 0.4, 0.6], {"u": 1}, ["y"], parameters=["K"])  # it fails at 0.5 s
+    for _ in range(2):
+        assert "the gain is too high" in model.simulate(window, np.array([[6.0]])).failures[0]
+
+
 def test_a_careful_run_keeps_each_sets_own_inputs_and_states():
     own = Conditions(initial_states={"y": THETA[:, 0]}, inputs={"u": [rig.steps((0, -1))] * len(THETA)})
     experiment = rig.experiment(5 + TIME, {}, ["y"], parameters=["K", "T"])
@@ -188,7 +204,7 @@ def test_a_result_says_that_the_fmus_clock_was_shifted(tmp_path):
 
 def test_a_table_travels_to_a_fleets_worker(tmp_path):
     case = write_case(tmp_path, "table = 'tables/gain.txt', K = -2, T = 0.7, y = 0.4")
-    parcel = Parcel.of(prepare(case), case, "validate")
+    parcel = Parcel.of(prepare(case), case.read_bytes(), "validate")
     (tmp_path / "tables/gain.txt").unlink()
     assert json.loads(parcel.run()["result.json"])["records"][0]["outputs"]["y"]["rmse_start"] < 0.005
 

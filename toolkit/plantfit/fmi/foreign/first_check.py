@@ -24,6 +24,7 @@ _SAME = 1e-5  # of an output's range: a hundredth of the aim of 0.1 %
 _SAME_LEVEL = 1e-7  # of its level: what an iteration within the FMU may leave, as LEVEL_SLACK in the driver
 _RUNS_BESIDE = 3  # for each of two workers, so that their runs overlap although they start apart
 _MOST_STAIRS = 1024  # of the inputs, while steps are tried: enough to show a record's event
+_MOST_FROM_ZERO = 100_000  # samples: half an hour of a PMU, and a second or so of work
 _UNSTATED_SHARE = 64  # the steps that are tried in one interval between samples, if the FMU states none
 _ROUND_STEPS = [float(f"{digits}e{power}") for power in range(-6, 1) for digits in (1, 2, 2.5, 4, 5)]  # s
 _CARES = ("needs_current_folder", "refuses_stop_time", "starts_at_zero", "strict_start", "strict_reads")
@@ -88,6 +89,12 @@ class FirstCheck:
                 for care in _CARES:
                     fewer = replace(tried, **{care: getattr(habits, care)})
                     tried = fewer if fewer != tried and self._run(fewer) is not None else tried
+                if (
+                    tried.starts_at_zero
+                    and not habits.starts_at_zero
+                    and self._run(tried, self._from_zero()) is None
+                ):
+                    break  # it fails at a set time, which a shifted clock would only hide
                 return replace(tried, isolation=habits.isolation)
         raise Inconclusive
 
@@ -180,8 +187,16 @@ class FirstCheck:
         return signal.at(time) if is_real else np.round(signal.at(time))
 
     def _one_step(self, step: float) -> Experiment:
-        """Return the experiment's start, with the inputs at rest."""
-        time = np.unique(self._experiment.time[0] + np.array([0, step]))
+        return self._at_rest(np.unique(self._experiment.time[0] + np.array([0, step])))
+
+    def _from_zero(self) -> Experiment:
+        """Return a run from 0 to the experiment's end, or as far as is quickly done."""
+        interval = usual_interval(self._experiment.time)
+        end = np.clip(self._experiment.time[-1], interval, _MOST_FROM_ZERO * interval)
+        return self._at_rest(np.linspace(0, end, round(end / interval) + 1))
+
+    def _at_rest(self, time: Array) -> Experiment:
+        """Return the experiment at other times, with the inputs at their initial levels."""
         levels = self._layout.grid(self._experiment).u_initial
         resting = {name: levels[self._layout.place[name]] for name in self._layout.inputs}
         return replace(self._experiment, time=time, inputs={}, initial_inputs=resting)
@@ -212,7 +227,7 @@ class FirstCheck:
             return None  # its licence may allow one process only
         self._retries += ensemble.retries
         failure = ensemble.failures.get(0)
-        if failure and not row and (failure.is_hang or failure.culprit):  # no habit explains these
+        if failure and not (row or experiment) and (failure.is_hang or failure.culprit):  # no habit does that
             raise Inconclusive
         return None if failure else ensemble.y[0]
 

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from weakref import WeakSet
 
@@ -15,6 +15,7 @@ from plantfit.fmi.archive import Archive
 from plantfit.fmi.checks import check_experiment, check_simulation
 from plantfit.fmi.foreign.binary import first_worker
 from plantfit.fmi.foreign.first_check import FirstCheck, Inconclusive, careful, moves
+from plantfit.fmi.foreign.habits import Habits
 from plantfit.fmi.foreign.plan import Layout, Plan
 from plantfit.fmi.foreign.pool import Ensemble, Pool
 from plantfit.fmi.foreign.reasons import Failure
@@ -39,7 +40,7 @@ class ForeignModel:
         self._layout = Layout(manifest, traits)
         self._pool = Pool(first_worker(archive, manifest, traits, len(self._layout.inputs)))
         self._turn = threading.Lock()
-        self._known = self._habits = traits.habits  # those that are proven, and those that are in use
+        self._known = traits.habits  # and those that the checks have added
         self._is_sure: dict[bool, bool] = {}  # of each check so far, by whether its experiment started late
         self._steppers: WeakSet[ForeignStepper] = WeakSet()
         self._settable: set[str] = set()
@@ -72,7 +73,7 @@ class ForeignModel:
         with self._turn:
             if not self._is_sure.get(_is_late(experiment)) and not self._layout.traits.is_cosimulation:
                 self._check(experiment, self._layout.starts(experiment.parameters)[None], Conditions(), 0)
-        stepper = ForeignStepper(self._layout, experiment, self._habits, self._pool.start_worker)
+        stepper = ForeignStepper(self._layout, experiment, self._known, self._pool.start_worker)
         self._steppers.add(stepper)
         self._refuse_frozen(experiment, [*experiment.parameters, *experiment.values])
         return stepper
@@ -85,66 +86,73 @@ class ForeignModel:
     def _run(self, experiment: Experiment, theta: Array, own: Conditions) -> tuple[Array, dict[int, Failure]]:
         """Run the parameter sets. If the first cannot show the FMU's habits, another that can is found."""
         with self._turn:
-            is_late = _is_late(experiment)
+            is_late, habits = _is_late(experiment), self._known
             is_first = bool(len(theta) and is_late not in self._is_sure and np.ptp(experiment.time))
             if is_first:
-                self._check(experiment, theta, own, 0)
-            habits, (y, failures) = self._habits, self._simulate(experiment, theta, own)
-            if len(theta) and not self._is_sure.get(is_late):
-                sound = [row for row in range(len(theta)) if row not in failures]
-                telling = [row for row in sound if moves(y[row]).any() or habits != self._known]
-                if telling or not (sound or is_first):
-                    self._check(experiment, theta, own, telling[0] if telling else 0)
-                if self._habits != habits:
-                    y, failures = self._simulate(experiment, theta, own)
-            return y, self._explained(failures, experiment, theta, own)
+                habits = self._check(experiment, theta, own, 0) or careful(habits)
+            y, failures = self._simulate(experiment, theta, own, habits)
+            if not self._is_sure.get(is_late):
+                if 0 < len(failures) == len(theta) and not is_first:
+                    # If nothing helps, every care is taken, so that the FMU names the true cause.
+                    habits, before = self._check(experiment, theta, own, 0) or careful(habits), habits
+                    if habits != before:
+                        y, failures = self._simulate(experiment, theta, own, habits)
+                sound = (row for row in range(len(theta)) if row not in failures)
+                telling = next((row for row in sound if habits != self._known or moves(y[row]).any()), None)
+                if telling is not None:
+                    self._check(experiment, theta, own, telling)
+                    if habits != self._known:  # no result rests on a guess
+                        y, failures = self._simulate(experiment, theta, own, habits := self._known)
+            return y, self._explained(failures, experiment, theta, own, habits)
 
-    def _check(self, experiment: Experiment, theta: Array, own: Conditions, row: int) -> None:
+    def _check(self, experiment: Experiment, theta: Array, own: Conditions, row: int) -> Habits | None:
+        """Check the FMU with one parameter set. Return its habits, or None if that set cannot show them."""
         check = FirstCheck(
             self._pool, self._layout, own.experiment_of(row, experiment), theta[row], _states(own, row)
         )
-        try:
-            with locked(self.description.sha256):  # another process's runs might disturb it, or it them
-                self._known, is_sure = check.find(self._known)
-            self._habits = self._known
-        except Inconclusive:
-            self._habits, is_sure = careful(self._known), False  # so that the FMU names the true cause
+        found, is_sure = None, False
+        with suppress(Inconclusive), locked(self.description.sha256):  # processes might disturb each other
+            found, is_sure = check.find(self._known)
+            self._known = found
         if np.ptp(experiment.time):
             self._is_sure[_is_late(experiment)] = is_sure
         self._pool.close(spared=lambda seat, _: seat < self._seats)
+        return found
 
     @property
     def _seats(self) -> int:
-        return 1 if self._habits.runs_alone else self._jobs
+        return 1 if self._known.runs_alone else self._jobs
 
     def _simulate(
-        self, experiment: Experiment, theta: Array, own: Conditions, logging: bool = False
+        self, experiment: Experiment, theta: Array, own: Conditions, habits: Habits, logging: bool = False
     ) -> tuple[Array, dict[int, Failure]]:
         def own_plan(row: int) -> Plan:
             return self._layout.plan(
-                own.experiment_of(row, experiment), _states(own, row), self._habits, logging=logging
+                own.experiment_of(row, experiment), _states(own, row), habits, logging=logging
             )
 
         y = np.empty((len(theta), len(experiment.time), len(experiment.outputs)))
-        ensemble = Ensemble(own_plan if any(vars(own).values()) else own_plan(0), self._habits, theta, y)
-        with locked(self.description.sha256) if self._habits.runs_alone else nullcontext():
+        ensemble = Ensemble(own_plan if any(vars(own).values()) else own_plan(0), habits, theta, y)
+        with locked(self.description.sha256) if habits.runs_alone else nullcontext():
             self._pool.simulate(ensemble, self._seats)
         return y, dict(sorted(ensemble.failures.items()))
 
     def _explained(
-        self, failures: dict[int, Failure], experiment: Experiment, theta: Array, own: Conditions
+        self,
+        failures: dict[int, Failure],
+        experiment: Experiment,
+        theta: Array,
+        own: Conditions,
+        habits: Habits,
     ) -> dict[int, Failure]:
         """Repeat with logging on what failed in silence. Logging is off otherwise, since it can be slow."""
         rows = [row for row, failure in failures.items() if failure.is_unexplained]
         if not rows or self._layout.traits.from_openmodelica:  # which is always asked for its errors
             return failures
-        picked = Conditions(
-            *(
-                {name: [each[row] for row in rows] for name, each in part.items()}
-                for part in vars(own).values()
-            )
+        parts = (
+            {name: [each[row] for row in rows] for name, each in part.items()} for part in vars(own).values()
         )
-        _, again = self._simulate(experiment, theta[rows], picked, logging=True)
+        _, again = self._simulate(experiment, theta[rows], Conditions(*parts), habits, logging=True)
         return failures | {rows[i]: failure for i, failure in again.items() if not failure.is_unexplained}
 
     def _refuse_frozen(self, experiment: Experiment, suspects: Iterable[str]) -> None:
