@@ -88,7 +88,7 @@ def test_the_power_flow_counts_in_digests_and_travels_to_workers(write):
     digests = []
     for raw in (RAW, RAW.replace("0.004", "0.005")):
         case = write(CASE.replace('"V" }', '"V", outputs.vt = "V" }'), raw)
-        parcel = Parcel.of(prepare(case), case, "validate")
+        parcel = Parcel.of(prepare(case), case.read_bytes(), "validate")
         with open_study(prepare(case)) as study:
             digests += [study.fingerprint(), parcel.fingerprint()]
     assert len(set(digests)) == 4
