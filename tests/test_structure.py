@@ -128,3 +128,17 @@ def test_a_cycle_is_noticed(closing, is_cycle):
 )
 def test_state_is_noticed(text, has_state):
     assert bool(global_state(ast.parse(text))) == has_state
+
+
+def test_every_temporary_file_names_its_folder():
+    """The system's own may be read-only, and `cache.scratch_root` knows another."""
+    makers = {"TemporaryDirectory", "TemporaryFile", "NamedTemporaryFile", "mkdtemp", "mkstemp"}
+    calls = (
+        (name, node)
+        for name, tree in MODULES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Call)
+    )
+    made = [(name, call) for name, call in calls if ast.unparse(call.func).rpartition(".")[2] in makers]
+    assert made
+    assert [name for name, call in made if all(keyword.arg != "dir" for keyword in call.keywords)] == []

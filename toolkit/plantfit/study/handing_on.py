@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from plantfit.cache import scratch_root
 from plantfit.case import RecordTable
 from plantfit.errors import PlantfitError
 from plantfit.report.document import Document, Filed
@@ -85,7 +86,7 @@ def _read_back(study: Study, file: Corrected, validate: Validate) -> Document:
         trial = next(trials)
         return trial.changed(values={**fixed, **trial.own_values})
 
-    with TemporaryDirectory(prefix="plantfit-") as scratch:
+    with TemporaryDirectory(prefix="plantfit-", dir=scratch_root()) as scratch:
         (path := Path(scratch, file.name)).write_bytes(file.content)
         job = job_of(study.name, file.case(path), seed=study.job.seed, like=study.job)
         with open_study(job, 1, as_before) if job.fmu == study.job.fmu else open_study(job, 1) as again:
