@@ -23,7 +23,7 @@ from plantfit.fmi import describe
 sys.path.append(str(Path(__file__).parents[1] / "cases" / "openipsl"))
 from run import DIP, STUDIES, Study
 
-SETS = {"auto": 64, "openmodelica": 8}  # enough to fill the lanes and the workers
+SETS = {"auto": 64, "openmodelica": 8}  # a governor alone is so quick that it gets eight times as many
 
 
 def reference(study: Study, libraries: list[Path]) -> pd.DataFrame:
@@ -75,7 +75,8 @@ def rate(study: Study, libraries: list[Path], compiler: str) -> float:
     """Return simulations a second."""
     case = study.case(libraries, dict.fromkeys(study.outputs, study.time))
     theta = members(
-        SETS[compiler], {name: (0.8 * value, 1.25 * value) for name, value in study.truth.items()}
+        SETS[compiler] * (8 if study.speed and compiler == "auto" else 1),
+        {name: (0.8 * value, 1.25 * value) for name, value in study.truth.items()},
     )
     return len(theta) / best(lambda: plantfit.simulate(case, theta, compiler=compiler), rounds=2)
 

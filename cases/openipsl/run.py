@@ -95,12 +95,15 @@ def main() -> None:
         "libraries", nargs="+", type=Path, help="the folders of OpenIPSL and the standard library"
     )
     parser.add_argument("--only", nargs="+", choices=STUDIES, default=list(STUDIES))
+    parser.add_argument("--method", default="least-squares")
     parser.add_argument("--out", type=Path, default=Path("out/openipsl"))
     options = parser.parse_args()
     print("| model | parameter | true | estimate | 95 % interval |\n|---|---|---|---|---|")
     for label in options.only:
         study = STUDIES[label]
-        result = plantfit.fit(study.case(options.libraries, study.measured(options.libraries)))
+        result = plantfit.fit(
+            study.case(options.libraries, study.measured(options.libraries)), method=options.method
+        )
         result.save(options.out / label)
         for name, true in study.truth.items():
             low, high = result.posterior.interval(name)

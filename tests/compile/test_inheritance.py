@@ -10,10 +10,9 @@ import pytest
 
 import vendors
 from plantfit.compile import UnsupportedError
-from plantfit.compile.equations.program import solved
+from plantfit.compile.embedded import program_of
 from plantfit.compile.frontend.model import instantiate
 from plantfit.compile.request import Request
-from plantfit.compile.scalarize.translate import translate
 
 PACKAGES, MODELS = 25, 7
 PARTS = """
@@ -141,7 +140,7 @@ def test_the_embedded_compiler_agrees_with_omc_or_refuses(written):
     for name, values in expected.items():
         model, definition = instantiate(Request.checked(name, [folder / f"{name.split('.')[0]}.mo"], {}))
         try:
-            program = solved(translate(model, definition.place, {}))
+            program = program_of(model, definition, {})
         except UnsupportedError:
             continue
         found = {

@@ -1,9 +1,11 @@
 """Other people's libraries: found in their folders, blamed only for what is used, and left settable."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import plantfit
 import rig
 import vendors
 from plantfit.compile import build_fmu
@@ -134,3 +136,27 @@ def test_an_installed_library_is_taken_in_the_version_that_is_used(downloads, tm
         (tmp_path / f"Bricks {version}.mo").write_text(f"package Bricks {lag} end Bricks;")
     monkeypatch.setenv("OPENMODELICALIBRARY", str(tmp_path))
     with_a_free_time_constant(build_fmu("Grid.Unit", [downloads / "Grid-main"]))
+
+
+@vendors.needs_omc
+def test_a_filter_that_was_saved_on_omcs_fmu_goes_on_although_auto_now_compiles_the_model(tmp_path):
+    (tmp_path / "Two.mo").write_text("""model Two
+      parameter Real T = 1; input Real u; output Real z, a;
+    equation
+      T*der(z) = u - z; der(a) = z - a;
+    end Two;""")
+    time = np.arange(160) / 4
+    u = np.sign(np.sin(time / 2)) * (time > 5)
+    exact = rig.run(open_fmu(build_fmu("Two", [tmp_path / "Two.mo"]).path), time, {"u": u}, {"T": 2})["a"]
+    a = np.random.default_rng(0).normal(exact, 0.01)
+    table = pd.DataFrame({"time": time, "u": u, "a": a})
+    record = {"file": table, "inputs": {"u": "u"}, "outputs": {"a": "a"}}
+    model = {"name": "Two", "sources": [tmp_path / "Two.mo"]}
+    case = {"model": model, "parameters": {"T": {"min": 0.5, "max": 5}}, "records": [record]}
+    before = plantfit.online(case, compiler="openmodelica")
+    before.feed(time[:140], {"u": u[:140]}, {"a": a[:140]})
+    before.save(tmp_path / "filter.npz")
+    resumed = plantfit.online(case).resume(tmp_path / "filter.npz")
+    for tracker in (before, resumed):
+        tracker.feed(time[140:], {"u": u[140:]}, {"a": a[140:]})
+    assert resumed.values() == before.values() == pytest.approx({"T": 2}, rel=0.1)

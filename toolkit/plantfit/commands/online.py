@@ -3,11 +3,13 @@
 import json
 import weakref
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 from plantfit.cache import digest
 from plantfit.case import Case, Compiler
 from plantfit.case_file import CaseSource
+from plantfit.compile.omc.export import find_omc
 from plantfit.compile.request import modelica_files
 from plantfit.errors import InputError, located
 from plantfit.estimate.online import OnlineUKF
@@ -34,6 +36,11 @@ def online(case: CaseSource, *, compiler: Compiler | None = None) -> OnlineUKF:
             tracker = OnlineUKF(
                 record, prior, study.start, identity=_identity(study.case), seed=study.job.seed, **options
             )
+        # Earlier releases left more of the user's Modelica to OpenModelica's own FMU.
+        model = study.case.model
+        is_library = not model.sources and str(model.name or "PlantFit.").startswith("PlantFit.")
+        if (compiler or model.compiler) == "auto" and not is_library and find_omc():
+            tracker._as_before = partial(online, case, compiler="openmodelica")
         weakref.finalize(tracker, stack.pop_all().close)
     return tracker
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from plantfit import toolchain
 from plantfit.compile.codegen.ccode import c_sources
 from plantfit.compile.codegen.description import model_description
-from plantfit.compile.equations.program import solved
+from plantfit.compile.equations.program import Program, solved
 from plantfit.compile.frontend.instances import Instance
 from plantfit.compile.frontend.model import instantiate
 from plantfit.compile.omc.flat import flat_instance
@@ -27,9 +27,8 @@ def write_flat_fmu(text: str, listing: str, request: Request, target: Path) -> N
     _generate(*flat_instance(request.name, text, listing), request, target)
 
 
-def _generate(
-    model: Instance, definition: Definition, frozen: dict[str, str], request: Request, target: Path
-) -> None:
+def program_of(model: Instance, definition: Definition, frozen: dict[str, str]) -> Program:
+    """Translate and solve the instance of a model's class."""
     try:
         program = solved(translate(model, definition.place, frozen))
     except RecursionError:
@@ -39,6 +38,13 @@ def _generate(
         raise definition.place.unsupported(what) from None
     if not any(scalar.declared for scalar in program.system.scalars):
         raise definition.place.unsupported("a model that has no variables, since an FMU needs one")
+    return program
+
+
+def _generate(
+    model: Instance, definition: Definition, frozen: dict[str, str], request: Request, target: Path
+) -> None:
+    program = program_of(model, definition, frozen)
     files = {f"sources/{name}": text for name, text in c_sources(program, _NO_GUID).items()}
     files["modelDescription.xml"] = model_description(program, request, definition.description, _NO_GUID)
     guid = toolchain.fmu_guid(files.values())

@@ -4,15 +4,16 @@ import io
 import json
 import os
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from plantfit.arrays import Array
-from plantfit.errors import InputError, suggestion
+from plantfit.errors import InputError, PlantfitError, suggestion
 from plantfit.estimate.core.laplace import gaussian_posterior
 from plantfit.estimate.kalman import storage
 from plantfit.estimate.kalman.bank import Hypotheses
@@ -64,6 +65,8 @@ class OnlineUKF:
         self._buffer = np.zeros((BUFFER, 1 + len(record.input_names) + len(record.output_names)))
         self._held = self._dropped = self._tuned_on = 0  # samples: in the buffer, before it, behind the plan
         self._filter: tuple[FilterPlan, FilterRun] | None = None
+        # Makes this filter on the FMU that an earlier release chose, whose states and memory differ.
+        self._as_before: Callable[[], OnlineUKF] | None = None
 
     def feed(
         self, time: ArrayLike, inputs: Mapping[str, ArrayLike], measured: Mapping[str, ArrayLike]
@@ -115,6 +118,19 @@ class OnlineUKF:
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"{path}: is not a saved filter, or cannot be read: {error}") from error
         state = upgraded(state, f"{path}:", FORMAT, MIGRATIONS)
+        try:
+            return self._restored(state, path)
+        except InputError as refusal:
+            if self._as_before is None:
+                raise
+            try:
+                self._former = self._as_before()._restored(state, path)  # kept, as it holds its model open
+            except PlantfitError:
+                raise refusal from None
+        vars(self).update(vars(self._former))
+        return self
+
+    def _restored(self, state: dict[str, Any], path: str | os.PathLike[str]) -> "OnlineUKF":
         task = json.loads(self._task())
         if others := " and ".join(key for key in task if state["task"].get(key) != task[key]):
             raise InputError(f"{path}: was saved with another {others}. Use the same, or start afresh.")
