@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path, PureWindowsPath
 
 from plantfit import toolchain
-from plantfit.cache import cached
+from plantfit.cache import cached, scratch_root
 from plantfit.errors import ModelError
 
 _SETUP_PATIENCE = 600  # seconds. Our own: forty times what a new prefix takes on a small machine
@@ -35,10 +35,10 @@ def what_is_missing() -> str:
 def environment(wine: str) -> dict[str, str]:
     """Return the settings for a worker. A prefix that the user names may hold the FMU's licence."""
     if own := os.environ.get("WINEPREFIX"):
-        return {**_QUIET, "WINEPREFIX": own}
+        return _settings(own)
     key = [os.fsencode(Path(wine).resolve())]
     prefix = cached("wine", key, lambda draft: _set_up(wine, draft), lasting="drive_c/windows/system32/*.*")
-    return {**_QUIET, "WINEPREFIX": str(prefix)}
+    return _settings(prefix)
 
 
 def windows_path(path: Path) -> PureWindowsPath:
@@ -46,8 +46,12 @@ def windows_path(path: Path) -> PureWindowsPath:
     return PureWindowsPath(f"Z:{path}")
 
 
+def _settings(prefix: str | Path) -> dict[str, str]:
+    return {**_QUIET, "WINEPREFIX": str(prefix), "TMPDIR": str(scratch_root())}  # for its server's socket
+
+
 def _set_up(wine: str, prefix: Path) -> None:
-    settings = {**os.environ, **_QUIET, "WINEPREFIX": str(prefix), "DISPLAY": "", "WAYLAND_DISPLAY": ""}
+    settings = {**os.environ, **_settings(prefix), "DISPLAY": "", "WAYLAND_DISPLAY": ""}
     nowhere, log = subprocess.DEVNULL, prefix / "setup.log"
     with ExitStack() as stack:
         if server := shutil.which("wineserver", path=str(Path(wine).parent)) or shutil.which("wineserver"):
