@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path, PureWindowsPath
@@ -85,7 +85,7 @@ def _pair(form: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-def _flattened(keys: frozenset[str]) -> BeforeValidator:
+def _flattened(is_entry: Callable[[Mapping[str, Any]], object]) -> BeforeValidator:
     """Read `spring.c = 1`, which TOML takes for a table, as the name "spring.c"."""
 
     def flatten(table: Any, prefix: str = "") -> Any:
@@ -93,7 +93,7 @@ def _flattened(keys: frozenset[str]) -> BeforeValidator:
             return table
         flat: dict[str, Any] = {}
         for name, value in table.items():
-            if isinstance(value, Mapping) and value and keys.isdisjoint(value):
+            if isinstance(value, Mapping) and value and not is_entry(value):
                 entries = flatten(value, f"{prefix}{name}.")
             else:
                 entries = {f"{prefix}{name}": value}
@@ -179,6 +179,18 @@ class Range(Table):
             )
         return self
 
+    @property
+    def nominal(self) -> float | None:
+        """Where a search begins: the start or the mean, else the middle, and never out of bounds."""
+        first = self.mean if self.start is None else self.start
+        if first is not None:
+            return (
+                float(np.clip(first, self.min, self.max)) if (self.min, self.max) != (None, None) else first
+            )
+        if self.min is None or self.max is None:
+            return None
+        return (self.min * self.max) ** 0.5 if self.prior == "log-uniform" else (self.min + self.max) / 2
+
 
 class Candidates(Table):
     """A parameter that has one of a few values."""
@@ -194,6 +206,53 @@ class Candidates(Table):
         return values
 
 
+def _has_a_centre(given: Range) -> Range:
+    if given.nominal is None:
+        raise ValueError("has within, but no start to be within. Give start, or min and max")
+    return given
+
+
+def _not_negative(given: float | Range) -> float | Range:
+    if isinstance(given, Range) and given.min is None:
+        given = given.model_copy(update={"min": 0.0})
+    if min(ends_of(given)) < 0:
+        raise ValueError("cannot be negative")
+    return given
+
+
+def _of_one_sign(given: float | Range) -> float | Range:
+    low, high = ends_of(given)
+    if low <= 0 <= high and not (isinstance(given, Range) and given.prior == "normal" and given.nominal):
+        raise ValueError("cannot be zero, or have zero in its range")
+    return given
+
+
+def nominal(given: float | Range) -> float:
+    """Return a number, or where the search in a range begins."""
+    return float(given.nominal or 0.0) if isinstance(given, Range) else given
+
+
+def ends_of(given: float | Range) -> tuple[float, float]:
+    """Return the least and the greatest that a record's own number can be."""
+    if not isinstance(given, Range):
+        return given, given
+    reach = np.inf if given.within is None else given.within * abs(nominal(given))
+    low, high = -np.inf if given.min is None else given.min, np.inf if given.max is None else given.max
+    return max(low, nominal(given) - reach), min(high, nominal(given) + reach)
+
+
+def _own_kind(value: Any) -> str:
+    return "<range>" if isinstance(value, Mapping | Range) else "<own>"
+
+
+_OwnNumber = Annotated[FiniteFloat, Tag("<own>")]
+OwnValue = Annotated[_OwnNumber | Annotated[Range, Tag("<range>")], Discriminator(_own_kind)]
+Own = Annotated[
+    _OwnNumber | Annotated[Range, AfterValidator(_has_a_centre), Tag("<range>")], Discriminator(_own_kind)
+]
+_Width = Annotated[Own, AfterValidator(_not_negative)]
+
+
 class Column(Channel):
     """A recorded signal."""
 
@@ -201,26 +260,43 @@ class Column(Channel):
     reading: Reading | None = None  # how that file is read
 
 
-class Output(Column):
+class Measured(Column):
+    """A recorded signal, and what its instrument does: gain × the lagged signal + bias + drift × time."""
+
+    shift: Own = 0.0  # type: ignore[assignment]
+    lag: _Width = 0.0
+    gain: Annotated[Own, AfterValidator(_of_one_sign)] = 1.0
+    bias: Own = 0.0
+    drift: Own = 0.0  # in a second
+
+
+class Played(Measured):
+    """A recorded signal that drives the model."""
+
+    deadband: _Width = 0.0
+
+
+class Output(Measured):
     """A recorded signal that the model should match."""
 
     sigma: Annotated[FiniteFloat, Field(gt=0)] | None = None
     judge: bool = True
 
 
-def _in_order(steps: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    if not steps or any(later <= earlier for (earlier, _), (later, _) in pairwise(steps)):
+def _in_order(steps: list[tuple[float | Range, float | Range]]) -> list[tuple[float | Range, float | Range]]:
+    if not steps or any(nominal(later) <= nominal(earlier) for (earlier, _), (later, _) in pairwise(steps)):
         raise ValueError("needs pairs [time, value] whose times increase")
     return steps
 
 
-_Step = Annotated[tuple[float, float], _pair("[time, value], as in steps = [[5, 0.1]]")]
+_Step = Annotated[tuple[Own, Own], _pair("[time, value], as in steps = [[5, 0.1]]")]
 
 
 class Steps(Table):
-    """An input that was not recorded, and jumps at known times."""
+    """An input that was not recorded, and jumps from one level to the next."""
 
     steps: Annotated[list[_Step], AfterValidator(_in_order)]
+    deadband: _Width = 0.0
 
 
 class Numeral(float):
@@ -269,11 +345,18 @@ Parameter = Annotated[
     Discriminator(_parameter_kind),
 ]
 Input = Annotated[
-    Number | Annotated[Column, Tag("<column>")] | Annotated[Steps, Tag("<steps>")],
+    Number | Annotated[Played, Tag("<column>")] | Annotated[Steps, Tag("<steps>")],
     Discriminator(_input_kind),
 ]
-_SIGNALS = _flattened(frozenset(Output.model_fields) - {"hold", "judge"} | {"steps"})
-_PARAMETERS = _flattened(frozenset(Range.model_fields) | {"candidates"})
+# A signal's table has one of the other keys too, so these can still be parts of a variable's name.
+_PARTS_OF_NAMES = {"hold", "lag", "gain", "bias", "drift", "judge"}
+_SIGNALS = _flattened((Output.model_fields.keys() - _PARTS_OF_NAMES | {"steps"}).intersection)
+_PARAMETERS = _flattened((Range.model_fields.keys() | {"candidates"}).intersection)
+
+
+def _is_range(table: Mapping[str, Any]) -> bool:
+    is_whole = table.keys() >= {"min", "max"} or not table.keys().isdisjoint({"prior", "within"})
+    return is_whole and not any(isinstance(value, Mapping) for value in table.values())
 
 
 class RecordTable(Reading):
@@ -281,13 +364,14 @@ class RecordTable(Reading):
 
     file: RecordFile
     window: Annotated[tuple[float, float], _pair("[start, end], in seconds")] | None = None
+    event: FiniteFloat | None = None  # where the pre-disturbance interval ends
     exclude: list[Annotated[tuple[float, float], _pair("[start, end], as in exclude = [[1.0, 1.1]]")]] = []
     decimate: Annotated[FiniteFloat, Field(gt=0)] | None = None  # the new rate, in Hz
     use: Literal["fit", "check"] = "fit"
     inputs: Annotated[dict[str, Input], _SIGNALS] = Field(default_factory=dict)
     outputs: Annotated[dict[str, Output], _SIGNALS] = Field(default_factory=dict)
     initial: Annotated[dict[str, Column], _SIGNALS] = Field(default_factory=dict)
-    values: Annotated[dict[str, FiniteFloat], _flattened(frozenset())] = Field(default_factory=dict)
+    values: Annotated[dict[str, OwnValue], _flattened(_is_range)] = Field(default_factory=dict)
 
     @field_validator("window")
     @classmethod
@@ -295,6 +379,13 @@ class RecordTable(Reading):
         if not window[0] < window[1]:
             raise ValueError(f"is empty: it must end after it starts, and is {list(window)}")
         return window
+
+    @field_validator("exclude")
+    @classmethod
+    def _run_forward(cls, spans: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        for span in (span for span in spans if span[0] > span[1]):
+            raise ValueError(f"has {list(span)}, which ends before it starts")
+        return spans
 
     @model_validator(mode="after")
     def _sets_each_parameter_once(self) -> Self:
@@ -308,12 +399,13 @@ class _Estimator(Table):
 
     method: Literal[tuple(METHODS)] = "pf"  # type: ignore[valid-type]
     seed: Annotated[int, Field(ge=0)] = 0
+    instruments: Literal["auto", "exact"] = "auto"
 
     model_config = ConfigDict(allow_inf_nan=True)  # a gate may be infinite; each method checks its own keys
 
     def options(self, method: str | None = None) -> dict[str, Any]:
         """Return the keys that the case gives: those that this method takes, or else all."""
-        given = self.model_dump(exclude={"method", "seed"}, exclude_none=True)
+        given = self.model_dump(exclude=set(_Estimator.model_fields), exclude_none=True)
         return {
             key: value for key, value in given.items() if method is None or key in METHODS[method].options
         }

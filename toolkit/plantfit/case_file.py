@@ -142,12 +142,13 @@ def _explain(fault: ErrorDetails) -> str:
         return f"{_dotted(location)} {cause}{'' if cause.endswith(('.', '?')) else '.'}"
     if fault["type"] == "too_short" and not fault["input"]:
         return f"{_dotted(location)} is empty, and needs one entry at least."
-    if fault["type"] == "model_type" and _table_at(location) in (case.Column, case.Output):
+    if fault["type"] == "model_type" and _table_at(location) in (case.Column, case.Played, case.Output):
         return f"{_dotted(location)} must be a column's name in quotes or a table, and is {fault['input']!r}."
     if fault["type"] in ("model_type", "dict_type"):
         return f"{_dotted(location)} must be a table of keys and values, and is {fault['input']!r}."
-    if location[-1] == "<number>":
-        other = "{ min = …, max = … }" if location[0] == "parameters" else "a column's name or a table"
+    if location[-1] in ("<number>", "<own>"):
+        is_range = location[0] == "parameters" or location[-1] == "<own>"
+        other = "{ min = …, max = … }" if is_range else "a column's name or a table"
         return f"{_dotted(location)} must be a finite number or {other}, and is {fault['input']!r}."
     return f"{_dotted(location)} is {fault['input']!r}: {fault['msg'].replace('Input should', 'it should')}."
 
@@ -161,6 +162,8 @@ def _table_at(location: Sequence[str | int], kind: Any = case.Case) -> type[Base
     """Follow a fault's location through the case's own types."""
     if get_origin(kind) in (list, dict) and location:
         return _table_at(location[1:], get_args(kind)[-1])
+    if get_origin(kind) is tuple and location:
+        return _table_at(location[1:], get_args(kind)[0])
     if branches := get_args(kind):
         tagged = [branch for branch in branches if location and Tag(str(location[0])) in get_args(branch)]
         return _table_at(location[1:], tagged[0]) if tagged else _table_at(location, branches[0])

@@ -21,9 +21,11 @@ from plantfit.report.page import render
 from plantfit.report.result import plain
 from plantfit.report.wording import number, percent
 from plantfit.study import ranking
+from plantfit.study.estimation import estimate
 from plantfit.study.job import prepare
+from plantfit.study.joint import Joint
 from plantfit.study.outcomes import fitted, validated
-from plantfit.study.problems import estimate, series_of
+from plantfit.study.scores import score
 from plantfit.study.study import Study, open_study
 
 FORMAT = 1  # of comparison.json
@@ -94,9 +96,9 @@ def _evidence(study: Study, levels: Levels) -> float:
     if study.names:
         evidence = estimate(study, Run(study.job.seed), noise=levels).log_evidence
         return -np.inf if evidence is None else evidence
-    series = series_of(study)
-    curves = [y for trial in study.fitted for y in study.predict(trial, np.empty((1, 0))).values()]
-    residuals = np.hstack(curves) - np.hstack([each.measured for each in series])
+    joint, scores = Joint.of(study, study.start), score(study, study.start)
+    series, curves = joint.series, [each.simulated for k in joint.records for each in scores[k].values()]
+    residuals = np.hstack(curves)[None] - np.hstack([each.measured for each in series])
     noise = NoiseModel.from_dicts(series, levels)
     return float(noise.log_constant - noise.cost(residuals)[0])
 

@@ -31,8 +31,6 @@ def linearize(
         trial = study.trials[0]
         # OpenModelica's FMUs with delay lines crawl or fail in an experiment that is shorter than the run.
         time = trial.recording.start + np.array([0, WATCHED])
-        values = {**trial.experiment.values, **study.start_values(trial)}
-        stepper = study.model.stepper(replace(trial.experiment, time=time, values=values))
-        return observers.linearize(
-            stepper, trial.experiment.initial_inputs, disturbances, dt=dt, states=states
-        )
+        values = {**trial.played.values, **study.start_values(trial)}
+        stepper = study.model.stepper(replace(trial.played, time=time, values=values))
+        return observers.linearize(stepper, trial.played.initial_inputs, disturbances, dt=dt, states=states)

@@ -31,6 +31,11 @@ def online(case: CaseSource, *, compiler: Compiler | None = None) -> OnlineUKF:
                 raise InputError(
                     f"parameters.{name} is to be estimated, but the first record sets it. Remove one."
                 )
+            if (first := study.trials[0]).unknowns or any(not key.endswith(".shift") for key in first.own):
+                raise InputError(
+                    "the online filter takes its samples as they are fed, so the first record can have no range, "
+                    "lag, gain, bias, drift or deadband. Correct the samples before you feed them."
+                )
             record, prior = sample_by_sample(study, study.trials[0]), problem_of(study, "ukf").prior
             options = study.case.estimator.options("ukf")
             tracker = OnlineUKF(

@@ -21,6 +21,8 @@ class Method:
     function: str
     options_of: str = ""  # another function of that module, if the options are only passed on to it
     takes_candidates: bool = False  # and not ranges
+    takes_own: bool = True  # whether it can estimate a record's own unknowns beside the plant's
+    steps: bool = False  # whether it takes the trackings, and not whole simulations
 
     def __call__(self, problem: "Problem", run: "Run", **options: Any) -> "Estimate":
         found: Estimate = self._find(self.function)(problem, run, **options)
@@ -39,9 +41,9 @@ class Method:
 
 METHODS: Mapping[str, Method] = {
     "pf": Method("particle", "particle_filter"),
-    "rapid": Method("rapid", "rapid"),
+    "rapid": Method("rapid", "rapid", takes_own=False),
     "least-squares": Method("least_squares", "least_squares"),
     "batch-ukf": Method("batch_ukf", "batch_ukf"),
-    "ukf": Method("ukf", "on_problem", options_of="ukf"),
-    "imm": Method("imm", "on_problem", options_of="imm", takes_candidates=True),
+    "ukf": Method("ukf", "on_problem", options_of="ukf", takes_own=False, steps=True),
+    "imm": Method("imm", "on_problem", options_of="imm", takes_candidates=True, takes_own=False, steps=True),
 }

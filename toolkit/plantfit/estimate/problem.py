@@ -1,7 +1,7 @@
 """What an estimator is asked, and what it answers."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from threading import Event
@@ -29,6 +29,7 @@ class Series:
     sigma: float | None = None  # the noise level, where the user knows it
     record: int = 0
     event: float | None = None  # where the pre-disturbance interval ends; else the response tells
+    rounding: float = 0.0  # the fraction of its range by which coarse meters may make any model miss it
 
 
 def _no_trackings() -> Sequence[Tracking]:
@@ -51,6 +52,8 @@ class Problem:
     owners: Mapping[str, int] = field(default_factory=dict)  # the record of each unknown that has one
     candidates: Mapping[str, Sequence[float]] = field(default_factory=dict)  # for a choice among values
     trackings: Callable[[], Sequence[Tracking]] = _no_trackings  # the same records, sample by sample
+    hints: Sequence[Array] = ()  # points that are known to fit well
+    nuisance: Collection[str] = ()  # the unknowns that the user has not asked about
 
     @cached_property
     def unknowns(self) -> Unknowns:

@@ -24,6 +24,7 @@ class Tracking:
     output_names: Sequence[str]
     sigma: Sequence[float | None]  # each output's noise level, where the user knows it
     columns: Sequence[int] | None = None  # the unknowns that the stepper takes, unless it takes all
+    rounding: float = 0.0  # the fraction of an output's range by which coarse meters may make any model miss
 
     def __post_init__(self) -> None:
         rows = len(self.time)

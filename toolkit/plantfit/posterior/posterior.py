@@ -30,6 +30,7 @@ FORMAT = 1
 MIGRATIONS: dict[int, Migration] = {}
 REGIONS = (0.5, 0.95)
 AT_BOUND = 0.02  # standard deviations from a bound or a constraint: a solver's tolerance
+_LEADING_DRAWS = 3000  # as many as the particle filter draws at most
 Point = ArrayLike | Mapping[str, float]
 
 
@@ -280,3 +281,21 @@ def _factor(covariance: Array, mean: Array, widths: Array) -> Array:
     # Hardly a draw would fall inside. A Gaussian as wide as the bounds is nearly as flat between them.
     root = triangular(np.vstack([whiten(np.eye(len(sd)), factor).T, np.diag((sd > widths) / widths)]))
     return triangular(whiten(np.eye(len(sd)), root).T)
+
+
+def leading(whole: Posterior, prior: Prior) -> Posterior:
+    """Return the distribution of the first few parameters, which have this prior, whatever the others are."""
+    p, heaviest_first = len(prior), sorted(whole.modes, key=lambda mode: -mode.weight)
+    theta = whole.sample(_LEADING_DRAWS)[:, :p]
+    peaks = np.array([_points(mode.parameters, prior.names) for mode in heaviest_first])
+
+    def climb(groups: list[Array]) -> Array:
+        distances = [
+            np.linalg.norm((x[:, None] - peaks) / theta.std(axis=0), axis=2).min(axis=0) for x in groups
+        ]
+        owned = np.argmin(distances, axis=0)
+        return np.array([next(iter(peaks[owned == k]), group[0]) for k, group in enumerate(groups)])
+
+    found = Posterior.from_particles(prior, theta, climb=climb)
+    modes = found.modes if len(whole.modes) > 1 else [_mode(prior.names, 1.0, peaks[0])]
+    return Posterior(prior, found._joint, whole._marginals[:p], modes)

@@ -1,9 +1,10 @@
-"""The moving average, the running median, and what they and steps leave of a signal."""
+"""The moving average, the running median, a lag, and what they and steps leave of a signal."""
 
 import numpy as np
 
 from plantfit.arrays import Array
 
+_FORGOTTEN = 1e-7  # of a lag's trail: less than an integrator errs
 _WINDOWS = 16  # of the high-pass filter, in a signal: a jump then disturbs a sixteenth of it
 
 
@@ -29,6 +30,22 @@ def high_passed(values: Array) -> Array:
     reach = max(values.shape[-1] // _WINDOWS // 2, 4)
     padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(reach, reach)], mode="symmetric")
     return values - moving_average(padded, 2 * reach + 1)
+
+
+def lagged(time: Array, values: Array, lags: Array) -> Array:
+    """Pass each row of values [N, samples] through its own first-order lag [N], which starts at rest.
+
+    The lag trails a line by e[k] = a e[k − 1] + b Δy[k], exactly. Doubling sums that in a few passes.
+    """
+    steps = np.diff(time) / np.maximum(lags, 1e-100)[:, None]
+    memory = np.exp(-steps)
+    trail = np.diff(values) * np.divide(-np.expm1(-steps), steps, out=np.ones_like(steps), where=steps > 0)
+    reach = 1
+    while reach < steps.shape[1] and memory[:, reach:].max() > _FORGOTTEN:
+        trail[:, reach:] += memory[:, reach:] * trail[:, :-reach]
+        memory[:, reach:] = memory[:, reach:] * memory[:, :-reach]
+        reach *= 2
+    return values - np.pad(trail, [(0, 0), (1, 0)])
 
 
 def without_steps(values: Array, count: int) -> Array:

@@ -1,29 +1,42 @@
 """From a study to its diagnosis, as a result."""
 
+import math
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from threading import Event
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
+from plantfit.arrays import Array
 from plantfit.case import Range
-from plantfit.errors import ModelError, located
+from plantfit.errors import ModelError, PlantfitError, located
+from plantfit.estimate.core.flaws import Flaw
+from plantfit.estimate.core.unknowns import Unknowns
 from plantfit.estimate.diagnosis.search import Search
-from plantfit.estimate.diagnosis.suspects import Suspects
+from plantfit.estimate.diagnosis.suspects import SLAB, Suspect, Suspects
 from plantfit.estimate.diagnosis.verdicts import MOVES, Diagnosis
 from plantfit.estimate.problem import Estimate, Problem, Run
-from plantfit.posterior import Posterior
+from plantfit.posterior import Posterior, Prior
 from plantfit.report import Result
 from plantfit.report import document as stored
+from plantfit.study.allowance import at_own_estimates
 from plantfit.study.constraints import on_suspects
 from plantfit.study.document import describe, verdict_of
+from plantfit.study.estimation import StudyEstimate, estimate
+from plantfit.study.joint import Joint, full_name
 from plantfit.study.outcomes import Progress, result_of, run_of
-from plantfit.study.problems import doubts_of, require_fitted, series_of, simulation_of
+from plantfit.study.problems import require_fitted
 from plantfit.study.scores import Scores, curves, score
 from plantfit.study.smoothed import with_smoothed_inputs
 from plantfit.study.staged import recommend
 from plantfit.study.study import Study
+from plantfit.study.survey import with_flaws
 from plantfit.study.suspects import find_suspects, with_unknowns
+
+SURE = 1e3  # the odds of what is known to be there, against those of a wrong value
 
 
 def diagnosed(study: Study, progress: Progress | None = None, cancel: Event | None = None) -> Result:
@@ -36,12 +49,17 @@ def diagnosed(study: Study, progress: Progress | None = None, cancel: Event | No
         raise study.failure(str(error)) from error
     study.failure_reasons.clear()  # probes are meant to go too far
 
-    posterior = diagnosis.posterior()
+    posterior, varying = diagnosis.posterior(), _varying(study, diagnosis)
     study = with_unknowns(study, dict(_ranges(diagnosis.suspects, posterior)) if posterior else {})
     start = score(study, study.start)
     best = score(study, posterior.estimate) if posterior else start
     document = describe(study, [], start, best, Estimate(posterior, *counts) if posterior else None)
     keys = _findings(study, diagnosis, best)
+    if varying:  # which is then the reason why no one set of values explains the records
+        keys |= {
+            "varies": varying.varies,
+            "warnings": [*varying.warnings[: len(varying.varies)], *keys["warnings"][1:]],
+        }
     keys |= {
         "warnings": keys["warnings"] + document.warnings,
         "tests": tests,
@@ -53,15 +71,55 @@ def diagnosed(study: Study, progress: Progress | None = None, cancel: Event | No
 
 def _weigh(study: Study, run: Run) -> tuple[Diagnosis, list[stored.StagedTest], tuple[int, int]]:
     members = find_suspects(study)
-    suspects = Suspects(members, on_suspects(study, [each.name for each in members]))
+    suspects = Suspects(members, constraints := on_suspects(study, [each.name for each in members]))
     study = with_unknowns(study, {x.name: Range.model_construct(start=x.start) for x in suspects.members})
-    study = with_smoothed_inputs(study)
-    prior, series = suspects.slabs(range(len(suspects))), series_of(study)
-    problem = Problem(prior, series, simulation_of(study), doubts=doubts_of(study, jumps=True))
+    joint, centres, units, flaws = _with_flaws(study, suspects.slabs(range(len(suspects))))
+    suspects, series = Suspects([*members, *flaws], constraints), joint.series
+    problem = Problem(
+        suspects.slabs(range(len(suspects))),
+        series,
+        lambda values: joint.simulate(centres + units * values),
+        doubts=lambda values: joint.doubts(centres + units * values, jumps=True),
+    )
     search = Search(suspects, problem, run)
     diagnosis = Diagnosis(suspects, series, search.run())
     run.progress("Trying staged tests", 0.0)
     return diagnosis, recommend(study, diagnosis), search.counts
+
+
+def _with_flaws(study: Study, plant: Prior) -> tuple[Joint, Array, Array, list[Suspect]]:
+    """Make suspects of the records' own unknowns and flaws. Each is θ = centre + unit × its deviation."""
+    records = Joint.of(study, plant).records
+    trials = [at_own_estimates(study, k, study.start)[0] for k in range(len(study.trials))]
+    joint = Joint.of(replace(study, trials=trials), plant)
+    study, flaws = with_flaws(joint.study, study.start, records)
+    study = with_smoothed_inputs(study, study.start, records) if not flaws else study
+    declared = [Flaw(x, math.sqrt(Unknowns([x]).moments.covariance[0, 0]), math.inf) for x in joint.own]
+    flaws, suspects = declared + [each for each in flaws if each.is_averaged], []
+    for each in flaws:
+        own, odds = each.unknown, SURE if math.isinf(each.odds) else 1.0
+        low, high = ((end - own.start) * SLAB / each.sd for end in (own.prior.low, own.prior.high))
+        suspects.append(Suspect(full_name(own), 0.0, low, high, slack=math.inf, odds=odds))
+    centres = np.append(np.zeros(len(plant)), [each.unknown.start for each in flaws])
+    units = np.append(np.ones(len(plant)), [each.sd / SLAB for each in flaws])
+    return Joint(study, records, plant, [each.unknown for each in flaws]), centres, units, suspects
+
+
+def _varying(study: Study, diagnosis: Diagnosis) -> StudyEstimate | None:
+    """Ask whether records that no values explain together disagree on one, and return the fit if they do."""
+    if not diagnosis.unexplained or len(study.fitted) < 2 or not (columns := diagnosis.likeliest_to_vary()):
+        return None
+    suspects = diagnosis.suspects
+    ends = np.sort(suspects.values(np.clip([suspects.low, suspects.high], -2 * SLAB, 2 * SLAB)), axis=0)
+    ranges = {
+        suspects.names[k]: Range(min=ends[0, k], max=ends[1, k], start=suspects.start[k]) for k in columns
+    }
+    study = with_unknowns(
+        replace(study, job=replace(study.job, method="least-squares"), failure_reasons=[]), ranges
+    )
+    with suppress(PlantfitError):
+        return found if (found := estimate(study, Run(study.job.seed))).varies else None
+    return None
 
 
 def _ranges(suspects: Suspects, posterior: Posterior) -> Iterator[tuple[str, Range]]:

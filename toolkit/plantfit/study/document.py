@@ -10,6 +10,8 @@ from plantfit.estimate.methods import METHODS
 from plantfit.estimate.problem import Estimate
 from plantfit.report import document as stored
 from plantfit.study.constraints import review
+from plantfit.study.estimation import StudyEstimate
+from plantfit.study.findings import OwnFindings
 from plantfit.study.provenance import fixed_values, played_inputs, source_files
 from plantfit.study.scores import Scores
 from plantfit.study.study import Study
@@ -30,12 +32,18 @@ def describe(
     model, modes = study.model.description, found.posterior.modes if found else []
     dyr = study.case.model.dyr
     constraints, remarks = review(study, found.posterior if found else None)
+    told = found if isinstance(found, StudyEstimate) else None
+    own = [
+        (told.own.get(index) if told else None) or next(iter(scores.values())).own
+        for index, scores in enumerate(fitted or start)
+    ]
+    flaws = (flaw.sentence for each in own for flaw in each.flaws)
     return stored.Document(
         format=stored.FORMAT,
         method=study.job.method if found else None,
         verdict=verdict_of(fitted) if found else None,
         verdict_start=verdict_of(start),
-        warnings=[*warnings, *_wrong_signs(study, start), *remarks],
+        warnings=[*flaws, *warnings, *_wrong_signs(study, start), *remarks],
         parameters={name: _parameter(study, name, found) for name in study.names},
         fixed=study.case.fixed,
         modes=[stored.Mode(weight=mode.weight, parameters=mode.parameters) for mode in modes],
@@ -43,7 +51,7 @@ def describe(
         simulations=found.simulations if found else len(study.trials),
         failures=found.failures if found else 0,
         failure_reasons=study.failure_reasons,
-        records=[_record(study, index, start, fitted) for index in range(len(study.trials))],
+        records=[_record(study, index, start, fitted, each) for index, each in enumerate(own)],
         limits=study.case.validation.model_dump(),
         model=stored.Provenance(
             name=study.case.model.name or model.name,
@@ -60,7 +68,7 @@ def describe(
         versions=versions(),
         details=found.details if found else {},
         posterior=found.posterior.to_dict() if found else None,
-        varies=[],
+        varies=told.varies if told else [],
         suspects=[],
         explained=None,
         explanations=[],
@@ -100,11 +108,11 @@ def _parameter(study: Study, name: str, found: Estimate | None) -> stored.Parame
         unit=variable.unit,
         description=variable.description,
         prior=study.case.unknown[name].model_dump(exclude={"start"}, exclude_none=True),
-        caveats=[],
+        caveats=found.caveats.get(name, []) if isinstance(found, StudyEstimate) else [],
     )
 
 
-def _record(study: Study, index: int, start: Scores, fitted: Scores) -> stored.Record:
+def _record(study: Study, index: int, start: Scores, fitted: Scores, own: OwnFindings) -> stored.Record:
     trial = study.trials[index]
     recording = trial.recording
     return stored.Record(
@@ -115,9 +123,9 @@ def _record(study: Study, index: int, start: Scores, fitted: Scores) -> stored.R
         use=trial.table.use,
         window=[recording.start, recording.end],
         quiet_until=trial.quiet_until,
-        values=trial.own_values,
-        estimated={},
-        flaws=[],
+        values={name: x for name, x in trial.own_values.items() if f"values.{name}" not in own.estimated},
+        estimated=own.estimated,
+        flaws=own.flaws,
         excluded=[list(span) for span in trial.table.exclude],
         notes=recording.notes,
         outputs={

@@ -5,6 +5,7 @@ from plantfit.errors import InputError, located
 from plantfit.fmi.checks import check_string, find, require_inputs
 from plantfit.fmi.model import Description
 from plantfit.posterior.constraint import read_constraints
+from plantfit.study.own import declared
 
 # The keys of a record that name variables, and the role that those must have.
 _ROLES = {"initial": "parameter", "values": "parameter", "inputs": "input", "outputs": "output"}
@@ -43,5 +44,26 @@ def _check_record(place: str, table: RecordTable, model: Description) -> None:
         for name in getattr(table, key):
             with located(f"{place}.{key}.{name}"):
                 find(model, name, role)
+    discrete = [
+        f"{side}.{name}"
+        for side in ("inputs", "outputs", "values")
+        for name in getattr(table, side)
+        if model.variables[name].kind != "real"
+    ]
+    for key, given in declared(table):
+        with located(f"{place}.{key}"):
+            if not key.endswith((".time", ".shift")) and f"{key}.".startswith(
+                tuple(f"{x}." for x in discrete)
+            ):
+                raise InputError("the variable is not real, so it can only be given its values.")
+            if key in ("inputs.df.deadband", "inputs.angle.deadband") and given and _is_playback(model):
+                raise InputError(
+                    "a dead band there would hide the grid from the machine too. Use the plant's own, which "
+                    "only its governor has: in [parameters], deadband = { min = 0, max = 0.001 }."
+                )
     with located(f"{place}.inputs"):
         require_inputs(model, table.inputs)
+
+
+def _is_playback(model: Description) -> bool:
+    return model.having("input").keys() >= {"V", "angle", "df"}

@@ -10,13 +10,13 @@ from threading import Event
 from plantfit.cache import digest
 from plantfit.case import Range
 from plantfit.errors import Cancelled, InputError, expect
-from plantfit.estimate.problem import Estimate, Run
+from plantfit.estimate.problem import Run
 from plantfit.report import Curves, Document, Result
 from plantfit.study.checkpoint import CheckpointFile
 from plantfit.study.document import describe, versions
 from plantfit.study.drift import drift_warnings
+from plantfit.study.estimation import StudyEstimate, estimate
 from plantfit.study.handing_on import hand_on
-from plantfit.study.problems import estimate
 from plantfit.study.scores import Scores, curves, score
 from plantfit.study.study import Study
 from plantfit.study.untested import untested
@@ -47,9 +47,9 @@ def fitted(
     run = run_of(study, progress, cancel)
     start = score(study, study.start)
     found = _resumed(study, run, checkpoint) if checkpoint else estimate(study, run)
-    best = score(study, found.posterior.estimate)
+    best = score(found.study, found.posterior.estimate)
     document = describe(study, [*found.warnings, *_start_warnings(study, start)], start, best, found)
-    return result_of(study, document, list(curves(study, start, best, found.posterior)))
+    return result_of(study, document, list(curves(study, start, best, found.posterior, found.joint)))
 
 
 def run_of(study: Study, progress: Progress | None, cancel: Event | None) -> Run:
@@ -89,7 +89,7 @@ def _start_warnings(study: Study, start: Scores) -> Iterator[str]:
             )
 
 
-def _resumed(study: Study, run: Run, path: Path) -> Estimate:
+def _resumed(study: Study, run: Run, path: Path) -> StudyEstimate:
     inputs = digest([study.fingerprint(), study.job.method, str(run.seed), json.dumps(versions())])
     checkpoint = CheckpointFile(path, inputs, study.failure_reasons)
     try:

@@ -10,7 +10,8 @@ from plantfit.case import Column, RecordTable
 from plantfit.errors import InputError
 from plantfit.fmi.model import Description
 from plantfit.records import source_files
-from plantfit.study.trial import Trial, bind
+from plantfit.study.binding import bind
+from plantfit.study.trial import Trial
 
 _LARGEST_FILE = 10**7  # bytes. Our own, as is the next: together they bound the memory that is kept
 _KEPT = 4

@@ -3,7 +3,7 @@
 Notes say what the record lacks, where a fit would otherwise blame the model.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -106,15 +106,13 @@ class Recording:
             )
         return signal, time
 
-    def given(self, value: float | Steps, resting: float) -> Signal:
-        """Return an input that was not recorded. Before its first step it is `resting`."""
-        if not isinstance(value, Steps):
-            return Signal(np.array([self.start, self.end]), np.full(2, value))
+    def given(self, steps: Sequence[tuple[float, float]], resting: float) -> Signal:
+        """Return an input that was not recorded, from its steps. Before the first it is `resting`."""
         points = [(self.start, resting)]
-        for time, level in value.steps:
+        for time, level in steps:
             if time <= self.start:
                 points = [(self.start, level)]
-            elif time < self.end:
+            elif (time := max(time, points[-1][0])) < self.end:  # ranges of times may overlap
                 points += [(time, points[-1][1]), (time, level)]
         times, levels = np.array([*points, (self.end, points[-1][1])]).T
         return Signal(times.copy(), levels.copy())

@@ -4,11 +4,12 @@ A model passes that noise on, and the plant never had it. So values that make th
 well, and a diagnosis would accuse them.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
-from plantfit.arrays import Signal
+from plantfit.arrays import Array, Signal
 from plantfit.case import Column
 from plantfit.estimate.core.noise import resolution
 from plantfit.estimate.problem import Series
@@ -20,16 +21,16 @@ ORDERS, ALIKE = (4, 6), 0.7  # of differences; a swing of eight samples a period
 WINDOW = 16  # samples on either side, at least, where the signal is smooth: they leave 7 % of the variance
 
 
-def with_smoothed_inputs(study: Study) -> Study:
-    """Smooth each recorded input whose noise the outputs do not share, as the vendor's values show."""
+def with_smoothed_inputs(study: Study, theta: Array, records: Collection[int]) -> Study:
+    """Smooth each recorded input whose noise the outputs do not share, as the model at θ shows."""
     trials = []
-    for trial in study.trials:
+    for index, trial in enumerate(study.trials):
         for name, signal in trial.experiment.inputs.items():
-            is_recorded = trial.table.use == "fit" and isinstance(trial.table.inputs[name], Column)
+            is_recorded = index in records and isinstance(trial.table.inputs[name], Column)
             if is_recorded and (noise := _white_noise(signal)):
                 inputs = {**trial.experiment.inputs, name: _at_rest(_smoothed(signal, noise), trial, name)}
                 other = trial.changed(inputs=inputs)
-                trial = other if _log_noise(study, other) < _log_noise(study, trial) else trial
+                trial = other if _log_noise(study, other, theta) < _log_noise(study, trial, theta) else trial
         trials.append(trial)
     return replace(study, trials=trials)
 
@@ -58,7 +59,7 @@ def _at_rest(signal: Signal, trial: Trial, name: str) -> Signal:
     return Signal(signal.time, np.where(signal.time <= trial.quiet_until, level.value, signal.values))
 
 
-def _log_noise(study: Study, trial: Trial) -> float:
-    simulated = study.predict(trial, study.start[None])
+def _log_noise(study: Study, trial: Trial, theta: Array) -> float:
+    simulated = study.predict(trial, theta[None])
     residuals = (np.nan_to_num(y[0] - trial.measured[name].values) for name, y in simulated.items())
     return float(np.log([white_noise_level(each) + 1e-300 for each in residuals]).sum())

@@ -71,7 +71,7 @@ def recommend(study: Study, diagnosis: Diagnosis) -> list[StagedTest]:
 
 
 def _applicable(study: Study) -> Iterator[_Test]:
-    model, experiment = study.model.description, study.fitted[0].experiment
+    model, experiment = study.model.description, study.fitted[0].played
     inputs, parameters = model.having("input").keys(), model.having("parameter").keys()
     standard = [
         test for test in _STANDARD if test.steps.keys() <= inputs and test.values.keys() <= parameters
@@ -91,8 +91,9 @@ def _simulated(
     """Return the test, and the AᵀA that its record would add, unless the model cannot run it."""
     suspects, own = diagnosis.suspects, study.fitted[0].own_values
     corrected = dict(zip(suspects.names, suspects.values(diagnosis.best.deviations).tolist(), strict=True))
+    corrected = {each.name: corrected[each.name] for each in suspects.members if not each.is_flaw}
     experiment = _experiment(study, test, corrected | dict(own) | dict(test.values))
-    columns = [k for k in columns if suspects.names[k] not in {*own, *test.values}]
+    columns = [k for k in columns if suspects.names[k] in corrected.keys() - {*own, *test.values}]
     if experiment is None or not columns:
         return None
     steps = np.where(diagnosis.best.deviations < suspects.high - suspects.steps, 1, -1) * suspects.steps
@@ -131,7 +132,7 @@ def _simulated(
 
 def _experiment(study: Study, test: _Test, values: Mapping[str, float]) -> Experiment | None:
     """Return the test from the operating point of the first record, whose inputs are held."""
-    model, base = study.model.description, study.fitted[0].experiment
+    model, base = study.model.description, study.fitted[0].played
     count = np.clip(test.duration / np.median(np.diff(base.time)), FEWEST_SAMPLES, MOST_SAMPLES)
     time = np.linspace(0, test.duration, round(count) + 1)
     levels = {name: model.variables[name].start or 0.0 for name in test.steps} | dict(base.initial_inputs)

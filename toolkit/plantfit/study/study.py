@@ -1,7 +1,7 @@
 """A case with its model compiled and opened, and its records read."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 
@@ -13,10 +13,13 @@ from plantfit.case import Case
 from plantfit.errors import InputError, ModelError, located
 from plantfit.fmi import open_fmu
 from plantfit.fmi.model import Experiment, Model, notes_of
+from plantfit.study.binding import bind
 from plantfit.study.job import Job
 from plantfit.study.limits import Widened, names_a_limit, needed_moves
 from plantfit.study.names import check_names, with_quoted_numbers_as_text
-from plantfit.study.trial import Trial, bind
+from plantfit.study.own import with_dotted_values
+from plantfit.study.response import respond
+from plantfit.study.trial import Trial
 from plantfit.study.units import inward_power
 
 _REASONS_KEPT = 5
@@ -63,28 +66,34 @@ class Study:
         pairs = zip(self.names, self.start.tolist(), strict=True)
         return {name: value for name, value in pairs if np.isfinite(value) and name not in trial.own_values}
 
-    def predict(self, trial: Trial, theta: Array) -> dict[str, Array]:
-        """Return each output at its measured times, as [parameter sets, samples]; NaN for one that fails.
+    def values_of(self, trial: Trial, theta: Array) -> dict[str, Array]:
+        """Return the columns of θ[N, p] that act on a record, by name."""
+        pairs = zip(self.names, theta.T, strict=True)
+        return {name: x for name, x in pairs if name not in trial.own_values and np.isfinite(x).any()}
 
-        A column of NaN in θ leaves that parameter to the model.
+    def predict(self, trial: Trial, theta: Array, own: Mapping[str, Array] | None = None) -> dict[str, Array]:
+        """Return each output as it would be recorded, as [parameter sets, samples]; NaN for one that fails.
+
+        A column of NaN in θ leaves that parameter to the model. `own` has more columns, of the record's own.
         """
-        known = np.isfinite(theta).sum(axis=0) > 0
-        columns = [i for i, name in enumerate(self.names) if known[i] and name not in trial.own_values]
-        experiment = trial.varying([self.names[i] for i in columns])
-        runs = self.model.simulate(experiment, np.ascontiguousarray(theta[:, columns]))
-        self._note(runs.failures)
-        rows = trial.measured_rows
-        return {name: runs.y[:, rows[i], i] for i, name in enumerate(trial.measured)}
+        outputs, failures = respond(self.model, trial, len(theta), self.values_of(trial, theta), own or {})
+        self._note(failures)
+        return outputs
+
+    def moves(self, trial: Trial, theta: Array, others: Iterable[Trial]) -> list[dict[str, Array]]:
+        """Return how the outputs at one θ differ in each of these variants of the trial."""
+        moved = [self.predict(other, theta[None]) for other in others]
+        plain = self.predict(trial, theta[None]) if moved else {}
+        return [{name: y[0] - plain[name][0] for name, y in outputs.items()} for outputs in moved]
 
     def doubts(self, trial: Trial, theta: Array, jumps: bool = False) -> list[dict[str, Array]]:
-        """Return how the outputs at one θ move when each initial level is off by its standard error.
+        """Return independent errors of the outputs at one θ, each of one standard deviation.
 
-        With `jumps`, so is the instant of each jump in a recorded input.
+        They come of the initial levels' noise, of coarse meters, and with `jumps` of each jump's instant.
         """
-        others = [*trial.perturbed(), *(trial.retimed() if jumps else ())]
-        perturbed = [self.predict(other, theta[None]) for other in others]
-        plain = self.predict(trial, theta[None]) if perturbed else {}
-        return [{name: y[0] - plain[name][0] for name, y in outputs.items()} for outputs in perturbed]
+        guesses = self.moves(trial, theta, trial.unrounded())
+        rounding = [{name: y / len(guesses) ** 0.5 for name, y in each.items()} for each in guesses]
+        return self.moves(trial, theta, [*trial.perturbed(), *(trial.retimed() if jumps else ())]) + rounding
 
     def failure(self, message: str) -> ModelError:
         """Return the error for a model that cannot run, with all that may explain it."""
@@ -108,7 +117,7 @@ class Study:
 
     def at_start_values(self, trial: Trial) -> Experiment:
         """Return the trial's experiment with the vendor's values in place of θ."""
-        return replace(trial.experiment, values={**trial.experiment.values, **self.start_values(trial)})
+        return replace(trial.played, values={**trial.played.values, **self.start_values(trial)})
 
     def require_outputs(self) -> None:
         """Refuse a record that has nothing to compare the model with."""
@@ -141,6 +150,7 @@ def open_study(job: Job, jobs: int | None = None, binder: Callable[..., Trial] =
         model = open_fmu(job.fmu, jobs)
     with closing(model):
         job = replace(job, case=with_quoted_numbers_as_text(job.case, model.description))
+        job = replace(job, case=with_dotted_values(job.case, model.description))
         with located(job.name):
             check_names(job.case, model.description)
             trials = [
@@ -148,6 +158,8 @@ def open_study(job: Job, jobs: int | None = None, binder: Callable[..., Trial] =
                 for index, table in enumerate(job.case.records)
             ]
         trials = [trial.changed(strings=job.case.strings) for trial in trials]
+        if job.case.estimator.instruments == "exact":
+            trials = [replace(trial, rounding={}) for trial in trials]
         if job.case.model.dyr and job.case.model.dyr.limits == "widen":
             starts = {
                 name: given.start for name, given in job.case.unknown.items() if given.start is not None

@@ -1,82 +1,28 @@
-"""Judging a simulated response against a measured one. A threshold with no other source is empirical."""
+"""Judging a simulated response against a measured one, step by step and with its noise allowed for."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, Literal
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
-from pydantic import Field, NonNegativeInt, PositiveFloat, ValidationInfo, field_validator
 
 from plantfit.arrays import Array, Signal
-from plantfit.tables import Entry, Table
-from plantfit.validation.noise import STANDARD_ERRORS, Smoothing, likeliest_shift, without_outliers
-from plantfit.validation.response import SETTLING_BAND, Step, settles_at
+from plantfit.validation.checks import FLAT_RECORD, NO_RESPONSE, flat_run, judge_event, unchecked
+from plantfit.validation.limits import Check, ErrorLimits, Limits, Validation, Verdict, overall
+from plantfit.validation.noise import likeliest_shift, without_outliers
 
-Verdict = Literal["pass", "fail", "inconclusive"]
+__all__ = ["Check", "ErrorLimits", "Limits", "Validation", "Verdict", "judge", "overall"]
 
-_NOISE_FRACTION = 0.3  # how much of the tightest limit on the largest error noise may take up
-_TOO_NOISY = 0.15  # the fraction of the range from which noise, left after averaging, could hide a real miss
-_FLAT = 4  # noise peaks; noise alone spans two, so a response must span as much again
-_SOLVER_ERROR = 1e-6  # a difference below this fraction of the level is the simulation's own
-_AT_REST = 1e-5  # the fraction of the range within which a model has not yet moved
-_ABRUPT = 100  # the growth within three samples that marks an event; a drift grows far more slowly
-_STEP_SIZE = 0.4  # of the range; a response that ends nearer to its start is a pulse
-_SETTLED = 0.8  # of the time since the event; a step that settles later does not show its final level
-_BLIP = SETTLING_BAND / 4  # a mean gap between two steps that is too small to be a slower settling
+NEVER_HIDDEN = 0.2  # a response that is so much too large or too small never passes, whatever the noise
+_TAIL = (
+    0.85  # that response must fail even if the noise goes as far again beyond this quantile of the guesses
+)
+_LEAD = 0.1  # of the time since the last step: what stands for the next one's pre-disturbance interval
+_SHORTEST, _FEWEST = 0.05, 20  # of the record, and in samples: steps that are closer make one event
+_SMALLEST = 0.1  # of the record's range: a smaller step is held to the errors of one this large
 
-
-class ErrorLimits(Table):
-    """Limits on the error in one phase of a record, as fractions of the measured response's range."""
-
-    largest: PositiveFloat
-    mean: PositiveFloat
-    mean_absolute: PositiveFloat
-
-
-class Limits(Table):
-    """All limits. The defaults are RTE's for site measurements of power parks; the flat run's is our own."""
-
-    steady: ErrorLimits = ErrorLimits(largest=0.05, mean=0.03, mean_absolute=0.04)
-    transient: ErrorLimits = ErrorLimits(largest=0.10, mean=0.05, mean_absolute=0.07)
-    rise_time: PositiveFloat = 0.10
-    settling_time: PositiveFloat = 0.10
-    overshoot: PositiveFloat = 0.15
-    flat_run: PositiveFloat = 0.01
-
-    @field_validator("steady", "transient", mode="before")
-    @classmethod
-    def _keep_the_other_defaults(cls, given: Any, info: ValidationInfo) -> Any:
-        if not isinstance(given, Mapping):
-            return given
-        return cls.model_fields[str(info.field_name)].default.model_dump() | dict(given)
-
-
-class Check(Entry):
-    """One criterion. `value` and `limit` are fractions of the response's range or of the measured figure."""
-
-    name: str
-    phase: str
-    value: float | None
-    limit: float
-    passed: bool
-    note: str
-
-
-class Validation(Entry):
-    """The criteria for one output of one record."""
-
-    verdict: Verdict
-    checks: list[Check]
-    response_range: float | None
-    averaged_samples: NonNegativeInt
-    note: str
-    outliers: NonNegativeInt = 0
-    no_step_figures: list[str] = Field([], description="For each event that has none, the reason.")
-
-
-def overall(verdicts: Iterable[Verdict]) -> Verdict:
-    """One failure fails the whole, and an output that could not be judged counts for nothing."""
-    found = set(verdicts)
-    return "fail" if "fail" in found else "pass" if "pass" in found else "inconclusive"
+Criteria = Callable[[Signal, Array], Validation]
 
 
 def judge(
@@ -86,159 +32,129 @@ def judge(
     quiet_until: float | None = None,
     undisturbed: Array | None = None,
     doubts: Sequence[Array] = (),
+    *,
+    steps: Sequence[float] = (),
+    noise: Array | None = None,
 ) -> Validation:
     """Apply the criteria.
 
-    `undisturbed` is the model's output with its inputs held, for the flat run. Each of `doubts` is the
-    change in its response that one standard error of an initial level makes.
+    `undisturbed` is the model's output with its inputs held, for the flat run. `steps` are the times at
+    which the inputs step. Each of `doubts` is the change in the response that one standard error of an
+    initial level makes. Where the noise is not white, `noise` has guesses at all of it [guesses, samples].
     """
     if not np.isfinite(simulated).all():
-        return _unchecked("fail", "The model could not be run with these values.")
+        return unchecked("fail", "The model could not be run with these values.")
     values, outliers = without_outliers(measured.values, simulated)
     measured = Signal(measured.time, values)
-    found = _judge(measured, simulated, limits, quiet_until, undisturbed)
-    if found.verdict == "fail" and found.response_range and doubts:
-        shift = likeliest_shift(simulated - values, doubts)
-        shifted = _judge(measured, simulated + shift, limits, quiet_until, undisturbed)
-        fraction = np.abs(shift).max() / found.response_range
-        if shifted.verdict == "pass" and fraction <= limits.transient.mean:
-            note = f"Passes with the initial levels moved within their noise, by {fraction:.1%} of the range."
-            found = shifted.model_copy(update={"note": note})
-        elif shifted.verdict != "fail":
-            note = (
-                "The noise in the initial levels can explain what fails. "
-                "Give the record a longer pre-disturbance interval, or estimate those levels."
-            )
-            found = found.model_copy(update={"verdict": "inconclusive", "note": note})
-    return found.model_copy(update={"outliers": outliers, "no_step_figures": found.no_step_figures})
+    criteria = partial(_judge_steps, limits=limits, quiet_until=quiet_until, steps=steps)
+    if noise is None:
+        found = _beside_levels(criteria, measured, simulated, doubts, limits)
+    else:
+        found = _beside_noise(criteria, measured, simulated, noise)
+    keys: dict[str, object] = {"outliers": outliers}
+    if undisturbed is not None and found.response_range:
+        flat = flat_run(Signal(measured.time, undisturbed), found.response_range, limits)
+        keys |= {"checks": [flat, *found.checks]} | ({} if flat.passed else {"verdict": "fail", "note": ""})
+    return found.model_copy(update=keys)
 
 
-def _judge(
-    measured: Signal, simulated: Array, limits: Limits, quiet_until: float | None, undisturbed: Array | None
+def _judge_steps(
+    measured: Signal, simulated: Array, limits: Limits, quiet_until: float | None, steps: Sequence[float]
 ) -> Validation:
-    tolerated = _NOISE_FRACTION * min(limits.steady.largest, limits.transient.largest)
-    smooth = Smoothing.of(measured.values, simulated - measured.values, tolerated)
-    response, model = Signal(measured.time, smooth(measured.values)), Signal(measured.time, smooth(simulated))
-    error, span = model.values - response.values, float(np.ptp(response.values))
+    """Judge each step against its own range. A later one is measured from where the one before has ended."""
+    time, whole = measured.time, judge_event(measured, simulated, limits, quiet_until)
+    if not whole.response_range or quiet_until is None or not (firsts := list(_later_steps(time, steps))):
+        return whole
+    parts, edges = [], [0, *firsts, len(time)]
+    for index, (first, last) in enumerate(pairwise(edges)):
+        lead = max(int(_LEAD * (first - edges[index - 1])), 2) if index else 0
+        rows, before = slice(first - lead, last), slice(first - lead, first)
+        carried = np.mean(simulated[before] - measured.values[before]) if index else 0.0
+        onset, least = time[first - 1] if index else quiet_until, _SMALLEST * whole.response_range
+        own = Signal(time[rows], measured.values[rows])
+        parts.append((f"step {index + 1}", judge_event(own, simulated[rows] - carried, limits, onset, least)))
+    if (verdict := overall(part.verdict for _, part in parts)) == "inconclusive":
+        return whole
+    checks = [
+        check.model_copy(update={"phase": name if check.phase == "step" else f"{name}, {check.phase}"})
+        for name, part in parts
+        for check in part.checks
+        if check.phase != "before" or name == parts[0][0]
+    ]
+    keys = {
+        "verdict": verdict,
+        "checks": checks,
+        "averaged_samples": max(part.averaged_samples for _, part in parts),
+        "note": " ".join(f"{name.capitalize()}: {part.note}" for name, part in parts if part.note),
+        "no_step_figures": [f"{name.capitalize()}: {why}" for name, x in parts for why in x.no_step_figures],
+    }
+    return whole.model_copy(update=keys)
 
-    if span <= _FLAT * smooth.noise_peak:
-        if np.abs(error).max() > _FLAT * smooth.noise_peak + _SOLVER_ERROR * np.abs(response.values).max():
-            return _unchecked("fail", "The record is flat, and the model does not stay on its level.")
-        return _unchecked("inconclusive", "The record shows no response above its noise.")
 
-    checks = [] if undisturbed is None else [_flat_run(Signal(measured.time, undisturbed), span, limits)]
-    onset = quiet_until if quiet_until is not None and quiet_until < measured.time[-1] else None
-    for phase, rows in _phases(response, onset, smooth).items():
-        bounds = limits.steady if phase in ("before", "after") else limits.transient
-        checks += _error_checks(phase, error[rows] / span, bounds, smooth, span, tolerated)
-    if onset is not None and (before := error[measured.time <= onset]).size:
-        # What wanders before the event is noise too, however slow.
-        checks += _step_checks(response, model, onset, max(smooth.noise_peak, np.ptp(before)), limits)
+def _later_steps(time: Array, steps: Sequence[float]) -> Iterator[int]:
+    """Yield the first sample of each step but the first, if the step before it has had time to show."""
+    rows, room = np.searchsorted(time, np.sort(steps)).tolist(), max(_SHORTEST * len(time), _FEWEST)
+    last = rows[0] if rows else 0
+    for row in rows[1:]:
+        if row - last >= room and len(time) - row >= room:
+            yield (last := row)
 
-    verdict, note = overall("pass" if check.passed else "fail" for check in checks), ""
-    if verdict == "pass" and smooth.noise_peak > _TOO_NOISY * span:
-        verdict, note = (
-            "inconclusive",
-            "The record is too noisy for these limits: its noise could hide a miss.",
+
+def _beside_levels(
+    criteria: Criteria, measured: Signal, simulated: Array, doubts: Sequence[Array], limits: Limits
+) -> Validation:
+    """Judge a model that fails again, with its initial levels moved within their noise."""
+    found = criteria(measured, simulated)
+    if found.verdict != "fail" or not found.response_range or not doubts:
+        return found
+    shift = likeliest_shift(simulated - measured.values, doubts)
+    shifted, fraction = criteria(measured, simulated + shift), np.abs(shift).max() / found.response_range
+    if shifted.verdict == "pass" and fraction <= limits.transient.mean:
+        note = f"Passes with the initial levels moved within their noise, by {fraction:.1%} of the range."
+        return shifted.model_copy(update={"note": note})
+    note = (
+        "The noise in the initial levels can explain what fails. "
+        "Give the record a longer pre-disturbance interval, or estimate those levels."
+    )
+    return (
+        found
+        if shifted.verdict == "fail"
+        else found.model_copy(update={"verdict": "inconclusive", "note": note})
+    )
+
+
+def _beside_noise(criteria: Criteria, measured: Signal, simulated: Array, noise: Array) -> Validation:
+    """Widen each limit by the most that the guesses do to its check, unless that could hide a large miss."""
+    values = defaultdict[tuple[str, str], list[float]](list)
+    for guess in noise:
+        for check in criteria(Signal(measured.time, simulated + guess), simulated).checks:
+            for key in ((check.name, check.phase), (check.name, "")):
+                values[key].append(check.value or 0)
+
+    def excused(check: Check, tail: float) -> Check:
+        seen = values.get((check.name, check.phase)) or values[check.name, ""] or [0]
+        allowed = max(seen) + tail * (max(seen) - np.quantile(seen, _TAIL))
+        if check.passed or (check.value or 0) > np.hypot(check.limit, allowed):
+            return check
+        note = f"{check.note} The record's noise, which alone can give {allowed:.1%}, explains the excess."
+        return check.model_copy(update={"passed": True, "note": note.strip()})
+
+    def verdict_on(model: Array, tail: float = 0) -> Validation:
+        found = criteria(measured, model)
+        checks = [excused(check, tail) for check in found.checks]
+        if found.verdict != "fail" or not all(check.passed for check in checks):
+            return found.model_copy(update={"checks": checks})
+        if FLAT_RECORD not in found.note:
+            return found.model_copy(update={"checks": checks, "verdict": "pass"})
+        is_noise = np.abs(model - measured.values).max() <= np.abs(noise).max()
+        return unchecked("inconclusive", NO_RESPONSE) if is_noise else found
+
+    found = verdict_on(simulated)
+    wrong = (simulated + side * NEVER_HIDDEN * (simulated - simulated[0]) for side in (-1, 1))
+    if found.verdict == "pass" and any(verdict_on(model, tail=1).verdict != "fail" for model in wrong):
+        note = (
+            f"The record's slow noise or coarse meters could hide a response that is {NEVER_HIDDEN:.0%} off. "
+            "Record a larger event, or use better instruments."
         )
-    return Validation(
-        verdict=verdict, checks=checks, response_range=span, averaged_samples=smooth.samples, note=note
-    )
-
-
-def _unchecked(verdict: Verdict, note: str) -> Validation:
-    return Validation(
-        verdict=verdict,
-        checks=[],
-        response_range=None,
-        averaged_samples=1,
-        note=note,
-        outliers=0,
-        no_step_figures=[],
-    )
-
-
-def _phases(response: Signal, onset: float | None, smooth: Smoothing) -> dict[str, slice]:
-    if onset is None:
-        return {"whole record": slice(None)}
-    settled = settles_at(response, onset, SETTLING_BAND * np.ptp(response.values) + smooth.noise_peak)
-    # The average lets the event show half a window early, and linger as long.
-    spread = smooth.samples // 2
-    first = max(int(np.searchsorted(response.time, onset, side="right")) - spread, 0)
-    last = max(int(np.searchsorted(response.time, settled, side="right")) + spread, first + 1)
-    return {"before": slice(first), "during": slice(first, last), "after": slice(last, None)}
-
-
-def _flat_run(undisturbed: Signal, span: float, limits: Limits) -> Check:
-    """Check that the model stays where it starts while nothing disturbs it."""
-    moved = np.abs(undisturbed.values - undisturbed.values[0]) / span
-    if not np.isfinite(moved).all():
-        return _within("flat run", "inputs held", np.nan, limits.flat_run, note="The model could not be run.")
-    # A model that rests and then leaves abruptly has an event of its own, such as a fault at a set time.
-    leaves = int(np.argmax(moved > _AT_REST))
-    if leaves > 2 and _ABRUPT * moved[leaves - 1] < moved[min(leaves + 2, len(moved) - 1)]:
-        note = f"Up to {undisturbed.time[leaves - 1]:.4g} s, where an event inside the model begins."
-        return _within("flat run", "inputs held", moved[:leaves].max(), limits.flat_run, _AT_REST, note)
-    return _within("flat run", "inputs held", moved.max(), limits.flat_run)
-
-
-def _within(name: str, phase: str, value: float, limit: float, noise: float = 0, note: str = "") -> Check:
-    is_excused = limit < value <= np.hypot(limit, noise)
-    note = note or ("The record's noise can explain the excess." if is_excused else "")
-    return Check(
-        name=name, phase=phase, value=value, limit=limit, passed=is_excused or value <= limit, note=note
-    )
-
-
-def _error_checks(
-    phase: str, error: Array, limits: ErrorLimits, smooth: Smoothing, span: float, tolerated: float
-) -> Iterator[Check]:
-    """Where a record is too short to average its noise down, what is left of that is allowed for."""
-    if not error.size:
-        return
-    peak, of_mean = smooth.noise_peak / span, STANDARD_ERRORS * smooth.noise / span / np.sqrt(error.size)
-    usual = max(of_mean, smooth.noise / span / np.sqrt(smooth.samples))
-    for name, value, limit, noise in (
-        ("largest error", np.abs(error).max(), limits.largest, peak),
-        ("mean error", abs(error.mean()), limits.mean, of_mean),
-        ("mean absolute error", np.abs(error).mean(), limits.mean_absolute, usual),
-    ):
-        yield _within(name, phase, value, limit, noise if peak > tolerated else 0)
-
-
-def _step_checks(
-    response: Signal, model: Signal, onset: float, noise: float, limits: Limits
-) -> Iterator[Check]:
-    """Compare the step's figures, where the record has a step that stands clear of its noise and settles."""
-    measured, simulated = Step.of(response, onset), Step.of(model, onset)
-    if measured is None or simulated is None or measured.size < _STEP_SIZE * np.ptp(response.values):
-        return
-    doubt = noise / measured.size
-    if doubt >= SETTLING_BAND or measured.settling_time() > _SETTLED * (response.time[-1] - onset):
-        return
-    tick = float(np.median(np.diff(response.time)))
-
-    def timing(name: str, figure: Callable[[Step, float], float], limit: float) -> Check:
-        possible = figure(measured, -doubt) - tick, figure(measured, doubt) + tick
-        note = f"Measured {figure(measured, 0):.3g} s, model {figure(simulated, 0):.3g} s."
-        return _agreement(name, figure(simulated, 0), possible, limit, note)
-
-    yield timing("rise time", Step.rise_time, limits.rise_time)
-    settling = timing("settling time", Step.settling_time, limits.settling_time)
-    # A blip that just crosses the band moves the settling time by any amount.
-    if (settling.value or 0) > 2 * settling.limit and measured.gap_while_settling(simulated) < _BLIP:
-        note = f"{settling.note} The curves barely differ in between."
-        settling = settling.model_copy(update={"passed": True, "note": note})
-    yield settling
-    # An overshoot inside the settling band is too small for a fraction of it to mean anything.
-    if max(measured.overshoot(), simulated.overshoot()) > SETTLING_BAND:
-        possible = measured.overshoot() - doubt, max(measured.overshoot() + doubt, SETTLING_BAND)
-        note = f"Measured {measured.overshoot():.1%}, model {simulated.overshoot():.1%}."
-        yield _agreement("overshoot", simulated.overshoot(), possible, limits.overshoot, note)
-
-
-def _agreement(name: str, figure: float, possible: tuple[float, float], limit: float, note: str) -> Check:
-    """Measure from the nearest figure that the record's noise and sampling allow."""
-    closest = float(np.clip(figure, *possible))
-    miss = abs(figure - closest) / closest if closest > 0 else 0.0
-    return _within(name, "step", miss, limit, note=note)
+        return found.model_copy(update={"verdict": "inconclusive", "note": note})
+    return found

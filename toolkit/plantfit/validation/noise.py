@@ -10,11 +10,12 @@ from math import ceil, log, sqrt
 
 import numpy as np
 
-from plantfit.arrays import Array
+from plantfit.arrays import Array, Signal
 from plantfit.signals import moving_average, neighbours, noise_level, running_median
 
 STANDARD_ERRORS = 3  # how far a mean, such as an initial level, may be off: 99.7 % of a Gaussian
 _LONGEST_AVERAGE = 0.04  # as a fraction of the record; a longer one would blur the transient
+_BANDWIDTH = 0.443 / 15  # seconds: the moving average that is 3 dB down at 15 Hz, as RTE's filter is
 _FIRST_AVERAGE = 9  # samples, which leave a third of the noise, for a first look at the range
 _SPIKE_SAMPLES = 2  # a longer burst may be the plant's own
 _SPIKE_OVER_NOISE, _SPIKE_OVER_RANGE = 5, 0.01  # what a spike exceeds; a smaller one breaks no default limit
@@ -24,25 +25,26 @@ _FEWEST_FOR_SPIKES = 20  # samples; in a shorter record each may be a feature of
 
 @dataclass(frozen=True)
 class Smoothing:
-    """The shortest moving average after which noise alone cannot break a limit."""
+    """The shortest moving average that ends at 15 Hz, and after which noise alone cannot break a limit."""
 
     samples: int
     noise: float = 0.0  # the standard deviation of one sample
     noise_peak: float = 0.0  # how far the noise that is left can reach
 
     @classmethod
-    def of(cls, measured: Array, error: Array, tolerated: float) -> "Smoothing":
+    def of(cls, signal: Signal, error: Array, tolerated: float) -> "Smoothing":
         """Bring the peaks down to this fraction of the range, going by the white part of the error.
 
         A wrong model does not inflate that part.
         """
+        measured, tick = signal.values, float(np.median(np.diff(signal.time)))
         longest, noise = max(1, int(_LONGEST_AVERAGE * len(measured))), noise_level(error)
         # The largest of n Gaussian samples is near √(2 ln n), and seldom one standard deviation more.
         peak = noise * (sqrt(2 * log(len(measured))) + 1)
         span = np.ptp(cls(min(longest, _FIRST_AVERAGE))(measured))
         for _ in range(2):  # the range shrinks as its own noise is averaged out
             needed = (peak / (tolerated * span)) ** 2 if span > 0 else 1
-            samples = max(1, ceil(min(needed, longest)))
+            samples = max(1, ceil(min(max(needed, round(_BANDWIDTH / tick)), longest)))
             span = np.ptp(cls(samples)(measured))
         return cls(samples, noise, peak / sqrt(samples))
 

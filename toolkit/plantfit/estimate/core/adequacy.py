@@ -1,8 +1,9 @@
 """Whether the model and its priors account for the records, and what else a user must be told of a fit."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Literal
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from plantfit.arrays import Array, Signal
 from plantfit.estimate.core.fit import Fit
 from plantfit.estimate.core.laplace import inverse
-from plantfit.estimate.core.noise import CLEARLY, EXCESS, SeriesNoise, spans
+from plantfit.estimate.core.model_error import spikes
+from plantfit.estimate.core.noise import CLEARLY, EXCESS, SeriesNoise, fit_noise, spans
 from plantfit.estimate.core.unknowns import Unknowns
 from plantfit.estimate.problem import Series
 from plantfit.posterior import Posterior
@@ -39,7 +41,8 @@ def assess(fit: Fit, posterior: Posterior) -> list[Finding]:
     """Return all findings about a fit."""
     alone, unknowns = fit.alone, fit.objective.unknowns
     conflicts = prior_conflicts(unknowns, alone.theta, alone.gradient, alone.hessian) if alone else ()
-    return [*_of_residuals(fit), *conflicts, *of_estimates(posterior)]
+    found = [*_of_residuals(fit), *conflicts, *of_estimates(posterior)]
+    return [each for each in found if each.subject not in fit.objective.problem.nuisance]
 
 
 def wrong_structure(
@@ -50,6 +53,8 @@ def wrong_structure(
     Correlation alone proves nothing, since noise may be coloured. But noise does not wait for the event.
     """
     size = math.sqrt(np.mean(residuals**2))
+    if size < series.rounding * np.ptp(series.measured):
+        return ""
     if size > noise.sigma * (SIGMA_MARGIN + CLEARLY / math.sqrt(2 * len(residuals))):
         return f"are {size / noise.sigma:.3g} times the given sigma"
     if noise.kind != "coloured" or size < negligible * np.ptp(series.measured):
@@ -63,6 +68,13 @@ def wrong_structure(
     if noise.slope and noise.corner and noise.slope > SMOOTH_SLOPE and noise.corner < SMOOTH_CORNER:
         return "have a smooth shape that noise would not have"
     return ""
+
+
+def misfitted(series: Sequence[Series], residuals: Array, negligible: float) -> list[str]:
+    """Return `wrong_structure` for each series, whose lone spikes say nothing of the model."""
+    parts = [residuals[span] - spikes(residuals[span]) for span in spans(series)]
+    levels = fit_noise(series, np.concatenate(parts)).levels
+    return list(map(wrong_structure, series, parts, levels, repeat(negligible)))
 
 
 def _of_residuals(fit: Fit) -> Iterator[Finding]:

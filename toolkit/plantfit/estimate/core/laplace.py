@@ -17,7 +17,8 @@ from plantfit.posterior.weighted import Mask, log_volume, triangular
 # Under the second, no value in the range is as much as two standard deviations from the middle.
 INSENSITIVE, UNINFORMED = 1e-3, 6.0
 AT_BOUND = 1e-9  # of the scale: rounding, in a step that ends at a bound
-EXPONENTIAL_SD = 3 / 1.96  # of the half-Gaussian whose 95 % end where those of exp(−x) do
+Z95 = 1.96  # standard deviations that hold 95 %
+EXPONENTIAL_SD = 3 / Z95  # of the half-Gaussian whose 95 % end where those of exp(−x) do
 LOGISTIC_SD = 1.7  # of the Gaussian that is nearest to the logit of a uniform value
 WIDEST_LOG = 3.0  # as a logarithm's sd: a value that is near zero would else be spread over endless decades
 

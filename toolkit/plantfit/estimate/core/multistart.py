@@ -54,7 +54,9 @@ def multi_start(
     screened = _screen(objective, count, effort.starts, rng)
     if not len(screened):
         screened = _screen(objective, 2**DOUBLINGS * count, effort.starts, rng)
-    ends = solve(objective, np.vstack([_start(objective, count, rng), *hints, screened]), ())
+    ends = solve(
+        objective, np.vstack([_start(objective, count, rng), *objective.problem.hints, *hints, screened]), ()
+    )
     if not ends:
         raise objective.simulator.no_start()
     for done in range(effort.rounds):

@@ -190,12 +190,34 @@ def fit_noise(
     sandwich = np.sum([root.T @ root for root in roots], axis=0)
     for (a, b), correlation in correlations.items():
         sandwich += correlation * (roots[a].T @ roots[b] + roots[b].T @ roots[a])
+    variances, axes = np.linalg.eigh(sandwich)
+    # What the noise adds to the band of the fitted curve is limited to the size of the residuals.
+    sandwich = (axes * _capped(variances, model.freedom)) @ axes.T
     for shift in ((doubt * model.weights) @ basis for doubt in doubts):
         sandwich += np.outer(shift, shift)
     variances, axes = np.linalg.eigh(sandwich)
-    # The band of the fitted curve is limited to the size of the residuals.
-    variances = np.maximum(_capped(variances, model.freedom), LEAST_FRACTION)
-    return replace(model, basis=basis @ axes, variances=variances)
+    return replace(model, basis=basis @ axes, variances=np.maximum(variances, LEAST_FRACTION))
+
+
+def spectral_noise(series: Sequence[Series], residuals: Array, jacobian: Array) -> NoiseModel:
+    """Return the likelihood that weighs each frequency by the noise that these columns leave there.
+
+    Each column is a prior's standard deviation long. No frequency counts for more than under white noise,
+    or the fastest details would decide, where interpolation and filters err most.
+    """
+    parts, weights = spans(series), UnknownNoise(series).at(residuals).weights
+    basis = _informed(jacobian * weights[:, None], 1.0)
+    left = residuals - basis @ ((residuals * weights) @ basis) / weights
+    fitted = [_fit_series(each, left[at], basis[at], False) for each, at in zip(series, parts, strict=True)]
+    roots = [np.sqrt(np.maximum(power, level.sigma**2)) for level, power in fitted]
+
+    def decorrelate(rows: Array) -> Array:
+        pairs = zip(parts, roots, strict=True)
+        return np.hstack(
+            [(cosine_transform(rows[:, at].T).T if np.ptp(x) else rows[:, at]) / x for at, x in pairs]
+        )
+
+    return replace(NoiseModel.of(series, [SeriesNoise(1.0)] * len(series)), decorrelate=decorrelate)
 
 
 def _capped(variances: Array, total: float) -> Array:

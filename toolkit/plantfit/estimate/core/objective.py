@@ -91,7 +91,7 @@ class Objective:
 
     def linearise(self, theta: Array, steps: Array | None = None) -> tuple[Array, Array]:
         """Return the residuals [samples] and their Jacobian [samples, p] at θ, whatever the budget."""
-        steps = self._first_steps(theta) if steps is None else steps
+        steps = self.first_steps(theta) if steps is None else steps
         ((rows, steps),) = replace(self, budget=math.inf)._differences(theta[None], steps[None])
         if np.isnan(rows[0, 0]):
             raise ModelError("The model failed for values with which it had run. It must be repeatable.")
@@ -107,7 +107,7 @@ class Objective:
             found = self._differences(*np.hsplit(pairs, 2))
             return np.array([self._summary(rows, np.diag(taken), taken) for rows, taken in found])
 
-        p, steps = len(self.unknowns), self._first_steps(theta) if steps is None else steps
+        p, steps = len(self.unknowns), self.first_steps(theta) if steps is None else steps
         summaries = self.simulator.outcomes(np.hstack([theta, steps]), compute, p + 1)
         return list(map(self._quadratic, theta, summaries.reshape(len(theta), p + 5, p)))
 
@@ -126,8 +126,8 @@ class Objective:
     def _residuals(self, theta: Array) -> Array:
         return self.simulator.residuals(theta, self.budget)
 
-    def _first_steps(self, theta: Array) -> Array:
-        """A value at or near zero says nothing of its size, so there its prior does."""
+    def first_steps(self, theta: Array) -> Array:
+        """Return difference steps. A value near zero says nothing of its size, so there its prior does."""
         unknowns = self.unknowns
         least = np.where(unknowns.low < 0, 0.1, 1e-4) * unknowns.widths(theta)
         return np.asarray(FIRST_STEP * np.clip(np.abs(theta), least, unknowns.high - unknowns.low))
@@ -172,7 +172,7 @@ class Objective:
     def _quadratic(self, theta: Array, summary: Array) -> Quadratic:
         (cost, squares, steps, sensitivity, gradient), hessian = summary[:5], summary[5:]
         unknowns = self.unknowns
-        first, width = self._first_steps(theta), unknowns.widths(theta)
+        first, width = self.first_steps(theta), unknowns.widths(theta)
         if self.priors:
             slope, curvature = unknowns.slopes(theta)
             cost, gradient = cost + unknowns.cost(theta), gradient + slope

@@ -61,7 +61,7 @@ class Selection:
         precision = np.maximum(1 + np.diag(self.gram) - (cross * shares).sum(axis=1), 1)
         mean = (self.projection - (self.projection[subsets][:, :, None] * shares).sum(axis=1)) / precision
         fit = np.where(self.signs * mean < 0, 0, mean**2 * precision)
-        log_odds = (fit - np.log(precision)) / 2 + self.log_odds + _one_more(size, len(self.signs))
+        log_odds = (fit - np.log(precision)) / 2 + self.log_odds + one_more(size, len(self.signs))
         log_odds[rows, subsets] = -np.inf
         return Additions(log_odds, mean, precision**-0.5)
 
@@ -82,10 +82,10 @@ class Selection:
 
 def log_prior(log_odds: Array, subset: Subset) -> float:
     """Return the log of a subset's prior probability, relative to that of the empty one."""
-    return float(sum(log_odds[column] + _one_more(size, len(log_odds)) for size, column in enumerate(subset)))
+    return float(sum(log_odds[column] + one_more(size, len(log_odds)) for size, column in enumerate(subset)))
 
 
-def _one_more(size: int, p: int) -> float:
+def one_more(size: int, p: int) -> float:
     """Return the log odds of one more column. Their fraction is Beta(1, p): few, but no set number."""
     return float(np.log((1 + size) / max(2 * p - size - 1, 1)))
 

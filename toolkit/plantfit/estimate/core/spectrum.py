@@ -8,6 +8,7 @@ from plantfit.arrays import Array
 from plantfit.posterior.weighted import log_sum_exp, normalised
 
 SLOPES = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0)  # from nearly white to a smooth misfit
+SLOWEST = 0.5  # cosine terms: a corner below the first is as good as none
 MOST_PER_BAND = 48  # or the many fast terms would dictate the slow ones, which are those that bias a fit
 FLOOR = 1e-8  # of the residuals' energy, added to each term: a noiseless misfit falls below every shape
 ODDS_FOR_WHITE = 3.0  # as a logarithm: 20 to 1, which Kass and Raftery call strong evidence
@@ -23,6 +24,19 @@ class Spectrum:
     power: Array
     slope: float  # of the power law: 1 for pink noise, 2 for AR(1), and more for a smooth misfit
     corner: float  # in cycles per sample
+    candidates: Array  # rows of a probability, a scale, a height, a slope and a corner in cosine terms
+
+    def draw(self, count: int, samples: int, rng: np.random.Generator) -> Array:
+        """Return noise [count, samples], each of a likely spectrum. It may be longer than the residuals."""
+        chosen = self.candidates[rng.choice(len(self.candidates), count, p=self.candidates[:, 0])]
+        _, scale, height, slope, corner = chosen.T[:, :, None]
+        n = len(self.power)
+        index = np.arange(samples + 1) * n / samples
+        # Flicker noise goes on rising below the slowest term that the residuals have.
+        lower = np.where((slope <= 1) & (corner <= SLOWEST), n / samples, 1)
+        power = scale * (1 + height / lower**slope * _falls(index, n, lower * corner, slope))
+        terms = np.sqrt(samples * power) * (rng.standard_normal((2, *power.shape)).T @ [1, 1j]).T
+        return np.fft.irfft(terms)[:, :samples]
 
 
 def cosine_transform(columns: Array) -> Array:
@@ -50,7 +64,7 @@ def fit_spectrum(residuals: Array, absorbed: Array) -> Spectrum | None:
     both = np.column_stack([absorbed, residuals / np.linalg.norm(residuals)])
     grams = np.array([band.T @ band for band in np.split(both, edges[1:-1])]) * fractions[:, None, None]
     grams[:, -1, -1] += FLOOR * fractions * counts
-    shapes, slopes, corners, log_prior = _shapes(middles, n)
+    shapes, heights, slopes, corners, log_prior = _shapes(middles, n)
     white_first = np.vstack([np.ones(len(counts)), shapes])
     scores, scales = _restricted_likelihood(white_first, grams, fractions * counts)
     if log_sum_exp(scores[1:] + log_prior) < scores[0] + ODDS_FOR_WHITE:
@@ -58,21 +72,32 @@ def fit_spectrum(residuals: Array, absorbed: Array) -> Spectrum | None:
     weights = normalised(scores[1:] + log_prior)
     power = np.exp(weights @ np.log(shapes * scales[1:, None] * (residuals @ residuals)))
     corner = np.exp(weights @ np.log(corners)) / (2 * n)
-    return Spectrum(np.repeat(power, counts), float(weights @ slopes), float(corner))
+    candidates = np.column_stack([weights, scales[1:] * (residuals @ residuals), heights, slopes, corners])
+    return Spectrum(np.repeat(power, counts), float(weights @ slopes), float(corner), candidates)
 
 
-def _shapes(index: Array, n: int) -> tuple[Array, Array, Array, Array]:
-    """Return spectra [candidates, bands] whose white part is 1, with their slopes, corners and log prior."""
-    corners = np.geomspace(0.5, n, int(2 * np.log(n)))
+def _shapes(index: Array, n: int) -> tuple[Array, Array, Array, Array, Array]:
+    """Return spectra [candidates, bands] whose white part is 1; their height, slope, corner and log prior."""
+    corners = np.geomspace(SLOWEST, n, int(2 * np.log(n)))
     heights = np.exp(np.concatenate([np.arange(-1, 8, 0.5), np.arange(8, 25, 1.0)]))
     slope, corner, height = (axis.ravel() for axis in np.meshgrid(SLOPES, corners, heights))
-    # Sampling folds the spectrum back, as the sine does: with a slope of 2 this is AR(1) exactly.
-    frequency = 2 * n / np.pi * np.sin(np.pi * index / (2 * n))
-    falls = (1 + (frequency / corner[:, None]) ** 2) ** (-slope[:, None] / 2)
+    falls = _falls(index, n, corner[:, None], slope[:, None])
     kept = height * falls[:, -1] < HIDDEN_WHITE
     flicker = (slope == 1) & (corner == corners[0])
     odds = np.where(flicker, ODDS_FOR_USUAL * len(corners), np.where(slope == 2, ODDS_FOR_USUAL, 1))[kept]
-    return (1 + height[:, None] * falls)[kept], slope[kept], corner[kept], np.log(odds / odds.sum())
+    return (
+        (1 + height[:, None] * falls)[kept],
+        height[kept],
+        slope[kept],
+        corner[kept],
+        np.log(odds / odds.sum()),
+    )
+
+
+def _falls(index: Array, n: int, corner: Array, slope: Array) -> Array:
+    # Sampling folds the spectrum back, as the sine does: with a slope of 2 this is AR(1) exactly.
+    frequency = 2 * n / np.pi * np.sin(np.pi * index / (2 * n))
+    return np.asarray((1 + (frequency / corner) ** 2) ** (-slope / 2))
 
 
 def _restricted_likelihood(shapes: Array, grams: Array, counts: Array) -> tuple[Array, Array]:

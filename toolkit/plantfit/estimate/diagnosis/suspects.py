@@ -32,6 +32,12 @@ class Suspect:
     low: float = -math.inf
     high: float = math.inf
     slack: float = 0.0  # by how much it may differ between two tools whose models both are right
+    odds: float | None = None  # of being off, against a usual value's, where they are not the usual ones
+
+    @property
+    def is_flaw(self) -> bool:
+        """Whether it belongs to a recording, so that no deviation makes the vendor wrong."""
+        return math.isinf(self.slack)
 
     def deviations(self) -> tuple[float, float]:
         """Return the limits as deviations. One that the vendor's value breaks does not count."""
@@ -72,6 +78,9 @@ class Suspects:
         slack = np.array([each.slack for each in members])
         self.slack = np.where(is_zero, slack, np.log1p(slack / np.abs(self.start + is_zero)))
         self.log_odds[slack > 0] = math.log(ODDS_OF_SLACK)
+        self.log_odds = np.array(
+            [math.log(x.odds) if x.odds else y for x, y in zip(members, self.log_odds, strict=True)]
+        )
         self.steps = np.where(is_zero, STEP_OF_ZERO, STEP)
         self.sizes = np.where(is_zero, SIZE_OF_ZERO, 1.0)  # the deviation that counts as 100 %
 

@@ -3,16 +3,15 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import compress, repeat
+from itertools import compress
 from typing import Literal
 
 import numpy as np
 
 from plantfit.arrays import Array, Mask
-from plantfit.estimate.core.adequacy import wrong_structure
-from plantfit.estimate.core.laplace import gaussian_posterior, inverse
-from plantfit.estimate.core.model_error import spikes
-from plantfit.estimate.core.noise import fit_noise, spans
+from plantfit.estimate.core.adequacy import misfitted
+from plantfit.estimate.core.laplace import Z95, gaussian_posterior, inverse
+from plantfit.estimate.core.noise import spans
 from plantfit.estimate.diagnosis.search import Explanation, Outcome
 from plantfit.estimate.diagnosis.suspects import LARGE, SLAB, Suspects
 from plantfit.estimate.problem import Series, unknowns_of
@@ -28,7 +27,6 @@ TESTED = math.log(1.25)  # a value is right only if the records would have shown
 DOUBTFUL = 0.1  # a probability of being wrong from which a value is not called right
 AS_WELL = 0.05  # of the best explanation's probability: odds below 20 to 1 do not settle it
 MANY = 6  # wrong values, from which it is likelier that they make up for a wrong structure
-Z95 = 1.96
 
 
 @dataclass(frozen=True)
@@ -83,6 +81,16 @@ class Diagnosis:
         before = np.eye(len(free)) + self.selection.gram[free][:, free]
         return math.sqrt(inverse(before)[0, 0] / inverse(before + gram[free][:, free])[0, 0])
 
+    def likeliest_to_vary(self) -> list[int]:
+        """Return the wrong values, and for each series the one that would mend it best if it were alone."""
+        local, chosen = self.outcome.local, np.flatnonzero(self.wrong).tolist()
+        is_value = np.array([not each.is_flaw for each in self.suspects.members]) & (self.suspects.start != 0)
+        for span in spans(self.series):
+            slopes, residuals = local.slopes[:, span] * is_value[:, None], local.residuals[span]
+            sizes = (slopes**2).sum(axis=1) + residuals @ residuals / SLAB**2 + 1e-100
+            chosen.append(int(np.argmax((slopes @ residuals) ** 2 / sizes)))
+        return [k for k in dict.fromkeys(chosen) if is_value[k]]
+
     def posterior(self) -> Posterior | None:
         """Return the Gaussian over the wrong values, if there are any, given that just they are wrong."""
         suspects, subset, wrong = self.suspects, list(self.best.subset), np.flatnonzero(self.wrong)
@@ -124,10 +132,7 @@ class Diagnosis:
 
     def _unexplained(self) -> list[str]:
         """Say of each series that the best explanation misses by enough to matter, how it does."""
-        whole = self.outcome.local.residuals
-        parts = [whole[span] - spikes(whole[span]) for span in spans(self.series)]
-        levels = fit_noise(self.series, np.concatenate(parts)).levels
-        reasons = map(wrong_structure, self.series, parts, levels, repeat(MOVES))
+        reasons = misfitted(self.series, self.outcome.local.residuals, MOVES)
         return [f"the residuals of {one.name} {x}" for one, x in zip(self.series, reasons, strict=True) if x]
 
     def _least_that_matters(self) -> Array:
@@ -178,7 +183,7 @@ class Diagnosis:
         is_right &= not self.unexplained  # a model that is wrong clears no value
         intervals = np.sort(suspects.values(ends), axis=0).T.tolist()
         estimates = suspects.values(best.deviations * self.wrong).tolist()
-        for k, suspect in enumerate(suspects.members):
+        for k, suspect in ((k, each) for k, each in enumerate(suspects.members) if not each.is_flaw):
             others, (low, high) = [suspects.names[other] for other in self.alternatives(k)], intervals[k]
             status: Status = (
                 "wrong" if self.wrong[k] else "right" if is_right[k] and not others else "untested"

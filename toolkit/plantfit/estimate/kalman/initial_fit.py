@@ -55,7 +55,9 @@ class BlockFits:
             return np.hstack([blocks(runs[index][:, :, column]) for index, column, blocks in outputs])
 
         means = [blocks(stretches[index].steady[:, column]) for index, column, blocks in outputs]
-        series = [Series("", np.arange(len(y), dtype=float), y, 1.0 if plain else None) for y in means]
+        rounding = max(each.record.rounding for each in stretches)
+        sigma = 1.0 if plain else None
+        series = [Series("", np.arange(len(y), dtype=float), y, sigma, rounding=rounding) for y in means]
         problem = Problem(self.unknowns.prior, series, simulate, self.unknowns.start)
         objective = Objective.of(problem, self._run)
         self._simulators.append(objective.simulator)
