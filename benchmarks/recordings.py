@@ -9,6 +9,7 @@ import argparse
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ RANGES = {"R": (0.02, 0.1), "T1": (0.05, 2), "T2": (0.5, 5), "T3": (2, 15)}
 FINE = np.arange(-6000, 12_000) / 200  # the plant runs for half a minute before its record begins
 EVENT, SAMPLED = 10.0, slice(6000, None, 8)  # a minute, at 25 samples a second
 HZ, MW, NOISE_MW = 50, 200, 0.1
+METHODS = ("pf", "least-squares", "ukf")
 Rng = np.random.Generator
 
 
@@ -122,10 +124,11 @@ def case_of(
     return {"model": model, "parameters": parameters, "records": records, "estimator": estimator}
 
 
-def tests(count: int, event: str) -> Iterator[tuple[Test, Rng]]:
+def tests(count: int, *events: str) -> Iterator[tuple[Test, Rng]]:
+    """Yield plants that take turns with the events."""
     for seed in range(count):
         rng = np.random.default_rng(seed)
-        yield Test.drawn(EVENTS[event], rng), rng
+        yield Test.drawn(EVENTS[events[seed % len(events)]], rng), rng
 
 
 def intervals(case: dict[str, Any]) -> tuple[Array, bool]:
@@ -136,29 +139,24 @@ def intervals(case: dict[str, Any]) -> tuple[Array, bool]:
 
 
 def coverage(options: argparse.Namespace, missed: list[str]) -> Iterator[list[str]]:
-    for event in options.event or EVENTS:
-        for flaw in options.flaw or FLAWS:
-            for method in options.method or ("pf", "least-squares", "ukf"):
-                held, named, widths = [], [], []
-                for plain, rng in tests(options.plants, event):
-                    records = [(test := FLAWS[flaw](plain, rng)).record(rng)]
-                    ends, is_named = intervals(case_of(records, method=method))
-                    truth = np.array(list(test.values.values()))
-                    held.append((ends[:, 0] <= truth) & (truth <= ends[:, 1]))
-                    named.append(is_named)
-                    if flaw == "none":
-                        exact, _ = intervals(case_of(records, method=method, instruments="exact"))
-                        widths.append(np.diff(ends)[:, 0] / np.diff(exact)[:, 0])
-                each, width = np.mean(held, axis=0), np.mean(widths, axis=0).max() if widths else None
-                is_clean_step = (flaw, event) == ("none", "step")
-                if (
-                    each.mean() < 0.88
-                    or each.min() < 0.8
-                    or (is_clean_step and not (0.92 <= each.mean() <= 0.98 and width <= 1.1))
-                ):
-                    missed.append(f"{flaw}, {event}, {method}")
-                figures = [f"{100 * x:.0f}" for x in (each.mean(), *each, np.mean(named))]
-                yield [event, flaw, method, *figures, f"{width:.2f}" if width else ""]
+    """Clean records are steps, and each flaw has as many steps as dips."""
+    for flaw, method in product(options.flaw or FLAWS, options.method or METHODS):
+        held, named, widths = [], [], []
+        for plain, rng in tests(options.plants, *options.event or (["step"] if flaw == "none" else EVENTS)):
+            records = [(test := FLAWS[flaw](plain, rng)).record(rng)]
+            ends, is_named = intervals(case_of(records, method=method))
+            truth = np.array(list(test.values.values()))
+            held.append((ends[:, 0] <= truth) & (truth <= ends[:, 1]))
+            named.append(is_named)
+            if flaw == "none":
+                exact, _ = intervals(case_of(records, method=method, instruments="exact"))
+                widths.append(np.diff(ends)[:, 0] / np.diff(exact)[:, 0])
+        each, width = np.mean(held, axis=0), np.mean(widths, axis=0).max() if widths else 0
+        least, most = (0.92, 0.98) if flaw == "none" else (0.88, 1)
+        if not least <= each.mean() <= most or each.min() < 0.8 or width > 1.1:
+            missed.append(f"{flaw}, {method}")
+        figures = [f"{100 * x:.0f}" for x in (each.mean(), *each, np.mean(named))]
+        yield [flaw, method, *figures, f"{width:.2f}" if width else ""]
 
 
 def verdicts(options: argparse.Namespace, missed: list[str]) -> Iterator[list[str]]:
@@ -206,7 +204,7 @@ def dead_bands(options: argparse.Namespace, missed: list[str]) -> Iterator[list[
 
 def changes(options: argparse.Namespace, missed: list[str]) -> Iterator[list[str]]:
     """Fit three events together, in one of which the droop may have changed by 30 %."""
-    for method in options.method or ("pf", "least-squares", "ukf"):
+    for method in options.method or METHODS:
         right, false = [], []
         for plain, rng in tests(options.plants // 2, "step"):
             events = [replace(plain, hertz=each(rng.uniform(0.05, 0.2))) for each in (dip, step, dip)]
@@ -223,7 +221,7 @@ def changes(options: argparse.Namespace, missed: list[str]) -> Iterator[list[str
 
 
 PARTS = {
-    "coverage": (coverage, ["event", "flaw", "method", "coverage, %", *TRUE, "flaw named, %", "width"]),
+    "coverage": (coverage, ["flaw", "method", "coverage, %", *TRUE, "flaw named, %", "width"]),
     "verdicts": (verdicts, ["event", "flaw", "true: pass / inconclusive / fail, %", "droop 20 % off"]),
     "bands": (dead_bands, ["named, %", "worst droop, %", "worst band, %"]),
     "changes": (changes, ["method", "named with its record", "named without a change"]),

@@ -30,9 +30,9 @@ def test_an_interrupted_fit_resumes_to_the_same_result(interrupted, monkeypatch)
     case, checkpoint, result = interrupted
     members, predict = [], Study.predict
 
-    def counted(study, trial, theta):
+    def counted(study, trial, theta, own=None):
         members.append(len(theta))
-        return predict(study, trial, theta)
+        return predict(study, trial, theta, own)
 
     monkeypatch.setattr(Study, "predict", counted)
     assert plantfit.fit(case, checkpoint=checkpoint).to_dict() == result

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal
-from step_test import TRUE, power
 
 import plantfit
 from plantfit.errors import InputError
+from step_test import TRUE, power
 
 TIME = np.arange(1000) / 20
 RANGES = {"R": (0.02, 0.1), "T1": (0.05, 2), "T2": (0.5, 5), "T3": (2, 15)}

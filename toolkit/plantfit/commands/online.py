@@ -33,7 +33,7 @@ def online(case: CaseSource, *, compiler: Compiler | None = None) -> OnlineUKF:
                 )
             if (first := study.trials[0]).unknowns or any(not key.endswith(".shift") for key in first.own):
                 raise InputError(
-                    "the online filter takes its samples as they are fed, so the first record can have no range, "
+                    "the online filter takes samples as they are fed, so the first record can have no range, "
                     "lag, gain, bias, drift or deadband. Correct the samples before you feed them."
                 )
             record, prior = sample_by_sample(study, study.trials[0]), problem_of(study, "ukf").prior

@@ -151,7 +151,7 @@ class Weighing:
 
 
 def _as_gaussian(probability: float, mean: float, sd: float) -> float:
-    """Return the sd of the Gaussian error that widens a 95 % interval as much as this one, which may be absent.
+    """Return the sd of the Gaussian error that widens a 95 % interval as much as one that may be absent.
 
     All are in the fit's own standard deviations. A variance would overrate an error that is large but rare.
     """
