@@ -78,7 +78,10 @@ def bind(
         *notes_on_inputs(inputs, recording),
         *notes_on_levels(starts, quiet),
     ]
-    recorded = (name for name in signals if name in measured or isinstance(table.inputs[name], Column))
+    columns = {name: x for name, x in (table.inputs | table.outputs).items() if isinstance(x, Column)}
+    steps = {
+        name: coarse_step(signals[name]) or recording.record_of(x).dead_band(x) for name, x in columns.items()
+    }
     return Trial(
         table=table,
         recording=recording,
@@ -89,7 +92,9 @@ def bind(
         parameter_levels=levels,
         input_levels=input_levels,
         level_sources={name: places[signal] for name, signal in mapped.items()},
-        rounding={places[name]: step for name in recorded if (step := coarse_step(signals[name]))},
+        rounding={
+            places[name]: step for name, step in steps.items() if step and np.ptp(signals[name].values)
+        },
         unknowns=unknowns,
         own=own,
     )

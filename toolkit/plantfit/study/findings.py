@@ -112,8 +112,9 @@ def coarse_meters(trial: Trial) -> Iterator[stored.Flaw]:
         side, _, name = place.partition(".")
         in_file = step * abs(getattr(trial.table, side)[name].base)
         sentence = (
-            f"{name} in {trial.name} is coarsely quantised: its meter moves in steps of {in_file:.3g}, in "
-            "the file's units. That is no fault of the model. The intervals and the verdict allow for it."
+            f"{name} in {trial.name} is coarsely quantised: its meter or logger ignores moves of under "
+            f"{in_file:.3g}, in the file's units. That is no fault of the model, and the intervals and the "
+            "verdict allow for it."
         )
         yield stored.Flaw(key=place, estimate=step, interval95=None, sentence=sentence)
 

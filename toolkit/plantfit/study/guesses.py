@@ -9,7 +9,7 @@ from plantfit.estimate.core.spectrum import Spectrum, cosine_transform, fit_spec
 from plantfit.signals import noise_level
 from plantfit.signals.rounding import rounding_errors
 from plantfit.study.study import Study
-from plantfit.study.trial import GUESSES, Trial
+from plantfit.study.trial import Trial
 
 FEWEST_BEFORE = 20  # samples, which begin to show a spectrum
 FLICKER = 1.4  # the steepest spectrum that counts as flicker noise, whose slope is 1
@@ -34,15 +34,15 @@ def guessed_errors(
             yield None
             continue
         if spectrum:
-            noise = spectrum.draw(GUESSES, len(error), rng)
+            noise = spectrum.draw(trial.guesses, len(error), rng)
         else:
-            noise = rng.normal(0, noise_level(np.nan_to_num(error)) * (not step), (GUESSES, len(error)))
-        noise += rounding_errors(signal, step, GUESSES, rng) if step else 0
+            noise = rng.normal(0, noise_level(np.nan_to_num(error)) * (not step), (trial.guesses, len(error)))
+        noise += rounding_errors(signal, step, trial.guesses, rng) if step else 0
         if f"outputs.{name}" in trial.level_sources.values() and is_before.any():  # the model starts on it
             noise -= noise[:, is_before].mean(axis=1, keepdims=True)
         of_levels = study.moves(trial, theta, trial.perturbed()) if of_levels is None else of_levels
         for move in of_levels:
-            noise += rng.standard_normal((GUESSES, 1)) * move[name]
+            noise += rng.standard_normal((trial.guesses, 1)) * move[name]
         yield np.nan_to_num(noise + (np.array([move[name] for move in of_inputs]) if of_inputs else 0))
 
 

@@ -16,7 +16,7 @@ from plantfit.study.smoothed import with_smoothed_inputs
 from plantfit.study.study import Study
 from plantfit.study.unrest import with_start_axes
 
-MOST_ENTRIES = 5e7  # of the Jacobian: 400 MB. Beyond it, the records are not compared with each other
+MOST_ENTRIES = 2e7  # of the Jacobian: 160 MB. Beyond it the changes are left out, and then the survey
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,9 @@ class Survey:
         """Weigh the flaws at a point where none is allowed for."""
         study, flaws = with_flaws(joint.at(theta), joint.plant_of(theta), joint.records)
         changes = list(possible_changes(study, list(joint.records))) if joint.first else []
-        if (len(flaws) + len(changes)) * sum(len(each.time) for each in joint.series) < MOST_ENTRIES:
-            flaws += changes
-        if not flaws:
+        most = MOST_ENTRIES / sum(len(each.time) for each in joint.series) - len(theta)
+        flaws += changes if len(flaws) + len(changes) <= most else []
+        if not 0 < len(flaws) <= most:
             return None
         whole = replace(joint, study=study, own=[*joint.own, *(each.unknown for each in flaws)])
         objective = Objective.of(whole.problem(), replace(run, checkpoint=None))

@@ -19,7 +19,8 @@ from plantfit.study.own import step_keys
 from plantfit.study.recording import Recording
 
 _ROUNDED = 0.6  # of a meter's step: twice the RMS of its error, since the level before the event errs too
-GUESSES = 64  # at what noise or rounding may have been: the largest is beyond 98 % of all
+GUESSES = (8, 64)  # at what noise or rounding may have been. The largest of 64 is beyond 98 % of all
+GUESSED_SAMPLES = 2**22  # in all guesses together, which bounds the memory for a long record
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Trial:
     parameter_levels: Mapping[str, Level]  # those from `initial`
     input_levels: Mapping[str, Level]
     level_sources: Mapping[str, str]  # the place of the signal that each of `initial` names, if it does
-    rounding: Mapping[str, float]  # the step of each coarse meter, by its signal's place
+    rounding: Mapping[str, float]  # each coarse meter's step or historian's dead band, by place
     unknowns: Sequence[Unknown]  # the record's own, as the case declares them
     # Its own numbers by their places, which act between the experiment and the model. Beside the case's
     # places there are: a step's `time.late` and a `gain.error`, which are added to those; `start.values.X`,
@@ -181,14 +182,20 @@ class Trial:
         for levels in _perturbed(self.experiment.initial_inputs, self.input_levels):
             yield self.changed(initial_inputs=levels)
 
+    @property
+    def guesses(self) -> int:
+        return int(np.clip(GUESSED_SAMPLES // len(self.experiment.time), *GUESSES))
+
     def unrounded(self) -> Iterator["Trial"]:
         """Yield the same trial with several guesses at what the inputs' coarse meters hide."""
         rng, inputs, levels = np.random.default_rng(0), self.experiment.inputs, self.experiment.initial_inputs
         steps = {
             name: self.rounding[place] for name in inputs if (place := f"inputs.{name}") in self.rounding
         }
-        errors = {name: rounding_errors(inputs[name], step, GUESSES, rng) for name, step in steps.items()}
-        for guess in range(GUESSES if errors else 0):
+        errors = {
+            name: rounding_errors(inputs[name], step, self.guesses, rng) for name, step in steps.items()
+        }
+        for guess in range(self.guesses if errors else 0):
             own = {name: Signal(inputs[name].time, each[guess]) for name, each in errors.items()}
             moved = {name: Signal(e.time, inputs[name].values + e.values) for name, e in own.items()}
             before = {

@@ -33,6 +33,7 @@ NEAR = 2.0  # standard deviations within which a point needs no linearisation of
 STEP = 0.1  # of a flaw's usual size, for its differences
 ROUNDS, ITERATIONS = 4, 30  # of choosing and fitting, and of each fit
 ADEQUATE = 0.01  # of the range: a misfit that is a third of the verdict's limit on the mean error
+PROMISING = 0.05  # of the squared misfit: what a delay that is far from linear still explains at first
 MENDED = 0.5  # of the squared misfit. Where the model is wrong anyway, flaws must explain this much
 
 
@@ -57,7 +58,7 @@ class Weighing:
         self.scales = np.append(unknowns.widths(theta)[:p] / math.sqrt(FLAT_PRECISION), [x.sd for x in flaws])
         self.steps = np.append(objective.first_steps(theta)[:p], STEP * self.scales[p:])
         self.residuals, jacobian = objective.linearise(theta, self.steps.copy())
-        self.columns = (jacobian * self.scales).T
+        self.columns, self._weights = (jacobian * self.scales).T, objective.noise.at(self.residuals).weights
         odds = np.append(np.full(p, np.inf), [each.odds for each in flaws])
         self.noise = spectral_noise(series, self.residuals, self.columns[odds > 0].T)
         data = (theta / self.scales)[p:] @ self.columns[p:] - self.residuals
@@ -76,6 +77,14 @@ class Weighing:
     @property
     def twins(self) -> NDArray[np.str_]:
         return np.array([""] * self.first + [each.twin for each in self.flaws])
+
+    @property
+    def delays_help(self) -> bool:
+        """Whether the twins, with the other unknowns, have the shape of a good part of the misfit."""
+        columns = self.columns[(self.twins != "") | (np.arange(len(self.theta)) < self.first)]
+        columns, residuals = columns * self._weights, self.residuals * self._weights
+        along = residuals @ self._basis(columns)[: len(residuals)]
+        return bool(along @ along > PROMISING * residuals @ residuals)
 
     def is_near(self, theta: Array) -> bool:
         return bool(np.linalg.norm((theta - self.theta) / self.scales @ self._white) < NEAR)
@@ -191,7 +200,9 @@ def _descend(objective: Objective, first: Weighing, is_allowed: Mask) -> tuple[W
     for done in range(ROUNDS):
         wanted = now.is_wanted & is_allowed
         if not done:  # only a fit tells twins apart, or follows a delay that is too long to be linear
-            is_tried = np.isin(twins, twins[wanted]) | (not _is_adequate(objective, now.residuals))
+            is_tried = np.isin(twins, twins[wanted]) | (
+                now.delays_help and not _is_adequate(objective, now.residuals)
+            )
             wanted |= is_tried & (twins != "") & is_allowed
         if not wanted.any():
             return first, is_other
