@@ -57,8 +57,8 @@ def flaws_of(survey: Survey, record: int, estimator: Estimator) -> Iterator[stor
     """Name each flaw of one record that is free in the survey, with its size."""
     trial, weighing = survey.joint.study.trials[record], survey.weighing
     found = {k: each.unknown for k, each in survey.found.items() if each.unknown.record == record}
-    for unknown in found.values():
-        if not unknown.name.startswith(("start.", "changes.")):
+    for k, unknown in found.items():
+        if weighing.is_clear[k] and not unknown.name.startswith(("start.", "changes.")):
             yield describe_flaw(trial, unknown.name, estimator(unknown))
     axes = [k for k, unknown in found.items() if unknown.name in trial.axes]
     if axes and (trial.quiet_until is None or weighing.is_clear[axes].any()):

@@ -37,7 +37,7 @@ def possible_flaws(study: Study, record: int) -> Iterator[Flaw]:
         yield Flaw(unknown, min(LATE, (high - low) / 4), ODDS_OF_LATE, twin=str(record))
     for key, reach in _dead_bands(study, trial):
         unknown = Unknown(key, Uniform(0, BOUND * DEAD_BAND * reach), 0.0, record)
-        yield Flaw(unknown, DEAD_BAND * reach, ODDS_OF_DEAD_BAND, is_averaged=False, mimics=True)
+        yield Flaw(unknown, DEAD_BAND * reach, ODDS_OF_DEAD_BAND, is_averaged=False)
 
 
 def possible_changes(study: Study, records: list[int]) -> Iterator[Flaw]:
@@ -106,4 +106,6 @@ def _dead_bands(study: Study, trial: Trial) -> Iterator[tuple[str, float]]:
 def start_flaws(trial: Trial, record: int) -> Iterator[Flaw]:
     """Yield the coordinates of a start that is not at rest, along the trial's axes."""
     for key in trial.axes:
-        yield Flaw(Unknown(key, Normal(0, 1), 0.0, record), 1.0, math.inf)
+        yield Flaw(
+            Unknown(key, Normal(0, 1), 0.0, record), 1.0, math.inf, mimics=trial.quiet_until is not None
+        )

@@ -10,6 +10,7 @@ from plantfit.signals import noise_level
 from plantfit.signals.rounding import rounding_errors
 from plantfit.study.study import Study
 from plantfit.study.trial import Trial
+from plantfit.validation.noise import Guesses
 
 FEWEST_BEFORE = 20  # samples, which begin to show a spectrum
 FLICKER = 1.4  # the steepest spectrum that counts as flicker noise, whose slope is 1
@@ -18,8 +19,8 @@ FAINT = 1e-3  # of the range: noise below this moves no check by a tenth of its 
 
 def guessed_errors(
     study: Study, trial: Trial, theta: Array, simulated: dict[str, Array]
-) -> Iterator[Array | None]:
-    """Yield errors [guesses, samples] for each output, or None for one whose noise is white.
+) -> Iterator[Guesses | None]:
+    """Yield the guesses for each output, or None for one whose noise is white.
 
     Noise does not wait for the event, so its colour is taken from before it. No wrong value can add to that.
     """
@@ -43,7 +44,8 @@ def guessed_errors(
         of_levels = study.moves(trial, theta, trial.perturbed()) if of_levels is None else of_levels
         for move in of_levels:
             noise += rng.standard_normal((trial.guesses, 1)) * move[name]
-        yield np.nan_to_num(noise + (np.array([move[name] for move in of_inputs]) if of_inputs else 0))
+        noise += np.array([move[name] for move in of_inputs]) if of_inputs else 0
+        yield Guesses(np.nan_to_num(noise), is_slow=bool(spectrum) and not of_inputs)
 
 
 def _spectrum(error: Array, is_before: Mask, response: Array, faint: float) -> Spectrum | None:

@@ -10,11 +10,13 @@ import numpy as np
 from plantfit.arrays import Array, Signal
 from plantfit.validation.checks import FLAT_RECORD, NO_RESPONSE, flat_run, judge_event, unchecked
 from plantfit.validation.limits import Check, ErrorLimits, Limits, Validation, Verdict, overall
-from plantfit.validation.noise import likeliest_shift, without_outliers
+from plantfit.validation.noise import Guesses, likeliest_shift, without_outliers
 
 __all__ = ["Check", "ErrorLimits", "Limits", "Validation", "Verdict", "judge", "overall"]
 
 NEVER_HIDDEN = 0.2  # a response that is so much too large or too small never passes, whatever the noise
+MOST_EXCUSED = 2  # times a limit, by slow noise: its size is itself a guess, unlike a meter's step
+_EXCUSED = "explains the excess"
 _TAIL = (
     0.85  # that response must fail even if the noise goes as far again beyond this quantile of the guesses
 )
@@ -34,13 +36,13 @@ def judge(
     doubts: Sequence[Array] = (),
     *,
     steps: Sequence[float] = (),
-    noise: Array | None = None,
+    noise: Guesses | None = None,
 ) -> Validation:
     """Apply the criteria.
 
     `undisturbed` is the model's output with its inputs held, for the flat run. `steps` are the times at
     which the inputs step. Each of `doubts` is the change in the response that one standard error of an
-    initial level makes. Where the noise is not white, `noise` has guesses at all of it [guesses, samples].
+    initial level makes. Where the noise is not white, `noise` has guesses at all of it.
     """
     if not np.isfinite(simulated).all():
         return unchecked("fail", "The model could not be run with these values.")
@@ -123,10 +125,10 @@ def _beside_levels(
     )
 
 
-def _beside_noise(criteria: Criteria, measured: Signal, simulated: Array, noise: Array) -> Validation:
+def _beside_noise(criteria: Criteria, measured: Signal, simulated: Array, noise: Guesses) -> Validation:
     """Widen each limit by the most that the guesses do to its check, unless that could hide a large miss."""
     values = defaultdict[tuple[str, str], list[float]](list)
-    for guess in noise:
+    for guess in noise.errors:
         for check in criteria(Signal(measured.time, simulated + guess), simulated).checks:
             for key in ((check.name, check.phase), (check.name, "")):
                 values[key].append(check.value or 0)
@@ -136,7 +138,7 @@ def _beside_noise(criteria: Criteria, measured: Signal, simulated: Array, noise:
         allowed = max(seen) + tail * (max(seen) - np.quantile(seen, _TAIL))
         if check.passed or (check.value or 0) > np.hypot(check.limit, allowed):
             return check
-        note = f"{check.note} The record's noise, which alone can give {allowed:.1%}, explains the excess."
+        note = f"{check.note} The record's noise, which alone can give {allowed:.1%}, {_EXCUSED}."
         return check.model_copy(update={"passed": True, "note": note.strip()})
 
     def verdict_on(model: Array, tail: float = 0) -> Validation:
@@ -146,15 +148,20 @@ def _beside_noise(criteria: Criteria, measured: Signal, simulated: Array, noise:
             return found.model_copy(update={"checks": checks})
         if FLAT_RECORD not in found.note:
             return found.model_copy(update={"checks": checks, "verdict": "pass"})
-        is_noise = np.abs(model - measured.values).max() <= np.abs(noise).max()
+        is_noise = np.abs(model - measured.values).max() <= np.abs(noise.errors).max()
         return unchecked("inconclusive", NO_RESPONSE) if is_noise else found
 
     found = verdict_on(simulated)
     wrong = (simulated + side * NEVER_HIDDEN * (simulated - simulated[0]) for side in (-1, 1))
-    if found.verdict == "pass" and any(verdict_on(model, tail=1).verdict != "fail" for model in wrong):
-        note = (
-            f"The record's slow noise or coarse meters could hide a response that is {NEVER_HIDDEN:.0%} off. "
-            "Record a larger event, or use better instruments."
-        )
-        return found.model_copy(update={"verdict": "inconclusive", "note": note})
-    return found
+    if found.verdict != "pass":
+        return found
+    if noise.is_slow and any(
+        (check.value or 0) > MOST_EXCUSED * check.limit and _EXCUSED in check.note for check in found.checks
+    ):
+        note = f"Slow noise can explain what fails, but may excuse only {MOST_EXCUSED} times a limit."
+    elif any(verdict_on(model, tail=1).verdict != "fail" for model in wrong):
+        note = f"The record's noise could hide a response that is {NEVER_HIDDEN:.0%} off."
+    else:
+        return found
+    note += " Record a larger event, or use better instruments."
+    return found.model_copy(update={"verdict": "inconclusive", "note": note})

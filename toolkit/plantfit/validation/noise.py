@@ -24,6 +24,14 @@ _FEWEST_FOR_SPIKES = 20  # samples; in a shorter record each may be a feature of
 
 
 @dataclass(frozen=True)
+class Guesses:
+    """Errors that a record could show against its true model."""
+
+    errors: Array  # [guesses, samples]
+    is_slow: bool  # whether they hold slow noise, and not only what coarse meters hide
+
+
+@dataclass(frozen=True)
 class Smoothing:
     """The shortest moving average that ends at 15 Hz, and after which noise alone cannot break a limit."""
 

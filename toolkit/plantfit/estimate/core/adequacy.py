@@ -70,10 +70,15 @@ def wrong_structure(
     return ""
 
 
-def misfitted(series: Sequence[Series], residuals: Array, negligible: float) -> list[str]:
-    """Return `wrong_structure` for each series, whose lone spikes say nothing of the model."""
+def misfitted(
+    series: Sequence[Series], residuals: Array, negligible: float, fitted: Array | None = None
+) -> list[str]:
+    """Return `wrong_structure` for each series, whose lone spikes say nothing of the model.
+
+    `fitted` has the columns [samples, p] that were fitted, each a prior's standard deviation long.
+    """
     parts = [residuals[span] - spikes(residuals[span]) for span in spans(series)]
-    levels = fit_noise(series, np.concatenate(parts)).levels
+    levels = fit_noise(series, np.concatenate(parts), fitted, 1.0).levels
     return list(map(wrong_structure, series, parts, levels, repeat(negligible)))
 
 

@@ -183,14 +183,15 @@ def find_flaws(objective: Objective, first: Weighing) -> tuple[Weighing, Mask]:
     mimics = np.append(is_other[: first.first] & False, [each.mimics for each in first.flaws])
     for is_allowed in (~is_other, ~is_other & ~mimics):
         last, is_free = _descend(objective, first, is_allowed)
-        if not is_free[~is_other].any() or _is_adequate(objective, last.residuals):
+        negligible = NEGLIGIBLE if (is_free & mimics).any() else ADEQUATE
+        if not is_free[~is_other].any() or _is_adequate(objective, last, is_free, negligible):
             return last, is_free
         if not (is_free & mimics).any():
             break
     ratios = _misfits(objective, last.residuals) / _misfits(objective, first.residuals)
     bounds = objective.unknowns.low, objective.unknowns.high
     is_at_bound = np.isclose(last.theta, bounds, atol=0).any(axis=0) & ~is_other & (last.theta != 0)
-    return (last, is_free) if ratios.min() < MENDED and not is_at_bound.any() else (first, is_other)
+    return (last, is_free) if ratios.prod() < MENDED and not is_at_bound.any() else (first, is_other)
 
 
 def _descend(objective: Objective, first: Weighing, is_allowed: Mask) -> tuple[Weighing, Mask]:
@@ -201,7 +202,7 @@ def _descend(objective: Objective, first: Weighing, is_allowed: Mask) -> tuple[W
         wanted = now.is_wanted & is_allowed
         if not done:  # only a fit tells twins apart, or follows a delay that is too long to be linear
             is_tried = np.isin(twins, twins[wanted]) | (
-                now.delays_help and not _is_adequate(objective, now.residuals)
+                now.delays_help and not _is_adequate(objective, now, is_free)
             )
             wanted |= is_tried & (twins != "") & is_allowed
         if not wanted.any():
@@ -218,8 +219,8 @@ def _descend(objective: Objective, first: Weighing, is_allowed: Mask) -> tuple[W
     return now, is_free
 
 
-def _is_adequate(objective: Objective, residuals: Array) -> bool:
-    return not any(misfitted(objective.problem.series, residuals, ADEQUATE))
+def _is_adequate(objective: Objective, at: Weighing, is_free: Mask, negligible: float = ADEQUATE) -> bool:
+    return not any(misfitted(objective.problem.series, at.residuals, negligible, at.columns[is_free].T))
 
 
 def _misfits(objective: Objective, residuals: Array) -> Array:
