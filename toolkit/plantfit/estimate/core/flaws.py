@@ -34,6 +34,7 @@ STEP = 0.1  # of a flaw's usual size, for its differences
 ROUNDS, ITERATIONS = 4, 30  # of choosing and fitting, and of each fit
 ADEQUATE = 0.01  # of the range: a misfit that is a third of the verdict's limit on the mean error
 PROMISING = 0.05  # of the squared misfit: what a delay that is far from linear still explains at first
+WORSE_BEFORE = 1.25  # the rise in the misfit before the event that chance and a shared fit do not cause
 MENDED = 0.5  # of the squared misfit. Where the model is wrong anyway, flaws must explain this much
 
 
@@ -183,11 +184,15 @@ def find_flaws(objective: Objective, first: Weighing) -> tuple[Weighing, Mask]:
     mimics = np.append(is_other[: first.first] & False, [each.mimics for each in first.flaws])
     for is_allowed in (~is_other, ~is_other & ~mimics):
         last, is_free = _descend(objective, first, is_allowed)
-        negligible = NEGLIGIBLE if (is_free & mimics).any() else ADEQUATE
-        if not is_free[~is_other].any() or _is_adequate(objective, last, is_free, negligible):
+        if not is_free[~is_other].any():
             return last, is_free
         if not (is_free & mimics).any():
             break
+        is_worse_before = _scatter_before(objective, last) > WORSE_BEFORE * _scatter_before(objective, first)
+        if not is_worse_before.any() and _is_adequate(objective, last, is_free, NEGLIGIBLE):
+            return last, is_free
+    if _is_adequate(objective, last, is_free):
+        return last, is_free
     ratios = _misfits(objective, last.residuals) / _misfits(objective, first.residuals)
     bounds = objective.unknowns.low, objective.unknowns.high
     is_at_bound = np.isclose(last.theta, bounds, atol=0).any(axis=0) & ~is_other & (last.theta != 0)
@@ -221,6 +226,17 @@ def _descend(objective: Objective, first: Weighing, is_allowed: Mask) -> tuple[W
 
 def _is_adequate(objective: Objective, at: Weighing, is_free: Mask, negligible: float = ADEQUATE) -> bool:
     return not any(misfitted(objective.problem.series, at.residuals, negligible, at.columns[is_free].T))
+
+
+def _scatter_before(objective: Objective, at: Weighing) -> Array:
+    """Return each series' RMS before its event, which a true drift or start lowers and a false one raises."""
+    series = objective.problem.series
+    parts = (
+        at.residuals[span][x.time <= (x.event or -np.inf)]
+        for x, span in zip(series, spans(series), strict=True)
+    )
+    floors = NEGLIGIBLE * np.array([np.ptp(each.measured) for each in series])
+    return np.hypot([np.linalg.norm(part) / max(len(part), 1) ** 0.5 for part in parts], floors)
 
 
 def _misfits(objective: Objective, residuals: Array) -> Array:
