@@ -159,6 +159,11 @@ def test_a_dead_band_is_named_and_once_declared_it_is_estimated():
     assert result.estimates["R"] == pytest.approx(TRUE["R"], rel=0.01)
 
 
+def test_a_wrong_droop_is_taken_for_no_flaw():
+    document = plantfit.validate(case(record(response(R=0.05)), parameters=TRUE)).document
+    assert (document.verdict_start, document.warnings) == ("fail", [])
+
+
 def test_only_the_droop_has_caveats_and_two_sizes_of_step_remove_one():
     one, two = (plantfit.fit(case(record(response(x), x))).document.parameters for x in (STEP, TWO_STEPS))
     assert [name for name, each in one.items() if each.caveats] == ["R"]

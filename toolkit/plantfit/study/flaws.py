@@ -23,6 +23,7 @@ OF_RECORD = 0.02  # the most that a skew or a lag usually is of a record, which 
 DRIFT = 0.15  # of the response's range, over the record
 LATE, ODDS_OF_LATE = 1.0, 1.0  # seconds, for a step whose time somebody has noted: as often off as not
 DEAD_BAND, ODDS_OF_DEAD_BAND = 0.25, 0.01  # of the frequency's excursion; and it is named only when decisive
+STRETCH = 0.3  # of a response, by a vendor's wrong values
 GAIN = 0.01  # a meter of class 1
 CHANGE, ODDS_OF_CHANGE = 0.5, 0.02  # a setting's factor, as a logarithm; and that any has changed at all
 _SPEED = re.compile(r"(d|delta)_?(w|f|omega|freq|speed)|.*\b(speed|frequency) deviation.*", re.IGNORECASE)
@@ -38,6 +39,13 @@ def possible_flaws(study: Study, record: int) -> Iterator[Flaw]:
     for key, reach in _dead_bands(study, trial):
         unknown = Unknown(key, Uniform(0, BOUND * DEAD_BAND * reach), 0.0, record)
         yield Flaw(unknown, DEAD_BAND * reach, ODDS_OF_DEAD_BAND, is_averaged=False)
+
+
+def possible_stretches(trial: Trial, record: int) -> Iterator[Flaw]:
+    """Yield what stands for the plant's values while they are held, or a wrong droop would be a dead band."""
+    for name in trial.measured:
+        unknown = Unknown(f"outputs.{name}.stretch", Uniform(-1, BOUND), 0.0, record)
+        yield Flaw(unknown, STRETCH, 1.0, is_averaged=False)
 
 
 def possible_changes(study: Study, records: list[int]) -> Iterator[Flaw]:

@@ -21,6 +21,7 @@ class Instrument(NamedTuple):
     bias: Any = 0.0
     drift: Any = 0.0
     deadband: Any = 0.0
+    stretch: Any = 0.0  # the fraction by which the response grows, where it stands for any wrong value
 
     @classmethod
     def at(cls, place: str, own: Mapping[str, Any], read_with: float = 0.0) -> "Instrument":
@@ -52,6 +53,8 @@ class Instrument(NamedTuple):
         lags, shifts, gain, bias, drift = (
             np.broadcast_to(each, len(y)) for each in (self.lag, self.shift, self.gain, self.bias, self.drift)
         )
+        if np.any(self.stretch):
+            y = y + np.reshape(self.stretch, (-1, 1)) * (y - y[:, :1])
         if lags.any():
             y = y.copy()
             y[lags > 0] = lagged(grid, y[lags > 0], lags[lags > 0])

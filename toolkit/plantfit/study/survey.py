@@ -10,7 +10,7 @@ from plantfit.errors import ModelError
 from plantfit.estimate.core.flaws import Flaw, Weighing, find_flaws
 from plantfit.estimate.core.objective import Objective
 from plantfit.estimate.problem import Run
-from plantfit.study.flaws import possible_changes, possible_flaws, start_flaws
+from plantfit.study.flaws import possible_changes, possible_flaws, possible_stretches, start_flaws
 from plantfit.study.joint import Joint
 from plantfit.study.smoothed import with_smoothed_inputs
 from plantfit.study.study import Study
@@ -32,6 +32,8 @@ class Survey:
     def at(cls, joint: Joint, theta: Array, run: Run) -> "Survey | None":
         """Weigh the flaws at a point where none is allowed for."""
         study, flaws = with_flaws(joint.at(theta), joint.plant_of(theta), joint.records)
+        if flaws and not joint.first:
+            flaws += [each for k in joint.records for each in possible_stretches(study.trials[k], k)]
         changes = list(possible_changes(study, list(joint.records))) if joint.first else []
         most = MOST_ENTRIES / sum(len(each.time) for each in joint.series) - len(theta)
         flaws += changes if len(flaws) + len(changes) <= most else []
@@ -56,7 +58,12 @@ class Survey:
     def searched(self) -> "Survey":
         """Fit the flaws that are there."""
         weighing, is_free = find_flaws(self.objective, self.weighing)
-        return replace(self, weighing=weighing, is_free=is_free)
+        found = replace(self, weighing=weighing, is_free=is_free)
+        return found.holding(found.columns(".stretch"))
+
+    def columns(self, ending: str) -> list[int]:
+        """Return the free flaws of one kind."""
+        return [k for k, each in self.found.items() if each.unknown.name.endswith(ending)]
 
     def holding(self, columns: Sequence[int]) -> "Survey":
         """Return the survey in which these flaws are no longer free."""
