@@ -196,7 +196,7 @@ def _has_instruments(study: Study) -> bool:
 
 def _without_dead_bands(survey: Survey) -> tuple[Survey, dict[int, list[stored.Flaw]]]:
     """Name each dead band, and hold it at zero: the user is to put it into the model, or not."""
-    bands = survey.columns(".deadband")
+    bands = [k for k, each in survey.found.items() if each.unknown.name.endswith(".deadband")]
     alone, estimator = (
         survey.holding([k for k in survey.found if k not in bands]),
         findings.from_survey(survey),

@@ -45,7 +45,7 @@ def possible_stretches(trial: Trial, record: int) -> Iterator[Flaw]:
     """Yield what stands for the plant's values while they are held, or a wrong droop would be a dead band."""
     for name in trial.measured:
         unknown = Unknown(f"outputs.{name}.stretch", Uniform(-1, BOUND), 0.0, record)
-        yield Flaw(unknown, STRETCH, 1.0, is_averaged=False)
+        yield Flaw(unknown, STRETCH, 1.0, is_averaged=False, is_stand_in=True)
 
 
 def possible_changes(study: Study, records: list[int]) -> Iterator[Flaw]:

@@ -59,11 +59,7 @@ class Survey:
         """Fit the flaws that are there."""
         weighing, is_free = find_flaws(self.objective, self.weighing)
         found = replace(self, weighing=weighing, is_free=is_free)
-        return found.holding(found.columns(".stretch"))
-
-    def columns(self, ending: str) -> list[int]:
-        """Return the free flaws of one kind."""
-        return [k for k, each in self.found.items() if each.unknown.name.endswith(ending)]
+        return found.holding([k for k, each in found.found.items() if each.is_stand_in])
 
     def holding(self, columns: Sequence[int]) -> "Survey":
         """Return the survey in which these flaws are no longer free."""

@@ -47,6 +47,7 @@ class Flaw:
     odds: float  # of being present: infinite if it surely is, and zero if it is only asked about
     is_averaged: bool = True  # else it counts only once it is clear
     mimics: bool = False  # whether a wrong model's misfit often has its shape
+    is_stand_in: bool = False  # for values that are held: it competes with the flaws, and is none
     twin: str = ""  # flaws that share this differ only in second order
 
 
@@ -193,7 +194,9 @@ def find_flaws(objective: Objective, first: Weighing) -> tuple[Weighing, Mask]:
             return last, is_free
     if _is_adequate(objective, last, is_free):
         return last, is_free
-    ratios = _misfits(objective, last.residuals) / _misfits(objective, first.residuals)
+    stand_ins = first.columns[first.first :][[each.is_stand_in for each in first.flaws]].T
+    without = first.residuals - stand_ins @ np.linalg.lstsq(stand_ins, first.residuals)[0]
+    ratios = _misfits(objective, last.residuals) / _misfits(objective, without)
     bounds = objective.unknowns.low, objective.unknowns.high
     is_at_bound = np.isclose(last.theta, bounds, atol=0).any(axis=0) & ~is_other & (last.theta != 0)
     return (last, is_free) if ratios.prod() < MENDED and not is_at_bound.any() else (first, is_other)

@@ -178,7 +178,7 @@ class Diagnosis:
 
         ends = self._intervals(*np.where(best.sd > 0, [best.deviations, best.sd], [mean, sd]))
         # A suspect that was fitted, and moved too little to matter, is tested whatever its size.
-        tested = np.maximum(TESTED * suspects.sizes, 2 * self._least * (best.sd > 0))
+        tested = np.maximum(TESTED * suspects.sizes, np.where(best.sd > 0, 2 * self._least, 0))
         is_right = (np.abs(ends).max(axis=0) < tested) & ((probability < DOUBTFUL) | (best.sd > 0))
         is_right &= not self.unexplained  # a model that is wrong clears no value
         intervals = np.sort(suspects.values(ends), axis=0).T.tolist()
