@@ -26,6 +26,7 @@ DEAD_BAND, ODDS_OF_DEAD_BAND = 0.25, 0.01  # of the frequency's excursion; and i
 STRETCH = 0.3  # of a response, by a vendor's wrong values
 GAIN = 0.01  # a meter of class 1
 CHANGE, ODDS_OF_CHANGE = 0.5, 0.02  # a setting's factor, as a logarithm; and that any has changed at all
+SLIGHT = 0.03  # the limit on the mean error. A dead band or a change that is a smaller fraction is not named
 _SPEED = re.compile(r"(d|delta)_?(w|f|omega|freq|speed)|.*\b(speed|frequency) deviation.*", re.IGNORECASE)
 
 
@@ -38,7 +39,7 @@ def possible_flaws(study: Study, record: int) -> Iterator[Flaw]:
         yield Flaw(unknown, min(LATE, (high - low) / 4), ODDS_OF_LATE, twin=str(record))
     for key, reach in _dead_bands(study, trial):
         unknown = Unknown(key, Uniform(0, BOUND * DEAD_BAND * reach), 0.0, record)
-        yield Flaw(unknown, DEAD_BAND * reach, ODDS_OF_DEAD_BAND, is_averaged=False)
+        yield Flaw(unknown, DEAD_BAND * reach, ODDS_OF_DEAD_BAND, SLIGHT * reach, is_averaged=False)
 
 
 def possible_stretches(trial: Trial, record: int) -> Iterator[Flaw]:
@@ -54,7 +55,7 @@ def possible_changes(study: Study, records: list[int]) -> Iterator[Flaw]:
     pairs = [(name, k) for name, users in shared.items() if len(users) > 1 for k in users]
     for name, record in pairs:
         unknown = Unknown(f"changes.{name}", Uniform(-BOUND * CHANGE, BOUND * CHANGE), 0.0, record)
-        yield Flaw(unknown, CHANGE, ODDS_OF_CHANGE / len(pairs), is_averaged=False)
+        yield Flaw(unknown, CHANGE, ODDS_OF_CHANGE / len(pairs), SLIGHT, is_averaged=False)
 
 
 def _of_outputs(trial: Trial, record: int) -> Iterator[Flaw]:

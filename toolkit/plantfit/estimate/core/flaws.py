@@ -45,6 +45,7 @@ class Flaw:
     unknown: Unknown  # with the bounds that it may not exceed
     sd: float  # of its size, where it is present
     odds: float  # of being present: infinite if it surely is, and zero if it is only asked about
+    least: float = 0.0  # the size below which it is not worth naming
     is_averaged: bool = True  # else it counts only once it is clear
     mimics: bool = False  # whether a wrong model's misfit often has its shape
     is_stand_in: bool = False  # for values that are held: it competes with the flaws, and is none
@@ -75,6 +76,7 @@ class Weighing:
         )
         ranges = np.concatenate([np.full(len(each.time), np.ptp(each.measured)) for each in series])
         self._is_visible = (np.abs(self.columns * self.mean[:, None]) > NEGLIGIBLE * ranges).any(axis=1)
+        self._is_visible[p:] &= np.abs(self.mean * self.scales)[p:] >= [each.least for each in flaws]
 
     @property
     def twins(self) -> NDArray[np.str_]:
