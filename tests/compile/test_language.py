@@ -278,6 +278,9 @@ model Operators
   parameter Real table[:, :] = {10*i + j for j in 1:3, i in 1:2};
   final parameter Real sealed = ends(table[2, :]);
   Phasor turned = 2*Phasor(1, time)*Phasor(3, time) + Phasor(1);
+  parameter Real none[:] = zeros(0);
+  Integer selected = if time > 9 then 1 else 0;
+  Real switched = if selected > 0 then none[selected] else 5;
   Real area = trapezoid(function line(slope = 4), time), total = sum(squares(3)), chosen;
 equation
   if shape == Shape.plain then chosen = 0; elseif shape == Shape.throttled then chosen = sealed; end if;
@@ -304,6 +307,7 @@ EXPECTED = {
         "turned.im": 6 * np.sin(2 * T),
         "area": 2 * T**2,
         "total": 14,
+        "switched": 5,
         "chosen": 44,
     },
     NAMES: {"a.y": 5, "b.a.y": 654, "one.y": 11, "two.y": 2},

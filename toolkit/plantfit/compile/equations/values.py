@@ -191,7 +191,7 @@ def read(value: Value, path: Sequence[Value]) -> Value:
     if step.is_constant():
         return read(value[_position(step, value)], rest)
     options = [read(part, rest) for part in value]
-    chosen = elementwise(lambda _: SX(nan), options[0])
+    chosen = elementwise(lambda _: SX(nan), options[0] if options else None)
     for index, option in enumerate(options):
         chosen = select(step == index + 1, option, chosen)
     return chosen
