@@ -40,7 +40,7 @@ def flat_instance(name: str, text: str, listing: str) -> tuple[Instance, Definit
     *classes, model = (one for one in package.elements if isinstance(one, Definition))
     for variable in model.elements:
         if variable.name not in prefixes:
-            raise variable.place.unsupported(f"{variable.name}, which OpenModelica does not list")
+            raise variable.place.unsupported(f"external objects such as {variable.name}")
         variable.prefixes |= {"protected"}.intersection(prefixes[variable.name])
     for function in (one for one in classes if one.kind == "function"):
         _restore_modifiers(function, classes)
