@@ -17,6 +17,7 @@ UNSUPPORTED = {
     " C c; equation c.p = 1; c.h = 1;",
     "external": 'function f input Real x; output Real y; external "C" y = f(x); end f;\n!Real y = f(time);',
     "pre.. of a string": '!Real x = pre("s");',
+    "operands of these types": "function f output Real y = 1; end f;\n!Real x = time*f;",
     "terminal": "Real x; equation\n!when terminal() then x = 1; end when;",
     "recursion": "function f input Real x; output Real y; algorithm"
     "\n!y := if x > 1 then f(x/2) else x; end f;"

@@ -17,7 +17,8 @@ def indicators(system: System, running: Solution, discretes: Mapping[Scalar, SX]
     relation leaves the state that it has at zero only once it is clear of zero.
 
     Anti-windup is often written as `stop = y >= high and der(x) > 0`, where `stop` makes der(x) zero, and so
-    undoes itself. Such a relation keeps either state at zero, as it does in OpenModelica.
+    undoes itself. The standard gives that no solution. As in OpenModelica, each relation in such a circle
+    keeps either state at zero.
     """
     noisy = set(running.torn)
     sources = {
@@ -25,16 +26,22 @@ def indicators(system: System, running: Solution, discretes: Mapping[Scalar, SX]
         for one, value in zip(discretes, running(list(discretes.values())), strict=True)
     }
 
-    def indicator(relation: Relation, solved: SX) -> SX:
-        holds, read = relation.scalar.symbol, _closure(system.within(solved), sources)
-        if relation.strict and relation.scalar in read:
+    relations = list(system.relations.values())
+    reads = [system.within(solved) for solved in running([relation.crossing for relation in relations])]
+    circular: set[Scalar] = set()
+    for relation, read in zip(relations, reads, strict=True):
+        if relation.strict and relation.scalar in (circle := _closure(list(read), sources)):
+            circular |= circle
+
+    def indicator(relation: Relation, read: list[Scalar]) -> SX:
+        holds = relation.scalar.symbol
+        if relation.scalar in circular:
             return relation.crossing + _WIDTH * (2 * holds - 1)
-        if noisy.isdisjoint(system.within(solved)):
+        if noisy.isdisjoint(read):
             return relation.crossing
         return relation.crossing + _WIDTH * (holds - relation.strict)
 
-    relations = list(system.relations.values())
-    return list(map(indicator, relations, running([relation.crossing for relation in relations])))
+    return list(map(indicator, relations, reads))
 
 
 def _closure(scalars: list[Scalar], sources: Mapping[Scalar, list[Scalar]]) -> set[Scalar]:

@@ -7,6 +7,7 @@ only the parameters that set the structure. Its lines are those of the user's fi
 import re
 import shutil
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from plantfit.compile.frontend.sources import SourceFile, source_files
@@ -83,17 +84,19 @@ def _unheeded(text: str) -> str:
 
 def _link_resources(source: Path, target: Path) -> None:
     """Let `modelica://` addresses find all that is no Modelica."""
-    modelica = {*members(source), source / "package.mo", source / "package.order"}
-    for path in set(source.iterdir()) - modelica:
-        try:
+    for path in source.iterdir():
+        with suppress(OSError):  # a neighbour may be closed to us, and on Windows a link takes a privilege
+            is_modelica = path.suffix in (".mo", ".order") or (path / "package.mo").is_file()
             # omc follows a link, and writes the path that it finds into C as it is.
-            if _PLAIN_PATH.fullmatch(path.resolve().as_posix()):
+            if not is_modelica and _PLAIN_PATH.fullmatch(path.resolve().as_posix()):
                 (target / path.name).symlink_to(path.resolve(), path.is_dir())
-                continue
-        except OSError:  # on Windows, a link takes a privilege
-            pass
-        if path.name == "Resources":
-            shutil.copytree(path, target / path.name)
+    resources = source / "Resources"
+    if (
+        resources.is_dir()
+        and not (resources / "package.mo").exists()
+        and not (target / resources.name).exists()
+    ):
+        shutil.copytree(resources, target / resources.name)
 
 
 def _top_level(files: Iterable[SourceFile]) -> set[str]:

@@ -44,6 +44,8 @@ class Scope:
         except ShapeError as error:
             error.place = error.place or place
             raise
+        except (TypeError, NotImplementedError, AttributeError) as error:  # CasADi is given what is no number
+            raise place.unsupported("operands of these types") from error
 
     def step(self, operations: int = 0) -> None:
         """Count one step of the translation, or so many operations on the elements of arrays."""
