@@ -98,3 +98,11 @@ def test_a_results_values_run_another_record_beside_its_measurements(out, tmp_pa
     assert np.allclose(table["pm_measured"], record["MW"] / 200, equal_nan=True)
     assert np.allclose(table["pm"], power(record["time"], record["Hz"] / 50 - 1, p0=0.6, **TRUE), atol=3e-4)
     assert np.allclose(plantfit.simulate(case, plantfit.load(out))["pm"][0], table["pm"])
+
+
+def test_a_step_whose_time_is_estimated_is_played_in_at_that_time(tmp_path):
+    steps = "{ steps = [[{ min = 7, max = 10 }, -0.003]] }"
+    case = write_case(tmp_path, CASE.replace('{ column = "Hz", offset = 50, base = 50 }', steps))
+    result = plantfit.fit(case, method="least-squares")
+    assert result.document.inputs[0].time[1] == pytest.approx(7.975, abs=0.01)  # SciPy ramps between samples
+    assert np.abs(plantfit.simulate(case, result)["pm"][0] - step_test(noise=0)["MW"] / 200).max() < 3e-4

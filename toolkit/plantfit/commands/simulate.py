@@ -16,6 +16,7 @@ from plantfit.errors import InputError
 from plantfit.files import write_whole
 from plantfit.fmi.checks import find, repeated
 from plantfit.report import Result, load
+from plantfit.study.allowance import at_own_estimates
 from plantfit.study.job import prepare
 from plantfit.study.recent import bind_again
 from plantfit.study.reuse import job_with
@@ -41,7 +42,7 @@ def simulate(
     A `Result` gives one set: the components and values that its verdict is about.
     """
     if isinstance(values, Result):
-        (job, notes), values = job_with(case, values.document, compiler), None
+        job, notes = job_with(case, values.document, compiler)
     else:
         job, notes = prepare(case, compiler), []
     with open_study(job, jobs, bind_again) as study:
@@ -58,9 +59,10 @@ def simulate_to_csv(
     case: CaseSource, out: Path, record: int, compiler: Compiler | None, result: Path | None = None
 ) -> None:
     """Write the time and the outputs, in the model's units. A result's values come with the measurements."""
-    job, notes = job_with(case, load(result).document, compiler) if result else (prepare(case, compiler), [])
+    loaded = load(result) if result else None
+    job, notes = job_with(case, loaded.document, compiler) if loaded else (prepare(case, compiler), [])
     with open_study(job) as study:
-        outputs, failures = _respond(study, record, {})
+        outputs, failures = _respond(study, record, loaded or {})
         if failures:
             raise study.failure(f"{study.name}: the model could not be run: {failures[0]}")
         for sentence in [*notes, *study.warnings()]:
@@ -92,6 +94,10 @@ def _respond(study: Study, record: int, values: Any) -> tuple[dict[str, Array], 
             f"{study.name}: has no record {record!r}. Give a whole number from 0 to {len(study.trials) - 1}."
         )
     trial = study.trials[record]
+    if isinstance(values, Result):  # the study has its values
+        if trial.measured and trial.own and (outputs := _as_recorded(study, record)):
+            return outputs, {}
+        values = {}
     if hasattr(values, "keys"):
         names = list(values.keys())
         if not all(isinstance(name, str) for name in names) or repeated(names):
@@ -104,6 +110,17 @@ def _respond(study: Study, record: int, values: Any) -> tuple[dict[str, Array], 
     runs = study.model.simulate(trial.varying(list(columns)), theta)
     rows = trial.rows(trial.recording.time)
     return {name: runs.y[:, rows, i] for i, name in enumerate(trial.experiment.outputs)}, runs.failures
+
+
+def _as_recorded(study: Study, record: int) -> dict[str, Array]:
+    """Estimate the record's own unknowns, and return the outputs as its instruments show them, if it runs."""
+    trial = at_own_estimates(study, record, study.start)[0]
+    shown = study.predict(trial, study.start[None]).items()
+    return {
+        name: _at(Signal(trial.measured[name].time, y[0]), trial.recording.time)[None]
+        for name, y in shown
+        if np.isfinite(y).all()
+    }
 
 
 def _estimated(values: object, names: list[str], own: Mapping[str, float]) -> dict[str, Array]:

@@ -12,7 +12,7 @@ from plantfit.report import document as stored
 from plantfit.study.constraints import review
 from plantfit.study.estimation import StudyEstimate
 from plantfit.study.findings import OwnFindings
-from plantfit.study.provenance import fixed_values, played_inputs, source_files
+from plantfit.study.provenance import fixed_values, source_files
 from plantfit.study.scores import Scores
 from plantfit.study.study import Study
 from plantfit.study.units import mirrored_powers
@@ -78,7 +78,6 @@ def describe(
         filed=None,
         report=study.case.report,
         fixed_values=list(fixed_values(study)),
-        inputs=list(played_inputs(study)),
     )
 
 

@@ -17,6 +17,7 @@ from plantfit.study.document import describe, versions
 from plantfit.study.drift import drift_warnings
 from plantfit.study.estimation import StudyEstimate, estimate
 from plantfit.study.handing_on import hand_on
+from plantfit.study.provenance import played_inputs
 from plantfit.study.scores import Scores, curves, score
 from plantfit.study.study import Study
 from plantfit.study.untested import untested
@@ -63,13 +64,24 @@ def run_of(study: Study, progress: Progress | None, cancel: Event | None) -> Run
 def result_of(study: Study, document: Document, drawn: list[Curves]) -> Result:
     """Return the result, with what its verdict does not cover, and after a fit the corrected model."""
     document.warnings.extend([*study.warnings(), *drift_warnings(study, document)])
-    document.untested, notes = untested(study, document)
+    judged = _with_own_estimates(study, document)
+    document.inputs = list(played_inputs(judged))
+    document.untested, notes = untested(judged, document)
     document.warnings.extend(notes)
     if not document.is_fit:
         return Result(document, drawn)
     document.filed, files, notes = hand_on(study, document, lambda again: _validation(again)[1])
     document.warnings.extend(notes)
     return Result(document, drawn, files)
+
+
+def _with_own_estimates(study: Study, document: Document) -> Study:
+    """Return the study whose records have their own unknowns where the result has them."""
+    trials = [
+        trial.at({key: x.estimate for key, x in record.estimated.items() if x.estimate is not None})
+        for trial, record in zip(study.trials, document.records, strict=True)
+    ]
+    return replace(study, trials=trials)
 
 
 def _failed_records(study: Study, scores: Scores) -> list[str]:
