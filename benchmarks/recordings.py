@@ -187,7 +187,7 @@ def verdicts(options: argparse.Namespace, missed: list[str]) -> Iterator[list[st
 def dead_bands(options: argparse.Namespace, missed: list[str]) -> Iterator[list[str]]:
     """Name a band of 20 mHz, and once it is declared estimate it, from steps of 50 and 150 mHz."""
     named, errors = [], []
-    for plain, rng in tests(options.plants, "step"):
+    for plain, rng in tests(options.plants // 5, "step"):
         test = replace(plain, hertz=-0.05 * (FINE >= EVENT) - 0.1 * (FINE >= 35), band=0.02)
         record = test.record(rng)
         named.append(

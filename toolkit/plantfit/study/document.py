@@ -3,6 +3,7 @@
 import json
 import platform
 from collections.abc import Iterator
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -19,6 +20,7 @@ from plantfit.study.units import mirrored_powers
 from plantfit.validation import Verdict, overall
 
 
+@cache
 def versions() -> dict[str, str]:
     """Return the versions on which the numbers depend."""
     packages = {name: version(name) for name in ("plantfit", "numpy", "scipy")}
