@@ -148,6 +148,14 @@ def test_a_value_with_a_range_is_estimated_for_each_record_alone():
     assert [own(result, "values.T3", index) for index in (0, 1)] == pytest.approx([4, 9], rel=0.01)
 
 
+def test_a_records_own_value_keeps_the_constraints():
+    keys = case(record(response(), values={"T2": {"min": 0.5, "max": 5}}))
+    keys |= {"parameters": {name: UNKNOWN[name] for name in ("R", "T1", "T3")}}
+    keys["model"] |= {"constraints": ["T3 > 4*T2"]}  # the plant has T3 = 3 T2
+    result = plantfit.fit(keys)
+    assert 1 < result.estimates["T3"] / (4 * own(result, "values.T2")) < 1.01
+
+
 def test_a_dead_band_is_named_and_once_declared_it_is_estimated():
     pm = response(TWO_STEPS + 0.02 * (TIME >= 8))
     result = plantfit.fit(case(record(pm, TWO_STEPS)))

@@ -12,6 +12,7 @@ from pydantic import BaseModel, Tag, ValidationError
 from pydantic_core import ErrorDetails
 
 from plantfit import case
+from plantfit.case_records import Played
 from plantfit.errors import InputError, suggestion
 from plantfit.tables import Table
 from plantfit.text import read_text
@@ -142,7 +143,7 @@ def _explain(fault: ErrorDetails) -> str:
         return f"{_dotted(location)} {cause}{'' if cause.endswith(('.', '?')) else '.'}"
     if fault["type"] == "too_short" and not fault["input"]:
         return f"{_dotted(location)} is empty, and needs one entry at least."
-    if fault["type"] == "model_type" and _table_at(location) in (case.Column, case.Played, case.Output):
+    if fault["type"] == "model_type" and _table_at(location) in (case.Column, Played, case.Output):
         return f"{_dotted(location)} must be a column's name in quotes or a table, and is {fault['input']!r}."
     if fault["type"] in ("model_type", "dict_type"):
         return f"{_dotted(location)} must be a table of keys and values, and is {fault['input']!r}."

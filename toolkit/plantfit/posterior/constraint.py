@@ -86,6 +86,9 @@ class Constraint:
 
     text: str
     known: Mapping[str, float] = field(default_factory=dict)
+    aliases: Mapping[str, str] = field(
+        default_factory=dict, kw_only=True
+    )  # the unknowns that names stand for
 
     @cached_property
     def _sides(self) -> tuple[_Side, _Side]:
@@ -101,7 +104,7 @@ class Constraint:
     @property
     def unknown(self) -> list[str]:
         """Those without a known value."""
-        return [name for name in self.names if name not in self.known]
+        return [self.aliases.get(name, name) for name in self.names if name not in self.known]
 
     def given(self, values: Mapping[str, float]) -> Self:
         """Return the constraint with these values known."""
@@ -117,13 +120,17 @@ class Constraint:
 
     def holds(self, values: Values) -> Any:
         """Tell whether values keep it to the letter."""
-        greater, lesser = (side.at(values, self.known)[0] for side in self._sides)
+        greater, lesser = (value for value, _ in self._at(values))
         return greater >= lesser if "=" in self.text else greater > lesser
 
     def room(self, values: Values, margins: float = 1.0) -> Array:
         """Return by how much the greater side exceeds the lesser one and so many `MARGIN`s."""
-        (greater, size), (lesser, other) = (side.at(values, self.known) for side in self._sides)
+        (greater, size), (lesser, other) = self._at(values)
         return np.asarray(greater - lesser - margins * (MARGIN * (size + other) + _LEAST_MARGIN))
+
+    def _at(self, values: Values) -> list[tuple[Any, Any]]:
+        known = {**self.known, **{name: values[alias] for name, alias in self.aliases.items()}}
+        return [side.at(values, known) for side in self._sides]
 
 
 def read_constraints(text: str) -> list[Constraint]:

@@ -6,7 +6,8 @@ from functools import reduce
 import numpy as np
 
 from plantfit.arrays import Signal
-from plantfit.case import Column, Range, RecordTable, Steps, ends_of, nominal
+from plantfit.case import Column, Range, RecordTable, Steps
+from plantfit.case_ranges import ends_of, nominal
 from plantfit.errors import InputError, located
 from plantfit.fmi.model import Description, Experiment
 from plantfit.records import Level, quiet_level, quiet_until

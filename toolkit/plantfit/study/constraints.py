@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import product
 from math import isfinite
 
@@ -12,6 +13,7 @@ from plantfit.posterior.constraint import Constraint, read_constraints, stated_o
 from plantfit.posterior.prior import Distribution, Prior
 from plantfit.report import document as stored
 from plantfit.study.study import Study
+from plantfit.study.trial import Trial
 
 LEAST_KEPT = 3e-4  # of a prior. With less, a draw takes thousands of tries, and the fraction is a guess
 
@@ -100,9 +102,24 @@ def _stated(study: Study, held: Mapping[str, float]) -> list[Constraint]:
     orders = [each for each in _orders(study.model.description) if not each.is_switched_off(held)]
     found: list[Constraint] = []
     for each, trial in product([*_of_case(study), *orders], study.trials):
-        if (given := each.given(trial.own_values)) not in found:
+        if not _ranged(trial, each) and (given := each.given(trial.own_values)) not in found:
             found.append(given)
     return found
+
+
+def on_own_values(study: Study, record: int, held: Mapping[str, float]) -> Iterator[Constraint]:
+    """Yield those on a record's ranges in `values`. `held` has the plant's unknowns, if they are held."""
+    trial, known = study.trials[record], {k: x for k, x in _vendors(study).items() if k not in study.names}
+    orders = (each for each in _orders(study.model.description) if not each.is_switched_off(known))
+    for each in (*_of_case(study), *orders) if trial.unknowns else ():
+        aliases = {name: f"records[{record}].values.{name}" for name in _ranged(trial, each)}
+        values = {k: x for k, x in {**known, **held, **trial.own_values}.items() if k not in aliases}
+        if aliases and set(each.names) <= {*values, *aliases, *study.names}:
+            yield replace(each.given(values), aliases=aliases)
+
+
+def _ranged(trial: Trial, constraint: Constraint) -> list[str]:
+    return [name for name in constraint.names if any(x.name == f"values.{name}" for x in trial.unknowns)]
 
 
 def _of_case(study: Study) -> list[Constraint]:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from plantfit.case import Steps, nominal
+from plantfit.case import Steps
+from plantfit.case_ranges import nominal
 from plantfit.estimate.core.laplace import Z95
 from plantfit.estimate.core.unknowns import Unknown
 from plantfit.posterior import Posterior

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from plantfit.case import Column, Range, Steps, nominal
+from plantfit.case import Column, Range, Steps
+from plantfit.case_ranges import nominal
 from plantfit.estimate.core.flaws import Flaw
 from plantfit.estimate.core.unknowns import Unknown
 from plantfit.posterior import Normal, Uniform

@@ -10,6 +10,7 @@ from plantfit.arrays import Array
 from plantfit.estimate.core.unknowns import Unknown
 from plantfit.estimate.problem import Problem, Series
 from plantfit.posterior import Prior
+from plantfit.study.constraints import LEAST_KEPT, on_own_values
 from plantfit.study.study import Study
 from plantfit.study.trial import Trial
 
@@ -93,6 +94,11 @@ class Joint:
         own = {full_name(each): each for each in self.own}
         marginals = (plant.distributions if plant else {}) | {name: each.prior for name, each in own.items()}
         prior = plant if plant and not own else Prior(marginals, plant.constraints if plant else ())
+        held = {} if plant else dict(zip(self.study.names, np.asarray(self.plant).tolist(), strict=True))
+        for each in (each for k in self.records for each in on_own_values(self.study, k, held)):
+            if set(each.unknown) <= marginals.keys():
+                narrower = Prior(marginals, [*prior.constraints, each])
+                prior = narrower if narrower.kept_fraction >= LEAST_KEPT else prior
         start = np.append(self.study.start[: self.first], [each.start for each in self.own])
         owners = {name: list(self.records).index(each.record or 0) for name, each in own.items()}
         return Problem(prior, self.series, self.simulate, start, self.doubts, owners)

@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from plantfit.case import Candidates, Case, Measured, Range, RecordTable, Steps, nominal
+from plantfit.case import Candidates, Case, Range, RecordTable, Steps
+from plantfit.case_ranges import nominal
+from plantfit.case_records import Measured
 from plantfit.errors import InputError, located
 from plantfit.estimate.core.unknowns import Unknown
 from plantfit.fmi.model import Description, Variable

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from plantfit.arrays import Array, Indices, Signal
-from plantfit.case import Column, RecordTable, Steps, nominal
+from plantfit.case import Column, RecordTable, Steps
+from plantfit.case_ranges import nominal
 from plantfit.estimate.core.unknowns import Unknown
 from plantfit.fmi.model import Experiment
 from plantfit.records import Level, quiet_level
