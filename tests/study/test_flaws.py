@@ -90,6 +90,15 @@ def test_a_clean_step_has_no_flaw_and_nearly_the_intervals_of_exact_instruments(
     assert all(auto.posterior.summary(name).sd < 1.1 * exact.posterior.summary(name).sd for name in TRUE)
 
 
+def test_after_a_slow_event_a_possible_skew_widens_the_short_time_constant_in_every_method():
+    def sd(**estimator):
+        return plantfit.fit(case(record(response(DIP), DIP), **estimator)).posterior.summary("T1").sd
+
+    widths = [sd(method=method) for method in ("least-squares", "pf", "ukf")]
+    assert widths == pytest.approx([widths[0]] * 3, rel=0.25)
+    assert widths[0] > 1.5 * sd(instruments="exact")
+
+
 @pytest.mark.parametrize("method", ["least-squares", "ukf"])
 def test_a_record_that_begins_in_its_event_claims_no_more_than_it_shows(method):
     result = plantfit.fit(case(record(response(DIP), DIP, window=[9, 50]), method=method))

@@ -16,6 +16,7 @@ from plantfit.estimate.core.multistart import Effort, multi_start
 from plantfit.estimate.core.noise import NoiseModel
 from plantfit.estimate.core.objective import Objective
 from plantfit.estimate.problem import MOST_PARTICLES, Estimate, Problem, Run
+from plantfit.estimate.smc.averaging import averaged
 from plantfit.estimate.smc.evidence import log_evidence, under_given_noise
 from plantfit.estimate.smc.importance import Sample
 from plantfit.estimate.smc.peaks import find_peaks
@@ -46,13 +47,21 @@ def particle_filter(
     `particles` is the least effective number to reach. `noise` is "auto", "white", or the
     `details["noise"]` of another fit of the same series, which puts the evidence of both on one footing.
     """
-    objective, count = Objective.of(problem, run), _count(particles, len(problem.prior))
+    objective, count = (
+        Objective.of(replace(problem, flaws=lambda theta: ()), run),
+        _count(particles, len(problem.prior)),
+    )
     check_bandwidth(bandwidth)
     given = _given_noise(problem, noise)
     fit, sample = _explore(objective, count, given, white=noise == "white")
 
     run.progress("Reconstructing the posterior", 0.0)
-    theta, weights, climb = sample.theta, sample.weights, partial(find_peaks, fit, sample)
+    theta, weights = averaged(fit, sample, problem.flaws, np.random.default_rng(run.seed)), sample.weights
+    origins = dict(zip(map(bytes, theta), sample.theta, strict=True))
+
+    def climb(modes: list[Array]) -> Array:
+        return find_peaks(fit, sample, [np.array([origins[bytes(x)] for x in points]) for points in modes])
+
     posterior = Posterior.from_particles(problem.prior, theta, weights, bandwidth=bandwidth, climb=climb)
     common = given or NoiseModel.of(problem.series, fit.noise.levels)
     evidence, findings = log_evidence(fit, sample, common), assess(replace(fit, noise=common), posterior)

@@ -18,6 +18,8 @@ from plantfit.seeds import Seed, whole_seed
 
 MOST_PARTICLES = 1_000_000  # our own: hundreds of times the default, and hours of work for a whole unit
 
+Errors = Callable[[Array], Sequence[Array]]  # at one θ, independent errors of y: one standard deviation each
+
 
 @dataclass(frozen=True)
 class Series:
@@ -48,10 +50,11 @@ class Problem:
     simulate: Callable[[Array], Array]
     start: Array | Mapping[str, float] | None = None  # the vendor's values; NaN where there is none
     # At one θ, how y moves when each fixed value that was itself measured is off by its standard error.
-    doubts: Callable[[Array], Sequence[Array]] = lambda theta: ()
+    doubts: Errors = lambda theta: ()
     owners: Mapping[str, int] = field(default_factory=dict)  # the record of each unknown that has one
     candidates: Mapping[str, Sequence[float]] = field(default_factory=dict)  # for a choice among values
     trackings: Callable[[], Sequence[Tracking]] = _no_trackings  # the same records, sample by sample
+    flaws: Errors = lambda theta: ()  # like the doubts, for what the recording may or may not have
     hints: Sequence[Array] = ()  # points that are known to fit well
     nuisance: Collection[str] = ()  # the unknowns that the user has not asked about
 

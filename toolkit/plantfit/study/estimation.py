@@ -126,11 +126,10 @@ class _Estimation:
 
     def _solve(self, joint: Joint, run: Run, hint: Array | None = None) -> _Solution:
         def doubts(theta: Array) -> list[Array]:
-            survey = self._survey_at(joint, theta)
-            return [*joint.doubts(theta), *(survey.doubts() if survey else ())]
+            return survey.doubts() if (survey := self._survey_at(joint, theta)) else []
 
         if not joint.own and not (self._method.steps and _has_instruments(joint.study)):
-            found = self._count(self._method(replace(self._plain, doubts=doubts), run, **self._options))
+            found = self._count(self._method(replace(self._plain, flaws=doubts), run, **self._options))
             return _Solution(joint, found, None, found.posterior.estimate[: joint.first])
         if not (joint.own or joint.first):
             return _Solution(joint, self._beside(joint, None, doubts, run), None, np.empty(0))
@@ -140,7 +139,7 @@ class _Estimation:
             else frozenset()
         )
         hints = () if hint is None else (hint,)
-        problem = replace(joint.problem(), doubts=doubts, hints=hints, nuisance=flaws)
+        problem = replace(joint.problem(), flaws=doubts, hints=hints, nuisance=flaws)
         if self._method.takes_own:
             found = self._count(self._method(problem, run, **self._options))
             posterior = leading(found.posterior, self._plain.prior)
@@ -166,7 +165,7 @@ class _Estimation:
             steps = np.pad(steps, [(1, 0), (joint.first, 0)])
             steps[~np.isfinite(prior.log_density(theta + steps))] *= -1
             y = joint.simulate(np.clip(theta + steps, prior.low, prior.high))
-            return [*doubts(theta), *np.nan_to_num(y[1:] - y[0]) / _NUDGE]
+            return [*joint.doubts(theta), *doubts(theta), *np.nan_to_num(y[1:] - y[0]) / _NUDGE]
 
         def trackings() -> list[Any]:
             return [sample_by_sample(held.study, x, joint.plant_of(theta)) for x in held.study.fitted]

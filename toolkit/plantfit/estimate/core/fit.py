@@ -43,7 +43,8 @@ def weigh_noise(
     def under_noise_at(point: Quadratic, optima: Sequence[Quadratic]) -> Fit:
         residuals, jacobian = objective.linearise(point.theta, point.steps)
         weights = robust_weights(series, residuals) if robust else np.ones(len(residuals))
-        prior_sd, doubts = point.scale / np.sqrt(FLAT_PRECISION), objective.problem.doubts(point.theta)
+        prior_sd, problem = point.scale / np.sqrt(FLAT_PRECISION), objective.problem
+        doubts = [*problem.doubts(point.theta), *problem.flaws(point.theta)]
         noise = fit_noise(series, weights * residuals, weights[:, None] * jacobian, prior_sd, doubts, white)
         return settle(objective, replace(noise, weights=weights * noise.weights), optima, residuals)
 
