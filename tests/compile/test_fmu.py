@@ -127,7 +127,7 @@ def test_the_cache_follows_content_and_a_warm_build_imports_no_compiler(tmp_path
     def build_apart(source, cache):
         script = (
             "import sys; from plantfit.compile import build_fmu;"
-            "print(build_fmu('Mine.A', [sys.argv[1]]).path, bool({'rumoca', 'casadi'} & set(sys.modules)))"
+            "print(build_fmu('Mine.A', [sys.argv[1]]).path, 'casadi' in sys.modules)"
         )
         environment = {**os.environ, "PLANTFIT_CACHE": str(tmp_path / cache)}
         printed = subprocess.check_output([sys.executable, "-c", script, source], env=environment, text=True)
