@@ -78,6 +78,12 @@ def test_a_flaw_is_named_with_its_size_and_biases_no_value(key, size, recorded, 
     assert not any("structure" in each for each in result.document.warnings)
 
 
+def test_a_skew_does_not_make_the_wrong_candidate_win():
+    candidates = TRUE | {"T1": {"candidates": [0.2, 0.4, 0.6]}}
+    result = plantfit.fit(case(record(late(response(), 0.15)), parameters=candidates, method="imm"))
+    assert result.estimates == {"T1": 0.4}
+
+
 def test_exact_instruments_take_a_skew_for_a_time_constant():
     result = plantfit.fit(case(record(late(response(), 0.1)), instruments="exact"))
     assert result.estimates["T1"] > 1.2 * TRUE["T1"]

@@ -22,7 +22,7 @@ from plantfit.estimate.problem import Estimate, Problem, Run
 from plantfit.posterior import Posterior, Prior
 from plantfit.report import Result
 from plantfit.report import document as stored
-from plantfit.study.allowance import at_own_estimates
+from plantfit.study.allowance import allow_for
 from plantfit.study.constraints import on_suspects
 from plantfit.study.document import describe, verdict_of
 from plantfit.study.estimation import StudyEstimate, estimate
@@ -88,16 +88,25 @@ def _weigh(study: Study, run: Run) -> tuple[Diagnosis, list[stored.StagedTest], 
 
 
 def _with_flaws(study: Study, plant: Prior) -> tuple[Joint, Array, Array, list[Suspect]]:
-    """Make suspects of the records' own unknowns and flaws. Each is θ = centre + unit × its deviation."""
+    """Make suspects of the records' own unknowns and flaws. Each is θ = centre + unit × its deviation.
+
+    A delay is far from linear at a fault, so its centre is where the vendor's values put it.
+    """
     records = Joint.of(study, plant).records
-    trials = [at_own_estimates(study, k, study.start)[0] for k in range(len(study.trials))]
+    found = {k: allow_for(study, k, study.start).corrected.own for k in records}
+    trials = [
+        x.at({key: found[k][key] for key in x.own}) if k in found else x for k, x in enumerate(study.trials)
+    ]
     joint = Joint.of(replace(study, trials=trials), plant)
     study, flaws = with_flaws(joint.study, study.start, records)
     study = with_smoothed_inputs(study, study.start, records) if not flaws else study
     declared = [Flaw(x, math.sqrt(Unknowns([x]).moments.covariance[0, 0]), math.inf) for x in joint.own]
     flaws, suspects = declared + [each for each in flaws if each.is_averaged], []
-    for each in flaws:
+    for index, each in enumerate(flaws):
         own, odds = each.unknown, SURE if math.isinf(each.odds) else 1.0
+        if each.twin and (centre := found[own.record or 0].get(own.name)):
+            own, odds = replace(own, start=centre), SURE
+            flaws[index] = replace(each, unknown=own)
         low, high = ((end - own.start) * SLAB / each.sd for end in (own.prior.low, own.prior.high))
         suspects.append(Suspect(full_name(own), 0.0, low, high, slack=math.inf, odds=odds))
     centres = np.append(np.zeros(len(plant)), [each.unknown.start for each in flaws])

@@ -71,10 +71,13 @@ class _Estimation:
         self._spent: list[Any] = []  # estimates and simulators, for their counts
 
     def run(self) -> StudyEstimate:
-        first = np.array([values[0] for values in self._plain.candidates.values()])
-        declared = Joint.of(self._study, first if len(first) else self._plain.prior)
+        # A flaw is told from a value between the candidates too, unless the model takes none between them.
+        candidates, variables = self._plain.candidates, self._study.model.description.variables
+        is_held = any(variables[name].kind != "real" for name in candidates)
+        first = np.array([values[0] for values in candidates.values()])
+        declared = Joint.of(self._study, first if is_held else self._plain.prior)
         solution = self._solve(declared, self._run)
-        if len(first):  # candidates cannot move, so the records' own unknowns follow the one that has won
+        if is_held:  # the records' own unknowns then follow the candidate that has won
             declared = replace(declared, plant=solution.found.posterior.estimate)
             solution = (
                 self._solve(declared, self._again) if declared.own else solution._replace(joint=declared)
@@ -100,7 +103,9 @@ class _Estimation:
                 flaws += findings.flaws_of(survey, k, estimator) if survey else ()
             own[k] = OwnFindings(estimated, flaws)
         varies = list(findings.varying(joint, whole)) if whole and joint.first else []
-        caveats = findings.caveats_of(survey, found.posterior) if survey and joint.first else {}
+        caveats = (
+            findings.caveats_of(survey, found.posterior) if survey and not self._plain.candidates else {}
+        )
         sentences = [findings.disagreement(joint, each) for each in varies]
         for each, sentence in zip(varies, sentences, strict=True):
             caveats[each.name] = [sentence, *caveats.get(each.name, ())]

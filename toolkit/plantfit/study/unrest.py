@@ -16,7 +16,9 @@ from plantfit.study.study import Study
 from plantfit.study.trial import Trial
 
 MOST_AXES, FAINT = 6, 0.003  # and the fraction of the strongest below which one is left out
-EARLIER = 2.0  # times the wander that the record shows, for what came before it
+# The plant remembers more wander than the record shows: so many times that of an interval which is this
+# fraction of the record. In a shorter one, a random walk has gone less far by the square root.
+EARLIER, USUAL_INTERVAL = 4.0, 0.2
 BY_CHANCE = 5.0  # standard errors between the highest and lowest quarter of white noise, once in a hundred
 FEWEST = 20  # samples before the event, in which wander can be told from noise
 AT_REST = 0.01  # of the range, within which a model with held inputs stays: the limit of the flat run
@@ -59,7 +61,9 @@ def _reach(study: Study, trial: Trial, theta: Array, spans: dict[str, float]) ->
         for name, y in study.predict(trial, theta[None]).items():
             before = y[0, trial.measured[name].time <= trial.quiet_until]
             wander[name] = max(wander.get(name, 0.0), float(np.ptp(before)) if len(before) else 0.0)
-    return min(EARLIER * max(wander[name] / span for name, span in spans.items()), 1.0)
+    shown = (trial.quiet_until - trial.recording.start) / (trial.recording.end - trial.recording.start)
+    earlier = EARLIER * max(USUAL_INTERVAL / max(shown, SLIGHT), 1) ** 0.5
+    return min(earlier * max(wander[name] / span for name, span in spans.items()), 1.0)
 
 
 def _wander(signal: Signal, until: float) -> float:

@@ -69,13 +69,9 @@ class Weighing:
         self._white, self._is_given = np.array(white), np.isinf(odds)
         self.probability = self._is_given.astype(float)
         self.mean, self.sd = np.zeros(len(theta)), np.ones(len(theta))  # given its presence, in its scale
-        self._select(
-            np.flatnonzero(np.isfinite(odds) & (odds > 0)),
-            odds,
-            1.0 * (unknowns.low == 0),
-        )
-        ranges = np.concatenate([np.full(len(each.time), np.ptp(each.measured)) for each in series])
-        self._is_visible = (np.abs(self.columns * self.mean[:, None]) > NEGLIGIBLE * ranges).any(axis=1)
+        self._select(np.flatnonzero(np.isfinite(odds) & (odds > 0)), odds, 1.0 * (unknowns.low == 0))
+        faint = (np.full(len(x.time), max(NEGLIGIBLE, x.rounding) * np.ptp(x.measured)) for x in series)
+        self._is_visible = (np.abs(self.columns * self.mean[:, None]) > np.hstack(list(faint))).any(axis=1)
         self._is_visible[p:] &= np.abs(self.mean * self.scales)[p:] >= [each.least for each in flaws]
 
     @property
