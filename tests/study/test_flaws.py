@@ -113,6 +113,13 @@ def test_a_record_that_begins_in_its_event_claims_no_more_than_it_shows(method):
     assert result.verdict != "fail"
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_frequency_that_wanders_before_the_event_biases_no_value(seed):
+    walk = np.random.default_rng(seed).standard_normal(len(TIME)).cumsum()
+    hertz = -0.15 * (TIME >= 25) + 0.0005 * lagged(walk, 0.3)
+    assert misses(plantfit.fit(case(record(response(hertz), hertz, window=[15, 50])))) < 3.5
+
+
 def test_a_step_that_comes_later_than_the_case_says_is_named():
     steps = {"dw": {"steps": [[7.2, -0.003]]}}
     result = plantfit.fit(case(record(response(), inputs=steps)))

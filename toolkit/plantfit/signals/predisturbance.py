@@ -12,6 +12,7 @@ import numpy as np
 from plantfit.arrays import Array, Signal
 from plantfit.signals.noise import OUTLIER, noise_level, robust_sd
 from plantfit.signals.onset import FEWEST, before_event, before_jump, despiked, is_calm, wakes
+from plantfit.signals.smoothing import moving_average
 
 _MOST_SAMPLES = 200_000  # a longer signal is thinned, for speed
 _MARGIN = 0.03  # the fraction of the interval that is given up before an onset
@@ -20,6 +21,7 @@ _ROUNDING = 1e-10  # a range below this fraction of the values is an error of ar
 _DRIFT, _EARLY_MOVE = 0.05, 0.005
 _CLEAR_DRIFT = 8  # times the scatter about it; slow noise seldom draws so clean a line
 _FEW = 20  # samples, whose standard deviation is itself uncertain by 16 %
+_BY_CHANCE = 5  # standard errors between the highest and the lowest quarter of white noise, once in a hundred
 _AGREEMENT = 0.02  # the fraction of a record within which onsets belong to one event
 _WAVEFORM = 0.4  # a Fourier coefficient over the RMS value; a pure sine has 0.71
 _FIRST_MOVES = 24  # that are looked at to tell an exact signal from a coarse one
@@ -84,6 +86,15 @@ def quiet_level(signal: Signal, until: float | None) -> Level:
     deviation = before - middle
     usual = deviation[np.abs(deviation) <= OUTLIER * max(robust_sd(deviation), noise)]
     return Level(float(middle + usual.mean()), float(max(usual.std(), noise) / np.sqrt(len(usual))))
+
+
+def wander(signal: Signal, until: float) -> float:
+    """Return how far a signal's level moves up to this time, or 0 if no further than by white noise."""
+    before = signal.values[signal.time <= until]
+    if len(before) < _FEW:
+        return 0.0
+    moved = float(np.ptp(moving_average(before, length := len(before) // 4)))
+    return moved if moved > _BY_CHANCE * noise_level(before) / length**0.5 else 0.0
 
 
 def event_time(signals: Iterable[Signal]) -> float | None:

@@ -14,6 +14,7 @@ from plantfit.case import Column
 from plantfit.estimate.core.noise import resolution
 from plantfit.estimate.problem import Series
 from plantfit.signals import white_noise_level
+from plantfit.signals.predisturbance import wander
 from plantfit.study.study import Study
 from plantfit.study.trial import Trial
 
@@ -52,9 +53,13 @@ def _smoothed(signal: Signal, noise: float) -> Signal:
 
 
 def _at_rest(signal: Signal, trial: Trial, name: str) -> Signal:
-    """Before the event, an input that does not drift has its initial level."""
+    """Before the event, an input that neither drifts nor wanders has its initial level."""
     level = trial.input_levels[name]
-    if trial.quiet_until is None or level.drifts:
+    if (
+        trial.quiet_until is None
+        or level.drifts
+        or wander(trial.recording.within(trial.experiment.inputs[name]), trial.quiet_until)
+    ):
         return signal
     return Signal(signal.time, np.where(signal.time <= trial.quiet_until, level.value, signal.values))
 

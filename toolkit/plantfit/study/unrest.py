@@ -9,18 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from plantfit.arrays import Array, Signal
+from plantfit.arrays import Array
 from plantfit.errors import InputError
-from plantfit.signals import moving_average, noise_level
+from plantfit.signals.predisturbance import wander
 from plantfit.study.study import Study
 from plantfit.study.trial import Trial
 
 MOST_AXES, FAINT = 6, 0.003  # and the fraction of the strongest below which one is left out
-# The plant remembers more wander than the record shows: so many times that of an interval which is this
-# fraction of the record. In a shorter one, a random walk has gone less far by the square root.
-EARLIER, USUAL_INTERVAL = 4.0, 0.2
-BY_CHANCE = 5.0  # standard errors between the highest and lowest quarter of white noise, once in a hundred
-FEWEST = 20  # samples before the event, in which wander can be told from noise
+EARLIER = 2.0  # times the wander that the record shows, for what came before it
 AT_REST = 0.01  # of the range, within which a model with held inputs stays: the limit of the flat run
 SLIGHT = 1e-3  # of the range: less wander than this moves no estimate by more
 PROBE = 1e-3  # of the furthest that a state or a level can be off
@@ -55,24 +51,13 @@ def _reach(study: Study, trial: Trial, theta: Array, spans: dict[str, float]) ->
     if trial.quiet_until is None:
         held = study.predict(trial.undisturbed(), theta[None])
         return float(all(np.ptp(held[name]) < AT_REST * span for name, span in spans.items()))
-    wander = {name: _wander(trial.measured[name], trial.quiet_until) for name in spans}
+    moves = {name: wander(trial.measured[name], trial.quiet_until) for name in spans}
     inputs = (trial.recording.within(signal) for signal in trial.played.inputs.values())
-    if any(_wander(signal, trial.quiet_until) for signal in inputs):
+    if any(wander(signal, trial.quiet_until) for signal in inputs):
         for name, y in study.predict(trial, theta[None]).items():
             before = y[0, trial.measured[name].time <= trial.quiet_until]
-            wander[name] = max(wander.get(name, 0.0), float(np.ptp(before)) if len(before) else 0.0)
-    shown = (trial.quiet_until - trial.recording.start) / (trial.recording.end - trial.recording.start)
-    earlier = EARLIER * max(USUAL_INTERVAL / max(shown, SLIGHT), 1) ** 0.5
-    return min(earlier * max(wander[name] / span for name, span in spans.items()), 1.0)
-
-
-def _wander(signal: Signal, until: float) -> float:
-    """Return how far a signal's level moves before the event, if that is more than white noise does."""
-    before = signal.values[signal.time <= until]
-    if len(before) < FEWEST:
-        return 0.0
-    moved = float(np.ptp(moving_average(before, length := len(before) // 4)))
-    return moved if moved > BY_CHANCE * noise_level(before) / length**0.5 else 0.0
+            moves[name] = max(moves.get(name, 0.0), float(np.ptp(before)) if len(before) else 0.0)
+    return min(EARLIER * max(moves[name] / span for name, span in spans.items()), 1.0)
 
 
 def _furthest(start: Array | float, travel: Array | float) -> Array:
