@@ -278,6 +278,14 @@ def test_a_diagnosis_blames_a_skew_on_the_clock_and_still_finds_the_wrong_value(
     assert flaws(result) == {"outputs.pm.shift": pytest.approx(-0.15, abs=0.02)}
 
 
+def test_a_skew_is_found_although_the_curves_of_a_short_pulse_do_not_overlap():
+    hertz = -0.5 * (np.abs(TIME - 8) < 0.03)
+    values = TRUE | {"T1": 0.02, "T2": 6.0}
+    pm = power(TIME, hertz / 50, **values)
+    result = plantfit.validate(case(record(late(pm, 0.2), hertz), parameters=values))
+    assert flaws(result) == {"outputs.pm.shift": pytest.approx(-0.2, abs=0.005)}
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

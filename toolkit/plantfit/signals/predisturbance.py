@@ -22,6 +22,7 @@ _DRIFT, _EARLY_MOVE = 0.05, 0.005
 _CLEAR_DRIFT = 8  # times the scatter about it; slow noise seldom draws so clean a line
 _FEW = 20  # samples, whose standard deviation is itself uncertain by 16 %
 _BY_CHANCE = 5  # standard errors between the highest and the lowest quarter of white noise, once in a hundred
+_FILTERED = 3  # samples, over which a recorder's own filter spreads its noise
 _AGREEMENT = 0.02  # the fraction of a record within which onsets belong to one event
 _WAVEFORM = 0.4  # a Fourier coefficient over the RMS value; a pure sine has 0.71
 _FIRST_MOVES = 24  # that are looked at to tell an exact signal from a coarse one
@@ -94,7 +95,9 @@ def wander(signal: Signal, until: float) -> float:
     if len(before) < _FEW:
         return 0.0
     moved = float(np.ptp(moving_average(before, length := len(before) // 4)))
-    return moved if moved > _BY_CHANCE * noise_level(before) / length**0.5 else 0.0
+    # A sensor's filter makes neighbours alike, so its noise shows only in the means of a few.
+    noise = noise_level(moving_average(before, _FILTERED)[::_FILTERED]) * _FILTERED**0.5
+    return moved if moved > _BY_CHANCE * max(noise, noise_level(before)) / length**0.5 else 0.0
 
 
 def event_time(signals: Iterable[Signal]) -> float | None:

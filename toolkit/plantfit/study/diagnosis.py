@@ -101,11 +101,14 @@ def _with_flaws(study: Study, plant: Prior) -> tuple[Joint, Array, Array, list[S
     study, flaws = with_flaws(joint.study, study.start, records)
     study = with_smoothed_inputs(study, study.start, records) if not flaws else study
     declared = [Flaw(x, math.sqrt(Unknowns([x]).moments.covariance[0, 0]), math.inf) for x in joint.own]
-    flaws, suspects = declared + [each for each in flaws if each.is_averaged], []
+    # The model's error before the event stands for a start that wanders.
+    flaws = declared + [x for x in flaws if x.is_averaged and not (x.mimics and math.isinf(x.odds))]
+    delayed = {x.twin for x in flaws if x.twin and found[x.unknown.record or 0].get(x.unknown.name)}
+    suspects = []
     for index, each in enumerate(flaws):
         own, odds = each.unknown, SURE if math.isinf(each.odds) else 1.0
-        if each.twin and (centre := found[own.record or 0].get(own.name)):
-            own, odds = replace(own, start=centre), SURE
+        if each.twin in delayed:
+            own, odds = replace(own, start=found[own.record or 0].get(own.name, 0.0)), SURE
             flaws[index] = replace(each, unknown=own)
         low, high = ((end - own.start) * SLAB / each.sd for end in (own.prior.low, own.prior.high))
         suspects.append(Suspect(full_name(own), 0.0, low, high, slack=math.inf, odds=odds))

@@ -31,6 +31,7 @@ PULL = 0.5  # standard deviations by which a flaw that is surely there must move
 HARMLESS, HIGHEST_STAKE = 2.0, 7.0
 NEAR = 2.0  # standard deviations within which a point needs no linearisation of its own
 STEP = 0.1  # of a flaw's usual size, for its differences
+SCANNED = 14  # points in the range of a delay: 32 ms apart for a skew, which is less than any fault lasts
 ROUNDS, ITERATIONS = 4, 30  # of choosing and fitting, and of each fit
 ADEQUATE = 0.01  # of the range: a misfit that is a third of the verdict's limit on the mean error
 PROMISING = 0.05  # of the squared misfit: what a delay that is far from linear still explains at first
@@ -61,7 +62,7 @@ class Weighing:
         self.scales = np.append(unknowns.widths(theta)[:p] / math.sqrt(FLAT_PRECISION), [x.sd for x in flaws])
         self.steps = np.append(objective.first_steps(theta)[:p], STEP * self.scales[p:])
         self.residuals, jacobian = objective.linearise(theta, self.steps.copy())
-        self.columns, self._weights = (jacobian * self.scales).T, objective.noise.at(self.residuals).weights
+        self.columns, self.weights = (jacobian * self.scales).T, objective.noise.at(self.residuals).weights
         odds = np.append(np.full(p, np.inf), [each.odds for each in flaws])
         self.noise = spectral_noise(series, self.residuals, self.columns[odds > 0].T)
         data = (theta / self.scales)[p:] @ self.columns[p:] - self.residuals
@@ -71,8 +72,9 @@ class Weighing:
         self.mean, self.sd = np.zeros(len(theta)), np.ones(len(theta))  # given its presence, in its scale
         self._select(np.flatnonzero(np.isfinite(odds) & (odds > 0)), odds, 1.0 * (unknowns.low == 0))
         faint = (np.full(len(x.time), max(NEGLIGIBLE, x.rounding) * np.ptp(x.measured)) for x in series)
-        self._is_visible = (np.abs(self.columns * self.mean[:, None]) > np.hstack(list(faint))).any(axis=1)
-        self._is_visible[p:] &= np.abs(self.mean * self.scales)[p:] >= [each.least for each in flaws]
+        is_visible = (np.abs(self.columns * self.mean[:, None]) > np.hstack(list(faint))).any(axis=1)
+        least = np.append(np.zeros(p), [each.least for each in flaws])
+        self._is_visible = is_visible & (np.abs(self.mean * self.scales) >= least)
 
     @property
     def twins(self) -> NDArray[np.str_]:
@@ -82,7 +84,7 @@ class Weighing:
     def delays_help(self) -> bool:
         """Whether the twins, with the other unknowns, have the shape of a good part of the misfit."""
         columns = self.columns[(self.twins != "") | (np.arange(len(self.theta)) < self.first)]
-        columns, residuals = columns * self._weights, self.residuals * self._weights
+        columns, residuals = columns * self.weights, self.residuals * self.weights
         along = residuals @ self._basis(columns)[: len(residuals)]
         return bool(along @ along > PROMISING * residuals @ residuals)
 
@@ -203,26 +205,48 @@ def find_flaws(objective: Objective, first: Weighing) -> tuple[Weighing, Mask]:
 def _descend(objective: Objective, first: Weighing, is_allowed: Mask) -> tuple[Weighing, Mask]:
     now = first
     is_other = is_free = np.arange(len(now.theta)) < now.first
-    twins, unknowns = now.twins, objective.unknowns
+    twins, unknowns, scanned = now.twins, objective.unknowns, list[Array]()
     for done in range(ROUNDS):
         wanted = now.is_wanted & is_allowed
         if not done:  # only a fit tells twins apart, or follows a delay that is too long to be linear
-            is_tried = np.isin(twins, twins[wanted]) | (
-                now.delays_help and not _is_adequate(objective, now, is_free)
-            )
+            is_tried = np.isin(twins, twins[wanted])
+            if not _is_adequate(objective, now, is_free):
+                scanned = _scanned(objective, now, (twins != "") & is_allowed & (unknowns.low < 0))
+                is_tried |= now.delays_help or bool(scanned)
             wanted |= is_tried & (twins != "") & is_allowed
         if not wanted.any():
             return first, is_other
         if ((wanted := wanted | is_other) == is_free).all():
             break
         expected = now.mean * now.scales * (now.probability > 0.5) + now.theta * is_other
-        starts = np.clip(np.array([now.theta, expected]) * wanted, unknowns.low, unknowns.high)
+        starts = np.clip(
+            np.array([now.theta, expected, *scanned[done:]]) * wanted, unknowns.low, unknowns.high
+        )
         budget = objective.simulator.simulations + 2 * ITERATIONS * (wanted.sum() + 4)
         ends = least_squares(replace(objective, budget=budget), starts, steps=now.steps * wanted)
         if not ends:
             break
         now, is_free = Weighing(objective, min(ends, key=lambda end: end.cost).theta, now.flaws), wanted
     return now, is_free
+
+
+def _scanned(objective: Objective, at: Weighing, is_delay: Mask) -> list[Array]:
+    """Move each delay alone across its range, and return the point with the best of each, if that helps.
+
+    Slopes do not lead to a short fault that the model's curve does not overlap.
+    """
+    best, unknowns = at.theta.copy(), objective.unknowns
+
+    def misfit(residuals: Array) -> Array:
+        return np.asarray(((residuals * at.weights) ** 2).sum(axis=1))
+
+    for k in np.flatnonzero(is_delay):
+        theta = np.tile(at.theta, (SCANNED, 1))
+        theta[:, k] = np.linspace(unknowns.low[k], unknowns.high[k], SCANNED)
+        misfits = objective.scores(theta, misfit)
+        if misfits.min() < (1 - PROMISING) * misfit(at.residuals[None])[0]:
+            best[k] = theta[misfits.argmin(), k]
+    return [best] * bool((best != at.theta).any())
 
 
 def _is_adequate(objective: Objective, at: Weighing, is_free: Mask, negligible: float = ADEQUATE) -> bool:

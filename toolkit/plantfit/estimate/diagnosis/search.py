@@ -106,7 +106,9 @@ class Search:
             self._run.progress("Weighing the suspects", self._rounds / (self._rounds + 3))
             self._rounds += 1
             now, doubts = self._at(rivals)
-            largest = min(len(rivals[0].subset) + growth, MOST_WRONG)
+            values = sum(not self._suspects.members[k].is_flaw for k in rivals[0].subset)
+            expected = sum(each.is_flaw and (each.odds or 0) > 1 for each in self._suspects.members)
+            largest = min(values + growth, MOST_WRONG) + max(len(rivals[0].subset) - values, expected)
             noise, starts = self._propose(now, doubts, largest)
             for rival in [each for each in rivals[1 : 1 + FOLLOWED] if each.subset not in followed]:
                 followed.add(rival.subset)
