@@ -1,7 +1,7 @@
-"""The Python names, flags and case keys of the first release are still there, and are called as before.
+"""The Python names, flags and case keys of each release are still there, and are called as before.
 
-stored/interface-1.json was written by running this file as a script on that release, commit 59db8c6.
-It is never to be written again.
+Each stored/interface-N.json was written by running this file as a script on a release: 1 on commit 59db8c6,
+and 2 on 065d70d. None is ever to be written again.
 """
 
 import argparse
@@ -21,8 +21,8 @@ from pydantic import BaseModel
 from plantfit import cli
 from plantfit.case import Case
 
-STORED = Path(__file__).parent / "stored" / "interface-1.json"
-# What that release's manual shows: whole modules, and the class that `plantfit.online` returns.
+LISTINGS = sorted((Path(__file__).parent / "stored").glob("interface-*.json"))
+# What the first release's manual shows: whole modules, and the class that `plantfit.online` returns.
 DOCUMENTED = [
     "plantfit",
     *(f"plantfit.{name}" for name in ("arrays", "compile", "fmi", "observers", "posterior", "records")),
@@ -128,14 +128,15 @@ def parent(key):
     return key.partition(" ")[0] if " " in key else key.rpartition(".")[0]
 
 
-def released(part):
-    return json.loads(STORED.read_text(encoding="utf-8"))[part]
+@pytest.fixture(params=LISTINGS, ids=lambda path: path.stem)
+def released(request):
+    return json.loads(request.param.read_text(encoding="utf-8"))
 
 
 @pytest.mark.parametrize("home", DOCUMENTED)
-def test_every_name_is_there_with_its_arguments(home):
+def test_every_name_is_there_with_its_arguments(released, home):
     breaks = []
-    for name, old in released("names")[home].items():
+    for name, old in released["names"][home].items():
         try:
             new = described(name)
         except (AttributeError, ImportError):
@@ -149,8 +150,8 @@ def test_every_name_is_there_with_its_arguments(home):
 
 
 @pytest.mark.parametrize(("part", "find"), [("flags", flags), ("case keys", case_keys)])
-def test_every_flag_and_case_key_is_there_and_no_more_are_required(part, find):
-    old, new = released(part), find()
+def test_every_flag_and_case_key_is_there_and_no_more_are_required(released, part, find):
+    old, new = released[part], find()
     assert old.keys() - new.keys() == set()
     # What a new command or a new table requires is no concern of an old call.
     known = set(map(parent, old))
