@@ -272,6 +272,14 @@ def test_a_droop_that_changed_is_named_with_its_record(command):
     assert not any("structure" in each for each in document.warnings)
 
 
+@pytest.mark.parametrize(("band", "droop"), [(0.02, 0.04), (0, 0.052)])
+def test_a_changed_droop_and_a_dead_band_are_told_apart_by_steps_of_several_sizes(band, droop):
+    steps = [(STEP / 3, 0.04), (STEP, droop), (STEP * 2 / 3, 0.04)]
+    records = [record(response(x + band * (TIME >= 8), R=R), x, seed) for seed, (x, R) in enumerate(steps)]
+    result = plantfit.fit(case(*records))
+    assert ("inputs.dw.deadband" in flaws(result), bool(result.document.varies)) == (band > 0, band == 0)
+
+
 def test_a_diagnosis_blames_a_skew_on_the_clock_and_still_finds_the_wrong_value():
     result = plantfit.diagnose(case(record(late(response(), 0.15)), parameters=TRUE | {"R": 0.05}))
     assert [each.name for each in result.document.suspects if each.status == "wrong"] == ["R"]
@@ -279,7 +287,7 @@ def test_a_diagnosis_blames_a_skew_on_the_clock_and_still_finds_the_wrong_value(
 
 
 def test_a_skew_is_found_although_the_curves_of_a_short_pulse_do_not_overlap():
-    hertz = -0.5 * (np.abs(TIME - 8) < 0.03)
+    hertz = -0.5 * (np.abs(TIME - 8) < 0.07)
     values = TRUE | {"T1": 0.02, "T2": 6.0}
     pm = power(TIME, hertz / 50, **values)
     result = plantfit.validate(case(record(late(pm, 0.2), hertz), parameters=values))

@@ -57,7 +57,7 @@ def from_survey(survey: Survey) -> Estimator:
 def flaws_of(survey: Survey, record: int, estimator: Estimator) -> Iterator[stored.Flaw]:
     """Name each flaw of one record that is free in the survey, with its size."""
     trial, weighing = survey.joint.study.trials[record], survey.weighing
-    found = {k: each.unknown for k, each in survey.found.items() if each.unknown.record == record}
+    found = {k: each.unknown for k, each in survey.found.items() if each.unknown.record in (record, None)}
     for k, unknown in found.items():
         if weighing.is_clear[k] and not unknown.name.startswith(("start.", "changes.")):
             yield describe_flaw(trial, unknown.name, estimator(unknown))

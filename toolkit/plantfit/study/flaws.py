@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -38,9 +38,16 @@ def possible_flaws(study: Study, record: int) -> Iterator[Flaw]:
     for key, low, high in _late_steps(trial):
         unknown = Unknown(f"{key}.late", Uniform(low, high), 0.0, record)
         yield Flaw(unknown, min(LATE, (high - low) / 4), ODDS_OF_LATE, twin=str(record))
-    for key, reach in _dead_bands(study, trial):
-        unknown = Unknown(key, Uniform(0, BOUND * DEAD_BAND * reach), 0.0, record)
-        yield Flaw(unknown, DEAD_BAND * reach, ODDS_OF_DEAD_BAND, SLIGHT * reach, is_averaged=False)
+
+
+def possible_dead_bands(study: Study, records: Sequence[int]) -> Iterator[Flaw]:
+    """A dead band is the plant's, so the records share one, and it is no cause of their differences."""
+    reaches = {k: dict(_dead_bands(study, study.trials[k])) for k in records}
+    for key in dict.fromkeys(key for each in reaches.values() for key in each):
+        own: dict[int | None, float] = {k: each[key] for k, each in reaches.items() if key in each}
+        for record, reach in ({None: max(own.values())} if len(own) == len(records) else own).items():
+            unknown = Unknown(key, Uniform(0, BOUND * DEAD_BAND * reach), 0.0, record)
+            yield Flaw(unknown, DEAD_BAND * reach, ODDS_OF_DEAD_BAND, SLIGHT * reach, is_averaged=False)
 
 
 def possible_stretches(trial: Trial, record: int) -> Iterator[Flaw]:

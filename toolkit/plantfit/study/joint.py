@@ -17,7 +17,7 @@ from plantfit.study.trial import Trial
 
 @dataclass(frozen=True)
 class Joint:
-    """Some of a study's records. An own unknown is named by its place, and `record` counts the trials."""
+    """Some of a study's records. An own unknown is named by its place. Without a `record`, all share it."""
 
     study: Study
     records: Sequence[int]
@@ -61,7 +61,9 @@ class Joint:
 
     def own_of(self, theta: Array, record: int) -> dict[str, Array]:
         """Return one record's part of θ[..., p]."""
-        return {x.name: theta[..., k] for k, x in enumerate(self.own, self.first) if x.record == record}
+        return {
+            x.name: theta[..., k] for k, x in enumerate(self.own, self.first) if x.record in (record, None)
+        }
 
     def trial_at(self, theta: Array, record: int) -> Trial:
         return self.study.trials[record].at({key: float(x) for key, x in self.own_of(theta, record).items()})
@@ -100,7 +102,11 @@ class Joint:
                 narrower = Prior(marginals, [*prior.constraints, each])
                 prior = narrower if narrower.kept_fraction >= LEAST_KEPT else prior
         start = np.append(self.study.start[: self.first], [each.start for each in self.own])
-        owners = {name: list(self.records).index(each.record or 0) for name, each in own.items()}
+        owners = {
+            name: list(self.records).index(each.record)
+            for name, each in own.items()
+            if each.record is not None
+        }
         return Problem(prior, self.series, self.simulate, start, self.doubts, owners)
 
 

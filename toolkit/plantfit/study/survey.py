@@ -10,7 +10,13 @@ from plantfit.errors import ModelError
 from plantfit.estimate.core.flaws import Flaw, Weighing, find_flaws
 from plantfit.estimate.core.objective import Objective
 from plantfit.estimate.problem import Run
-from plantfit.study.flaws import possible_changes, possible_flaws, possible_stretches, start_flaws
+from plantfit.study.flaws import (
+    possible_changes,
+    possible_dead_bands,
+    possible_flaws,
+    possible_stretches,
+    start_flaws,
+)
 from plantfit.study.joint import Joint
 from plantfit.study.smoothed import with_smoothed_inputs
 from plantfit.study.study import Study
@@ -95,4 +101,5 @@ def with_flaws(study: Study, theta: Array, records: Sequence[int]) -> tuple[Stud
     study = with_smoothed_inputs(study, theta, records)
     trials = [with_start_axes(study, x, theta) if k in records else x for k, x in enumerate(study.trials)]
     study = replace(study, trials=trials)
-    return study, [flaw for k in records for flaw in (*possible_flaws(study, k), *start_flaws(trials[k], k))]
+    flaws = [flaw for k in records for flaw in (*possible_flaws(study, k), *start_flaws(trials[k], k))]
+    return study, [*flaws, *possible_dead_bands(study, records)]
