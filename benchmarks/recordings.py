@@ -20,7 +20,7 @@ from scipy import signal
 import plantfit
 from plantfit.arrays import Array
 from plantfit.estimate.problem import Run
-from plantfit.study.estimation import estimate
+from plantfit.study.estimation import StudyEstimate, estimate
 from plantfit.study.job import prepare
 from plantfit.study.study import open_study
 
@@ -131,10 +131,15 @@ def tests(count: int, *events: str) -> Iterator[tuple[Test, Rng]]:
         yield Test.drawn(EVENTS[events[seed % len(events)]], rng), rng
 
 
+def estimated(case: dict[str, Any]) -> StudyEstimate:
+    """Estimate as plantfit.fit does, without its verdicts and files."""
+    with open_study(prepare(case), jobs=1) as study:
+        return estimate(study, Run())
+
+
 def intervals(case: dict[str, Any]) -> tuple[Array, bool]:
     """Return each value's interval, and whether a flaw was named."""
-    with open_study(prepare(case), jobs=1) as study:  # as plantfit.fit does, without its verdicts and files
-        found = estimate(study, Run())
+    found = estimated(case)
     return np.array([found.posterior.interval(name) for name in TRUE]), bool(found.own[0].flaws)
 
 
@@ -211,7 +216,7 @@ def changes(options: argparse.Namespace, missed: list[str]) -> Iterator[list[str
             odd, changed = rng.integers(3), plain.values | {"R": rng.choice([0.7, 1.3]) * plain.values["R"]}
             for found in (false, right):
                 records = [each.record(rng) for each in events]
-                varies = plantfit.fit(case_of(records, method=method), jobs=1).document.varies
+                varies = estimated(case_of(records, method=method)).varies
                 own = next(([x.estimate for x in each.records] for each in varies if each.name == "R"), None)
                 is_placed = bool(own) and np.argmax(np.abs(np.log(np.array(own) / plain.values["R"]))) == odd
                 found.append(is_placed if found is right else bool(varies))
