@@ -7,6 +7,7 @@ from scipy import signal
 
 import plantfit
 from plantfit.errors import InputError
+from plantfit.study.instruments import Instrument
 from step_test import TRUE, power
 
 TIME = np.arange(1000) / 20
@@ -331,3 +332,8 @@ def test_names_that_hold_the_new_keys_are_still_names(tmp_path):
         "avr.lag.y"
     ]
     assert y == pytest.approx(2 + 3 * TIME)
+
+
+def test_a_lag_just_below_zero_is_none():
+    y = response()[None]
+    assert Instrument(lag=np.array([-1e-9])).recorded(TIME, y, TIME) == pytest.approx(y)

@@ -55,7 +55,7 @@ class Instrument(NamedTuple):
         )
         if np.any(self.stretch):
             y = y + np.reshape(self.stretch, (-1, 1)) * (y - y[:, :1])
-        if lags.any():
+        if (lags > 0).any():  # a probe of a search may fall just below zero
             y = y.copy()
             y[lags > 0] = lagged(grid, y[lags > 0], lags[lags > 0])
         shown = y[:, np.searchsorted(grid, time)]
